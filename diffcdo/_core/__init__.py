@@ -1,0 +1,1 @@
+"""What every layer shares: errors, input checks, numerical settings, roots and tables."""

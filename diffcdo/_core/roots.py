@@ -1,0 +1,67 @@
+"""Elementwise roots with implicit derivatives of every order, and no host callback."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, PyTree
+
+Residual = Callable[[Float[Array, "..."], Any], Float[Array, "..."]]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def implicit_root(residual: Residual, root: Float[Array, "*n"], args: PyTree) -> Float[Array, "*n"]:
+    """Give a root of `residual(x, args)`, found without gradients, its derivative in `args`.
+
+    Entry i of the residual may depend on entry i of x only. Every traced value must come
+    through `args`, not a closure. Where the residual is flat, the derivative is 0.
+    """
+    return root
+
+
+@implicit_root.defjvp
+def _implicit_root_jvp(residual: Residual, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    root, args = primals
+    root = implicit_root(residual, root, args)
+    _, slope = jax.jvp(lambda x: residual(x, args), (root,), (jnp.ones_like(root),))
+    _, shift = jax.jvp(lambda a: residual(root, a), (args,), (tangents[1],))
+    flat = jnp.abs(slope) < 1e-150
+    return root, shift * jnp.where(flat, 0.0, -1 / jnp.where(flat, 1.0, slope))
+
+
+def increasing_root(
+    residual: Residual,
+    lower: Float[Array, "*n"],
+    upper: Float[Array, "*n"],
+    args: PyTree,
+    *,
+    guess: Float[Array, "*n"] | None = None,
+    tolerance: float = 1e-14,
+) -> Float[Array, "*n"]:
+    """The root of an increasing `residual(x, args)`, by Newton steps kept inside a bracket.
+
+    With no root in the bracket the result is its nearer end: the caller checks the residual.
+    """
+    frozen, lower, upper = lax.stop_gradient((args, lower, upper))
+    start = (lower + upper) / 2 if guess is None else lax.stop_gradient(guess)
+    start, lower, upper = jnp.broadcast_arrays(start, lower, upper)
+
+    def unsettled(state: tuple[Array, ...]) -> Array:
+        x, _, _, step, count = state
+        return jnp.any(step > tolerance * (1 + jnp.abs(x))) & (count < 200)
+
+    def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, low, high, step, count = state
+        value, slope = jax.jvp(lambda y: residual(y, frozen), (x,), (jnp.ones_like(x),))
+        low, high = jnp.where(value < 0, x, low), jnp.where(value < 0, high, x)
+        newton = jnp.where(value == 0, x, x - value / slope)
+        useful = (newton >= low) & (newton <= high) & (jnp.abs(newton - x) <= 0.7 * step)
+        moved = jnp.where(useful, newton, (low + high) / 2)
+        moved = jnp.where(step > tolerance * (1 + jnp.abs(x)), moved, x)
+        return moved, low, high, jnp.abs(moved - x), count + 1
+
+    state = (jnp.clip(start, lower, upper), lower, upper, 2 * (upper - lower), jnp.asarray(0))
+    return implicit_root(residual, lax.while_loop(unsettled, improve, state)[0], args)

@@ -1,0 +1,32 @@
+"""The one knob that trades accuracy for speed."""
+
+import dataclasses
+import math
+
+from .errors import InputError
+
+_LOWEST, _HIGHEST = 0.25, 64.0
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Numerical resolution. Each distinct value compiles once.
+
+    `resolution` multiplies the number of nodes in every factor integral, inversion table and
+    loss grid: 1 is the default accuracy, 0.5 is faster, and 2 or 4 refine.
+    """
+
+    resolution: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not _LOWEST <= self.resolution <= _HIGHEST:
+            raise InputError(
+                f"resolution is {self.resolution:g}; give a value from {_LOWEST:g} to {_HIGHEST:g}."
+            )
+
+    def count(self, default: float) -> int:
+        """How many nodes to use where the default accuracy uses `default`."""
+        return math.ceil(default * self.resolution)
+
+
+DEFAULT_SETTINGS = Settings()
