@@ -1,0 +1,178 @@
+"""What every probability law offers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtri
+from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
+
+from .._core.checks import as_float, require
+from .._core.errors import InputError
+from .._core.settings import DEFAULT_SETTINGS, Settings
+
+Values = Float[Array, "..."]
+Scalar = Float[Array, ""]
+Transform = Complex[Array, "..."]
+
+LARGEST_SCORE = 20.0
+SMALLEST_PROBABILITY = 1e-80
+
+
+class Moments(NamedTuple):
+    """A moment that diverges is infinite; one that is undefined is NaN."""
+
+    mean: Scalar
+    variance: Scalar
+    skewness: Scalar
+    excess_kurtosis: Scalar
+
+
+class AbstractLaw(eqx.Module):
+    """A law on the real line, with scalar parameters. Methods act elementwise on any shape.
+
+    To add one, subclass this and define `cf` or `log_cf` for real arguments. All the rest
+    then comes from FFT inversion, and any of it can be overridden with a closed form.
+    """
+
+    def cf(self, u: ArrayLike) -> Transform:
+        """The characteristic function, E exp(iuX)."""
+        self._require_cf()
+        return jnp.exp(self.log_cf(as_float(u, "u")))
+
+    def log_cf(self, u: ArrayLike) -> Transform:
+        """A logarithm of the characteristic function."""
+        self._require_cf()
+        value = jnp.asarray(self.cf(as_float(u, "u")), dtype=jnp.complex128)
+        return jnp.log(jnp.where(jnp.abs(value) < 1e-100, 1e-100, value))
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "AbstractLaw":
+        """The same law in a form that is cheap to evaluate many times."""
+        from ._inversion import invert  # a table is itself a law, so it imports this module
+
+        return invert(self, settings)
+
+    @property
+    def error(self) -> Scalar:
+        """An estimate of the absolute error of `cdf`; 0 for a closed form."""
+        table = self.tabulate()
+        return jnp.zeros(()) if table is self else table.error
+
+    def pdf(self, x: ArrayLike) -> Values:
+        """The density."""
+        return self.tabulate().pdf(x)
+
+    def cdf(self, x: ArrayLike) -> Values:
+        """P(X <= x)."""
+        return self.tabulate().cdf(x)
+
+    def survival(self, x: ArrayLike) -> Values:
+        """P(X > x), accurate far into the upper tail."""
+        return self.tabulate().survival(x)
+
+    def quantile(self, p: ArrayLike) -> Values:
+        """The inverse of `cdf`. At 0 and 1 it is a finite point far out in the tail."""
+        return self.quantile_at_score(ndtri(as_probability(p)))
+
+    def quantile_at_score(self, z: ArrayLike) -> Values:
+        """The quantile at the standard normal probability of `z`, accurate in both tails."""
+        return self.tabulate().quantile_at_score(z)
+
+    def moments(self) -> Moments:
+        """Mean, variance, skewness and excess kurtosis."""
+        return _moments_from_cf(self)
+
+    def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
+        """Independent draws."""
+        return self.quantile_at_score(jax.random.normal(key, tuple(shape)))
+
+    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
+        """`survival` where the traced flag `upper` is set, else `cdf`."""
+        return jnp.where(upper, self.survival(x), self.cdf(x))
+
+    def _has_cf(self) -> bool:
+        kind = type(self)
+        return kind.cf is not AbstractLaw.cf or kind.log_cf is not AbstractLaw.log_cf
+
+    def _require_cf(self) -> None:
+        if not self._has_cf():
+            raise InputError(
+                f"{type(self).__name__} has no characteristic function. "
+                "A law of your own must define cf(self, u) or log_cf(self, u)."
+            )
+
+    def _kinks(self) -> Float[Array, " kink"]:
+        """Points where the density is not smooth, for quadrature to split at."""
+        return jnp.zeros(0)
+
+
+def tabulate_all(
+    laws: Sequence[AbstractLaw], settings: Settings = DEFAULT_SETTINGS
+) -> list[AbstractLaw]:
+    """Tabulate several laws. Those of one family share one traced program, and compile once."""
+    families: dict[object, list[int]] = {}
+    for place, law in enumerate(laws):
+        leaves, structure = jax.tree.flatten(law)
+        shapes = tuple(leaf.shape if eqx.is_array(leaf) else place for leaf in leaves)
+        families.setdefault((structure, shapes), []).append(place)
+    tables = list(laws)
+    for places in families.values():
+        if len(places) == 1 or not jax.tree.leaves(laws[places[0]]):
+            for place in places:
+                tables[place] = laws[place].tabulate(settings)
+            continue
+        stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *(laws[i] for i in places))
+        batch = jax.vmap(lambda law: law.tabulate(settings))(stacked)
+        for row, place in enumerate(places):
+            tables[place] = jax.tree.map(lambda leaf, row=row: leaf[row], batch)
+    return tables
+
+
+def as_parameter(value: ArrayLike, name: str) -> Scalar:
+    array = as_float(value, name)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not an array. Batch laws with jax.vmap.")
+    return array
+
+
+def as_finite(value: ArrayLike, name: str) -> Scalar:
+    array = as_parameter(value, name)
+    require(array, lambda x: abs(x) < jnp.inf, f"{name} is {{}}; it must be finite.")
+    return array
+
+
+def as_positive(value: ArrayLike, name: str) -> Scalar:
+    array = as_finite(value, name)
+    require(array, lambda x: x > 0, f"{name} is {{}}; it must be above 0.")
+    return array
+
+
+def as_probability(p: ArrayLike) -> Values:
+    """`p`, moved just inside (0, 1) so that its quantile is finite."""
+    p = as_float(p, "p")
+    require(p, lambda x: (x >= 0) & (x <= 1), "A probability is {}; it must lie from 0 to 1.")
+    return jnp.clip(p, SMALLEST_PROBABILITY, 1 - 2.0**-53)
+
+
+def as_point(x: ArrayLike) -> Values:
+    """`x`, with infinities made finite so that no derivative meets inf times 0."""
+    return jnp.clip(as_float(x, "x"), -1e100, 1e100)
+
+
+def from_cumulants(first: ArrayLike, second: Scalar, third: Scalar, fourth: Scalar) -> Moments:
+    return Moments(jnp.asarray(first), second, third / second**1.5, fourth / second**2)
+
+
+@eqx.filter_jit
+def _moments_from_cf(law: AbstractLaw) -> Moments:
+    derivative, cumulants = law.log_cf, []
+    for order in range(1, 5):
+        derivative = jax.jacfwd(derivative)
+        cumulants.append((derivative(jnp.zeros(())) / 1j**order).real)
+    moments = from_cumulants(*cumulants)
+    # Autodiff steps over a kink at 0, as in exp(-|u|), so confirm the variance just beside it.
+    near = 1e-4 / jnp.sqrt(moments.variance)
+    smooth = jnp.abs(-2e8 * law.log_cf(near).real - 1) < 0.01
+    return Moments(*(jnp.where(smooth, moment, jnp.nan) for moment in moments))

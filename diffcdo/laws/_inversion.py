@@ -1,0 +1,120 @@
+"""FFT inversion of any characteristic function, on logarithmic grids.
+
+With a + ib the cf about a centre, Gil-Pelaez's formula gives the mass beyond ±x as
+1/2 + (1/pi) ∫ (±b cos ux - a sin ux) d(log u). That is a convolution in log u and log x, whose
+kernels have known Mellin transforms, so one FFT yields every scale of x at once. Spikes,
+atoms at the centre and power tails are all smooth in these variables.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._core.settings import Settings
+from ._base import AbstractLaw, Scalar
+from ._table import Table, build_table, mirrored
+
+# Lengths are in units of the law's finest feature, its `width`.
+_TOP_FREQUENCY = 8.6  # where a normal cf of that width is 1e-16
+_FIRST_NODE = 0.08
+_FREQUENCY_SPAN = 71.68  # in log u
+_TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
+_ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
+
+_DEAD = -33.0  # log |cf| at which nothing is left to resolve
+_FINEST = 1e-10  # width, as a share of the law's reach
+
+
+class _Plan(NamedTuple):
+    step: float
+    frequencies: np.ndarray  # decreasing
+    radii: np.ndarray  # the nodes on one side, in units of the first
+    kernels: np.ndarray  # [derivative in log x, sine or cosine, mode]
+    normal_tail: np.ndarray  # [derivative in log x, node]
+
+
+@functools.cache
+def _plan(settings: Settings) -> _Plan:
+    from scipy.special import loggamma, ndtr
+
+    # A coarser grid than this aliases even the normal law.
+    size = 16 * max(settings.count(64), 48)
+    step = _FREQUENCY_SPAN / size
+    z = -2j * np.pi * np.arange(1, size // 2) / _FREQUENCY_SPAN
+    log_scale = loggamma(z) - z * math.log(_FIRST_NODE * _TOP_FREQUENCY)
+    up, down = np.exp(log_scale + 0.5j * np.pi * z), np.exp(log_scale - 0.5j * np.pi * z)
+    kernels = np.zeros((3, 2, size // 2 + 1), dtype=complex)
+    kernels[..., 1:-1] = [
+        [(up - down) / 2j * (-z) ** n, (up + down) / 2 * (-z) ** n] for n in range(3)
+    ]
+    kernels[0, 0, 0], kernels[1, 1, 0] = np.pi / 2, -1.0
+    radii = np.exp(step * np.arange(round(size * _TABLE_SHARE)))
+    x = _FIRST_NODE * radii
+    fall = x * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+    normal_tail = np.stack([ndtr(-x), -fall, fall * (x**2 - 1)])
+    frequencies = _TOP_FREQUENCY * np.exp(-step * np.arange(size))
+    return _Plan(step, frequencies, radii, kernels / np.pi, normal_tail)
+
+
+def _locate(law: AbstractLaw) -> tuple[Scalar, Scalar, jax.Array]:
+    """The centre, the width, and whether the law has features finer than that width."""
+    probes = np.exp(np.arange(-64, 64) * 0.625)
+    level, rate = jax.jvp(law.log_cf, (jnp.asarray(probes),), (jnp.ones(probes.size),))
+    level = jnp.where(jnp.isnan(level.real), -jnp.inf, level.real)
+    # The cf's phase turns at the rate of the point that its highest frequencies describe:
+    # the spike or atom if there is one, and the mean of a law that is nearly normal.
+    delay = rate.imag
+    stirring = jnp.maximum(-1e-3, 0.1 * jnp.min(level))
+    inverse_reach = jnp.min(jnp.where(level <= stirring, probes, np.inf))
+    # Rounding in u * centre also limits how finely a point away from 0 can be resolved.
+    resolved = (probes * _FINEST < inverse_reach * _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
+    finest = jnp.max(jnp.where(resolved & (level > -200), np.arange(probes.size), 0))
+    dead = jnp.max(jnp.where(level > _DEAD, np.arange(probes.size), 0)) + 1
+    top = jnp.minimum(dead, finest)
+    return delay[top], _TOP_FREQUENCY / jnp.asarray(probes)[top], dead > finest
+
+
+@eqx.filter_jit
+def invert(law: AbstractLaw, settings: Settings) -> Table:
+    """Tabulate `law` from its characteristic function at real arguments."""
+    plan = _plan(settings)
+    size, half = plan.frequencies.size, plan.radii.size
+    arrays, rest = eqx.partition(law, eqx.is_array)
+    centre, width, blurred = _locate(eqx.combine(lax.stop_gradient(arrays), rest))
+
+    # What is finer than the grid is smoothed by a normal law of the grid's width. Taking that
+    # normal law out, and adding its tail back, leaves a function that vanishes at both ends.
+    u, log_normal = plan.frequencies / width, -(plan.frequencies**2) / 2
+    exponent = law.log_cf(u) - 1j * (u * centre) + jnp.where(blurred, log_normal, 0.0)
+    excess = jnp.exp(exponent) - np.exp(log_normal)
+    modes = jnp.fft.rfft(jnp.stack([excess.real, excess.imag]))
+    sine, cosine = jnp.unstack(jnp.fft.irfft(modes[None] * plan.kernels, size), axis=1)
+
+    # The cosine kernel has a pole at mode 0, which stands for a straight line in log x.
+    anchor = round(size * _ANCHOR_SHARE)
+    ramp = (anchor - np.arange(half)) * plan.step / (size * np.pi)
+    even = plan.normal_tail - sine[:, :half]
+    odd = cosine[:, :half].at[0].add(modes[1, 0].real * ramp - cosine[0, anchor])
+    left, right = even - odd, even + odd
+
+    unresolved = lax.stop_gradient(modes[:, -size // 32 :])
+    noise = jnp.max(jnp.abs(unresolved.real) + jnp.abs(unresolved.imag)) / size
+    noise = noise + jnp.abs(lax.stop_gradient(excess[-1]))
+    radii = mirrored(plan.radii, plan.radii)
+    return build_table(
+        centre,
+        width * _FIRST_NODE,
+        jnp.asarray(plan.step),
+        below=mirrored(left[0], 1 - right[0]),
+        above=mirrored(1 - left[0], right[0]),
+        density=-mirrored(left[1], right[1]) / radii,
+        slope=mirrored(left[2] - left[1], right[1] - right[2]) / radii**2,
+        floor=jnp.clip(30 * noise, 2e-14, 1e-5),
+        error=10 * noise,
+    )

@@ -1,0 +1,47 @@
+"""The normal law."""
+
+import math
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import ArrayLike
+
+from .._core.checks import as_float
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_finite, as_point, as_positive
+
+
+class Normal(AbstractLaw):
+    """The normal law with standard deviation `scale`."""
+
+    mean: Scalar
+    scale: Scalar
+
+    def __init__(self, mean: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
+        self.mean = as_finite(mean, "mean")
+        self.scale = as_positive(scale, "scale")
+
+    def log_cf(self, u: ArrayLike) -> Transform:
+        u = as_float(u, "u")
+        return lax.complex(-((self.scale * u) ** 2) / 2, self.mean * u)
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "Normal":
+        return self
+
+    def pdf(self, x: ArrayLike) -> Values:
+        return jnp.exp(-(self._reduced(x) ** 2)) / (self.scale * math.sqrt(2 * math.pi))
+
+    def cdf(self, x: ArrayLike) -> Values:
+        return lax.erfc(-self._reduced(x)) / 2
+
+    def survival(self, x: ArrayLike) -> Values:
+        return lax.erfc(self._reduced(x)) / 2
+
+    def quantile_at_score(self, z: ArrayLike) -> Values:
+        return self.mean + self.scale * as_point(z)
+
+    def moments(self) -> Moments:
+        return Moments(self.mean, self.scale**2, jnp.zeros(()), jnp.zeros(()))
+
+    def _reduced(self, x: ArrayLike) -> Values:
+        return (as_point(x) - self.mean) / (self.scale * math.sqrt(2))

@@ -1,0 +1,114 @@
+"""Student's t law, differentiable in its degrees of freedom."""
+
+import math
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import ArrayLike, PRNGKeyArray
+
+from .._core.checks import as_float, require
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_parameter, as_point
+from ._combined import Scaled
+from ._special import log_gamma_ratio
+from ._table import Table, build_table, mirrored
+
+_NORMAL_NU = 1e8  # from here on the cdf is the normal's to 2e-9
+_FIRST_NODE = 0.04
+
+
+class StudentT(AbstractLaw):
+    """Student's t with `nu` > 0 degrees of freedom, any real number; infinity is the normal."""
+
+    nu: Scalar
+
+    def __init__(self, nu: ArrayLike) -> None:
+        self.nu = as_parameter(nu, "nu")
+        require(self.nu, lambda x: x > 0, "nu is {}; it must be above 0.")
+
+    @staticmethod
+    def standard(nu: ArrayLike) -> Scaled:
+        """The t law scaled to variance 1, which needs `nu` > 2."""
+        law = StudentT(nu)
+        require(law.nu, lambda x: x > 2, "nu is {}; a t law has a variance only above 2.")
+        return Scaled(law, jnp.sqrt(1 - 2 / law._nu))
+
+    @property
+    def _nu(self) -> Scalar:
+        return jnp.minimum(self.nu, _NORMAL_NU)
+
+    def log_cf(self, u: ArrayLike) -> Transform:
+        return _log_cf(self._nu, as_float(u, "u"))
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> Table:
+        return _tabulate(self._nu, settings)
+
+    def pdf(self, x: ArrayLike) -> Values:
+        peak = jnp.exp(log_gamma_ratio(self._nu / 2, jnp.asarray(0.5))) / math.sqrt(2 * math.pi)
+        return peak * _shape(self._nu, as_point(x))
+
+    def moments(self) -> Moments:
+        nu = self.nu
+
+        def beyond(order: int, otherwise: ArrayLike) -> Scalar:
+            return jnp.where(nu > order, 1 / jnp.where(nu > order, nu - order, 1.0), otherwise)
+
+        return Moments(
+            0 * beyond(1, jnp.nan),
+            1 + 2 * beyond(2, jnp.where(nu > 1, jnp.inf, jnp.nan)),
+            0 * beyond(3, jnp.nan),
+            6 * beyond(4, jnp.where(nu > 2, jnp.inf, jnp.nan)),
+        )
+
+    def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
+        return jax.random.t(key, self._nu, tuple(shape))
+
+
+def _shape(nu: Scalar, x: Values) -> Values:
+    return jnp.exp(-(nu + 1) / 2 * jnp.log1p(x**2 / nu))
+
+
+@jax.jit
+def _log_cf(nu: Scalar, u: Values) -> Transform:
+    """A t law is a normal whose precision is gamma: take the trapezoid rule in its logarithm."""
+    shape = nu / 2
+    spread = lax.stop_gradient(34 / shape)
+    low, high = -spread - jnp.sqrt(2 * spread), jnp.log1p(spread + jnp.sqrt(2 * spread))
+    log_precision = low + (high - low) * np.linspace(0, 1, 144)
+    weights = jax.nn.softmax(shape * (log_precision - jnp.expm1(log_precision)))
+    value = jnp.exp(jnp.outer(u.ravel() ** 2, -jnp.exp(-log_precision) / 2)) @ weights
+    return jnp.log(jnp.maximum(value, 1e-80)).reshape(u.shape) + 0j
+
+
+@eqx.filter_jit
+def _tabulate(nu: Scalar, settings: Settings) -> Table:
+    """Integrate the density inwards from the far tail, cell by cell."""
+    half = max(settings.count(320), 200)
+    reach = lax.stop_gradient(jnp.minimum(6 + 30 / nu, 80.0))  # in log x, to a tail of 1e-14
+    step = reach / half
+    x = _FIRST_NODE * jnp.exp(step * np.arange(half))
+    starts = jnp.concatenate([jnp.zeros(1), x[:-1]])
+    points, weights = np.polynomial.legendre.leggauss(3)
+    inside = starts[:, None] + jnp.outer(x - starts, np.append((points + 1) / 2, 1.0))
+    values = _shape(nu, inside)
+    masses, shape = (x - starts) * (values[:, :-1] @ (weights / 2)), values[:, -1]
+    beyond = shape[-1] * (x[-1] / nu + 1 / x[-1])
+    tails = lax.cumsum(jnp.append(masses, beyond), reverse=True)
+    tail, density = tails[1:] / (2 * tails[0]), shape * _FIRST_NODE / (2 * tails[0])
+    slope = density * _FIRST_NODE * (nu + 1) * x / (nu + x**2)
+    below = mirrored(tail, 1 - tail)
+    return build_table(
+        jnp.zeros(()),
+        jnp.asarray(_FIRST_NODE),
+        step,
+        below=below,
+        above=below[::-1],
+        density=mirrored(density, density),
+        slope=mirrored(slope, -slope),
+        floor=1e-30,
+        error=1e-3 * step**6,
+    )

@@ -1,0 +1,163 @@
+"""A tabulated law: the logit of the cdf, in quintic pieces on a two-sided geometric grid."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from .._core.checks import as_float
+from .._core.roots import implicit_root
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._base import LARGEST_SCORE, AbstractLaw, Moments, Scalar, Values, as_point, as_probability
+
+Nodes = Float[Array, " node"]
+
+
+class Table(AbstractLaw):
+    """Nodes lie at `centre` ± `unit` exp(j `step`), so one table holds a spike and long tails.
+
+    Interpolating the logit keeps relative accuracy in both tails, and quintic Hermite pieces
+    keep two derivatives continuous. Past the last trusted node the logit goes on straight.
+    """
+
+    centre: Scalar
+    unit: Scalar
+    step: Scalar
+    cells: Float[Array, "cell 8"]  # left end, 1 / width, then the six coefficients
+    estimated_error: Scalar
+
+    @property
+    def error(self) -> Scalar:
+        return self.estimated_error
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "Table":
+        return self
+
+    def cdf(self, x: ArrayLike) -> Values:
+        return lax.logistic(_logit(self, as_point(x)))
+
+    def survival(self, x: ArrayLike) -> Values:
+        return lax.logistic(-_logit(self, as_point(x)))
+
+    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
+        return lax.logistic(jnp.where(upper, -1.0, 1.0) * _logit(self, as_point(x)))
+
+    def pdf(self, x: ArrayLike) -> Values:
+        return _density(self, as_point(x))
+
+    def quantile(self, p: ArrayLike) -> Values:
+        p = as_probability(p)
+        return _point_at(self, jnp.log(p / (1 - p)))
+
+    def quantile_at_score(self, z: ArrayLike) -> Values:
+        z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE) / math.sqrt(2)
+        return _point_at(self, jnp.log(lax.erfc(-z) / lax.erfc(z)))
+
+    def moments(self) -> Moments:
+        """The moments of the table itself, whose tails end; ask the law for exact ones."""
+        z = jnp.linspace(-7.5, 7.5, 4001)
+        weights, x = jax.nn.softmax(-(z**2) / 2), self.quantile_at_score(z)
+        mean = weights @ x
+        second, third, fourth = (weights @ (x - mean) ** order for order in (2, 3, 4))
+        return Moments(mean, second, third / second**1.5, fourth / second**2 - 3)
+
+
+def mirrored(left: Float[ArrayLike, " half"], right: Float[ArrayLike, " half"]) -> Nodes:
+    """Values given outwards from the centre on each side, in increasing order of x."""
+    return jnp.concatenate([jnp.flip(left), jnp.asarray(right)])
+
+
+def build_table(
+    centre: Scalar,
+    unit: Scalar,
+    step: Scalar,
+    *,
+    below: Nodes,
+    above: Nodes,
+    density: Nodes,
+    slope: Nodes,
+    floor: ArrayLike,
+    error: Scalar,
+) -> Table:
+    """A table from both tail masses, the density and its slope at the nodes, per `unit`.
+
+    Nodes whose tail mass is under `floor` are taken for noise and dropped.
+    """
+    count = below.size
+    place = jnp.arange(count)
+    first = jnp.max(jnp.where(below < floor, place + 1, 0))
+    last = jnp.min(jnp.where(above < floor, place - 1, count - 1))
+    kept = jnp.clip(jnp.arange(-1, count + 1), first, last)
+    error = error + jnp.abs(below[0]) + jnp.abs(above[-1])
+    radii = jnp.exp(step * jnp.arange(count // 2))
+    nodes = jnp.stack([mirrored(-radii, radii), below, above, density, slope])
+    y, below, above, density, slope = nodes.at[:, kept].get(mode="clip")
+
+    logit = jnp.log(below / above)
+    rise = density / (below * above)
+    bend = slope / (below * above) - rise**2 * (above - below)
+
+    outside = kept[:-1] == kept[1:]
+    width = jnp.where(outside, jnp.abs(y[:-1]), y[1:] - y[:-1])
+    gain = logit[1:] - logit[:-1]
+    d0, d1 = rise[:-1] * width, rise[1:] * width
+    e0, e1 = bend[:-1] * width**2 / 2, bend[1:] * width**2 / 2
+    # A piece rises if its Bernstein coefficients do. One that fails is noise: draw it straight.
+    least = jnp.minimum(jnp.minimum(d0, d1), jnp.minimum(2 * d0 + e0, 2 * d1 - e1))
+    curved = ~outside & (least >= 0) & (10 * gain >= 4 * (d0 + d1) + e0 - e1)
+    straight = jnp.where(outside, jnp.maximum(d0, 1e-2), gain)
+    a, b, c = gain - d0 - e0, d1 - d0 - 2 * e0, e1 - e0
+    higher = (e0, 10 * a - 4 * b + c, 7 * b - 15 * a - 2 * c, 6 * a - 3 * b + c)
+    columns = [y[:-1], 1 / width, logit[:-1], jnp.where(curved, d0, straight)]
+    cells = jnp.stack(columns + [jnp.where(curved, term, 0.0) for term in higher], axis=-1)
+    error = lax.stop_gradient(jnp.where(jnp.isnan(error), jnp.inf, error))
+    return Table(centre, unit, step, cells, error)
+
+
+def _polynomial(s: Values, cell: Float[Array, "... 8"]) -> Values:
+    value = cell[..., 7]
+    for column in range(6, 1, -1):
+        value = value * s + cell[..., column]
+    return value
+
+
+@jax.jit
+def _logit(table: Table, x: Values) -> Values:
+    y = (x - table.centre) / table.unit
+    half = table.cells.shape[0] // 2
+    # Single precision is several times faster, and neighbouring pieces agree where they meet.
+    radius, step = lax.stop_gradient((jnp.abs(y), table.step))
+    rings = jnp.log(radius.astype(jnp.float32)) / step.astype(jnp.float32)
+    ring = jnp.clip(rings + 1, 0, half).astype(jnp.int32)
+    cell = jnp.take(table.cells, half + jnp.where(y < 0, -ring, ring), axis=0, mode="clip")
+    return _polynomial(jnp.clip((y - cell[..., 0]) * cell[..., 1], -1e6, 1e6), cell)
+
+
+@jax.jit
+def _density(table: Table, x: Values) -> Values:
+    logit, rise = jax.jvp(lambda y: _logit(table, y), (x,), (jnp.ones_like(x),))
+    return rise * lax.logistic(logit) * lax.logistic(-logit)
+
+
+def _miss(s: Values, args: tuple[Array, Array]) -> Values:
+    cell, logit = args
+    return _polynomial(s, cell) - logit
+
+
+@jax.jit
+def _point_at(table: Table, logit: Values) -> Values:
+    starts = lax.stop_gradient(table.cells[1:, 2])
+    place = jnp.searchsorted(starts, lax.stop_gradient(logit), side="right")
+    cell = jnp.take(table.cells, place, axis=0, mode="clip")
+    frozen = lax.stop_gradient((cell, logit))
+    lowest = jnp.where(place == 0, -jnp.inf, 0.0)
+    highest = jnp.where(place == starts.size, jnp.inf, 1.0)
+
+    def newton(_: int, s: Values) -> Values:
+        miss, rise = jax.jvp(lambda t: _miss(t, frozen), (s,), (jnp.ones_like(s),))
+        return jnp.clip(s - miss / jnp.maximum(rise, 1e-300), lowest, highest)
+
+    s = implicit_root(_miss, lax.fori_loop(0, 5, newton, jnp.full_like(logit, 0.5)), (cell, logit))
+    return table.centre + table.unit * (cell[..., 0] + s / cell[..., 1])
