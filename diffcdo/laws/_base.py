@@ -17,6 +17,7 @@ Values = Float[Array, "..."]
 Scalar = Float[Array, ""]
 Transform = Complex[Array, "..."]
 
+DEAD = -33.0  # log |cf| at which nothing is left to resolve
 LARGEST_SCORE = 20.0
 SMALLEST_PROBABILITY = 1e-80
 
@@ -28,6 +29,17 @@ class Moments(NamedTuple):
     variance: Scalar
     skewness: Scalar
     excess_kurtosis: Scalar
+
+
+class Frame(NamedTuple):
+    """Where a law's finest feature lies, and the frequency beyond which its cf is dropped.
+
+    `blurred` says that the cf is still alive there, as it is for an atom.
+    """
+
+    centre: Scalar
+    frequency: Scalar
+    blurred: Array | bool
 
 
 class AbstractLaw(eqx.Module):
@@ -102,6 +114,10 @@ class AbstractLaw(eqx.Module):
                 f"{type(self).__name__} has no characteristic function. "
                 "A law of your own must define cf(self, u) or log_cf(self, u)."
             )
+
+    def _frame(self) -> Frame | None:
+        """Where inversion should put its grid, if a formula can spare it the search."""
+        return None
 
     def _kinks(self) -> Float[Array, " kink"]:
         """Points where the density is not smooth, for quadrature to split at."""

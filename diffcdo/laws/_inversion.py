@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from .._core.settings import Settings
-from ._base import AbstractLaw, Scalar
+from ._base import DEAD, AbstractLaw, Frame
 from ._table import Table, build_table, mirrored
 
 # Lengths are in units of the law's finest feature, its `width`.
@@ -27,7 +27,6 @@ _FREQUENCY_SPAN = 71.68  # in log u
 _TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
 _ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
 
-_DEAD = -33.0  # log |cf| at which nothing is left to resolve
 _FINEST = 1e-10  # width, as a share of the law's reach
 
 
@@ -62,22 +61,21 @@ def _plan(settings: Settings) -> _Plan:
     return _Plan(step, frequencies, radii, kernels / np.pi, normal_tail)
 
 
-def _locate(law: AbstractLaw) -> tuple[Scalar, Scalar, jax.Array]:
-    """The centre, the width, and whether the law has features finer than that width."""
-    probes = np.exp(np.arange(-64, 64) * 0.625)
-    level, rate = jax.jvp(law.log_cf, (jnp.asarray(probes),), (jnp.ones(probes.size),))
+def _search_frame(law: AbstractLaw) -> Frame:
+    probes = jnp.asarray(np.exp(np.arange(64, -64, -1) * 0.625))
+    level, rate = jax.jvp(law.log_cf, (probes,), (jnp.ones_like(probes),))
     level = jnp.where(jnp.isnan(level.real), -jnp.inf, level.real)
     # The cf's phase turns at the rate of the point that its highest frequencies describe:
     # the spike or atom if there is one, and the mean of a law that is nearly normal.
     delay = rate.imag
-    stirring = jnp.maximum(-1e-3, 0.1 * jnp.min(level))
-    inverse_reach = jnp.min(jnp.where(level <= stirring, probes, np.inf))
+    stirring = jnp.maximum(-1e-3, 0.1 * level[0])
+    reach = 1 / probes[::-1][jnp.argmax(level[::-1] <= stirring)]
     # Rounding in u * centre also limits how finely a point away from 0 can be resolved.
-    resolved = (probes * _FINEST < inverse_reach * _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
-    finest = jnp.max(jnp.where(resolved & (level > -200), np.arange(probes.size), 0))
-    dead = jnp.max(jnp.where(level > _DEAD, np.arange(probes.size), 0)) + 1
-    top = jnp.minimum(dead, finest)
-    return delay[top], _TOP_FREQUENCY / jnp.asarray(probes)[top], dead > finest
+    resolved = (probes * reach * _FINEST < _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
+    finest = jnp.argmax(resolved & (level > -200))
+    dead = jnp.argmax(level > DEAD) - 1
+    top = jnp.maximum(dead, finest)
+    return Frame(delay[top], probes[top], dead < finest)
 
 
 @eqx.filter_jit
@@ -86,26 +84,31 @@ def invert(law: AbstractLaw, settings: Settings) -> Table:
     plan = _plan(settings)
     size, half = plan.frequencies.size, plan.radii.size
     arrays, rest = eqx.partition(law, eqx.is_array)
-    centre, width, blurred = _locate(eqx.combine(lax.stop_gradient(arrays), rest))
+    frozen = eqx.combine(lax.stop_gradient(arrays), rest)
+    centre, frequency, blurred = frozen._frame() or _search_frame(frozen)
+    width = _TOP_FREQUENCY / frequency
 
     # What is finer than the grid is smoothed by a normal law of the grid's width. Taking that
     # normal law out, and adding its tail back, leaves a function that vanishes at both ends.
     u, log_normal = plan.frequencies / width, -(plan.frequencies**2) / 2
-    exponent = law.log_cf(u) - 1j * (u * centre) + jnp.where(blurred, log_normal, 0.0)
-    excess = jnp.exp(exponent) - np.exp(log_normal)
-    modes = jnp.fft.rfft(jnp.stack([excess.real, excess.imag]))
+    exponent = law.log_cf(u)
+    modulus = jnp.exp(exponent.real + jnp.where(blurred, log_normal, 0.0))
+    phase = exponent.imag - u * centre
+    excess = jnp.stack([modulus * jnp.cos(phase) - np.exp(log_normal), modulus * jnp.sin(phase)])
+    modes = jnp.fft.rfft(excess)
     sine, cosine = jnp.unstack(jnp.fft.irfft(modes[None] * plan.kernels, size), axis=1)
 
     # The cosine kernel has a pole at mode 0, which stands for a straight line in log x.
     anchor = round(size * _ANCHOR_SHARE)
     ramp = (anchor - np.arange(half)) * plan.step / (size * np.pi)
     even = plan.normal_tail - sine[:, :half]
-    odd = cosine[:, :half].at[0].add(modes[1, 0].real * ramp - cosine[0, anchor])
+    line = modes[1, 0].real * ramp - cosine[0, anchor]
+    odd = cosine[:, :half] + jnp.outer(np.array([1.0, 0.0, 0.0]), line)
     left, right = even - odd, even + odd
 
     unresolved = lax.stop_gradient(modes[:, -size // 32 :])
     noise = jnp.max(jnp.abs(unresolved.real) + jnp.abs(unresolved.imag)) / size
-    noise = noise + jnp.abs(lax.stop_gradient(excess[-1]))
+    noise = noise + jnp.abs(lax.stop_gradient(excess[0, -1] + excess[1, -1]))
     radii = mirrored(plan.radii, plan.radii)
     return build_table(
         centre,

@@ -9,7 +9,17 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, concrete
 from .._core.errors import InputError
-from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_finite, as_positive
+from ._base import (
+    DEAD,
+    AbstractLaw,
+    Frame,
+    Moments,
+    Scalar,
+    Transform,
+    Values,
+    as_finite,
+    as_positive,
+)
 
 
 class NIG(AbstractLaw):
@@ -42,12 +52,22 @@ class NIG(AbstractLaw):
         return jnp.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
 
     def log_cf(self, u: ArrayLike) -> Transform:
-        u, gamma = as_float(u, "u"), self._gamma
-        # Rationalised twice, so that nothing cancels as the law nears the normal.
-        change = lax.complex(u**2, -2 * self.beta * u)
-        inverse = 1 / (gamma + jnp.sqrt(gamma**2 + change))
-        centred = (u + 1j * (self.beta / gamma) * change * inverse) * inverse
-        return u * (1j * self.mean - self.delta * centred)
+        u, gamma, beta = as_float(u, "u"), self._gamma, self.beta
+        # The square root is a + ib. Real arithmetic compiles and runs several times faster,
+        # and this arrangement cancels nothing as the law nears the normal.
+        square = gamma**2 + u**2
+        a = jnp.sqrt((jnp.sqrt(square**2 + (2 * beta * u) ** 2) + square) / 2)
+        tilt = beta / a
+        fall = self.delta * u**2 * (1 + tilt**2) / (a + gamma)
+        return lax.complex(-fall, u * (self.mean - fall * tilt / gamma))
+
+    def _frame(self) -> Frame:
+        gamma, rise = self._gamma, -DEAD / self.delta
+        a = gamma + rise
+        u = jnp.sqrt(rise * (a + gamma) / (1 + (self.beta / a) ** 2))
+        b = -self.beta * u / a
+        delay = self.delta * ((self.beta * a + u * b) / (a**2 + b**2) - self.beta / gamma)
+        return Frame(self.mean + delay, u, False)
 
     def moments(self) -> Moments:
         tilt, activity = self.beta / self.alpha, self.delta * self._gamma

@@ -1,6 +1,7 @@
 """Special functions that JAX lacks, or has without the accuracy or derivatives needed here."""
 
 import math
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +27,7 @@ def log_gamma_ratio(shape: Array, z: Array) -> Array:
     return main + stirling(shifted + z) - stirling(shifted) - recurrence
 
 
-def horner(coefficients: tuple[float, ...], x: Array) -> Array:
+def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
     """A polynomial, highest power first."""
     value = coefficients[0] * x + coefficients[1]
     for coefficient in coefficients[2:]:

@@ -11,6 +11,7 @@ from .._core.checks import as_float
 from .._core.roots import implicit_root
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import LARGEST_SCORE, AbstractLaw, Moments, Scalar, Values, as_point, as_probability
+from ._special import horner
 
 Nodes = Float[Array, " node"]
 
@@ -25,7 +26,7 @@ class Table(AbstractLaw):
     centre: Scalar
     unit: Scalar
     step: Scalar
-    cells: Float[Array, "cell 8"]  # left end, 1 / width, then the six coefficients
+    cells: Float[Array, "8 cell"]  # left end, 1 / width, then the six coefficients
     estimated_error: Scalar
 
     @property
@@ -86,14 +87,13 @@ def build_table(
     Nodes whose tail mass is under `floor` are taken for noise and dropped.
     """
     count = below.size
-    place = jnp.arange(count)
-    first = jnp.max(jnp.where(below < floor, place + 1, 0))
-    last = jnp.min(jnp.where(above < floor, place - 1, count - 1))
+    first = count - jnp.argmax(jnp.append(below[::-1] < floor, True))
+    last = jnp.argmax(jnp.append(above < floor, True)) - 1
     kept = jnp.clip(jnp.arange(-1, count + 1), first, last)
     error = error + jnp.abs(below[0]) + jnp.abs(above[-1])
-    radii = jnp.exp(step * jnp.arange(count // 2))
-    nodes = jnp.stack([mirrored(-radii, radii), below, above, density, slope])
-    y, below, above, density, slope = nodes.at[:, kept].get(mode="clip")
+    offset = kept - (count - 1) / 2
+    y = jnp.sign(offset) * jnp.exp(step * (jnp.abs(offset) - 0.5))
+    below, above, density, slope = (_pick(v, kept) for v in (below, above, density, slope))
 
     logit = jnp.log(below / above)
     rise = density / (below * above)
@@ -111,28 +111,35 @@ def build_table(
     a, b, c = gain - d0 - e0, d1 - d0 - 2 * e0, e1 - e0
     higher = (e0, 10 * a - 4 * b + c, 7 * b - 15 * a - 2 * c, 6 * a - 3 * b + c)
     columns = [y[:-1], 1 / width, logit[:-1], jnp.where(curved, d0, straight)]
-    cells = jnp.stack(columns + [jnp.where(curved, term, 0.0) for term in higher], axis=-1)
+    cells = jnp.stack(columns + [jnp.where(curved, term, 0.0) for term in higher])
     error = lax.stop_gradient(jnp.where(jnp.isnan(error), jnp.inf, error))
     return Table(centre, unit, step, cells, error)
 
 
-def _polynomial(s: Values, cell: Float[Array, "... 8"]) -> Values:
-    value = cell[..., 7]
-    for column in range(6, 1, -1):
-        value = value * s + cell[..., column]
-    return value
+def _pick(values: Float[Array, " node"], place: Array) -> Values:
+    return values.at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _cell(table: Table, place: Array) -> list[Values]:
+    """Eight gathers of one number fuse into the caller's loop; one gather of a row does not."""
+    flat, count = table.cells.ravel(), table.cells.shape[1]
+    return [_pick(flat, place + row * count) for row in range(8)]
+
+
+def _polynomial(s: Values, cell: list[Values]) -> Values:
+    return horner(cell[:1:-1], s)
 
 
 @jax.jit
 def _logit(table: Table, x: Values) -> Values:
     y = (x - table.centre) / table.unit
-    half = table.cells.shape[0] // 2
+    half = table.cells.shape[1] // 2
     # Single precision is several times faster, and neighbouring pieces agree where they meet.
     radius, step = lax.stop_gradient((jnp.abs(y), table.step))
     rings = jnp.log(radius.astype(jnp.float32)) / step.astype(jnp.float32)
     ring = jnp.clip(rings + 1, 0, half).astype(jnp.int32)
-    cell = jnp.take(table.cells, half + jnp.where(y < 0, -ring, ring), axis=0, mode="clip")
-    return _polynomial(jnp.clip((y - cell[..., 0]) * cell[..., 1], -1e6, 1e6), cell)
+    cell = _cell(table, half + jnp.where(y < 0, -ring, ring))
+    return _polynomial(jnp.clip((y - cell[0]) * cell[1], -1e6, 1e6), cell)
 
 
 @jax.jit
@@ -141,16 +148,16 @@ def _density(table: Table, x: Values) -> Values:
     return rise * lax.logistic(logit) * lax.logistic(-logit)
 
 
-def _miss(s: Values, args: tuple[Array, Array]) -> Values:
+def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
     cell, logit = args
     return _polynomial(s, cell) - logit
 
 
 @jax.jit
 def _point_at(table: Table, logit: Values) -> Values:
-    starts = lax.stop_gradient(table.cells[1:, 2])
+    starts = lax.stop_gradient(table.cells[2, 1:])
     place = jnp.searchsorted(starts, lax.stop_gradient(logit), side="right")
-    cell = jnp.take(table.cells, place, axis=0, mode="clip")
+    cell = _cell(table, place)
     frozen = lax.stop_gradient((cell, logit))
     lowest = jnp.where(place == 0, -jnp.inf, 0.0)
     highest = jnp.where(place == starts.size, jnp.inf, 1.0)
@@ -160,4 +167,4 @@ def _point_at(table: Table, logit: Values) -> Values:
         return jnp.clip(s - miss / jnp.maximum(rise, 1e-300), lowest, highest)
 
     s = implicit_root(_miss, lax.fori_loop(0, 5, newton, jnp.full_like(logit, 0.5)), (cell, logit))
-    return table.centre + table.unit * (cell[..., 0] + s / cell[..., 1])
+    return table.centre + table.unit * (cell[0] + s / cell[1])
