@@ -1,0 +1,40 @@
+"""Set-up arithmetic that stays in NumPy unless it is traced, since eager JAX compiles each step."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.checks import as_float, concrete
+
+
+def numbers(value: Any, what: str = "A value") -> Any:
+    """`value` in float64: a NumPy array if it is concrete, else a traced JAX array."""
+    array = as_float(value, what)
+    known = concrete(array)
+    return array if known is None else known
+
+
+def namespace(*arrays: Any) -> Any:
+    """`jax.numpy` if any of the arrays is traced, else `numpy`."""
+    return jnp if any(isinstance(array, jax.core.Tracer) for array in arrays) else np
+
+
+def as_index(positions: Any) -> Array:
+    """Concrete positions as a JAX array that is safe to cache, even while tracing."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(np.asarray(positions, dtype=np.int32))
+
+
+def exposure(times: Float[Array, "*t"], knots: Float[Array, " knot"]) -> Float[Array, "*t knot"]:
+    """The time spent by `times` in the interval that ends at each knot. The last never ends.
+
+    Its product with a piecewise-flat rate is that rate's integral.
+    """
+    starts = jnp.concatenate([jnp.zeros(1), knots[:-1]])
+    ends = jnp.concatenate([knots[:-1], jnp.full(1, jnp.inf)])
+    leading = tuple(range(times.ndim))
+    starts, ends = jnp.expand_dims(starts, leading), jnp.expand_dims(ends, leading)
+    return jnp.clip(times[..., None], starts, ends) - starts

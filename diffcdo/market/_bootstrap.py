@@ -1,0 +1,191 @@
+"""Hazard curves from par spreads, shortest maturity first and all names at once."""
+
+import dataclasses
+import datetime as dt
+import functools
+from collections.abc import Callable
+from typing import Any, Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .._core.checks import as_float
+from .._core.errors import InputError
+from .._core.roots import increasing_root
+from ._arrays import as_index, namespace, numbers
+from ._dates import (
+    DAY,
+    Convention,
+    DateLike,
+    Maturity,
+    as_date,
+    as_maturities,
+    following,
+    maturity_label,
+    years_between,
+)
+from ._discount import DiscountCurve
+from ._legs import Grid, Terms
+from ._schedule import Schedule, choose_convention, resolve
+
+SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
+_LOWEST, _HIGHEST, _ROUNDING = -1e-3, 1e4, 1e-9
+# Once a name has all but surely defaulted, later hazards do not move its price. A pull this
+# faint toward the first guess settles them, and leaves every other root where it is.
+_PULL = 1e-13
+
+
+@final
+class Pillars(eqx.Module):
+    """The quoted contracts of a hazard curve, as arrays: the NumPy half of a bootstrap.
+
+    `schedule` has them in the order given, `order` sorts them, and `knots` are sorted.
+    """
+
+    schedule: Schedule
+    knots: Float[Array, " tenor"]
+    order: Int[Array, " tenor"]
+
+    @staticmethod
+    def build(
+        tenors: Any,
+        *,
+        date: DateLike | None = None,
+        convention: str | None = None,
+        index: bool = True,
+    ) -> "Pillars":
+        """From years, dates, or standard tenors of an index or (`index=False`) a single name."""
+        tenors, date = as_maturities(tenors), None if date is None else as_date(date)
+        return _pillars(tenors, date, choose_convention(tenors, date, convention), index)
+
+    def padded(self, count: int) -> Self:
+        """The same contracts on `count` times; see `Schedule.padded`."""
+        return dataclasses.replace(self, schedule=self.schedule.padded(count))
+
+
+@functools.lru_cache(maxsize=256)
+def _pillars(
+    tenors: tuple[Maturity, ...], date: dt.date | None, convention: Convention, index: bool
+) -> Pillars:
+    ends = [resolve(tenor, date, convention, index=index) for tenor in tenors]
+    schedule = Schedule.build(ends, date=date, convention=convention)
+    knots = np.asarray(schedule.times)[np.asarray(schedule.maturity_index)]
+    if convention == "isda" and date is not None:
+        # A hazard holds to the day after its contract's last payment, as in QuantLib.
+        knots = np.array([years_between(date, following(as_date(end)) + DAY) for end in ends])
+    order = np.argsort(knots, kind="stable")
+    for i in np.flatnonzero(np.diff(knots[order]) <= 0):
+        first, second = (maturity_label(tenors[j]) for j in order[i : i + 2])
+        raise InputError(f"The tenors {first} and {second} end together. Keep one of them.")
+    return Pillars(schedule, as_float(knots[order]), as_index(order))
+
+
+def merge_quotes(
+    own: Pillars, tenors: Any, quoted: Any, index: Pillars, maturities: Any, date: DateLike | None
+) -> tuple[tuple[Maturity, ...], Any]:
+    """The tenors and flags of curves that have gained a knot at each of the index's maturities."""
+    ours, theirs = (np.asarray(p.knots)[np.argsort(np.asarray(p.order))] for p in (own, index))
+    date = None if date is None else as_date(date)
+    new = [m for m, knot in zip(maturities, theirs, strict=True) if knot not in ours]
+    ends = [resolve(maturity, date, index.schedule.convention) for maturity in new]
+    quoted = numbers(quoted)
+    xp = namespace(quoted)
+    quoted = xp.maximum(quoted, np.isin(ours, theirs)[None, :])
+    return (*tenors, *ends), xp.pad(quoted, ((0, 0), (0, len(ends))), constant_values=1.0)
+
+
+# From levels [knot, curve], one contract's terms, its spreads and data: the buyer's value.
+_Value = Callable[[Array, Terms, Array, Any], Array]
+
+
+def _solve_in_turn(
+    value: _Value, data: Any, terms: Terms, order: Array, spreads: Array, guesses: Array
+) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
+    """The piecewise-flat levels at which each contract is worth nothing, and how each solve ended.
+
+    `spreads` and `guesses` are [knot, curve]. Where a spread is NaN the next quoted contract's
+    level reaches back over the gap. A curve with any failure is NaN throughout.
+    """
+
+    def residual(level: Array, args: Any) -> Array:
+        levels, free, contract, spread, guess, data = args
+        trial = levels * (1 - free) + level[None, :] * free
+        return value(trial, contract, spread, data) + _PULL * (level - guess)
+
+    def solve(state: tuple[Array, Array], step: Any) -> tuple[tuple[Array, Array], Array]:
+        levels, free = state
+        position, contract, spread, guess = step
+        quoted = ~jnp.isnan(spread)
+        guess = lax.stop_gradient(jnp.where(quoted, guess, 0.0))
+        args = (levels, free, contract, jnp.where(quoted, spread, 0.0), guess, data)
+        lower, upper = jnp.where(quoted, _LOWEST, 0.0), jnp.where(quoted, _HIGHEST, 0.0)
+        level = increasing_root(residual, lower, upper, args, guess=guess, tolerance=1e-8)
+        status = jnp.where(level < 0.99 * _HIGHEST, SOLVED, UNREACHABLE)
+        status = jnp.where(level < -_ROUNDING, NEGATIVE, status)
+        level -= lax.stop_gradient(jnp.minimum(level, 0.0))
+        levels = jnp.where(quoted[None, :] & (free > 0), level[None, :], levels)
+        free = jnp.where(quoted[None, :] & (positions <= position)[:, None], 0.0, free)
+        return (levels, free), status
+
+    positions = jnp.arange(order.size)
+    contracts = jax.tree.map(lambda rows: rows[order], terms)
+    start = (jnp.zeros_like(spreads), jnp.ones_like(spreads))
+    (levels, free), status = lax.scan(solve, start, (positions, contracts, spreads, guesses))
+    sound = jnp.all(status == SOLVED, axis=0) & (free[0] == 0)
+    return levels * jnp.where(sound, 1.0, jnp.nan)[None, :], status
+
+
+def _name_value(hazards: Array, contract: Terms, spread: Array, data: Any) -> Array:
+    grid, recovery = data
+    protection, annuity = grid.legs(contract, hazards)
+    return (1 - recovery) * protection - spread * annuity
+
+
+@jax.jit
+def solve_hazards(
+    pillars: Pillars, spreads: Float[Array, "curve tenor"], recovery: Array, rates: DiscountCurve
+) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
+    """The hazards that give these par spreads, and the status of each solve."""
+    grid, terms = Grid.build(pillars.schedule, pillars.knots, rates)
+    spreads, knots = spreads.T[pillars.order], pillars.knots[:, None]
+    forward = jnp.diff(spreads * knots, axis=0, prepend=0.0) / jnp.diff(knots, axis=0, prepend=0.0)
+    guesses = jnp.where(forward > 0.1 * spreads, forward, spreads) / (1 - recovery).reshape(1, -1)
+    data = (grid, recovery)
+    hazards, status = _solve_in_turn(_name_value, data, terms, pillars.order, spreads, guesses)
+    return hazards.T, status
+
+
+def _index_value(factors: Array, contract: Terms, spread: Array, data: Any) -> Array:
+    grid, recovery, weights, hazards, interval = data
+    values = _name_value(hazards * (interval @ factors), contract, spread, (grid, recovery))
+    return (weights @ values)[None]
+
+
+def _intervals(ends: Array, knots: Array) -> Float[Array, "end knot"]:
+    """1 where the interval that ends at a knot, the last of them unbounded, holds an end."""
+    return jax.nn.one_hot(jnp.sum(knots[None, :-1] < ends[:, None], axis=1), knots.size)
+
+
+@jax.jit
+def scale_to_index(
+    pillars: Pillars,
+    spreads: Float[Array, " tenor"],
+    curves: tuple[Array, Array],
+    knots: Float[Array, " knot"],
+    recovery: Array,
+    weights: Float[Array, " curve"],
+    rates: DiscountCurve,
+) -> tuple[Float[Array, "curve knot"], Int[Array, "tenor 1"]]:
+    """The curves on `knots` (theirs and the pillars'), scaled to give these index spreads."""
+    grid, terms = Grid.build(pillars.schedule, knots, rates)
+    hazards = _intervals(knots, curves[0]) @ curves[1].T
+    interval = _intervals(knots, pillars.knots)
+    spreads = spreads[pillars.order, None]
+    data = (grid, recovery, weights, hazards, interval)
+    ones = jnp.ones_like(spreads)
+    factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, spreads, ones)
+    return (hazards * (interval @ factors)).T, status

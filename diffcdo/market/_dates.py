@@ -1,0 +1,192 @@
+"""Dates, tenors and the calendar of the standard contract. Only weekends are holidays."""
+
+import calendar
+import datetime as dt
+import math
+import re
+from typing import Any, Literal, NamedTuple, TypeAlias, cast, get_args
+
+import numpy as np
+
+from .._core.errors import InputError, unknown_name
+
+Convention: TypeAlias = Literal["isda", "midpoint", "period-end"]
+CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
+DateLike: TypeAlias = dt.date | str
+
+DAY = dt.timedelta(days=1)
+DAYS_A_YEAR = 365
+_SEMIANNUAL_ROLL_FROM = dt.date(2015, 12, 20)
+_TENOR = re.compile(r"(\d{1,5}(?:\.\d+)?)\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
+
+
+class Tenor(NamedTuple):
+    """A length of time in calendar months or in days."""
+
+    months: int = 0
+    days: int = 0
+
+    @property
+    def years(self) -> float:
+        return self.months / 12 + self.days / DAYS_A_YEAR
+
+    def after(self, date: dt.date) -> dt.date:
+        return add_months(date, self.months) + self.days * DAY
+
+    def __str__(self) -> str:
+        if self.days:
+            return f"{self.days}D" if self.days % 7 else f"{self.days // 7}W"
+        return f"{self.months}M" if self.months % 12 or not self.months else f"{self.months // 12}Y"
+
+
+Maturity: TypeAlias = float | Tenor | dt.date
+
+
+def as_convention(convention: str) -> Convention:
+    name = str(convention).strip().lower().replace("_", "-")
+    if name not in CONVENTIONS:
+        raise unknown_name("convention", convention, CONVENTIONS)
+    return cast(Convention, name)
+
+
+def as_date(value: Any) -> dt.date:
+    """A date from a date, a timestamp or an ISO string such as `2025-03-28`."""
+    try:
+        text = str(value).strip() if isinstance(value, str | dt.date | np.datetime64) else ""
+        date = dt.datetime.fromisoformat(text).date()
+    except ValueError:
+        raise InputError(f"{value!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if not 1900 <= date.year <= 2200:
+        raise InputError(f"The date {date} is outside the years 1900 to 2200. Check the year.")
+    return date
+
+
+def parse_tenor(text: str) -> Tenor | None:
+    """The tenor that `5y`, `6 Mo`, `2.5Y` or `1W` spells, or None if it spells none."""
+    match = _TENOR.fullmatch(text.strip().lower())
+    if match is None:
+        return None
+    unit = match[2][0]
+    count = float(match[1]) * {"d": 1, "w": 7, "m": 1, "y": 12}[unit]
+    if count != round(count):
+        return None
+    return Tenor(days=round(count)) if unit in "dw" else Tenor(months=round(count))
+
+
+def as_maturity(value: Any) -> Maturity:
+    """Years, a tenor or a date, whichever `value` is."""
+    if isinstance(value, Tenor):
+        return value
+    if isinstance(value, dt.date | np.datetime64):
+        return as_date(value)
+    if isinstance(value, str):
+        if (tenor := parse_tenor(value)) is not None:
+            return tenor
+        if re.match(r"\s*\d{4}-?\d\d", value):
+            return as_date(value)
+    elif not isinstance(value, bool):
+        try:
+            if math.isfinite(years := float(value)):
+                return years
+        except (TypeError, ValueError):
+            pass
+    raise InputError(
+        f"{value!r} is not a maturity. Give a fixed number of years (5.0), a tenor in whole "
+        "months or days ('5y', '6m') or a date ('2030-12-20')."
+    )
+
+
+def as_maturities(values: Any) -> tuple[Maturity, ...]:
+    """One maturity or a sequence of them, as a tuple."""
+    single = isinstance(values, str | Tenor) or not np.iterable(values)
+    maturities = tuple(map(as_maturity, [values] if single else values))
+    if not maturities:
+        raise InputError("The list of maturities is empty. Give at least one.")
+    return maturities
+
+
+def maturity_label(maturity: Maturity) -> str:
+    return f"{maturity:g}Y" if isinstance(maturity, float) else str(maturity)
+
+
+def years_between(start: dt.date, end: dt.date) -> float:
+    """Act/365F, the time axis of every curve."""
+    return (end - start).days / DAYS_A_YEAR
+
+
+def add_months(date: dt.date, months: int) -> dt.date:
+    year, month = divmod(12 * date.year + date.month - 1 + months, 12)
+    return dt.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def following(date: dt.date) -> dt.date:
+    """`date`, or the next weekday if it falls on a weekend."""
+    return date + (7 - date.weekday()) * DAY if date.weekday() > 4 else date
+
+
+def modified_following(date: dt.date) -> dt.date:
+    """As `following`, but back to Friday rather than into the next month."""
+    moved = following(date)
+    return moved if moved.month == date.month else moved - 3 * DAY
+
+
+def settlement_date(date: dt.date) -> dt.date:
+    """When the cash of a trade changes hands: three business days later."""
+    for _ in range(3):
+        date = following(date + DAY)
+    return date
+
+
+def previous_twentieth(date: dt.date) -> dt.date:
+    """The last 20 March, June, September or December on or before `date`."""
+    twentieth = add_months(date.replace(day=20), -(date.month % 3))
+    return twentieth if twentieth <= date else add_months(twentieth, -3)
+
+
+def twentieths(start: dt.date, end: dt.date) -> list[dt.date]:
+    """The quarterly twentieths from the last on or before `start` to the last before `end`."""
+    dates = [previous_twentieth(start)]
+    while (later := add_months(dates[-1], 3)) < end:
+        dates.append(later)
+    return dates
+
+
+def standard_maturity(date: DateLike, tenor: str | Tenor, *, index: bool = True) -> dt.date:
+    """When the standard contract of this tenor, traded on `date`, matures.
+
+    An index rolls on 20 March and 20 September. So do single names (`index=False`) since
+    December 2015; they rolled every quarter before.
+    """
+    date, length = as_date(date), as_maturity(tenor)
+    if not isinstance(length, Tenor) or length.days or length.months % 3 or length.months > 600:
+        raise InputError(
+            f"{tenor} is not a standard tenor. Give a multiple of three months up to 50 years, "
+            "such as '5y', or the maturity date."
+        )
+    roll = previous_twentieth(date)
+    if roll.month in (6, 12) and (index or date >= _SEMIANNUAL_ROLL_FROM):
+        roll = add_months(roll, -3)
+    maturity = add_months(roll, length.months + 3)
+    if maturity <= date:
+        raise InputError(
+            f"On {date} the {length} contract has already matured, on {maturity}. "
+            "Use a longer tenor."
+        )
+    return maturity
+
+
+def coupon_dates(date: DateLike, maturity: DateLike) -> list[dt.date]:
+    """The bounds of the accrual periods left to a trade made on `date`.
+
+    The first is the start of the period in which the buyer steps in, the next day. The last is
+    the maturity, which is not moved off a weekend and which itself accrues.
+    """
+    date, maturity = as_date(date), as_date(maturity)
+    if maturity <= date:
+        raise InputError(
+            f"The maturity {maturity} is not after the valuation date {date}. Check both dates."
+        )
+    moved = map(following, twentieths(add_months(date, -3), maturity))
+    bounds = [bound for bound in moved if bound < maturity]
+    first = max(i for i, bound in enumerate(bounds) if bound <= date + DAY)
+    return [*bounds[first:], maturity]

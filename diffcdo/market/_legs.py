@@ -1,0 +1,188 @@
+"""The protection and premium legs: exact for hazard curves, and as weights for tranche losses."""
+
+import math
+from typing import TYPE_CHECKING, Any, Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ._arrays import exposure
+from ._dates import DAYS_A_YEAR
+from ._discount import DiscountCurve
+
+if TYPE_CHECKING:
+    from ._pool import Pool
+    from ._schedule import Schedule
+
+_ACCRUAL_RATE = DAYS_A_YEAR / 360
+# (1 - (1 + x) exp(-x)) / x^2 in powers of x, highest first: exact to rounding for |x| < 0.1.
+_SERIES = tuple((-1) ** n / (math.factorial(n) * (n + 2)) for n in reversed(range(9)))
+# A speck of a name that is always at risk times the losses of a period in which the pool has none.
+_SPECK_HAZARD, _SPECK_WEIGHT = 1e-4, 1e-8
+
+
+@final
+class LegWeights(eqx.Module):
+    """Both legs as linear maps of cumulative expected losses at a schedule's times.
+
+    The clean upfront is `protection - coupon * annuity`; the par spread is their ratio.
+    """
+
+    on_loss: Float[Array, "trade date"]
+    on_lost: Float[Array, "trade date"]
+    riskless: Float[Array, " trade"]
+
+    def protection(self, loss: Float[Array, "*batch trade date"]) -> Float[Array, "*batch trade"]:
+        return jnp.sum(jnp.broadcast_to(self.on_loss, loss.shape) * loss, axis=-1)
+
+    def annuity(self, lost: Float[Array, "*batch trade date"]) -> Float[Array, "*batch trade"]:
+        """The clean premium leg per unit coupon, from the notional that no longer earns it."""
+        forgone = jnp.sum(jnp.broadcast_to(self.on_lost, lost.shape) * lost, axis=-1)
+        return jnp.broadcast_to(self.riskless, forgone.shape) - forgone
+
+
+@final
+class Terms(eqx.Module):
+    """What a default in each segment means to each trade.
+
+    It `pays` protection, forgoes the coupons `remaining` and, under `isda`, owes the premium
+    `elapsed` by the segment's start. Without defaults the annuity is `riskless`.
+    """
+
+    pays: Float[Array, "*trade segment"]
+    remaining: Float[Array, "*trade segment"]
+    elapsed: Float[Array, "*trade segment"] | None
+    riskless: Float[Array, "*trade"]
+
+
+@final
+class Grid(eqx.Module):
+    """Segments of time in which hazard and forward rates are flat, so that the legs integrate
+    in closed form. Other conventions than `isda` need no `discount` inside a segment."""
+
+    nodes: Float[Array, " node"]
+    exposure: Float[Array, "node knot"]
+    log_discount: Float[Array, " node"] | None
+
+    @classmethod
+    def build(
+        cls, schedule: "Schedule", knots: Array, rates: DiscountCurve, *, cuts: Array | None = None
+    ) -> tuple[Self, Terms]:
+        """The grid for hazards with these knots, also cut at `cuts`, and the trades' terms."""
+        if schedule.convention != "isda":
+            nodes = jnp.concatenate([jnp.zeros(1), schedule.steps])
+            return cls(nodes, exposure(nodes, knots), None), _period_terms(schedule, rates)
+        points = [jnp.zeros(1), schedule.steps, knots[:-1], rates.knots[:-1]]
+        nodes = jnp.concatenate(points if cuts is None else [*points, cuts])
+        nodes = jnp.sort(jnp.minimum(nodes, schedule.times[-1]), stable=False)
+        settled = _log_discount(schedule.settlement, rates)
+        coupons = schedule.coupons * jnp.exp(_log_discount(schedule.payments, rates) - settled)
+        ahead = schedule.steps[:, None] >= nodes[None, 1:]
+        step = jnp.minimum(jnp.sum(~ahead, axis=0), schedule.steps.size - 1)
+        covered = jnp.where(nodes[None, 1:] <= schedule.maturities[:, None], 1.0, 0.0)
+        terms = Terms(
+            pays=covered,
+            remaining=coupons @ ahead.astype(float),
+            elapsed=covered * (nodes[None, :-1] - schedule.starts[:, step]) * _ACCRUAL_RATE,
+            riskless=coupons.sum(axis=1) - schedule.accrued,
+        )
+        return cls(nodes, exposure(nodes, knots), _log_discount(nodes, rates) - settled), terms
+
+    def defaults(self, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array, Array]:
+        """For each segment and curve: the chance of default, the value of 1 paid at default,
+        and the value of the premium accrued from the segment's start to default."""
+        integral = self.exposure @ hazards
+        survival = jnp.exp(-integral)
+        chance = survival[:-1] - survival[1:]
+        if self.log_discount is None:
+            return chance, chance, jnp.zeros_like(chance)
+        risky = survival * jnp.exp(self.log_discount)[:, None]
+        hazard = jnp.diff(integral, axis=0)
+        decay = hazard - jnp.diff(self.log_discount)[:, None]
+        small = jnp.abs(decay) < 0.1
+        large = jnp.where(small, 1.0, decay)
+        series: Any = _SERIES[0]
+        for coefficient in _SERIES[1:]:
+            series = series * decay + coefficient
+        # The integrals over u in (0, 1) of u exp(-decay u) and exp(-decay u), times risky[:-1].
+        first = jnp.where(
+            small, risky[:-1] * series, (risky[:-1] - risky[1:] * (1 + large)) / large**2
+        )
+        zeroth = risky[1:] + decay * first
+        length = jnp.diff(self.nodes)[:, None] * _ACCRUAL_RATE
+        return chance, hazard * zeroth, hazard * first * length
+
+    def legs(self, terms: Terms, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array]:
+        """Protection per unit of loss given default, and the clean annuity: [trade, curve]."""
+        chance, paid, accrual = self.defaults(hazards)
+        annuity = terms.riskless[..., None] - terms.remaining @ chance
+        if terms.elapsed is not None:
+            annuity += terms.elapsed @ paid + terms.pays @ accrual
+        return terms.pays @ paid, annuity
+
+
+def _log_discount(times: Array, rates: DiscountCurve) -> Array:
+    return -exposure(times, rates.knots) @ rates.forwards
+
+
+def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> Terms:
+    """The terms under `midpoint` and `period-end`, whose segments are the schedule's times."""
+    steps, starts, ends = schedule.steps, schedule.starts, schedule.payments
+    covered = steps[None, :] <= schedule.maturities[:, None]
+    discount = jnp.exp(_log_discount(ends, rates))
+    coupons = schedule.coupons * discount
+    remaining = coupons @ jnp.tri(steps.size)
+    if schedule.convention == "midpoint":
+        remaining -= covered * (ends - starts) / 2 * discount
+        discount = jnp.exp(_log_discount((starts + ends) / 2, rates))
+    return Terms(covered * discount, remaining, None, coupons.sum(axis=1))
+
+
+@jax.jit
+def curve_legs(
+    schedule: "Schedule", knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
+) -> tuple[Float[Array, "trade curve"], Float[Array, "trade curve"]]:
+    """Each curve's protection leg per unit of loss given default, and its clean annuity."""
+    grid, terms = Grid.build(schedule, knots, rates)
+    return grid.legs(terms, hazards.T)
+
+
+def leg_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
+    if schedule.convention != "isda":
+        return _period_weights(schedule, rates)
+    return _standard_weights(schedule, pool.unlabelled(), rates)
+
+
+def _on_cumulative(per_period: Float[Array, "trade date"]) -> Float[Array, "trade date"]:
+    """Summation by parts: weights on each period's increase, as weights on the running total."""
+    return -jnp.diff(per_period, axis=1, append=0.0)
+
+
+@jax.jit
+def _period_weights(schedule: "Schedule", rates: DiscountCurve) -> LegWeights:
+    terms = _period_terms(schedule, rates)
+    return LegWeights(_on_cumulative(terms.pays), _on_cumulative(terms.remaining), terms.riskless)
+
+
+@jax.jit
+def _standard_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
+    knots, hazards = pool.curves()
+    grid, terms = Grid.build(schedule, knots, rates, cuts=schedule.times)
+    assert terms.elapsed is not None
+    hazards = jnp.pad(hazards.T, ((0, 0), (0, 1)), constant_values=_SPECK_HAZARD)
+    shares = jnp.stack([pool.curve_weights * (1 - pool.recovery), pool.curve_weights], axis=1)
+    shares = jnp.pad(shares, ((0, 1), (0, 0)), constant_values=_SPECK_WEIGHT)
+    # Each is [by loss | by notional, segment].
+    chance, paid, accrual = ((each @ shares).T for each in grid.defaults(hazards))
+    period = jnp.sum(schedule.times[None, :] < grid.nodes[1:, None], axis=1)
+    within = jax.nn.one_hot(period, schedule.times.size)
+    protection = terms.pays * paid[:1]
+    forgone = terms.remaining * chance[1:] - terms.elapsed * paid[1:] - terms.pays * accrual[1:]
+    total = chance @ within
+    return LegWeights(
+        on_loss=_on_cumulative(protection @ within / total[:1]),
+        on_lost=_on_cumulative(forgone @ within / total[1:]),
+        riskless=terms.riskless,
+    )
