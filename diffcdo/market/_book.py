@@ -3,16 +3,13 @@
 import dataclasses
 import datetime
 import math
-import re
 from collections.abc import Sequence
 from typing import Any, Literal, final
 
 from .._core.errors import InputError
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ._dates import as_date
+from ._dates import Tenor, as_maturity
 from ._quotes import MAX_YEARS, bounded, check_points
-
-_TENOR = re.compile(r"\s*\d+(\.\d+)?\s*[ym]\s*", re.IGNORECASE)
 
 
 @final
@@ -37,13 +34,11 @@ class Position:
         for name, high in ranges.items():
             object.__setattr__(self, name, bounded(getattr(self, name), name, 0.0, high))
         check_points(self.attach, self.detach)
-        maturity = self.maturity
-        if isinstance(maturity, str) and _TENOR.fullmatch(maturity):
-            maturity = maturity.replace(" ", "").upper()
-        elif isinstance(maturity, str | datetime.date):
-            maturity = as_date(maturity)
-        else:
-            maturity = bounded(maturity, "maturity in years", 1e-6, MAX_YEARS)
+        maturity = as_maturity(self.maturity)
+        if isinstance(maturity, Tenor):
+            maturity = str(maturity)
+        elif isinstance(maturity, float):
+            bounded(maturity, "The maturity in years", 1e-6, MAX_YEARS)
         object.__setattr__(self, "maturity", maturity)
         if self.side not in ("buy", "sell"):
             raise InputError(f"side is {self.side!r}; give 'buy' or 'sell', of protection.")

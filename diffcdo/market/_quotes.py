@@ -9,10 +9,10 @@ from typing import Any, final
 
 from .._core.errors import InputError
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ._dates import as_date, standard_maturity
+from ._dates import as_date, as_maturity, parse_tenor, standard_maturity
 
 MAX_YEARS = 100
-MAX_NAMES = 100_000
+MAX_NAMES = 20_000
 _DECIMALS = "Numbers are decimals: 0.01 is 1% or 100bp."
 # Each number of a quote with its range. The limits refuse percent or bp given as a decimal.
 _RANGES = {
@@ -112,14 +112,18 @@ class Quote:
         return tranche_labels(self.attach, self.detach)[0]
 
 
-def _is_tenor(maturity: Any) -> bool:
-    return isinstance(maturity, str) and maturity.strip()[-1:].lower() in ("y", "m")
-
-
 def resolve_maturity(date: datetime.date, maturity: Any) -> datetime.date:
-    if isinstance(maturity, numbers.Real):
-        maturity = f"{float(maturity):g}y"
-    return standard_maturity(date, maturity) if _is_tenor(maturity) else as_date(maturity)
+    """A date as it is; a tenor, or a number of years, as the standard index maturity."""
+    maturity = as_maturity(maturity)
+    if isinstance(maturity, datetime.date):
+        return maturity
+    if isinstance(maturity, float):
+        maturity = parse_tenor(f"{maturity:g}y")
+        if maturity is None:
+            raise InputError(
+                "A quote's maturity in years must be a tenor such as 5. Give its date."
+            )
+    return standard_maturity(date, maturity)
 
 
 def _listing(dates: Iterable[datetime.date]) -> str:
@@ -182,7 +186,9 @@ class Market(Tabular):
                     f"No quote in {where} is dated {day}. Its dates: {_listing(self.dates)}."
                 )
         if maturity is not None:
-            wanted = {day: resolve_maturity(day, maturity) for day in {quote.date for quote in quotes}}
+            wanted = {
+                day: resolve_maturity(day, maturity) for day in {quote.date for quote in quotes}
+            }
             found = [quote for quote in quotes if quote.maturity == wanted[quote.date]]
             if not found:
                 raise InputError(

@@ -1,0 +1,5 @@
+"""Files in and out: quotes, pools, curves, positions and correlation matrices."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,142 @@
+"""What a heading, or a row's label, says: its role, tenor, tranche, side and unit."""
+
+import dataclasses
+import functools
+import re
+
+from ._cells import TENOR, Cell, folded, parse_tenor, parse_tranche, shown, tranche_match
+from ._dates import parse_contract_month, parse_date
+from ._units import UNIT_WORDS
+
+_SYNONYMS = {
+    "date": "date, dates, trade date, quote date, valuation date, pricing date, value date, "
+    "business date, observation date, as, as date, asof, asof date, cob, datum",
+    "maturity": "maturity, maturities, maturity date, mat, mty, expiry, expiry date, expiration, "
+    "end, end date, termination date, scheduled termination, pillar date, fälligkeit, échéance",
+    "tenor": "tenor, tenors, term, pillar, period, time, t, year, years, yrs, months, days, "
+    "year fraction, horizon, laufzeit",
+    "tranche": "tranche, tranches, tranche name, slice, layer, strikes, range, attach detach",
+    "attach": "attach, attachment, att, ap, k1, a, lower, lower strike, low strike, from, "
+    "lower bound, subordination",
+    "detach": "detach, detachment, det, dp, k2, d, upper, upper strike, high strike, to, "
+    "upper bound, exhaustion",
+    "upfront": "upfront, up front, uf, puf, upf, upfront fee, upfront premium, upfront payment",
+    "running": "running, running spread, running coupon, running premium, coupon, cpn, "
+    "coupon rate, fixed coupon, fixed rate, fixed spread, contract spread, deal spread",
+    "spread": "spread, spreads, sprd, spd, cds, cds spread, tranche spread, premium",
+    "par_spread": "par spread, fair spread, breakeven, breakeven spread, all spread",
+    "quote": "quote, quotes, value, level, px",
+    "type": "type, quote type, quoted as, quotation, convention, quote convention",
+    "unit": "unit, units, quote unit",
+    "index": "index, index name, underlying",
+    "index_spread": "index spread, index level, index ref, index quote, idx, idx spread, ref, "
+    "reference, ref spread, reference spread, ref level, index reference",
+    "rate": "rate, rates, r, interest rate, risk free, risk free rate, riskfree, rf, yield, "
+    "discount rate",
+    "zero_rate": "zero, zero rate, zero rates, spot, spot rate, zero coupon, zero coupon rate",
+    "par_rate": "par, par rate, ois, ois rate, swap, swap rate",
+    "discount_factor": "discount factor, discount factors, df, discount",
+    "recovery": "recovery, recovery rate, rec, rec rate, rr, recov",
+    "names": "names, n, n names, num names, no names, number names, pool size, constituents",
+    "weight": "weight, weights, wt, wgt, weighting, index weight",
+    "name": "name, company, company name, issuer, entity, reference entity, ref entity, obligor, "
+    "credit, constituent, short name, long name, firm, label, position, trade",
+    "id": "ticker, id, symbol, security, code, trade id, position id, deal",
+    "notional": "notional, nominal, amount, size, exposure, principal, face, quantity",
+    "defaulted": "defaulted, default, is defaulted, has defaulted, status, credit event",
+    "side": "side, direction, buy sell, b s, long short, protection",
+    "ignore": "ignore, series, version, currency, ccy, sector, rating, isin, red, red code, "
+    "cusip, seniority, tier, comment, comments, note, notes, source, no, nr, row, width",
+}
+ROLES = tuple(_SYNONYMS)
+_EXACT = {name: role for role, names in _SYNONYMS.items() for name in names.split(", ")}
+# Where no synonym fits, the first of these roles whose words all occur is taken.
+_KEYWORDS = [
+    (role, set(words.split()))
+    for role, choices in (
+        ("notional", "notional"),
+        ("recovery", "recovery"),
+        ("index_spread", "index spread, index level, index ref, itraxx spread, cdx spread"),
+        ("upfront", "upfront, up front"),
+        ("attach", "attach, attachment"),
+        ("detach", "detach, detachment"),
+        ("zero_rate", "zero, spot rate"),
+        ("running", "running, coupon"),
+        ("par_spread", "par spread"),
+        ("spread", "spread, sprd, cds"),
+        ("discount_factor", "discount factor"),
+        ("par_rate", "ois, swap, par rate"),
+        ("rate", "rate, yield"),
+        ("tranche", "tranche"),
+        ("maturity", "maturity"),
+        ("tenor", "tenor"),
+        ("date", "date"),
+        ("name", "name, company, issuer, entity"),
+    )
+    for words in choices.split(", ")
+]
+# A heading with one of these words holds something derived from a quote, not the quote.
+_DERIVED = re.compile(
+    r"base|change|chg|compound|corr|correlation|delta|diff|dv01|cs01|duration|error|fitted"
+    r"|implied|leverage|model|prev|previous|std|vol|volatility"
+)
+_FILLER = re.compile(r"in|of|the|points?|market|mkt|quoted|usd|eur|gbp|jpy|chf|pa|curve")
+_SIDES = {"bid": "bid", "ask": "ask", "offer": "ask", "mid": "mid", "last": "last", "close": "last"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Heading:
+    """`rank` orders headings that claim one role: the lowest wins."""
+
+    role: str | None = None
+    rank: int = 2
+    tenor: str | None = None
+    tranche: tuple[float, float] | None = None
+    in_percent: bool = False  # the tranche's points carry a percent sign
+    dated: bool = False
+    side: str = ""
+    unit: str | None = None
+    words: tuple[str, ...] = ()
+
+    @property
+    def known(self) -> bool:
+        return bool(self.role or self.tenor or self.tranche or self.dated)
+
+
+@functools.lru_cache(maxsize=4096, typed=True)
+def parse_heading(cell: Cell) -> Heading:
+    if parse_date(cell) or parse_contract_month(cell):
+        return Heading(dated=True)
+    if tenor := parse_tenor(cell):
+        return Heading(tenor=tenor)
+    text = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", shown(cell)[:200]))
+    if re.fullmatch(r"unnamed: \d+.*", text):
+        return Heading()
+    text = re.sub(r"basis[ _]points?", "bp", text).replace("p.a.", "")
+    tranche, in_percent = None, False
+    if match := TENOR.search(text):
+        tenor, text = parse_tenor(match[0]), f"{text[: match.start()]} {text[match.end() :]}"
+    if match := tranche_match(text):
+        tranche, in_percent = parse_tranche(match[0]), "%" in match[0]
+        text = match.string.replace(match[0], " ")
+    tokens = re.findall(r"%|[^\W_]+", text)
+    unit = next((UNIT_WORDS[token] for token in tokens if token in UNIT_WORDS), None)
+    sides = {_SIDES[token] for token in tokens if token in _SIDES}
+    words = tuple(t for t in tokens if not (t in UNIT_WORDS or t in _SIDES or _FILLER.fullmatch(t)))
+    role, rank = _role(words)
+    if {"bid", "ask"} <= sides:  # a bid-ask width
+        role = "ignore"
+    elif role is None and sides and not words:
+        role = "quote"
+    side = next((side for side in ("bid", "ask") if side in sides), "")
+    return Heading(
+        role, rank + ("last" in sides), tenor, tranche, in_percent, False, side, unit, words
+    )
+
+
+def _role(words: tuple[str, ...]) -> tuple[str | None, int]:
+    if role := _EXACT.get(" ".join(words)):
+        return role, 2
+    if any(map(_DERIVED.fullmatch, words)):
+        return "ignore", 2
+    return next((role for role, needed in _KEYWORDS if needed.issubset(words)), None), 4

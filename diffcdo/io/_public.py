@@ -1,0 +1,137 @@
+"""The readers: each turns one kind of table into the library's own objects."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+from jaxtyping import Float
+
+from .._core.errors import DiffcdoError, InputError, unknown_name, warn
+from ..market._book import Book
+from ..market._quotes import Market
+from ._cells import folded, tenor_years
+from ._examples import EXAMPLES, Examples, bundled_file
+from ._reading import read
+from ._sheet import Reading
+
+if TYPE_CHECKING:
+    from ..market import DiscountCurve, Pool
+
+
+def _told(reading: Reading) -> Reading:
+    for message in reading.warnings:
+        warn(message)
+    return reading
+
+
+def read_market(source: Any, **options: Any) -> Market:
+    """Tranche quotes from a CSV, TSV or xlsx file, an open file or a pandas frame.
+
+    Every reader takes the same options, for what a file leaves out. Numbers are decimals.
+
+    - `date`, `maturity`, `index`: supply these where the file has none, and select where it has.
+    - `upfront`: the tranches whose quotes are upfronts, as `"0-3,3-6"`, `"all"` or `"none"`.
+    - `coupon`: the running coupon of upfront quotes and positions that have none.
+    - `index_spread`, `rate`, `recovery`, `size`: replace the file's values.
+    - `tenor`: of a pool's lone spread column. `curve_kind`: `"zero"`, `"par"` or `"discount"`.
+    - `long`: what a long position or a positive notional is long of, `"protection"` or `"risk"`.
+    - `units`: by quantity, as `{"spread": "bp"}`. `columns`: by meaning, as `{"recovery": "RR"}`.
+    - `sheet`, `encoding`, `separator`, `decimal` (the mark), `date_order` (`"dmy"` or `"mdy"`).
+    """
+    return _market(_told(read(source, "quotes", **options)))
+
+
+def read_pool(source: Any, **options: Any) -> "Pool":
+    """Names with their par spreads by tenor. The options are those of `read_market`."""
+    return _pool(_told(read(source, "pool", **options)))
+
+
+def read_curve(source: Any, **options: Any) -> "DiscountCurve":
+    """Zero rates, par OIS rates or discount factors. The options are those of `read_market`."""
+    from ..market import DiscountCurve
+
+    reading = _told(read(source, "curve", **options))
+    _, kind = reading.rows[0]
+    build = {
+        "zero_rate": DiscountCurve.from_zero_rates,
+        "par_rate": DiscountCurve.from_par_rates,
+        "discount_factor": DiscountCurve.from_discount_factors,
+    }[kind]
+    tenors, values = zip(*(row.values() for row in reading.rows), strict=True)
+    try:
+        return build(tenors, values, date=options.get("date"))
+    except DiffcdoError as error:
+        raise type(error)(f"{reading.source}: {error}") from None
+
+
+def read_book(source: Any, **options: Any) -> Book:
+    """Tranche positions, one a row. The options are those of `read_market`."""
+    reading = _told(read(source, "book", **options))
+    return Book(reading.rows, reading.source)
+
+
+def read_correlation(
+    source: Any, *, names: Sequence[str] | None = None, **options: Any
+) -> Float[np.ndarray, "name name"]:
+    """A correlation matrix, whole or one triangle. The options are those of `read_market`.
+
+    With `names`, such as a pool's, a labelled matrix comes back in their order.
+    """
+    reading = _told(read(source, "correlation", **options))
+    matrix = np.array([row["correlations"] for row in reading.rows])
+    if names is None:
+        return matrix
+    if reading.rows[0]["name"] is None:
+        if len(names) != len(matrix):
+            raise InputError(
+                f"{reading.source} has {len(matrix)} rows for {len(names)} names. Give one a name."
+            )
+        return matrix
+    places = {folded(row["name"]): i for i, row in enumerate(reading.rows)}
+    if len(places) < len(matrix):
+        raise InputError(f"{reading.source} has a name twice. Make its names differ.")
+    for name in names:
+        if folded(name) not in places:
+            raise InputError(
+                f"{reading.source} has no row for '{name}'. Spell its names as the pool's."
+            )
+    order = [places[folded(name)] for name in names]
+    return matrix[np.ix_(order, order)]
+
+
+@overload
+def example(name: Literal["made-up-pool"], **options: Any) -> "Pool": ...  # pyright: ignore[reportOverlappingOverload]
+@overload
+def example(name: str, **options: Any) -> Market: ...
+def example(name: str, **options: Any) -> "Market | Pool":
+    """A bundled market, or the made-up pool. `examples()` lists them with their sources."""
+    if name not in EXAMPLES:
+        raise unknown_name("example", name, EXAMPLES)
+    reading = _told(read(bundled_file(name), called=name, **options))
+    return _pool(reading) if reading.kind == "pool" else _market(reading)
+
+
+def examples() -> Examples:
+    """The names that `example` takes. Prints as a table of what each holds, and its source."""
+    return Examples()
+
+
+def _market(reading: Reading) -> Market:
+    return Market(reading.rows, reading.source, reading.warnings, reading.notes)
+
+
+def _pool(reading: Reading) -> "Pool":
+    from ..market import Pool
+
+    def column(key: str) -> list[Any]:
+        return [row[key] for row in reading.rows]
+
+    tenors = sorted({tenor for curve in column("spreads") for tenor in curve}, key=tenor_years)
+    return Pool.from_spreads(
+        np.array([[curve.get(tenor, np.nan) for tenor in tenors] for curve in column("spreads")]),
+        tenors,
+        np.array(column("recovery")),
+        notional=np.array(column("notional")),
+        names=column("name"),
+        defaulted=np.array(column("defaulted")),
+    )

@@ -1,0 +1,96 @@
+"""From a source to what it holds, whichever kind of table that is."""
+
+from typing import Any
+
+from .._core.errors import InputError, unknown_name
+from ._book import read_positions
+from ._correlation import matrix_sheet, read_matrix
+from ._curve import CURVE_ROLES, read_pillars
+from ._examples import example_file
+from ._grid import Grid, load
+from ._layout import find_layout
+from ._options import Options
+from ._pool import read_names, spread_columns
+from ._quotes import read_quotes
+from ._sheet import Reading, Sheet
+from ._slots import is_wide
+from ._tranches import has_tranche_rows
+
+_READERS = {
+    "quotes": read_quotes,
+    "pool": read_names,
+    "curve": read_pillars,
+    "book": read_positions,
+}
+KINDS = {
+    "quotes": "tranche quotes",
+    "pool": "a pool of names",
+    "curve": "a discount curve",
+    "book": "positions",
+    "correlation": "a correlation matrix",
+}
+
+
+def read(
+    source: Any, kind: str | None = None, *, called: str | None = None, **given: Any
+) -> Reading:
+    """Read a path, bundled example, open file or frame. Without `kind`, its headings decide."""
+    if kind is not None and kind not in KINDS:
+        raise unknown_name("kind of file", kind, KINDS)
+    options = Options.of(given)
+    if bundled := example_file(source):
+        source, called = bundled, source
+    grids = load(source, options, called)
+    grid = grids[0] if len(grids) == 1 else _choose_sheet(grids, kind, options)
+    if kind in (None, "correlation") and (matrix := matrix_sheet(grid, options)):
+        return read_matrix(*matrix)
+    if kind == "correlation":
+        raise InputError(
+            f"{grid.source} is not a correlation matrix: it needs a square of numbers with 1 on "
+            "the diagonal."
+        )
+    sheet = Sheet(grid, find_layout(grid, options), options)
+    found = _kind(sheet)
+    if kind is None and found is None:
+        raise sheet.missing("tranches, spreads or rates", "MEANING", "give the file's --kind")
+    if kind == "pool" and found in ("quotes", "book"):
+        raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
+    try:
+        return _READERS[kind or found or ""](sheet)
+    except InputError as error:
+        if kind and found and kind != found:
+            raise InputError(f"{error} It looks like {KINDS[found]}, not {KINDS[kind]}.") from None
+        raise
+
+
+def _kind(sheet: Sheet) -> str | None:
+    if is_wide(sheet) or has_tranche_rows(sheet) or sheet.having("attach", "detach"):
+        sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
+        quoted = sheet.having("upfront", "quote", "index_spread") or is_wide(sheet)
+        return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
+    named = sheet.having("name", "id", "recovery")
+    spreads = sheet.having("spread", "par_spread")
+    if sheet.options.curve_kind or (sheet.having(*CURVE_ROLES) and not named and not spreads):
+        return "curve"
+    if not named and not spreads and sheet.having("tenor", "maturity", "date"):
+        return "curve"
+    return "pool" if spread_columns(sheet) or named else None
+
+
+def _choose_sheet(grids: list[Grid], kind: str | None, options: Options) -> Grid:
+    """The one sheet of a workbook that holds the kind of table wanted."""
+
+    def holds(grid: Grid) -> str | None:
+        try:
+            if matrix_sheet(grid, options):
+                return "correlation"
+            sheet = Sheet(grid, find_layout(grid, options), options)
+        except InputError:
+            return None
+        return _kind(sheet) if any(map(sheet.is_numeric, sheet.columns)) else None
+
+    found = [grid for grid in grids if (held := holds(grid)) and kind in (None, held)]
+    if len(found) != 1:
+        titles = ", ".join(f"'{grid.sheet}'" for grid in found or grids)
+        raise InputError(f"{grids[0].source} has the sheets {titles}. Choose one with --sheet.")
+    return found[0]
