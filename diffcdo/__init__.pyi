@@ -1,3 +1,4 @@
+from . import engines as engines
 from . import laws as laws
 from . import models as models
 from ._core.checks import enable_x64 as enable_x64
@@ -6,3 +7,10 @@ from ._core.errors import DiffcdoWarning as DiffcdoWarning
 from ._core.errors import InputError as InputError
 from ._core.errors import NoSolutionError as NoSolutionError
 from ._core.settings import Settings as Settings
+from .market import DiscountCurve as DiscountCurve
+from .market import Pool as Pool
+from .products import Tranches as Tranches
+from .products import Uncertainty as Uncertainty
+from .products import Valuation as Valuation
+from .products import numerical_error as numerical_error
+from .products import price as price

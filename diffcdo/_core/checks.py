@@ -26,7 +26,8 @@ def require_x64() -> None:
 
 def concrete(value: Any) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else (value,)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return None
     return np.asarray(value)
 
@@ -64,3 +65,9 @@ def require(value: Any, holds: Callable[[np.ndarray], Any], message: str) -> Non
     if not good.all():
         offender = np.broadcast_to(known, good.shape)[~good].flat[0]
         raise InputError(message.replace("{}", f"{offender:g}"))
+
+
+def require_type(value: Any, kind: type, what: str, example: str) -> None:
+    if not isinstance(value, kind):
+        found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise InputError(f"{what} is {found}; build one as in {example}.")

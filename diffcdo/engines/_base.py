@@ -1,0 +1,114 @@
+"""What every engine does: turn a model's scenarios into expected losses by layer."""
+
+import abc
+import dataclasses
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from equinox.internal import unvmap_any
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._core.errors import InputError
+from ..market import Pool
+from ..models._base import AbstractScenarioModel
+from ..models._scenarios import LayerMeans, Layers, Request, Scenarios
+
+
+class AbstractEngine(eqx.Module):
+    """A method of computing the pool's loss under a model that has scenarios."""
+
+    name: ClassVar[str]
+    #: Whether the engine uses `Layers.reach`; others need not compile again when it changes.
+    stops_at_reach: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        """The expected part of the loss, and of the recovered amount, in each layer."""
+
+
+class AbstractScenarioEngine(AbstractEngine):
+    """An engine that takes the model's scenarios, and computes the loss given each."""
+
+    @abc.abstractmethod
+    def expected_layers(
+        self, scenarios: Scenarios, layers: Layers, request: Request
+    ) -> Float[Array, "amount layer date"]:
+        """The expected part of each amount in each layer, under these scenarios."""
+
+    def loss_law(
+        self, scenarios: Scenarios, request: Request
+    ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
+        """Increasing losses of the live pool, and the probability of each."""
+        raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
+
+    def adapt(self, request: Request, layers: Layers) -> Request:
+        """The request with what this engine needs of the factor rule."""
+        return request
+
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        request = self.adapt(dataclasses.replace(request, quick=True), layers)
+
+        def measure(scenarios: Scenarios) -> LayerMeans:
+            means = self.expected_layers(scenarios, layers, request)
+            return _keeping_the_mean(means, scenarios, request)
+
+        scenarios = model.scenarios(request)
+        quick, resolved = measure(scenarios), scenarios.resolved
+        if resolved is None:
+            return quick
+        # The general rule runs only when needed: under vmap the branch stays a branch, and the
+        # checkpoint keeps its residuals out of a reverse pass that does not take it.
+        general = lax.cond(
+            unvmap_any(~resolved),
+            jax.checkpoint(
+                lambda: measure(model.scenarios(dataclasses.replace(request, quick=False)))
+            ),
+            lambda: jax.tree.map(jnp.zeros_like, quick),
+        )
+        return jax.tree.map(lambda a, b: jnp.where(resolved, a, b), quick, general)
+
+
+def pool_of(request: Request) -> Pool:
+    assert request.pool is not None
+    return request.pool
+
+
+def conditional_means(scenarios: Scenarios, request: Request) -> Float[Array, "2 date scenario"]:
+    """The pool's expected loss and recovered amount, given each scenario."""
+    shares = pool_of(request).curve_weights
+    if scenarios.loss_given_default is None:
+        amounts = jnp.stack([request.exposure, shares - request.exposure])
+        return jnp.einsum("dsc,ac->ads", scenarios.probability, amounts)
+    loss = (scenarios.probability * scenarios.loss_given_default) @ shares
+    return jnp.stack([loss, scenarios.probability @ shares - loss])
+
+
+def exact_means(request: Request) -> Float[Array, "2 date"]:
+    """The pool's expected loss and recovered amount, which no model changes."""
+    amounts = jnp.stack([request.exposure, pool_of(request).curve_weights - request.exposure])
+    return amounts @ request.default_probability.T
+
+
+def in_layers(amount: Float[Array, "amount *point"], layers: Layers) -> Array:
+    """The part of each amount that falls in each layer: `[amount, layer, *point]`."""
+    tail = (..., *[None] * (amount.ndim - 1))
+    lower, upper, amount = layers.lower[tail], layers.upper[tail], amount[:, None]
+    return jnp.where(amount > upper, upper, jnp.where(amount >= lower, amount, lower)) - lower
+
+
+def _keeping_the_mean(
+    means: Float[Array, "amount layer date"], scenarios: Scenarios, request: Request
+) -> LayerMeans:
+    """Scale away the quadrature's error in the pool's mean, so that all layers add up to it."""
+    rows = means.shape[0]
+    found = jnp.sum(conditional_means(scenarios, request)[:rows] * scenarios.weights[None], axis=2)
+    exact = exact_means(request)[:rows]
+    factor = exact / jnp.where(found > 0, found, 1.0)
+    return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())

@@ -1,0 +1,36 @@
+"""Pools whose names lose equal amounts, where the number of defaults decides everything."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..models._scenarios import Layers, Request
+from ._base import in_layers, pool_of
+
+# Rounding the reach up lets nearby recoveries and strikes share a compilation.
+_REACH_STEP = 16
+
+
+def count_amounts(request: Request) -> Float[Array, "2 count"]:
+    """The pool's loss and recovered amount after 0, 1, ... defaults."""
+    pool = pool_of(request)
+    defaulted = np.arange(pool.size + 1) / pool.size
+    return jnp.stack([(1 - pool.recovery) * defaulted, pool.recovery * defaulted])
+
+
+def count_payoffs(layers: Layers, request: Request) -> Float[Array, "amount layer count"]:
+    return in_layers(count_amounts(request)[: layers.lower.shape[0]], layers)
+
+
+def count_reach(
+    size: int, recovery: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> int | None:
+    """A number of defaults from which every layer's payoff is linear, if one is known."""
+    if recovery.ndim:
+        return None
+    most = np.array([[1 - recovery], [recovery]])[: len(lower)]
+    points = np.concatenate([lower, upper], axis=1)
+    shares = np.where(points < most * (1 - 1e-12), points / np.maximum(most, 1e-300), 0.0)
+    return _REACH_STEP * max(math.ceil(shares.max() * size / _REACH_STEP), 1)

@@ -1,0 +1,91 @@
+"""The exact recursion for names with different default probabilities and equal losses."""
+
+import math
+from typing import ClassVar, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..models._scenarios import Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine, pool_of
+from ._counts import count_amounts, count_payoffs
+
+_GROUP = 4  # names added in one pass over the state
+_CHUNK = 96  # scenarios at a time, so that the state stays in cache
+
+
+@final
+class Recursion(AbstractScenarioEngine):
+    """Adds names one at a time (Andersen, Sidenius and Basu 2003). Exact for equal losses."""
+
+    name: ClassVar[str] = "recursion"
+    stops_at_reach: ClassVar[bool] = True
+
+    def expected_layers(
+        self, scenarios: Scenarios, layers: Layers, request: Request
+    ) -> Float[Array, "amount layer date"]:
+        size = pool_of(request).size
+        states = size + 1 if layers.reach is None else min(layers.reach, size + 1)
+        payoffs = count_payoffs(layers, request)
+        mass = _count_mass(scenarios, size, states)
+        if states > size:
+            return payoffs @ mass.T
+        # Beyond the states kept each payoff is a line, whose mean follows from the mean count.
+        slope = payoffs[..., -1:] - payoffs[..., -2:-1]
+        start = payoffs[..., -1:] - slope * size
+        below = payoffs[..., :states] - start - slope * np.arange(states)[None, None, :]
+        mean = size * jnp.sum(scenarios.weights * scenarios.probability.mean(axis=2), axis=1)
+        return below @ mass.T + start + slope * mean[None, None, :]
+
+    def loss_law(
+        self, scenarios: Scenarios, request: Request
+    ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
+        size = pool_of(request).size
+        mass = _count_mass(scenarios, size, size + 1)
+        return jnp.broadcast_to(count_amounts(request)[:1], mass.shape), mass
+
+
+def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "date count"]:
+    """The probability of each of the first `states` numbers of defaults."""
+    dates, nodes = scenarios.weights.shape
+    flat = scenarios.probability.reshape(dates * nodes, -1)
+    chunks = math.ceil(dates * nodes / _CHUNK)
+    padding = ((0, chunks * _CHUNK - dates * nodes), (0, -size % (2 * _GROUP)))
+    padded = jnp.pad(jnp.broadcast_to(flat, (dates * nodes, size)), padding)
+    laws = lax.map(
+        jax.checkpoint(lambda chunk: count_law(chunk.T, states).T),
+        padded.reshape(chunks, _CHUNK, -1),
+    )
+    laws = laws.reshape(-1, states)[: dates * nodes].reshape(dates, nodes, states)
+    return jnp.einsum("ds,dsk->dk", scenarios.weights, laws)
+
+
+def count_law(probability: Float[Array, "name node"], states: int) -> Float[Array, "count node"]:
+    """The law of the number of defaults, for a multiple of `2 * _GROUP` independent names."""
+    nodes = probability.shape[1]
+    members = probability.reshape(_GROUP, -1, 2, nodes)
+    group_law = [jnp.ones_like(members[0])]
+    for chance in members:
+        survives = [mass * (1 - chance) for mass in group_law]
+        defaults = [mass * chance for mass in group_law]
+        group_law = [a + b for a, b in zip([*survives, 0], [0, *defaults], strict=True)]
+
+    def add_group(source: Array, target: Array, law: list[Array]) -> Array:
+        shifted = (source[_GROUP - k : _GROUP - k + states] for k in range(_GROUP + 1))
+        added = sum(mass[None, :] * rows for mass, rows in zip(law, shifted, strict=True))
+        return lax.dynamic_update_slice(target, added, (_GROUP, 0))
+
+    # Two buffers with leading zero rows take turns: XLA then updates in place and vectorises,
+    # which it does not with padding inside the loop.
+    def add_two(
+        buffers: tuple[Array, Array], laws: list[Array]
+    ) -> tuple[tuple[Array, Array], None]:
+        spare = add_group(*buffers, [mass[0] for mass in laws])
+        return (add_group(spare, buffers[0], [mass[1] for mass in laws]), spare), None
+
+    empty = jnp.zeros((_GROUP + states, nodes))
+    (law, _), _ = lax.scan(add_two, (empty.at[_GROUP].set(1), empty), group_law)
+    return law[_GROUP:]

@@ -1,0 +1,140 @@
+"""What every model has: a name, parameters with domains, and expected losses on request."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from .._core.checks import concrete
+from .._core.errors import InputError, unknown_name
+from ._parameters import Domain
+from ._scenarios import LayerMeans, Layers, Request, Scenarios
+
+Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
+SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
+
+
+class AbstractModel(eqx.Module):
+    """A model of dependence between names. Every leaf is a parameter, and a float array."""
+
+    #: The model's command-line name. Presets of one class make this a static field.
+    name: ClassVar[str] = "custom"
+
+    @abc.abstractmethod
+    def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
+        """Expected loss in each layer. `evaluate` runs the engine on any model with scenarios."""
+
+    @property
+    def parameters(self) -> dict[str, Float[Array, "..."]]:
+        """The parameters by name."""
+        return {name: getattr(self, name) for name in self.declarations()}
+
+    @property
+    def domains(self) -> dict[str, Domain]:
+        """Where each parameter is defined."""
+        return {name: declared["domain"] for name, declared in self.declarations().items()}
+
+    @property
+    def differs_by_name(self) -> bool:
+        """Whether names on one credit curve can still differ, so that each needs its own entry."""
+        return False
+
+    @property
+    def has_random_recovery(self) -> bool:
+        """Whether scenarios carry their own `loss_given_default`."""
+        return False
+
+    def replace(self, **parameters: Any) -> Self:
+        """A copy with these parameters changed."""
+        for name in parameters:
+            if name not in self.declarations():
+                raise unknown_name(f"{self.name} parameter", name, self.declarations())
+        return dataclasses.replace(self, **parameters)
+
+    def declarations(self) -> dict[str, Mapping[str, Any]]:
+        """Each parameter's `domain`, `typical` range, and `held` and `array` flags."""
+        return {
+            field.name: field.metadata
+            for field in dataclasses.fields(self)
+            if "domain" in field.metadata and getattr(self, field.name) is not None
+        }
+
+    def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
+        """The domain of `name` once the `known` parameters are set. Override for joint limits.
+
+        A fit sets its fixed parameters first, then the free ones in order, so it stays valid if
+        any value in this domain leaves room for the parameters that are still unknown.
+        """
+        return self.domains[name]
+
+    def at_positions(self, positions: Mapping[str, Float[ArrayLike, "..."]]) -> Self:
+        """A copy with each named parameter at a position from 0 to 1 along its domain."""
+        known = self._others(positions)
+        for name, position in positions.items():
+            known[name] = self.domain_given(name, known).at(position)
+        return self.replace(**{name: known[name] for name in positions})
+
+    def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The inverse of `at_positions`, for concrete values. One outside gives the nearest end."""
+        known = {name: np.asarray(value) for name, value in self._others(values).items()}
+        positions = {}
+        for name, value in values.items():
+            positions[name] = np.asarray(self.domain_given(name, known).position(value, np))
+            known[name] = np.asarray(value)
+        return positions
+
+    def special_cases(self) -> SpecialCases:
+        """Simpler models that this one contains, from whose fits a fit of this one also starts.
+
+        Each comes with a function from its parameters, as keywords, to some of this model's.
+        """
+        return ()
+
+    def _others(self, names: Collection[str]) -> dict[str, Any]:
+        return {name: value for name, value in self.parameters.items() if name not in names}
+
+    def __check_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
+        """Raise if a concrete parameter is outside its domain, as after an optimiser's update."""
+        known: dict[str, Any] = {}
+        declarations = self.declarations()
+        for name, parameter in self.parameters.items():
+            if np.ndim(parameter) and not declarations[name]["array"]:
+                raise InputError(
+                    f"{name} has shape {parameter.shape}, but the {self.name} model takes one "
+                    "number. For a grid of values use diffcdo.grid or jax.vmap."
+                )
+            if (value := concrete(parameter)) is None:
+                return
+            for domain in (declarations[name]["domain"], self.domain_given(name, known)):
+                if not (inside := domain.contains(value)).all():
+                    offender = np.broadcast_to(value, inside.shape)[~inside].flat[0]
+                    raise InputError(
+                        f"{name} is {offender:g}, outside its domain {domain} in the "
+                        f"{self.name} model. Give a decimal inside it: 30% is 0.3."
+                    )
+            known[name] = value
+
+    def __str__(self) -> str:
+        def shown(value: Any) -> str:
+            known = concrete(value)
+            return f"{known:.6g}" if known is not None and not known.ndim else f"<{value.size}>"
+
+        return f"{self.name}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+
+
+class AbstractScenarioModel(AbstractModel):
+    """A model under which names default independently, given the scenario."""
+
+    @abc.abstractmethod
+    def scenarios(self, request: Request) -> Scenarios:
+        """Scenarios that keep each name's default probability at each date."""
+
+    def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
+        return evaluate(self, layers)

@@ -1,0 +1,92 @@
+"""The value of tranches."""
+
+from collections.abc import Sequence
+from typing import final
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.tables import Column, Table, Tabular, tranche_labels
+
+
+@final
+class Valuation(Tabular, eqx.Module):
+    """Values per unit of outstanding tranche notional, to the protection buyer, in decimals.
+
+    `upfront` is clean: `protection - coupon * annuity`. `expected_loss` is at maturity, and
+    `expected_loss_curve` at each of `times`, in years. `outstanding` is the share of the
+    tranche's original notional that past defaults have left. A simulation sets `standard_error`.
+
+    `price` warns about two checks, and code under `jit` can read them here: `mean_error` is how
+    far the numerics missed the pool's expected loss, and `loss_decrease` is the largest fall of a
+    tranche's expected loss from one date to the next.
+    """
+
+    upfront: Float[Array, " tranche"]
+    par_spread: Float[Array, " tranche"]
+    protection: Float[Array, " tranche"]
+    annuity: Float[Array, " tranche"]
+    expected_loss: Float[Array, " tranche"]
+    accrued: Float[Array, " tranche"]
+    outstanding: Float[Array, " tranche"]
+    attach: Float[Array, " tranche"]
+    detach: Float[Array, " tranche"]
+    coupon: Float[Array, " tranche"]
+    years: Float[Array, " tranche"]
+    times: Float[Array, " date"]
+    expected_loss_curve: Float[Array, "tranche date"]
+    mean_error: Float[Array, ""]
+    loss_decrease: Float[Array, ""]
+    standard_error: "Uncertainty | None" = None
+
+    @property
+    def cash(self) -> Float[Array, " tranche"]:
+        """What the buyer pays at settlement: the clean upfront less accrued."""
+        return self.upfront - self.accrued
+
+    def _tables(self) -> Sequence[Table]:
+        columns = [
+            Column("tranche", tranche_labels(self.attach, self.detach)),
+            Column("years", self.years, format=".2f"),
+            Column("coupon", self.coupon, "bp", ".6g"),
+            *_figures(self, ".4f", ".2f"),
+        ]
+        if np.any(self.accrued):
+            columns += [Column(k, getattr(self, k), "%", ".4f") for k in ("accrued", "cash")]
+        if np.any(np.asarray(self.outstanding) < 1 - 1e-12):
+            columns.append(Column("outstanding", self.outstanding, "%", ".2f"))
+        title = "Value to the protection buyer, per unit of outstanding tranche notional"
+        errors = self.standard_error._tables() if self.standard_error is not None else []
+        return [Table(title, columns), *errors]
+
+
+@final
+class Uncertainty(Tabular, eqx.Module):
+    """The size of the error in each figure of a `Valuation`, found by `method`."""
+
+    upfront: Float[Array, " tranche"]
+    par_spread: Float[Array, " tranche"]
+    protection: Float[Array, " tranche"]
+    annuity: Float[Array, " tranche"]
+    expected_loss: Float[Array, " tranche"]
+    attach: Float[Array, " tranche"]
+    detach: Float[Array, " tranche"]
+    method: str = eqx.field(static=True)
+
+    def _tables(self) -> Sequence[Table]:
+        labels = Column("tranche", tranche_labels(self.attach, self.detach))
+        return [Table(self.method, [labels, *_figures(self, ".2g", ".2g")])]
+
+
+FIGURES = ("upfront", "par_spread", "protection", "annuity", "expected_loss")
+
+
+def _figures(result: Valuation | Uncertainty, fine: str, coarse: str) -> list[Column]:
+    return [
+        Column("upfront", result.upfront, "%", fine),
+        Column("par_spread", result.par_spread, "bp", coarse),
+        Column("protection", result.protection, "%", fine),
+        Column("annuity", result.annuity, "", fine),
+        Column("expected_loss", result.expected_loss, "%", fine),
+    ]
