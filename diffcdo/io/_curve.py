@@ -27,7 +27,7 @@ def read_pillars(sheet: Sheet) -> Reading:
         column = _value_column(sheet, times)
         entries, role = sheet.entries(column), _role(sheet, column)
         pillars = [sheet.maturity(entry) for entry in sheet.entries(times)]
-        sheet.use(column, role.replace("_", " "))
+        sheet.use(column, role)
     quantity = "discount_factor" if role == "discount_factor" else "rate"
     points: dict[Pillar, float] = {}
     for pillar, entry, value in zip(

@@ -76,7 +76,7 @@ def find_layout(grid: Grid, options: Options) -> Layout:
         raise InputError(f"{grid.source} has over {MAX_COLUMNS:,} columns, the limit.")
     header = header + [""] * (width - len(header))
     columns = [Column(i, header[i], parse_heading(header[i])) for i in kept]
-    columns = _renamed(_unmangled(columns, grid.source, warnings), options)
+    columns = _renamed(_unmangled(columns, grid.source, warnings), grid.source, options)
     return Layout(columns, body, notes, warnings)
 
 
@@ -217,7 +217,7 @@ def restore_tranches(
     return restored
 
 
-def _renamed(columns: list[Column], options: Options) -> list[Column]:
+def _renamed(columns: list[Column], source: str, options: Options) -> list[Column]:
     """Columns with the meanings that the caller gave them."""
     for meaning, name in options.columns.items():
         wanted = parse_heading(str(meaning))
@@ -225,7 +225,10 @@ def _renamed(columns: list[Column], options: Options) -> list[Column]:
             raise unknown_name("column meaning", meaning, ROLES)
         found = [i for i, column in enumerate(columns) if folded(column.cell) == folded(name)]
         if not found:
-            raise unknown_name("heading", name, [shown(c.cell) for c in columns if c.cell != ""])
+            raise InputError(
+                f"{source} has no heading '{name}', only {', '.join(map(str, columns[:20]))}. "
+                "If the option is for another file, start it so: --column pool:MEANING=HEADING."
+            )
         old = columns[found[0]]
         heading = dataclasses.replace(
             wanted,

@@ -21,6 +21,11 @@ _MOST_WARNINGS = 40
 _UNIT_NAMES = {"%": "percent", "bp": "basis points", "decimal": "decimals"}
 
 
+def _quantity_name(quantity: str) -> str:
+    longer = {"running": "running spread", "tranche": "tranche point"}
+    return longer.get(quantity, quantity.replace("_", " "))
+
+
 class Entry(NamedTuple):
     """A cell, with the unit that its heading or its row's label states."""
 
@@ -101,7 +106,7 @@ class Sheet:
         return next(filter(None, found), None)
 
     def use(self, column: Column, meaning: str) -> Column:
-        self._used[column] = meaning
+        self._used[column] = meaning.replace("_", " ")
         return column
 
     def entries(self, column: Column) -> list[Entry]:
@@ -169,7 +174,7 @@ class Sheet:
     def _unit(self, group: list[tuple[Entry, float]], quantity: str, prefer: str | None) -> str:
         first = group[0][0]
         plausible = QUANTITIES[quantity].plausible([value for _, value in group])
-        usual, what = QUANTITIES[quantity].usual, quantity.replace("_", " ")
+        usual, what = QUANTITIES[quantity].usual, _quantity_name(quantity)
         sample = max(group, key=lambda pair: abs(pair[1]))[0]
         synonym = {"running": "spread", "spread": "running", "coupon": "running"}.get(quantity, "")
         unit = self.options.units.get(quantity) or first.unit
@@ -333,7 +338,10 @@ class Sheet:
             )
         if unused:
             notes.append(f"Not used: {', '.join(map(str, unused))}.")
-        if units := [f"{q} in {_UNIT_NAMES.get(unit, unit)}" for q, unit in self.units.items()]:
+        if units := [
+            f"{_quantity_name(q)} in {_UNIT_NAMES.get(unit, unit)}"
+            for q, unit in self.units.items()
+        ]:
             notes.append(f"Units: {', '.join(units)}.")
         warnings = list(dict.fromkeys(self.warnings))
         if len(warnings) > _MOST_WARNINGS:

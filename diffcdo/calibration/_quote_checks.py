@@ -1,0 +1,180 @@
+"""Checks on quotes that need no model: arbitrage, the sum of the tranches, and stale quotes."""
+
+import collections
+import dataclasses
+import datetime
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from ..market._quotes import Market, Quote
+
+# What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
+_CONVENTIONS = 0.02
+_ROUNDING = 5e-5
+_UNKNOWN_RATES = (0.03, 0.0, 0.06)
+# Digits beyond the second, summed over a day's unchanged quotes, that chance does not repeat.
+_TELLING_DIGITS = 3
+
+
+@dataclasses.dataclass(frozen=True)
+class Finding:
+    date: datetime.date
+    kind: Literal["strike", "maturity", "index", "stale"]
+    message: str
+
+
+def check_quotes(market: Market) -> list[Finding]:
+    """Everything that looks wrong in `market`, by date."""
+    days = _grouped(market.quotes, lambda quote: (quote.date, quote.index))
+    findings = [finding for quotes in days for finding in _arbitrage(quotes)]
+    return sorted(findings + stale_quotes(market), key=lambda finding: finding.date)
+
+
+def stale_quotes(market: Market) -> list[Finding]:
+    """Dates on which quotes repeat the previous date's to more digits than chance would."""
+    findings = []
+    for series in _grouped(market.quotes, lambda quote: (quote.index, quote.maturity)):
+        for before, today in itertools.pairwise(_grouped(series, lambda quote: quote.date)):
+            old = {(q.attach, q.detach, q.upfront, q.running) for q in before}
+            same = [q for q in today if (q.attach, q.detach, q.upfront, q.running) in old]
+            digits = sum(max(_digits(quote.upfront or quote.running) - 2, 0) for quote in same)
+            if digits >= _TELLING_DIGITS or len(same) == len(today) > 2:
+                message = (
+                    f"{today[0].date}: stale quotes? {_labels(same)} maturing {today[0].maturity} "
+                    f"did not move since {before[0].date}."
+                )
+                findings.append(Finding(today[0].date, "stale", message))
+    return findings
+
+
+def _grouped(quotes: Iterable[Quote], key: Callable[[Quote], Any]) -> list[list[Quote]]:
+    groups = collections.defaultdict(list)
+    for quote in quotes:
+        groups[key(quote)].append(quote)
+    return list(groups.values())
+
+
+def _digits(value: float) -> int:
+    return len(f"{abs(value):.7e}".partition("e")[0].replace(".", "").rstrip("0"))
+
+
+def _labels(quotes: Iterable[Quote]) -> str:
+    return ", ".join(dict.fromkeys(quote.label for quote in quotes))
+
+
+def _arbitrage(quotes: list[Quote]) -> list[Finding]:
+    """One date's faults, each traced to the smallest set of quotes that shows it."""
+    date, findings = quotes[0].date, []
+    sound = _attainable(quotes, with_index=True)
+    for group in _grouped(quotes, lambda quote: quote.maturity):
+        maturity = group[0].maturity
+        pairs = [(a, b) for a, b in itertools.combinations(group, 2) if a.detach == b.attach]
+        faults = [pair for pair in pairs if _costs_more(*pair) or not (sound or _attainable(pair))]
+        for junior, senior in faults:
+            message = (
+                f"{date}: arbitrage across strikes at {maturity}: protection on {senior.label} "
+                f"costs more than on {junior.label}, which takes losses first."
+            )
+            findings.append(Finding(date, "strike", message))
+        if faults or sound:
+            continue
+        if not _attainable(group):
+            culprits = [quote for quote in group if not _attainable([quote])] or group
+            message = (
+                f"{date}: arbitrage across strikes at {maturity}: no loss distribution gives the "
+                f"quotes of {_labels(culprits)}."
+            )
+            findings.append(Finding(date, "strike", message))
+        elif not _attainable(group, with_index=True):
+            message = (
+                f"{date}: the tranches maturing {maturity} do not add up to the index at "
+                f"{1e4 * (_index_spread(group) or 0):g}bp under any loss distribution."
+            )
+            findings.append(Finding(date, "index", message))
+    if not sound and not findings:
+        strips = _grouped(quotes, lambda quote: (quote.attach, quote.detach))
+        culprits = [strip[0] for strip in strips if not _attainable(strip)]
+        message = (
+            f"{date}: arbitrage across maturities: the quotes of {_labels(culprits) or 'the day'} "
+            "need an expected loss that falls with time."
+        )
+        findings.append(Finding(date, "maturity", message))
+    return findings
+
+
+def _bounds(quote: Quote, leg: str) -> tuple[float, float]:
+    mid, bid, ask = (getattr(quote, leg + side) for side in ("", "_bid", "_ask"))
+    return (mid, mid) if bid is None else (min(bid, mid), max(ask, mid))
+
+
+def _costs_more(junior: Quote, senior: Quote) -> bool:
+    """Whether the senior's bid beats the junior's ask in one leg, and loses in neither."""
+    gaps = [_bounds(senior, leg)[0] - _bounds(junior, leg)[1] for leg in ("upfront", "running")]
+    return min(gaps) >= 0 and max(gaps) > 0 and senior.detach < 1
+
+
+def _index_spread(quotes: Sequence[Quote]) -> float | None:
+    spreads = [quote.index_spread for quote in quotes if quote.index_spread is not None]
+    return float(np.median(spreads)) if spreads else None
+
+
+def _attainable(quotes: Sequence[Quote], *, with_index: bool = False) -> bool:
+    rates = _UNKNOWN_RATES if quotes[0].rate is None else [quotes[0].rate]
+    return any(_feasible(quotes, rate, with_index) for rate in rates)
+
+
+def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
+    """Whether any expected losses that rise with time and fall with seniority give the quotes.
+
+    The unknowns are the expected loss fractions of each slice of the capital structure at each
+    quarter, in which both legs are linear, so this is a linear programme.
+    """
+    from scipy import optimize, sparse  # slow to import
+
+    def years(quote: Quote) -> float:
+        return (quote.maturity - quote.date).days / 365
+
+    points = np.unique([0.0, 1.0, *(point for q in quotes for point in (q.attach, q.detach))])
+    ends = [years(quote) for quote in quotes]
+    # The first, short step lets losses come at once, which is what the dearest quotes need.
+    times = np.unique([1e-3, *ends, *np.arange(0.25, max(ends), 0.25)])
+    widths, steps = np.diff(points), np.diff(times, prepend=0.0)
+    discount = np.exp(-rate * (times - steps / 2))
+    recovered = quotes[0].recovery / (1 - quotes[0].recovery)
+    rows, limits = [], []
+
+    def add(quote: Quote, lost: np.ndarray, retired: np.ndarray, legs: list[Any]) -> None:
+        """`lost` and `retired` weigh the slices into the contract's loss and lost notional."""
+        live = times <= years(quote)
+        paid, accrued = discount * live, discount * steps * live * 365 / 360
+        protection = np.outer(lost, paid - np.append(paid[1:], 0.0))
+        shrinkage = np.outer(retired, (accrued + np.append(accrued[1:], 0.0)) / 2)
+        for sign, upfront, running in zip((-1, 1), *legs, strict=True):
+            running *= 1 + sign * _CONVENTIONS
+            upfront += sign * (_CONVENTIONS * abs(upfront) + _ROUNDING)
+            rows.append(sign * (protection + running * shrinkage).ravel())
+            limits.append(sign * (upfront + running * accrued.sum()))
+
+    for quote in quotes:
+        width = quote.detach - quote.attach
+        share = widths * ((points[:-1] >= quote.attach) & (points[1:] <= quote.detach)) / width
+        retired = share + (quote.detach == 1) * recovered * widths / width
+        add(quote, share, retired, [_bounds(quote, "upfront"), _bounds(quote, "running")])
+    for group in _grouped(quotes, lambda quote: quote.maturity) if with_index else ():
+        if spread := _index_spread(group):
+            add(group[0], widths, (1 + recovered) * widths, [(0.0, 0.0), (spread, spread)])
+
+    def rises(count: int) -> Any:
+        return sparse.eye(count - 1, count, k=1) - sparse.eye(count - 1, count)
+
+    order = [
+        -sparse.kron(sparse.eye(widths.size), rises(times.size)),
+        sparse.kron(rises(widths.size), sparse.eye(times.size)),
+    ]
+    matrix: Any = sparse.vstack([sparse.coo_matrix(np.array(rows)), *order])
+    ceilings = np.pad(limits, (0, matrix.shape[0] - len(limits)))
+    result = optimize.linprog(np.zeros(matrix.shape[1]), matrix, ceilings, bounds=(0, 1))
+    return result.status != 2  # only a proof of infeasibility is a finding

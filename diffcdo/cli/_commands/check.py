@@ -1,0 +1,92 @@
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from .._options import COMMON, QUOTES, Common, QuoteOptions
+from .._output import Output
+
+if TYPE_CHECKING:
+    from ...io._sheet import Reading
+
+NEEDS_JAX = False
+
+
+def check(
+    file: Annotated[str, Parameter(help="A CSV, TSV or xlsx file, or a bundled example.")],
+    /,
+    *,
+    kind: Annotated[
+        Literal["quotes", "pool", "curve", "book", "correlation"] | None,
+        Parameter(help="What the file holds, where its headings do not show it."),
+    ] = None,
+    quotes: QuoteOptions = QUOTES,
+    common: Common = COMMON,
+) -> Output:
+    """Show what is read from a file, in which units, and what looks wrong.
+
+    Quotes are also checked for arbitrage across strikes and maturities, for tranches that do
+    not add up to the index, and for stale values.
+    """
+    from ..._core.errors import warn
+    from ..._core.tables import printable
+    from ...io._reading import read
+    from .._files import file_options
+
+    reading = read(file, kind, **file_options(common, kind, quotes))
+    warnings = [*reading.warnings, *_quote_findings(reading)]
+    for message in warnings:
+        warn(message)
+    verdict = f"Warnings: {len(warnings)}." if warnings else "Nothing looks wrong."
+    rows = [row if isinstance(row, dict) else vars(row) for row in reading.rows]
+    shown = "" if common.json else _table(reading)
+    return Output(
+        "\n".join([shown, "", *map(printable, reading.notes), verdict]),
+        {"kind": reading.kind, "source": reading.source, "rows": rows, "notes": reading.notes},
+    )
+
+
+def _quote_findings(reading: "Reading") -> list[str]:
+    if reading.kind != "quotes":
+        return []
+    from ...calibration._quote_checks import check_quotes
+    from ...market._quotes import Market
+
+    return [finding.message for finding in check_quotes(Market(reading.rows))]
+
+
+def _table(reading: "Reading") -> str:
+    from ..._core.tables import Column, Table
+    from ...io._cells import tenor_years
+    from ...io._reading import KINDS
+    from ...market._book import Book
+    from ...market._quotes import Market
+
+    def values(key: str) -> list[Any]:
+        return [row[key] for row in reading.rows]
+
+    if reading.kind in ("quotes", "book"):
+        return str((Market if reading.kind == "quotes" else Book)(reading.rows, reading.source))
+    if reading.kind == "pool":
+        curves = values("spreads")
+        tenors = sorted({tenor for curve in curves for tenor in curve}, key=tenor_years)
+        columns = [
+            Column("name", values("name")),
+            *(Column(tenor, [c.get(tenor) for c in curves], "bp", ".2f") for tenor in tenors),
+            Column("recovery", values("recovery"), "%"),
+            Column("notional", values("notional"), format=",.10g"),
+            Column("defaulted", ["yes" if flag else "no" for flag in values("defaulted")]),
+        ]
+    elif reading.kind == "curve":
+        _, key = reading.rows[0]
+        unit = "" if key == "discount_factor" else "%"
+        columns = [Column("tenor", values("tenor")), Column(key, values(key), unit, ".8g")]
+    else:
+        others = [row[:i] + row[i + 1 :] for i, row in enumerate(values("correlations"))]
+        columns = [
+            Column("name", [name or i + 1 for i, name in enumerate(values("name"))]),
+            Column("lowest", list(map(min, others))),
+            Column("mean", [sum(row) / len(row) for row in others]),
+            Column("highest", list(map(max, others))),
+        ]
+    title = f"{reading.source}: {KINDS[reading.kind]}, {len(reading.rows)} rows"
+    return Table(title, columns).text()

@@ -1,0 +1,48 @@
+"""From options to the keywords of the readers, without JAX."""
+
+import dataclasses
+import re
+from typing import Any
+
+from ..io._reading import KINDS
+from ..market._dates import as_maturity
+from ._options import Common, QuoteOptions
+from ._parsing import parse_pairs
+
+
+def parse_maturity(text: str) -> Any:
+    """A tenor, a date, or a bare number of years."""
+    is_years = text.replace(".", "", 1).isdecimal() and float(text) < 1000
+    return as_maturity(float(text) if is_years else text)
+
+
+def file_options(
+    common: Common, kind: str | None, quotes: QuoteOptions | None = None
+) -> dict[str, Any]:
+    """Keywords for the reader of one `kind` of file. A value like `pool:...` is for that alone."""
+
+    def for_this_file(values: tuple[str, ...]) -> list[str]:
+        parts = [
+            re.fullmatch(f"(?:({'|'.join(KINDS)}):)?(.*)", value, re.DOTALL) for value in values
+        ]
+        parts = sorted(filter(None, parts), key=lambda part: part[1] is not None)
+        return [part[2] for part in parts if part[1] in (None, kind) or kind is None]
+
+    options = dataclasses.asdict(common.files)
+    options["columns"] = parse_pairs(for_this_file(options.pop("column")), "--column")
+    options["units"] = parse_pairs(for_this_file(options["units"]), "--units")
+    for name in ("decimal", "separator", "encoding", "sheet"):
+        options[name] = [None, *for_this_file(options[name])][-1]
+    options |= {"date": common.date, "curve_kind": common.curve_kind}
+    if quotes is not None:
+        given = dataclasses.asdict(quotes)
+        del given["pool"]
+        options |= {"size": given.pop("names"), "rate": common.rate} | given
+        options["maturity"] = quotes.maturity and parse_maturity(quotes.maturity)
+    return options
+
+
+def input_files(*groups: Any) -> list[str]:
+    """The files that paths and groups of options name, which no output may replace."""
+    named = (getattr(group, name, None) for group in groups for name in ("fit", "pool", "curve"))
+    return [path for path in (*groups, *named) if isinstance(path, str)]

@@ -1,0 +1,209 @@
+"""From options to the library's objects. Commands import this inside their function."""
+
+import dataclasses
+import datetime
+import inspect
+from typing import Any, NamedTuple
+
+import jax
+
+import diffcdo as dc
+
+from .._core.errors import InputError, unknown_name
+from ..engines._choose import choose_engine
+from ..io import read_curve, read_market, read_pool
+from ..market import Market
+from ..products._price import prepare
+from ._files import file_options, parse_maturity
+from ._options import Common, EngineOptions, ModelOptions, PoolOptions, QuoteOptions, TradeOptions
+from ._parsing import parse_pairs, parse_tranches, parse_value
+
+
+class Pricing(NamedTuple):
+    """The arguments of `dc.price`, in its order."""
+
+    model: dc.models.AbstractModel
+    pool: dc.Pool
+    tranches: dc.Tranches
+    rates: dc.DiscountCurve
+
+
+def pricing_inputs(
+    model: ModelOptions, pool: PoolOptions, trade: TradeOptions, common: Common
+) -> Pricing:
+    fit = load_fit(model)
+    common = with_fit(common, fit, pool, trade.maturity)
+    chosen = build_model(model, fit)
+    tranches = build_tranches(trade, common)
+    rates = build_rates(common, fit)
+    return Pricing(
+        chosen, build_pool(pool, tranches.maturity[0], rates, common, fit), tranches, rates
+    )
+
+
+def load_fit(options: ModelOptions) -> Any:
+    return None if options.fit is None else dc.load_fit(options.fit)
+
+
+def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
+    """The options, with a fit's date and convention if its pool is used or a date is needed."""
+    own_pool = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
+    dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
+    if fit is None or (own_pool and (common.date or not dated)):
+        return common
+    date, convention = common.date or str(fit.date), common.convention or fit.convention
+    return dataclasses.replace(common, date=date, convention=convention)
+
+
+def build_settings(common: Common) -> dc.Settings:
+    return dc.Settings(resolution=common.resolution)
+
+
+def build_model(
+    options: ModelOptions, fit: Any = None, default: str | None = None
+) -> dc.models.AbstractModel:
+    given = parse_pairs(options.set, "--set")
+    if fit is not None:
+        if options.model is not None:
+            raise InputError("--model and --fit both choose the model. Keep one.")
+        return fit.model.replace(**{k: parse_value(v, f"--set {k}") for k, v in given.items()})
+    name = options.model or default
+    if name is None:
+        raise InputError(
+            f"No model is chosen. Give --model ({', '.join(dc.models.names())}) or --fit FILE."
+        )
+    construct = dc.models.get(name)
+    keywords = inspect.signature(construct).parameters
+    if not given or given.keys() <= keywords.keys():
+        return construct(**{k: _keyword(k, v, keywords[k].default) for k, v in given.items()})
+    model = construct()
+    for key in given.keys() - model.parameters.keys():
+        raise unknown_name(f"{name} parameter", key, model.parameters)
+    return model.replace(**{key: parse_value(text, f"--set {key}") for key, text in given.items()})
+
+
+def _keyword(name: str, text: str, default: Any) -> Any:
+    """A constructor's argument, which need not be a parameter: its default shows its type."""
+    if isinstance(default, str):
+        return text
+    if isinstance(default, bool):
+        if text.lower() not in ("true", "false"):
+            raise InputError(f"--set {name} is '{text}'. Give true or false.")
+        return text.lower() == "true"
+    if isinstance(default, int) and text.isdecimal():
+        return int(text)
+    return parse_value(text, f"--set {name}")
+
+
+def build_tranches(trade: TradeOptions, common: Common) -> dc.Tranches:
+    if trade.tranches is None:
+        raise InputError("No tranches are given. Give --tranches in percent, such as 0-3,3-7.")
+    return dc.Tranches(
+        *parse_tranches(trade.tranches),
+        maturity=build_maturity(trade.maturity, common),
+        coupon=0.01 if trade.coupon is None else trade.coupon,
+        date=common.date,
+        convention=common.convention,
+    )
+
+
+def build_maturity(text: str | None, common: Common) -> Any:
+    if text is None:
+        raise InputError("No maturity is given. Give --maturity, as 5y or as a date.")
+    maturity = parse_maturity(text)
+    if common.date is None and (isinstance(maturity, datetime.date) or common.convention == "isda"):
+        cause = "--convention isda" if common.convention == "isda" else f"The maturity {maturity}"
+        raise InputError(f"{cause} needs a valuation date. Give --date, such as 2025-03-28.")
+    return maturity
+
+
+def given_rates(common: Common) -> dc.DiscountCurve | None:
+    """The curve of --rate or --curve, or None."""
+    if common.rate is not None and common.curve is not None:
+        raise InputError("--rate and --curve both give the interest rates. Keep one.")
+    if common.curve is not None:
+        return read_curve(common.curve, **file_options(common, "curve"))
+    return None if common.rate is None else dc.DiscountCurve.flat(common.rate)
+
+
+def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
+    rates = given_rates(common)
+    if rates is None and fit is None:
+        raise InputError("No interest rate is given. Give --rate, such as 3%, or --curve FILE.")
+    return fit.rates if rates is None else rates
+
+
+def build_pool(
+    options: PoolOptions, maturity: Any, rates: dc.DiscountCurve, common: Common, fit: Any = None
+) -> dc.Pool:
+    """The pool; one that is given by spreads is still to be bootstrapped."""
+    given = [f"--{k}" for k in ("hazard", "spread", "pool") if getattr(options, k) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each give the pool. Keep one.")
+    if options.index_spread is not None and options.pool is None:
+        raise InputError("--index-spread adjusts a --pool. For equal names give --spread.")
+    if options.pool is not None:
+        pool = _read_pool(options.pool, options, common)
+        if options.index_spread is None:
+            return pool
+        return pool.match_index(
+            [options.index_spread],
+            [maturity],
+            rates,
+            date=common.date,
+            convention=common.convention,
+        )
+    if not given:
+        if fit is None or options.names is not None or options.recovery is not None:
+            raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
+        return fit.pool
+    alike = fit is not None and not fit.pool.recovery.ndim
+    recovery = (
+        (fit.pool.recovery if alike else 0.4) if options.recovery is None else options.recovery
+    )
+    size = fit.pool.size if options.names is None and fit is not None else options.names
+    if options.hazard is not None:
+        return dc.Pool.flat(options.hazard, recovery, size)
+    return dc.Pool.from_spreads([options.spread], [maturity], recovery, size=size)
+
+
+def _read_pool(path: str, options: PoolOptions | QuoteOptions, common: Common) -> dc.Pool:
+    if options.names is not None:
+        raise InputError("--pool has its own number of names. Leave out --names.")
+    return read_pool(path, recovery=options.recovery, **file_options(common, "pool"))
+
+
+def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
+    """The quotes. --rate is in them; for --curve see `given_rates`, for --pool `constituents`."""
+    market = read_market(path, **file_options(common, "quotes", options))
+    if common.curve is None and any(quote.rate is None for quote in market.quotes):
+        raise InputError(
+            f"{path} gives no interest rate. Give --rate, such as 3%, or --curve FILE."
+        )
+    return market
+
+
+def constituents(options: QuoteOptions, common: Common) -> dc.Pool | None:
+    return None if options.pool is None else _read_pool(options.pool, options, common)
+
+
+def on_date_of(market: Market, common: Common) -> Common:
+    """The options with the market's date, at which its curve and pool are then read."""
+    if len(market.dates) > 1:
+        dates = f"{len(market.dates)} dates, from {market.dates[0]} to {market.dates[-1]}"
+        raise InputError(f"{market.source} has {dates}. Choose one with --date, or run history.")
+    return dataclasses.replace(common, date=str(market.dates[0]))
+
+
+def build_engine(options: EngineOptions, inputs: Pricing) -> dc.engines.AbstractEngine | str | None:
+    if options.seed is None and options.paths is None:
+        return options.engine
+    engine = choose_engine(options.engine, inputs.model, prepare(*inputs))
+    if not {"key", "paths"} <= {field.name for field in dataclasses.fields(engine)}:
+        raise InputError(
+            "--seed and --paths are for simulations. Leave them out, or give --engine mc."
+        )
+    changes: dict[str, Any] = {} if options.paths is None else {"paths": options.paths}
+    if options.seed is not None:
+        changes["key"] = jax.random.key(options.seed)
+    return dataclasses.replace(engine, **changes)

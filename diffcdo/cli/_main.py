@@ -1,0 +1,124 @@
+"""Running one command: its arguments, its warnings, its errors and its exit status."""
+
+import contextlib
+import importlib
+import io
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cyclopts
+
+from .._core.errors import DiffcdoWarning, InputError, NoSolutionError
+from . import _commands
+from ._options import COMMON, Common
+from ._output import Output, tell
+from ._runtime import start_jax
+
+_INTERRUPTED = 130
+_HELP = """Price, calibrate and hedge synthetic CDO and credit index tranches.
+
+Tranche points are in percent. Other numbers take % or bp, and are decimals without.
+Exit status: 0 done, 1 no solution or no convergence, 2 bad input."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default the one in `sys.argv`, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return _run(arguments)
+    except cyclopts.CycloptsError as error:
+        command = [word for word in arguments[:1] if word in command_names()]
+        tell("error", f"{error} See '{' '.join(['diffcdo', *command])} --help'.")
+        return 2
+    except InputError as error:
+        tell("error", str(error))
+        return 2
+    except NoSolutionError as error:
+        tell("error", str(error))
+        return 1
+    except KeyboardInterrupt:
+        tell("error", "Interrupted.")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return 0
+    except OSError as error:
+        _discard_output()
+        tell("error", f"{error.filename or 'Cannot write the output'}: {error.strerror or error}.")
+        return 2
+    except Exception as error:
+        if os.environ.get("DIFFCDO_DEBUG"):
+            raise
+        if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
+            tell("error", "Out of memory. Use fewer names or paths, or a lower --resolution.")
+        else:
+            cause = f"{type(error).__name__}: {str(error)[:300]}"
+            tell("error", f"A fault in diffcdo ({cause}). Set DIFFCDO_DEBUG=1 to see where.")
+        return 1
+
+
+def command_names() -> list[str]:
+    modules = pkgutil.iter_modules(_commands.__path__)
+    return [module.name for module in modules if not module.name.startswith("_")]
+
+
+def build_app(names: Sequence[str]) -> cyclopts.App:
+    app = cyclopts.App(
+        name="diffcdo",
+        help=_HELP,
+        help_format="plaintext",
+        default_parameter=cyclopts.Parameter(negative=(), show_default=False),
+    )
+    for name in names:
+        app.command(getattr(importlib.import_module(f"{_commands.__name__}.{name}"), name))
+    return app
+
+
+def _run(arguments: list[str]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    names = command_names()
+    app = build_app([word for word in arguments[:1] if word in names] or names)
+    command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+    common = next((v for v in bound.arguments.values() if isinstance(v, Common)), COMMON)
+    module = sys.modules[command.__module__]
+    with _warnings_told() as told:
+        if module.__package__ == _commands.__name__ and getattr(module, "NEEDS_JAX", True):
+            start_jax(common.device)
+        output = command(*bound.args, **bound.kwargs)
+        text = output.text(common.json, told) if isinstance(output, Output) else ""
+    if text:
+        print(text)
+    sys.stdout.flush()
+    if isinstance(output, Output) and output.failure:
+        raise NoSolutionError(output.failure)
+    return 0
+
+
+@contextlib.contextmanager
+def _warnings_told() -> Iterator[list[str]]:
+    """Print each different warning on one line as it arises, and keep it for the JSON."""
+    told: list[str] = []
+
+    def show(message: Any, *where: Any, **more: Any) -> None:
+        if str(message) not in told:
+            told.append(str(message))
+            tell("warning", str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DiffcdoWarning)
+        warnings.filterwarnings("ignore", ".*persistent compilation cache")
+        warnings.showwarning = show
+        yield told
+
+
+def _discard_output() -> None:
+    """Keep Python from failing again when it flushes standard output at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

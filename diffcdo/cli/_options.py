@@ -1,0 +1,148 @@
+"""The groups of options that commands share. `_inputs` turns them into the library's objects."""
+
+import dataclasses
+from typing import Annotated, Literal
+
+from cyclopts import Group, Parameter
+
+from ._parsing import number
+
+Date = Annotated[str | None, Parameter(metavar="DATE")]
+File = Annotated[str | None, Parameter(metavar="FILE")]
+Name = Annotated[str | None, Parameter(metavar="NAME")]
+Maturity = Annotated[str | None, Parameter(metavar="5Y|DATE")]
+Pairs = Annotated[tuple[str, ...], Parameter(metavar="NAME=VALUE")]
+Coupon = Annotated[float | None, number(0, 0.5, "bp")]
+Spread = Annotated[float | None, number(0, 0.99, "bp")]
+Recovery = Annotated[float | None, number(0, 0.999)]
+QuotesFile = Annotated[str, Parameter(help="A quotes file, or the name of a bundled example.")]
+
+
+def group(title: str, position: int) -> Parameter:
+    """Decorates a dataclass, whose fields then are options under one title in the help."""
+    return Parameter(name="*", group=Group(title, sort_key=position))
+
+
+@group("Model", 1)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    model: Name = None
+    """The model; 'diffcdo models' lists them."""
+    set: Pairs = ()
+    """A parameter, such as rho=0.3. Repeat it for more. Overrides a fit's."""
+    fit: File = None
+    """A saved fit, in place of --model. Its pool and rates apply unless others are given."""
+
+
+@group("Pool", 2)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PoolOptions:
+    hazard: Annotated[float | None, number(0, 10)] = None
+    """One flat hazard rate for all names."""
+    spread: Spread = None
+    """The index's par spread to the trade's maturity, from which the hazard is solved."""
+    names: int | None = None
+    """The number of names (125)."""
+    recovery: Recovery = None
+    """The recovery of every name (40%)."""
+    pool: File = None
+    """A file of names and their spreads, or made-up-pool."""
+    index_spread: Spread = None
+    """Scale the hazards of --pool until its index has this spread to the trade's maturity."""
+
+
+@group("Tranches", 3)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TradeOptions:
+    tranches: Annotated[str | None, Parameter(metavar="0-3,3-7")] = None
+    """Attachment and detachment points, in percent."""
+    maturity: Maturity = None
+    """A tenor or a date. With --date, a tenor is the standard index maturity."""
+    coupon: Coupon = None
+    """The running coupon (100bp)."""
+
+
+@group("Quotes", 3)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class QuoteOptions:
+    maturity: Maturity = None
+    """Use this maturity alone, or supply the one that the file leaves out."""
+    index: Name = None
+    """Use this index alone, in a file of several."""
+    upfront: Annotated[str | None, Parameter(metavar="0-3,3-6")] = None
+    """The tranches quoted as upfronts, or all, or none, where the file does not say."""
+    coupon: Coupon = None
+    """The running coupon of upfront quotes that have none."""
+    index_spread: Annotated[Spread, Parameter(alias="--spread")] = None
+    """The index's par spread, in place of the file's."""
+    recovery: Recovery = None
+    """The recovery of every name, in place of the file's (40%)."""
+    names: int | None = None
+    """The number of names, in place of the file's (125)."""
+    pool: File = None
+    """The index's names and their spreads, or made-up-pool, in place of equal names."""
+
+
+@group("Engine", 4)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class EngineOptions:
+    engine: Name = None
+    """How losses are computed, such as lhp. By default, the fastest exact engine for the pool."""
+    seed: int | None = None
+    """The seed of a simulation."""
+    paths: int | None = None
+    """The number of paths of a simulation."""
+
+
+@group("Reading files (start a value with pool:, curve:, quotes: or book: for one)", 9)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    column: Annotated[tuple[str, ...], Parameter(metavar="MEANING=HEADING")] = ()
+    """Which column is which, such as recovery=RR or 5Y=Level. Repeat it for more."""
+    units: Annotated[tuple[str, ...], Parameter(metavar="QUANTITY=UNIT")] = ()
+    """The unit (%, bp or decimal) of a quantity, such as spread=bp. Repeat it for more."""
+    tenor: Annotated[str | None, Parameter(metavar="5Y")] = None
+    """The tenor of a pool's spreads, where their heading has none."""
+    long: Literal["protection", "risk"] | None = None
+    """What a long position, or a positive notional without a side, is long of."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 03/04/2009 has the day or the month first."""
+    decimal: Annotated[tuple[str, ...], Parameter(metavar="MARK")] = ()
+    """The decimal mark: point or comma."""
+    separator: Annotated[tuple[str, ...], Parameter(metavar="MARK")] = ()
+    """The character between cells, or tab."""
+    encoding: Annotated[tuple[str, ...], Parameter(metavar="NAME")] = ()
+    """The text encoding, such as cp1250."""
+    sheet: Annotated[tuple[str, ...], Parameter(metavar="NAME")] = ()
+    """The sheet of a workbook."""
+
+
+@group("Every command", 8)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Common:
+    date: Date = None
+    """The valuation date, as 2025-03-28. In a file of many dates, the one to use."""
+    rate: Annotated[float | None, number(-0.2, 0.5)] = None
+    """One flat, continuously compounded interest rate."""
+    curve: File = None
+    """A file of zero rates, par OIS rates or discount factors."""
+    curve_kind: Annotated[str | None, Parameter(metavar="KIND")] = None
+    """What --curve holds, where its heading does not say: zero, par or discount."""
+    convention: Literal["isda", "midpoint", "period-end"] | None = None
+    """How losses become legs: isda with dates and midpoint without, by default."""
+    json: bool = False
+    """Print one JSON value, in decimals."""
+    device: Name = None
+    """The JAX backend: cpu, gpu or tpu."""
+    resolution: float = 1.0
+    """Multiplies the number of integration nodes: 0.5 is faster, 2 finer."""
+    files: FileOptions = FileOptions()
+
+
+# Each group with nothing given: the default of a command's argument.
+MODEL = ModelOptions()
+POOL = PoolOptions()
+TRADE = TradeOptions()
+QUOTES = QuoteOptions()
+ENGINE = EngineOptions()
+COMMON = Common()

@@ -1,0 +1,56 @@
+"""What a command hands back, as tables for people or strict JSON for programs."""
+
+import contextlib
+import dataclasses
+import datetime
+import json
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Output:
+    """`shown` is printed with `str`; `data` replaces it under --json, in decimals.
+
+    With a `failure`, the result is still printed, then that message, and the exit status is 1.
+    """
+
+    shown: Any
+    data: Any
+    failure: str | None = None
+
+    def text(self, as_json: bool, warnings: Sequence[str]) -> str:
+        if not as_json:
+            return str(self.shown)
+        data = plain(self.data)
+        if isinstance(data, dict):
+            data["warnings"] = list(dict.fromkeys([*data.get("warnings", ()), *warnings]))
+        return json.dumps(data, indent=2, allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types. A number that is not finite becomes null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def records(**columns: Any) -> list[dict[str, Any]]:
+    """Columns of one length as a list of rows."""
+    rows = zip(*map(plain, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def tell(kind: str, message: str) -> None:
+    """One line on standard error, with nothing in it that could drive a terminal."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(message.split()))
+    with contextlib.suppress(OSError):
+        print(f"diffcdo: {kind}: {line}", file=sys.stderr)
