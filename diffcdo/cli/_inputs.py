@@ -157,11 +157,13 @@ def build_pool(
         if fit is None or options.names is not None or options.recovery is not None:
             raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
         return fit.pool
-    alike = fit is not None and not fit.pool.recovery.ndim
-    recovery = (
-        (fit.pool.recovery if alike else 0.4) if options.recovery is None else options.recovery
-    )
-    size = fit.pool.size if options.names is None and fit is not None else options.names
+    recovery, size = options.recovery, options.names
+    if fit is not None:
+        size = fit.pool.size if size is None else size
+        recovery = (
+            fit.pool.recovery if recovery is None and not fit.pool.recovery.ndim else recovery
+        )
+    recovery = 0.4 if recovery is None else recovery
     if options.hazard is not None:
         return dc.Pool.flat(options.hazard, recovery, size)
     return dc.Pool.from_spreads([options.spread], [maturity], recovery, size=size)
@@ -192,7 +194,7 @@ def on_date_of(market: Market, common: Common) -> Common:
     if len(market.dates) > 1:
         dates = f"{len(market.dates)} dates, from {market.dates[0]} to {market.dates[-1]}"
         raise InputError(f"{market.source} has {dates}. Choose one with --date, or run history.")
-    return dataclasses.replace(common, date=str(market.dates[0]))
+    return dataclasses.replace(common, date=str(market.quotes[0].date))
 
 
 def build_engine(options: EngineOptions, inputs: Pricing) -> dc.engines.AbstractEngine | str | None:

@@ -16,7 +16,8 @@ def describe(inputs: Pricing) -> str:
     maturities = ", ".join(dict.fromkeys(map(maturity_label, _maturities(tranches))))
     dated = f" on {tranches.date}" if tranches.date else ""
     recovery = "" if pool.recovery.ndim else f" recovering {100 * float(pool.recovery):g}%"
-    return f"{model}, {pool.size} names{recovery}, maturity {maturities}, {tranches.convention} legs{dated}"
+    names = f"{pool.size} names{recovery}"
+    return f"{model}, {names}, maturity {maturities}, {tranches.convention} legs{dated}"
 
 
 def _maturities(tranches: dc.Tranches) -> Any:

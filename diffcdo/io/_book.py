@@ -53,7 +53,7 @@ def read_positions(sheet: Sheet) -> Reading:
             )
         else:
             side = _side(sheet, Entry(row, sheet.use(sides, "side")))
-        label = (labels and labels[i]) or f"{tranche_labels(*points)[0]} {maturity}"
+        label = (labels[i] if labels else "") or f"{tranche_labels(*points)[0]} {maturity}"
         with sheet.at(row):
             positions.append(Position(label, *points, maturity, coupon, abs(notional), side))
     sheet.notes.append("Buy and sell refer to protection.")

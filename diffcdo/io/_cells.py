@@ -17,7 +17,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFE63, 0xFF0D], "-")
 _PLAIN = str.maketrans({**_DASHES, 0x2019: "'"})
-_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF, 0x1A])
+_INVISIBLE = {**dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]), 0xA0: " "}
 _MISSING = re.compile(
     r"|-+|\.+|\?|n[./]?a\.?|nan|nat|null|none|nil|missing|<na>|#n/a.*|#(value!|ref!|div/0!|num!|name\?)"
 )
@@ -35,7 +35,8 @@ _WRITTEN = {
 }
 _AMOUNT = r"(\d+(?:[.,]\d+)?)"
 TENOR = re.compile(
-    rf"(?<![\d.]){_AMOUNT}[ _-]?(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d)(?![a-z])"
+    rf"(?<![\d.]){_AMOUNT}[ _-]?"
+    r"(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|dy|d)(?![a-z])"
 )
 TRANCHE = re.compile(
     rf"(?<![\d.,-]){_AMOUNT} ?(%?) ?(?:-+|to|_) ?{_AMOUNT}(?![\d.]| ?[ym](?:rs?|ears?|o)?\b) ?(%?)"
@@ -46,7 +47,9 @@ _DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
 
 def tidy(text: str) -> str:
     """A cell without padding, or the guards that keep spreadsheets from converting it."""
-    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip().strip("\x1a")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    text = text.strip().strip("\x1a")
     if len(text) > 2 and text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1].strip()
     if text.startswith("'") and (

@@ -1,5 +1,7 @@
 """Reading a correlation matrix, whole or one triangle, with or without names."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ._cells import Cell, folded, is_missing, is_number, parse_number, shown
@@ -16,13 +18,21 @@ def matrix_sheet(grid: Grid, options: Options) -> tuple[Sheet, list[str] | None]
     """The square block of numbers in a grid, and its names. A unit diagonal is what marks it."""
     rows = [Row(*row) for row in grid.rows]
     body = [row for row in rows if any(map(is_number, row.cells))]
-    for top in (0, 1):  # headings may be numbers too
-        block = body[top:]
+    numbered = bool(body) and _are_labels(body[0].cells)
+    for block in (body, body[1:] * numbered):
         for left in range(8 if len(block) > 1 else 0):
             diagonal = (row.cells[left + i : left + i + 1] for i, row in enumerate(block))
             if all(cells and _is_one(cells[0]) for cells in diagonal):
-                return _labelled(grid, options, rows, block, left)
+                margin = zip(*(row.cells[:left] for row in block), strict=True)
+                if all(map(_are_labels, margin)):
+                    return _labelled(grid, options, rows, block, left)
     return None
+
+
+def _are_labels(cells: Sequence[Cell]) -> bool:
+    """Whether cells could head a matrix: any numbers among them are whole, and differ."""
+    numbers = [shown(cell) for cell in cells if is_number(cell)]
+    return all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
 
 
 def _is_one(cell: Cell) -> bool:
@@ -48,7 +58,7 @@ def _labelled(
             raise sheet.error(f"has more values than the matrix has rows ({size}).", row)
     if across and down and list(map(folded, across)) != list(map(folded, down)):
         raise sheet.error("the names across differ from the names down. Give both in one order.")
-    names = across or down
+    names = down or across
     return sheet, None if all(map(str.isdigit, names)) else names
 
 

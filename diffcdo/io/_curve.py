@@ -2,11 +2,12 @@
 
 import datetime
 
-from ._cells import is_missing, tenor_years
-from ._layout import Column
+from ._cells import is_missing, parse_tenor, shown, tenor_years
+from ._layout import Column, Row
 from ._sheet import Entry, Reading, Sheet
 
-_KINDS = {"zero": "zero_rate", "discount": "discount_factor", "par": "par_rate"}
+# Where a file has several, the first is taken: discount factors need no convention.
+_KINDS = {"discount": "discount_factor", "zero": "zero_rate", "par": "par_rate"}
 CURVE_ROLES = (*_KINDS.values(), "rate")
 Pillar = datetime.date | str | float
 
@@ -26,7 +27,11 @@ def read_pillars(sheet: Sheet) -> Reading:
         times = sheet.find("tenor", "maturity", "date") or sheet.use(sheet.columns[0], "tenor")
         column = _value_column(sheet, times)
         entries, role = sheet.entries(column), _role(sheet, column)
-        pillars = [sheet.maturity(entry) for entry in sheet.entries(times)]
+        pillars = [sheet.maturity(entry) for entry in _with_units(sheet, times)]
+        if {"annual", "annually", "semi", "simple"} & set(
+            column.heading.words
+        ) and role == "zero_rate":
+            sheet.warn(f"{column} is read as continuously compounded. Prefer discount factors.")
         sheet.use(column, role)
     quantity = "discount_factor" if role == "discount_factor" else "rate"
     points: dict[Pillar, float] = {}
@@ -53,6 +58,21 @@ def read_pillars(sheet: Sheet) -> Reading:
         sheet.notes.append("Par rates are those of overnight index swaps: annual, Act/360.")
     ordered = sorted(points, key=lambda pillar: _order(pillar, sheet.options.date))
     return sheet.reading("curve", [{"tenor": pillar, role: points[pillar]} for pillar in ordered])
+
+
+def _with_units(sheet: Sheet, times: Column) -> list[Entry]:
+    """The tenors, joined to a column of units such as WK, MO and YR where there is one."""
+    entries = sheet.entries(times)
+    for column in sheet.having("unit", None):
+        pairs = zip(entries, sheet.entries(column), strict=True)
+        tenors = [f"{shown(count.cell)} {shown(unit.cell)}" for count, unit in pairs]
+        if all(tenor[-1].isalpha() and parse_tenor(tenor) for tenor in tenors):
+            sheet.use(column, "tenor unit")
+            return [
+                Entry(Row(entry.row.number, [tenor] * (times.position + 1)), times)
+                for entry, tenor in zip(entries, tenors, strict=True)
+            ]
+    return entries
 
 
 def _value_column(sheet: Sheet, times: Column) -> Column:

@@ -33,10 +33,10 @@ def _parts(cell: Cell) -> tuple[list[str], int | None] | None:
     if len(text) > 40 or re.search(r"[^\w ./,'-]|^-", text):
         return None
     words = re.findall(r"[^\W\d_]+", text)
-    month = words and (_MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3]))
+    month = (_MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3])) if words else None
     if words and (len(words) > 1 or not month):
         return None
-    return re.findall(r"\d+", text), month or None
+    return re.findall(r"\d+", text), month
 
 
 def _date(year: str, month: int | str, day: int | str) -> datetime.date | None:

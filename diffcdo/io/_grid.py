@@ -40,7 +40,7 @@ def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
         rows, separator = _text.split(text, name, options)
         form = f"{encoding} text, split at {_SEPARATOR_NAMES.get(separator, separator)}"
         doubt = (
-            f"{name} is not UTF-8 and is read as {encoding}. If names look wrong, give --encoding."
+            f"{name} is not all UTF-8; read as {encoding}. If names look wrong, give --encoding."
         )
         grids = [
             Grid(name, [(n, [*r]) for n, r in rows], form, None, separator, (doubt,) * guessed)

@@ -16,9 +16,9 @@ _SYNONYMS = {
     "tenor": "tenor, tenors, term, pillar, period, time, t, year, years, yrs, months, days, "
     "year fraction, horizon, laufzeit",
     "tranche": "tranche, tranches, tranche name, slice, layer, strikes, range, attach detach",
-    "attach": "attach, attachment, att, ap, k1, a, lower, lower strike, low strike, from, "
+    "attach": "attach, attachment, att, ap, k1, lower, lower strike, low strike, from, "
     "lower bound, subordination",
-    "detach": "detach, detachment, det, dp, k2, d, upper, upper strike, high strike, to, "
+    "detach": "detach, detachment, det, dp, k2, upper, upper strike, high strike, to, "
     "upper bound, exhaustion",
     "upfront": "upfront, up front, uf, puf, upf, upfront fee, upfront premium, upfront payment",
     "running": "running, running spread, running coupon, running premium, coupon, cpn, "
@@ -28,7 +28,7 @@ _SYNONYMS = {
     "quote": "quote, quotes, value, level, px",
     "type": "type, quote type, quoted as, quotation, convention, quote convention",
     "unit": "unit, units, quote unit",
-    "index": "index, index name, underlying",
+    "index": "index, index name, underlying, itraxx, cdx",
     "index_spread": "index spread, index level, index ref, index quote, idx, idx spread, ref, "
     "reference, ref spread, reference spread, ref level, index reference",
     "rate": "rate, rates, r, interest rate, risk free, risk free rate, riskfree, rf, yield, "
@@ -75,9 +75,10 @@ _KEYWORDS = [
     )
     for words in choices.split(", ")
 ]
-# A heading with one of these words holds something derived from a quote, not the quote.
-_DERIVED = re.compile(
+# A heading with one of these words holds some other rate, date or spread than ours.
+_FOREIGN = re.compile(
     r"base|change|chg|compound|corr|correlation|delta|diff|dv01|cs01|duration|error|fitted"
+    r"|default|effective|forward|fx|hazard|issue|pd|probability|roll|settle|settlement|start|survival"
     r"|implied|leverage|model|prev|previous|std|vol|volatility"
 )
 _FILLER = re.compile(r"in|of|the|points?|market|mkt|quoted|usd|eur|gbp|jpy|chf|pa|curve")
@@ -113,6 +114,7 @@ def parse_heading(cell: Cell) -> Heading:
     if re.fullmatch(r"unnamed: \d+.*", text):
         return Heading()
     text = re.sub(r"basis[ _]points?", "bp", text).replace("p.a.", "")
+    text = re.sub(r"^(\d\d?) (\d\d?|100)(?= [a-z]|$)", r"\1-\2", text)  # 3-7 without its dash
     tranche, in_percent = None, False
     if match := TENOR.search(text):
         tenor, text = parse_tenor(match[0]), f"{text[: match.start()]} {text[match.end() :]}"
@@ -137,6 +139,6 @@ def parse_heading(cell: Cell) -> Heading:
 def _role(words: tuple[str, ...]) -> tuple[str | None, int]:
     if role := _EXACT.get(" ".join(words)):
         return role, 2
-    if any(map(_DERIVED.fullmatch, words)):
+    if any(map(_FOREIGN.fullmatch, words)):
         return "ignore", 2
     return next((role for role, needed in _KEYWORDS if needed.issubset(words)), None), 4

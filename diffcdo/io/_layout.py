@@ -15,6 +15,13 @@ from ._options import Options
 _HEADER_WITHIN = 60
 _REMARK = re.compile(r"#|//|\*|©|(sources?|notes?|generated|exported|disclaimer|copyright)\b")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|avg|mean|median|min|max|count):?")
+_USUAL_TENORS = {
+    "3M",
+    "6M",
+    "9M",
+    "18M",
+    *(f"{n}Y" for n in (*range(1, 13), 15, 20, 25, 30, 40, 50)),
+}
 _CORNERS = ("tranche", "tenor", "maturity", "name", "id", "recovery", "notional", "date")
 
 
@@ -77,7 +84,18 @@ def find_layout(grid: Grid, options: Options) -> Layout:
     header = header + [""] * (width - len(header))
     columns = [Column(i, header[i], parse_heading(header[i])) for i in kept]
     columns = _renamed(_unmangled(columns, grid.source, warnings), grid.source, options)
+    for column in columns:
+        bare = is_number(column.cell) and not _is_tenor(column.cell) and column.heading.rank
+        if bare and not (column.heading.dated or column.heading.tranche or _is_usual(column.cell)):
+            raise InputError(
+                f"{grid.source}, row {rows[first].number}: the number {column} stands where a "
+                "heading should. Add a row of headings, and write tenors as 6M or 5Y."
+            )
     return Layout(columns, body, notes, warnings)
+
+
+def _is_usual(years: Cell) -> bool:
+    return parse_tenor(years) in _USUAL_TENORS
 
 
 def _score(row: Row, named: set[str]) -> float:
@@ -110,7 +128,8 @@ def _is_upper_tier(upper: Row, lower: Row) -> bool:
     above, below = (
         [parse_heading(c) for c in row.cells[:200] if c != ""] for row in (upper, lower)
     )
-    if all(heading.unit and not heading.words and not heading.known for heading in below):
+    units = [parse_heading(cell) for cell in lower.cells[1:200] if cell != ""]
+    if any(heading.unit and not heading.words and not heading.known for heading in units):
         return True
     groups = any(h.tenor or h.tranche or h.dated or h.role for h in above[-1:])
     known = [heading for heading in below if heading.known]
@@ -123,7 +142,7 @@ def _joined(upper: list[Cell], lower: list[Cell]) -> list[Cell]:
     joined, merged = [], ""
     for above, below in zip(upper, lower, strict=True):
         merged = above if above != "" else merged  # a merged cell has its text in its first column
-        joined.append(above if below == "" else f"{shown(merged)} {shown(below)}".strip())
+        joined.append(above if is_missing(below) else f"{shown(merged)} {shown(below)}".strip())
     return joined
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..market._quotes import MAX_NAMES
 from ._cells import folded, is_missing, parse_tenor, shown, tenor_years
-from ._layout import Column
+from ._headings import Heading
+from ._layout import Column, Row
 from ._sheet import Entry, Reading, Sheet
 
 _SPREAD_ROLES = ("par_spread", "spread", "quote")
@@ -24,12 +25,42 @@ def spread_columns(sheet: Sheet) -> list[Column]:
         column
         for column in sheet.columns
         if column.heading.role in _SPREAD_ROLES
-        or (column.heading.tenor and column.heading.role in (None, "tenor", "maturity"))
+        or (column.heading.tenor and column.heading.role in ("tenor", "maturity"))
+        or (column.heading.tenor and column.heading.words in ((), ("s",)))
     ]
     return [column for column in columns if column.heading.tenor] or columns
 
 
+def has_names_across(sheet: Sheet) -> bool:
+    """Whether each name has a column, and each row is a tenor or a date."""
+    first, *others = sheet.columns
+    unknown = [column for column in others if column.cell != "" and not column.heading.known]
+    is_time = first.heading.role in ("tenor", "maturity", "date")
+    return (
+        is_time
+        and len(unknown) > max(1, 0.8 * len(others))
+        and all(map(sheet.is_numeric, unknown[:3]))
+    )
+
+
+def _stack(sheet: Sheet) -> None:
+    """Turn a table with names across into one with a name on each row."""
+    first, *others = sheet.columns
+    sheet.rows = [
+        Row(row.number, [Entry(row, first).cell, shown(column.cell), Entry(row, column).cell])
+        for column in others
+        for row in sheet.rows
+    ]
+    sheet.columns = [
+        Column(0, first.cell, first.heading),
+        Column(1, "headings", Heading("name")),
+        Column(2, "values", Heading("spread")),
+    ]
+
+
 def read_names(sheet: Sheet) -> Reading:
+    if has_names_across(sheet):
+        _stack(sheet)
     sheet.keep_one_date()
     names = sheet.names("name", "id")
     columns = spread_columns(sheet)
@@ -81,7 +112,7 @@ def _spreads(
         claims[column.heading.tenor, column.heading.side].append(column)
     chosen = []
     for (tenor, side), rivals in claims.items():
-        # A plain or a spread heading beats "Last", and any heading with words that we do not know.
+        # A heading that says "spread" beats one that is a tenor alone.
         rivals = [
             c for c in rivals if c.heading.role in _SPREAD_ROLES[:2] and c.heading.rank < 4
         ] or rivals
@@ -156,7 +187,11 @@ def _defaults(sheet: Sheet) -> list[bool | None]:
     for entry in sheet.entries(column):
         word = folded(entry.cell).removesuffix(".0")
         if word not in _YES and word not in _NO and not is_missing(entry.cell):
-            raise sheet.error(f"'{word[:40]}' is neither yes nor no. Write yes or no.", entry)
+            raise sheet.error(
+                f"'{word[:40]}' is neither yes nor no. Write one of them, or give "
+                f"--column ignore={column}.",
+                entry,
+            )
         flags.append(None if is_missing(entry.cell) else word in _YES)
     return flags
 

@@ -48,12 +48,14 @@ def read_quotes(sheet: Sheet) -> Reading:
         fields["index_spread"] = _mid(values[contract], "index_spread") or levels.get(contract[:3])
         fields |= {name: column[slot.row] for name, column in context.items()}
         fields |= _given(sheet, fields)
-        date = contract.date or sheet.options.date
+        date: Any = contract.date or sheet.options.date
         maturity = _maturity(sheet, contract, len(maturities))
         with sheet.at(row):
             known = {name: value for name, value in fields.items() if value is not None}
             maturity = resolve_maturity(date, maturity)
-            quotes.append(Quote(date, maturity, *contract.tranche, index=contract.index, **known))
+            quotes.append(
+                Quote(date, maturity, *contract.tranche, index=contract.underlying, **known)
+            )
     if not quotes:
         raise sheet.error("no row holds a quote. Fill in upfronts or spreads.")
     _review(sheet, quotes, context)
@@ -68,19 +70,21 @@ def _by_columns(sheet: Sheet) -> bool:
 
 
 def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Slot]:
-    names = list(dict.fromkeys(contract.index for contract in slots if contract.index))
+    names = list(dict.fromkeys(contract.underlying for contract in slots if contract.underlying))
     if (wanted := sheet.options.index) and names:
         chosen = [name for name in names if name.lower() == wanted.lower()]
         chosen = chosen or [name for name in names if wanted.lower() in name.lower()]
         if not chosen:
             raise sheet.error(f"no index is called '{wanted}'. It has: {', '.join(names[:20])}.")
-        slots = {contract: slot for contract, slot in slots.items() if contract.index in chosen}
+        slots = {
+            contract: slot for contract, slot in slots.items() if contract.underlying in chosen
+        }
     seen = {}
     for contract in slots:
-        other = seen.setdefault(contract[1:], contract.index)
-        if other != contract.index:
+        other = seen.setdefault(contract[1:], contract.underlying)
+        if other != contract.underlying:
             raise sheet.error(
-                f"'{other}' and '{contract.index}' quote the same tranche on one date. "
+                f"'{other}' and '{contract.underlying}' quote the same tranche on one date. "
                 "Choose one with --index NAME."
             )
     return slots

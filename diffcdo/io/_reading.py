@@ -10,7 +10,7 @@ from ._examples import example_file
 from ._grid import Grid, load
 from ._layout import find_layout
 from ._options import Options
-from ._pool import read_names, spread_columns
+from ._pool import has_names_across, read_names, spread_columns
 from ._quotes import read_quotes
 from ._sheet import Reading, Sheet
 from ._slots import is_wide
@@ -68,6 +68,8 @@ def _kind(sheet: Sheet) -> str | None:
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
         quoted = sheet.having("upfront", "quote", "index_spread") or is_wide(sheet)
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
+    if has_names_across(sheet) and not sheet.options.curve_kind:
+        return "pool"
     named = sheet.having("name", "id", "recovery")
     spreads = sheet.having("spread", "par_spread")
     if sheet.options.curve_kind or (sheet.having(*CURVE_ROLES) and not named and not spreads):

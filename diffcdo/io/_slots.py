@@ -19,7 +19,7 @@ Maturity = datetime.date | str | float
 class Contract(NamedTuple):
     """The index itself has no tranche. Date and maturity are None where the file omits them."""
 
-    index: str | None
+    underlying: str | None
     date: datetime.date | None
     maturity: Maturity | None
     tranche: Points | None

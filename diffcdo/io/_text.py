@@ -23,6 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_STRAY = re.compile("[\udc80-\udcff]")
+_RULED = re.compile(r"[-=:+ ]*|```\w*")
 _ALIGNED = "runs of spaces"
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ")
 
@@ -30,12 +32,15 @@ _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ")
 def decode(data: bytes, source: str, options: Options) -> tuple[str, str, bool]:
     """The text, its encoding, and whether that encoding is a guess that affects any letter."""
     encoding, guessed = options.encoding or _declared(data), False
-    if encoding is None:
-        try:
-            data.decode()
+    if options.encoding is None and encoding in (None, "utf-8-sig"):
+        text = data.decode(errors="surrogateescape")
+        strays = len(_STRAY.findall(text))
+        guessed = strays > 0
+        if encoding or 2 * strays <= len(re.findall(r"[^\x00-\x7f]", text)) - strays:
+            # UTF-8, perhaps with a few letters pasted in from Windows.
+            data = _STRAY.sub(_windows_letter, text).encode()
             encoding = "utf-8"
-        except UnicodeDecodeError:
-            encoding, guessed = _code_page(data), True
+    encoding = encoding or _code_page(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -52,6 +57,10 @@ def decode(data: bytes, source: str, options: Options) -> tuple[str, str, bool]:
     return text, encoding, guessed and re.search(r"[^\W\x00-\x7f]", text) is not None
 
 
+def _windows_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
 def _declared(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -64,6 +73,11 @@ def _declared(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
+    words = re.findall(r"[^\x00-\x7f]{2,}", data.decode("cp1251", "replace"))
+    if any(len(word) > 3 for word in words) and all(
+        word.isalpha() and (word.istitle() or word.islower() or word.isupper()) for word in words
+    ):
+        return "cp1251"  # no other code page makes sensible Cyrillic words by chance
     # Detection needs whole words; a lone accent or dash is nearly always Western European.
     if re.search(rb"[\x80-\xff]{3}|([\x81-\x83][\x40-\xfc]){2}", data):
         import charset_normalizer  # slow to import, and few files need it
@@ -103,7 +117,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         parsed = _delimited(lines, separator)
     for number, cells in parsed:
         cells = [tidy(cell) for cell in cells]
-        if "".join(cells).strip("-=:+ "):  # neither empty nor a ruled line
+        if not _RULED.fullmatch("".join(cells)):
             yield number, cells
 
 

@@ -214,8 +214,9 @@ class Market(Tabular):
             Column("index_spread", values("index_spread"), "bp", ".2f"),
             Column("rate", values("rate"), "%", ".3f"),
         ]
-        for leg, unit in (("upfront", "%"), ("running", "bp")):
+        for leg in ("upfront", "running"):
             if given(f"{leg}_bid"):
+                unit = "%" if leg == "upfront" else "bp"
                 sides = (f"{leg}_bid", f"{leg}_ask")
                 columns += [Column(side, values(side), unit, ".2f") for side in sides]
         if given("recovery", 0.4):

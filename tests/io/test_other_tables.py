@@ -37,6 +37,7 @@ POOLS = {
     "thousands": POOL.replace("1250", '"1,250"'),
     "other columns": "name,sector,coupon,6M,5Y,5Y change,recovery\nAcme,Auto,100,20,44.5,-1,0.4\n"
     "Bolt,Tech,500,900,1250,3,0.25",
+    "other numbers by tenor": POOL.replace("\n", ",3\n").replace("y,3", "y,Depth 7Y"),
     "average row": POOL + "Average,460,647,0.33",
 }
 
@@ -69,6 +70,31 @@ def test_notionals_and_defaults(saved):
     assert [(row["notional"], row["defaulted"]) for row in rows] == [(1e7, False), (5e6, True)]
 
 
+def test_names_across(saved):
+    by_tenor = read(saved("Tenor,Acme,Bolt\n6M,20,900\n5Y,44.5,1250")).rows
+    assert [row["spreads"] for row in by_tenor] == [row["spreads"] for row in NAMES]
+    history = saved("Date,Acme,Bolt\n2020-01-02,1,2\n2020-01-03,44.5,1250")
+    by_date = read(history, date="2020-01-03", tenor="5y").rows
+    assert [(row["name"], row["spreads"]["5Y"]) for row in by_date] == [
+        ("Acme", 0.00445),
+        ("Bolt", 0.125),
+    ]
+
+
+def test_the_objects_hold_what_was_read(saved):
+    text = (
+        "name,6M,5Y,recovery,defaulted\nA,20,44.5,0.4,\nB,900,1250,0.25,\nC,,,0.1,yes\nA,20,30,0.4,"
+    )
+    with pytest.warns(dc.DiffcdoWarning, match="A is on more than one row"):
+        pool = dc.read_pool(saved(text))
+    assert pool.names == ("A", "B", "A #2")
+    assert pool.spreads.tolist() == [[0.002, 0.00445], [0.09, 0.125], [0.002, 0.003]]
+    assert float(pool.realised_loss) == pytest.approx(0.9 / 4)
+    curve = dc.read_curve(saved("tenor,zero rate,discount factor\n0Y,1,1\n2Y,1,0.9"))
+    assert float(curve.discount(2.0)) == pytest.approx(0.9)
+    assert dc.example("made-up-pool").spreads.shape == (125, 4)
+
+
 def test_one_date_of_a_pool_history(saved):
     path = saved("date,name,5Y\n2020-01-02,A,50\n2020-01-03,A,60")
     assert read(path, date="2020-01-03").rows[0]["spreads"] == {"5Y": 0.006}
@@ -88,6 +114,8 @@ def test_one_date_of_a_pool_history(saved):
         ("name,5Y\nA,2.5\nB,3.5", "basis points or percent.*--units"),
         ("name,3Y,5Y\nA,0.004,50\nB,0.005,60\n", "different units"),
         ("name,5Y,5 Yr\nA,50,51", "could both be"),
+        ("Acme,14,24,34\nBolt,15,25,35", "Add a row of headings"),
+        ("name,Hazard 5Y\nA,0.01", "--column 5Y="),
         ("name,5Y,defaulted\nA,50,maybe", "neither yes nor no"),
     ],
 )
@@ -104,6 +132,7 @@ def test_bad_pool(saved, text, message):
         ("years,zero rate (bp)\n0,-50\n0.5,-50\n5,325", {}, "zero_rate"),
         ("tenor,par_rate_pct\n6M,-0.5\n5Y,3.25", {}, "par_rate"),
         ("tenor,OIS Mid\n6M,-0.5\n1Y,.\n5Y,3.25", {}, "par_rate"),
+        ("Term,Unit,Swap Rate\n6,MO,-0.5\n5,YR,3.25", {}, "par_rate"),
         ("tenor,Rate\n6M,-0.5\n5Y,3.25", {"curve_kind": "par"}, "par_rate"),
         ("Date,6 Mo,5 Yr\n2020-01-02,-0.5,3.25", {"curve_kind": "zero"}, "zero_rate"),
     ],
@@ -195,6 +224,7 @@ def test_matrix_follows_the_pool():
         ("1,.3\n.4,1", "across the diagonal"),
         ("1,.3,.2\n.3,1,.2", "more values"),
         (",B,A\nA,1,.3\nB,.3,1", "one order"),
+        (",A,B,C\nA,,.3,.2\nB,.3,1,.1\nC,.2,.1,1", "not a correlation matrix"),
         (POOL, "not a correlation matrix"),
     ],
 )

@@ -63,7 +63,9 @@ FORMS = {
     "synonyms": CLEAN.replace(
         ",".join(ROWS[0]), "Trade Date,Expiry,Attachment Point,DetachmentPoint,UF,Coupon,Ref"
     ),
-    "units row": CLEAN.replace("_pct", "").replace("_bp", "").replace("\n", "\n,,%,%,%,bp,bp\n", 1),
+    "units row": CLEAN.replace("_pct", "")
+    .replace("_bp", "")
+    .replace("\n", "\n-,-,%,%,%,bp,bp\n", 1),
     "units in cells": CLEAN.replace("24.7,500", "24.7%,5%").replace("47.5", "47.5 bps"),
     "brackets": CLEAN.replace("-1.37", "(1.37)"),
     "unicode minus": CLEAN.replace("-1.37", "\N{MINUS SIGN}1.37"),
