@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import jax
@@ -5,6 +6,12 @@ import pytest
 from hypothesis import settings
 
 import diffcdo as dc
+
+# Most test programs run once, so compiling them quickly matters more than running them quickly.
+_FLAGS = ["--xla_backend_optimization_level=0"]
+if jax.__version_info__ < (0, 11):
+    _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 dc.enable_x64()
 jax.config.update("jax_numpy_rank_promotion", "raise")
