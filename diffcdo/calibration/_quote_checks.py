@@ -9,11 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._core.errors import warn
 from ..market._quotes import Market, Quote
 
 # What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
 _CONVENTIONS = 0.02
 _ROUNDING = 5e-5
+_MOST_QUOTES = 200
 _UNKNOWN_RATES = (0.03, 0.0, 0.06)
 # Digits beyond the second, summed over a day's unchanged quotes, that chance does not repeat.
 _TELLING_DIGITS = 3
@@ -68,6 +70,9 @@ def _labels(quotes: Iterable[Quote]) -> str:
 def _arbitrage(quotes: list[Quote]) -> list[Finding]:
     """One date's faults, each traced to the smallest set of quotes that shows it."""
     date, findings = quotes[0].date, []
+    if len(quotes) > _MOST_QUOTES:
+        warn(f"{date} has over {_MOST_QUOTES} quotes, too many to check for arbitrage.")
+        return []
     sound = _attainable(quotes, with_index=True)
     for group in _grouped(quotes, lambda quote: quote.maturity):
         maturity = group[0].maturity
@@ -140,7 +145,7 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
     points = np.unique([0.0, 1.0, *(point for q in quotes for point in (q.attach, q.detach))])
     ends = [years(quote) for quote in quotes]
     # The first, short step lets losses come at once, which is what the dearest quotes need.
-    times = np.unique([1e-3, *ends, *np.arange(0.25, max(ends), 0.25)])
+    times = np.unique([1e-3, *ends, *np.arange(0.25, max(ends), max(0.25, max(ends) / 60))])
     widths, steps = np.diff(points), np.diff(times, prepend=0.0)
     discount = np.exp(-rate * (times - steps / 2))
     recovered = quotes[0].recovery / (1 - quotes[0].recovery)

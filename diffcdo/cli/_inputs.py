@@ -10,12 +10,18 @@ import jax
 import diffcdo as dc
 
 from .._core.errors import InputError, unknown_name
-from ..engines._choose import choose_engine
 from ..io import read_curve, read_market, read_pool
 from ..market import Market
-from ..products._price import prepare
 from ._files import file_options, parse_maturity
-from ._options import Common, EngineOptions, ModelOptions, PoolOptions, QuoteOptions, TradeOptions
+from ._options import (
+    Common,
+    EngineOptions,
+    FitOptions,
+    ModelOptions,
+    PoolOptions,
+    QuoteOptions,
+    TradeOptions,
+)
 from ._parsing import parse_pairs, parse_tranches, parse_value
 
 
@@ -197,15 +203,40 @@ def on_date_of(market: Market, common: Common) -> Common:
     return dataclasses.replace(common, date=str(market.quotes[0].date))
 
 
-def build_engine(options: EngineOptions, inputs: Pricing) -> dc.engines.AbstractEngine | str | None:
+def fit_keywords(
+    model: dc.models.AbstractModel | None, options: FitOptions, quotes: QuoteOptions, common: Common
+) -> dict[str, Any]:
+    """The keywords of `dc.calibrate`. Without a `model`, --fix needs values."""
+    fixed = {}
+    for name, text in parse_pairs(options.fix, "--fix", bare=True).items():
+        if model is not None and name not in model.parameters:
+            raise unknown_name(f"{model.name} parameter", name, model.parameters)
+        if text:
+            fixed[name] = parse_value(text, f"--fix {name}")
+        elif model is not None:
+            fixed[name] = model.parameters[name]
+        else:
+            raise InputError(f"--fix {name} needs a value here. Write --fix {name}=VALUE.")
+    return {
+        "rates": None if common.curve is None else given_rates(common),
+        "pool": constituents(quotes, common),
+        "convention": common.convention,
+        "objective": options.objective,
+        "match_equity": options.match_equity,
+        "fixed": fixed,
+        "free": [name.strip() for names in options.free for name in names.split(",")],
+        "starts": options.starts,
+        "optimiser": options.optimiser,
+        "settings": build_settings(common),
+    }
+
+
+def build_engine(options: EngineOptions) -> dc.engines.AbstractEngine | str | None:
     if options.seed is None and options.paths is None:
         return options.engine
-    engine = choose_engine(options.engine, inputs.model, prepare(*inputs))
-    if not {"key", "paths"} <= {field.name for field in dataclasses.fields(engine)}:
-        raise InputError(
-            "--seed and --paths are for simulations. Leave them out, or give --engine mc."
-        )
-    changes: dict[str, Any] = {} if options.paths is None else {"paths": options.paths}
-    if options.seed is not None:
-        changes["key"] = jax.random.key(options.seed)
-    return dataclasses.replace(engine, **changes)
+    for engine in (getattr(dc.engines, name) for name in dc.engines.__all__):
+        fields = {field.name for field in dataclasses.fields(engine)}
+        if {"key", "paths"} <= fields and engine.name == (options.engine or "").lower():
+            given = {"paths": options.paths, "key": jax.random.key(options.seed or 0)}
+            return engine(**{name: value for name, value in given.items() if value is not None})
+    raise InputError("--seed and --paths are for simulations. Leave them out, or give --engine mc.")

@@ -83,6 +83,23 @@ class QuoteOptions:
     """The index's names and their spreads, or made-up-pool, in place of equal names."""
 
 
+@group("Fitting", 2)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    objective: Annotated[str, Parameter(metavar="NAME")] = "mae"
+    """The error to minimise: mae (the default), rmse, relative or bid-ask."""
+    match_equity: bool = False
+    """Match the equity tranche exactly."""
+    fix: Annotated[tuple[str, ...], Parameter(metavar="NAME[=VALUE]")] = ()
+    """Hold a parameter, at VALUE or else at its starting value. Repeat it for more."""
+    free: Annotated[tuple[str, ...], Parameter(metavar="NAME")] = ()
+    """Fit a parameter that is held by default. Repeat it for more."""
+    starts: int | None = None
+    """The number of starting points."""
+    optimiser: Annotated[Name, Parameter(alias="--optimizer")] = None
+    """An optax optimiser, such as adam, in place of least squares."""
+
+
 @group("Engine", 4)
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class EngineOptions:
@@ -144,5 +161,6 @@ MODEL = ModelOptions()
 POOL = PoolOptions()
 TRADE = TradeOptions()
 QUOTES = QuoteOptions()
+FITTING = FitOptions()
 ENGINE = EngineOptions()
 COMMON = Common()

@@ -10,13 +10,7 @@ def start_jax(device: str | None) -> None:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    if folder := cache_folder():
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        # A first run compiles dozens of small programs, and together they count.
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-        jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
-    else:
-        jax.config.update("jax_compilation_cache_dir", None)
+    keep_compilations()
     if device is not None:
         try:
             jax.config.update("jax_default_device", jax.devices(device)[0])
@@ -26,6 +20,18 @@ def start_jax(device: str | None) -> None:
                 f"--device {device} is not available; JAX has: {present}. "
                 "For an NVIDIA GPU, install diffcdo[cuda]."
             ) from None
+
+
+def keep_compilations() -> None:
+    import jax
+
+    if folder := cache_folder():
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        # A first run compiles dozens of small programs, and together they count.
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
+    else:
+        jax.config.update("jax_compilation_cache_dir", None)
 
 
 def cache_folder() -> Path | None:

@@ -22,6 +22,7 @@ _MISSING = re.compile(
     r"|-+|\.+|\?|n[./]?a\.?|nan|nat|null|none|nil|missing|<na>|#n/a.*|#(value!|ref!|div/0!|num!|name\?)"
 )
 _CURRENCY = re.compile(r"[$€£¥]|(?<![a-z])(usd|eur|gbp|jpy|chf)(?![a-z])")
+_PLAIN_NUMBER = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?", re.ASCII)
 _NUMBER = re.compile(
     r"(?P<open>\()? ?(?P<sign>[-+])? ?(?P<digits>\d(?:[\d.,' ]*[\d.])?|[.,]\d+)"
     r"(?P<power>e[-+]?\d{1,3})?(?P<minus>-)? ?(?P<early>\))? ?(?P<unit>%|[a-z]+)? ?(?P<late>\))?"
@@ -86,6 +87,9 @@ def parse_number(cell: Cell) -> tuple[dict[str, float], str | None]:
         return values, "decimal" if isinstance(cell, Percent) else None
     if not isinstance(cell, str) or len(cell) > 60:
         return {}, None
+    if plain := _PLAIN_NUMBER.fullmatch(cell):  # most cells, and ten times faster
+        value = float(cell) + 0.0
+        return {".": value} if plain[1] else {".": value, ",": value}, None
     match = _NUMBER.fullmatch(_CURRENCY.sub("", folded(cell)).strip())
     if not match or (match["unit"] and match["unit"] not in UNIT_WORDS):
         return {}, None
@@ -121,7 +125,10 @@ def tenor_name(count: float, unit: str) -> str | None:
 
 def parse_tenor(cell: Cell, unit: str = "y") -> str | None:
     """`5 Yr`, `60M`, `1Y6M`, `O/N`, or a bare number of `unit`, as a tenor."""
-    text = folded(cell)
+    if len(shown(cell)) > 40:
+        return None
+    text = re.sub(r"^p(?=\d+[ymwd])", "", folded(cell))  # P5Y, as ISO 8601 has it
+    text = re.sub(r"^y(\d\d?)$", r"\1y", text)
     if text in ("on", "o/n", "overnight"):
         return "1D"
     if re.fullmatch(_AMOUNT, text):

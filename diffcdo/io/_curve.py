@@ -25,7 +25,7 @@ def read_pillars(sheet: Sheet) -> Reading:
         role = _role(sheet, across[0])
     else:
         times = sheet.find("tenor", "maturity", "date") or sheet.use(sheet.columns[0], "tenor")
-        column = _value_column(sheet, times)
+        column, *ask = _value_columns(sheet, times)
         entries, role = sheet.entries(column), _role(sheet, column)
         pillars = [sheet.maturity(entry) for entry in _with_units(sheet, times)]
         if {"annual", "annually", "semi", "simple"} & set(
@@ -33,11 +33,13 @@ def read_pillars(sheet: Sheet) -> Reading:
         ) and role == "zero_rate":
             sheet.warn(f"{column} is read as continuously compounded. Prefer discount factors.")
         sheet.use(column, role)
+        entries += [entry for column in ask for entry in sheet.entries(sheet.use(column, role))]
     quantity = "discount_factor" if role == "discount_factor" else "rate"
     points: dict[Pillar, float] = {}
-    for pillar, entry, value in zip(
-        pillars, entries, sheet.numbers(entries, quantity), strict=True
-    ):
+    values = sheet.numbers(entries, quantity)
+    for i, (pillar, entry) in enumerate(zip(pillars, entries, strict=False)):
+        sides = [value for value in values[i :: len(pillars)] if value is not None]
+        value = sum(sides) / len(sides) if sides else None
         if value is None:
             sheet.warn(f"{pillar} has no value, and is left out.", entry)
         elif _is_today(sheet, pillar, entry, role, value):
@@ -75,7 +77,8 @@ def _with_units(sheet: Sheet, times: Column) -> list[Entry]:
     return entries
 
 
-def _value_column(sheet: Sheet, times: Column) -> Column:
+def _value_columns(sheet: Sheet, times: Column) -> list[Column]:
+    """The column of values, or those of their bids and asks."""
     wanted = _KINDS.get(sheet.options.curve_kind or "")
     named = [column for column in sheet.columns if column.heading.rank == 0 and column is not times]
     named = [column for column in named if column.heading.role in CURVE_ROLES]
@@ -84,8 +87,10 @@ def _value_column(sheet: Sheet, times: Column) -> Column:
         columns = [c for c in columns if sheet.is_numeric(c) and not sheet.is_counter(c)]
         if roles != [None] or wanted is None or not sheet.having(*CURVE_ROLES, "quote"):
             mids = [column for column in columns if not column.heading.side]
+            if sorted(column.heading.side for column in columns) == ["ask", "bid"]:
+                return columns
             if column := sheet.best(mids or columns, wanted or "rate"):
-                return column
+                return [column]
     raise sheet.missing("rates or discount factors", "zero_rate")
 
 

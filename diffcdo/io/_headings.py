@@ -26,6 +26,7 @@ _SYNONYMS = {
     "spread": "spread, spreads, sprd, spd, cds, cds spread, tranche spread, premium",
     "par_spread": "par spread, fair spread, breakeven, breakeven spread, all spread",
     "quote": "quote, quotes, value, level, px",
+    "price": "price, clean price, dollar price",
     "type": "type, quote type, quoted as, quotation, convention, quote convention",
     "unit": "unit, units, quote unit",
     "index": "index, index name, underlying, itraxx, cdx",
@@ -37,6 +38,7 @@ _SYNONYMS = {
     "par_rate": "par, par rate, ois, ois rate, swap, swap rate",
     "discount_factor": "discount factor, discount factors, df, discount",
     "recovery": "recovery, recovery rate, rec, rec rate, rr, recov",
+    "lgd": "lgd, loss given default",
     "names": "names, n, n names, num names, no names, number names, pool size, constituents",
     "weight": "weight, weights, wt, wgt, weighting, index weight",
     "name": "name, company, company name, issuer, entity, reference entity, ref entity, obligor, "

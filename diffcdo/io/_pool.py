@@ -160,16 +160,21 @@ def _only_tenor(sheet: Sheet) -> str:
 
 def _recoveries(sheet: Sheet) -> list[float | None]:
     if sheet.options.recovery is None:
-        return sheet.column_numbers("recovery")
-    if sheet.having("recovery"):
+        return _own_recoveries(sheet)
+    if sheet.having("recovery", "lgd"):
         sheet.warn("--recovery replaces the file's recoveries, except those of defaulted names.")
-    realised = (
-        sheet.column_numbers("recovery") if any(_defaults(sheet)) else [None] * len(sheet.rows)
-    )
+    realised = _own_recoveries(sheet) if any(_defaults(sheet)) else [None] * len(sheet.rows)
     return [
         value if defaulted and value is not None else sheet.options.recovery
         for value, defaulted in zip(realised, _defaults(sheet), strict=True)
     ]
+
+
+def _own_recoveries(sheet: Sheet) -> list[float | None]:
+    if sheet.having("recovery"):
+        return sheet.column_numbers("recovery")
+    losses = sheet.column_numbers("lgd", "recovery")
+    return [None if loss is None else round(1 - loss, 15) for loss in losses]
 
 
 def _notionals(sheet: Sheet) -> list[float | None]:
@@ -203,7 +208,7 @@ def _complete(sheet: Sheet, index: int, record: dict[str, Any], tenors: list[str
         raise sheet.error(f"{name} needs a positive notional, as the other names have.", row)
     if record["recovery"] is None:
         record["recovery"] = _USUAL_RECOVERY
-        if record["defaulted"] or sheet.having("recovery"):
+        if record["defaulted"] or sheet.having("recovery", "lgd"):
             sheet.warn(f"{name} has no recovery; it is taken as 40%.", row)
     if record["defaulted"]:
         return
@@ -223,7 +228,7 @@ def _complete(sheet: Sheet, index: int, record: dict[str, Any], tenors: list[str
 def _review(sheet: Sheet, rows: list[dict[str, Any]], tenors: list[str]) -> None:
     if not tenors or all(row["defaulted"] for row in rows):
         raise sheet.error("no name is alive and has a notional, so there is nothing to price.")
-    if not sheet.having("recovery") and sheet.options.recovery is None:
+    if not sheet.having("recovery", "lgd") and sheet.options.recovery is None:
         sheet.notes.append("No recovery is given; it is 40%.")
     counts = collections.Counter()
     for row in rows:

@@ -1,4 +1,4 @@
-"""Reading tranche quotes: which cell is an upfront, and which a spread or a coupon."""
+"""Reading tranche quotes."""
 
 import collections
 import datetime
@@ -7,13 +7,18 @@ from typing import Any
 from .._core.tables import tranche_labels
 from ..market._dates import as_maturity
 from ..market._quotes import Market, Quote, resolve_maturity
-from ._cells import parse_number, shown
-from ._sheet import Entry, Reading, Sheet
-from ._slots import LEGS, Contract, Slot, gather, is_wide
+from ._legs import (
+    Values,
+    is_unlabelled,
+    legs_of,
+    mid,
+    read_values,
+    shared_unit,
+    tell_upfronts_from_spreads,
+)
+from ._sheet import Reading, Sheet
+from ._slots import LEGS, Contract, Slot, gather
 
-Values = dict[tuple[str, str], float]
-_SPREADS = ("par_spread", "spread", "running")
-_STANDARD_COUPONS = (0.0025, 0.01, 0.03, 0.05)
 _WHOLE_POOL = (0.0, 1.0)
 
 
@@ -21,17 +26,20 @@ def read_quotes(sheet: Sheet) -> Reading:
     slots = _of_one_index(sheet, gather(sheet))
     if sheet.options.date is None and any(contract.date is None for contract in slots):
         raise sheet.error(f"the file gives no quote date. Give --date{_also_needed(sheet, slots)}.")
-    _tell_upfronts_from_spreads(sheet, slots)
-    values = _values(sheet, slots)
+    tell_upfronts_from_spreads(sheet, slots)
+    values = read_values(sheet, slots)
     context = {
         "rate": _rates(sheet),
         "recovery": sheet.column_numbers("recovery"),
         "size": _sizes(sheet),
         "weight": sheet.column_numbers("weight"),
     }
+    for name in ("rate", "recovery", "size"):
+        _share_within_dates(slots, context[name])
     levels = _index_levels(sheet, slots, values)
     maturities = {contract.maturity for contract in slots}
     quoted = {contract[:3] for contract, slot in slots.items() if contract.tranche and slot.cells}
+    across = sheet.is_wide or any(c.heading.tenor or c.heading.dated for c in sheet.columns)
     quotes = []
     for contract, slot in slots.items():
         row = sheet.rows[slot.row]
@@ -39,13 +47,13 @@ def read_quotes(sheet: Sheet) -> Reading:
             continue
         label = tranche_labels(*contract.tranche)[0]
         if not any(map(slot.has, LEGS)):
-            if contract[:3] in quoted or len(slot.blanks) > 1 or not _by_columns(sheet):
+            if contract[:3] in quoted or len(slot.blanks) > 1 or not across:
                 sheet.warn(f"the {label} tranche has no quote, and is left out.", row)
             continue
-        if contract.tranche == _WHOLE_POOL and is_wide(sheet):
+        if contract.tranche == _WHOLE_POOL and sheet.is_wide:
             continue
-        fields = _legs(sheet, slot, values[contract], contract.tranche[0], label)
-        fields["index_spread"] = _mid(values[contract], "index_spread") or levels.get(contract[:3])
+        fields = legs_of(sheet, slot, values[contract], contract.tranche[0], label)
+        fields["index_spread"] = mid(values[contract], "index_spread") or levels.get(contract[:3])
         fields |= {name: column[slot.row] for name, column in context.items()}
         fields |= _given(sheet, fields)
         date: Any = contract.date or sheet.options.date
@@ -65,8 +73,15 @@ def read_quotes(sheet: Sheet) -> Reading:
     return sheet.reading("quotes", market.quotes)
 
 
-def _by_columns(sheet: Sheet) -> bool:
-    return any(c.heading.tranche or c.heading.tenor or c.heading.dated for c in sheet.columns)
+def _share_within_dates(slots: dict[Contract, Slot], values: list[Any]) -> None:
+    """What is typed once for a date, and left blank on its other rows, holds for them all."""
+    rows = collections.defaultdict(set)
+    for contract, slot in slots.items():
+        rows[contract[:2]].add(slot.row)
+    for group in rows.values():
+        if len(given := {values[i] for i in group} - {None}) == 1:
+            for i in group:
+                values[i] = min(given)
 
 
 def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Slot]:
@@ -90,94 +105,28 @@ def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, S
     return slots
 
 
-def _unlabelled(slots: dict[Contract, Slot]) -> bool:
-    """Whether quotes stand under headings that say neither upfront nor spread."""
-    tranches = [slot for contract, slot in slots.items() if contract.tranche]
-    labelled = any(slot.has("upfront") or "upfront" in slot.blanks for slot in tranches)
-    return not labelled and any(slot.has("quote") for slot in tranches)
-
-
 def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:
     """The other options that the file will need, so that one message lists them all."""
     options, needs = sheet.options, []
     if options.maturity is None and any(contract.maturity is None for contract in slots):
         needs.append("--maturity")
-    if options.upfront is None and _unlabelled(slots):
+    if options.upfront is None and is_unlabelled(slots):
         needs.append("--upfront with the tranches that are upfronts (such as 0-3,3-6, or none)")
     tranches = [slot for contract, slot in slots.items() if contract.tranche]
-    upfronts = _unlabelled(slots) or any(s.has("upfront") and not s.has("spread") for s in tranches)
+    upfronts = is_unlabelled(slots) or any(
+        s.has("upfront") and not s.has("spread") for s in tranches
+    )
     coupons = any(slot.has("running") for slot in slots.values())
     if options.coupon is None and upfronts and not coupons and options.upfront != "none":
         needs.append("--coupon with the running coupon of the upfront quotes")
     return "".join(f", and {need}" for need in needs)
 
 
-def _tell_upfronts_from_spreads(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
-    """Give every cell that is merely a "quote" its leg."""
-    options, listed = sheet.options, sheet.options.upfront_tranches()
-    if options.upfront is None and _unlabelled(slots):
-        raise sheet.error(
-            "nothing says which quotes are upfronts and which are spreads. List the upfronts, as "
-            "in --upfront 0-3,3-6 (or all, or none), and give their --coupon."
-        )
-    points = {c: (round(c.tranche[0], 9), round(c.tranche[1], 9)) for c in slots if c.tranche}
-    for absent in sorted((listed or set()) - set(points.values())):
-        raise sheet.error(f"--upfront lists {tranche_labels(*absent)[0]}, which the file lacks.")
-    for contract, tranche in points.items():
-        slot = slots[contract]
-        if slot.has("upfront"):
-            cells = [entry.cell for (leg, _), entry in slot.cells.items() if leg == "upfront"]
-            paid = any(any(parse_number(cell)[0].values()) for cell in cells)
-            sides_only = ("quote", "") not in slot.cells and not is_wide(sheet)
-            slot.move("quote", ("upfront" if paid else "running") if sides_only else "par_spread")
-        elif options.upfront == "all" or tranche in (listed or ()):
-            field = next((field for field in ("quote", *_SPREADS) if slot.has(field)), "quote")
-            if "upfront" in slot.blanks and field != "quote":
-                continue  # the file has a place for this upfront, and leaves it empty
-            for key, entry in slot.cells.items():
-                if key[0] == field and entry.unit == "bp":  # meant for the spreads beside it
-                    slot.cells[key] = entry._replace(unit=None)
-            slot.move(field, "upfront")
-        else:
-            slot.move("quote", "spread" if ("quote", "") in slot.cells else _first_spread(slot))
-
-
-def _first_spread(slot: Slot) -> str:
-    return next((field for field in _SPREADS if slot.has(field)), "spread")
-
-
-def _values(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Values]:
-    """Every cell as a number. Cells of one field are read together, so that they share a unit."""
-    groups = collections.defaultdict(list)
-    for contract, slot in slots.items():
-        for key, entry in slot.cells.items():
-            field = key[0]
-            if contract.tranche is None and field in ("quote", "spread", "par_spread"):
-                field = "index_spread"
-            groups[field].append((contract, key, entry))
-    values: dict[Contract, Values] = {contract: {} for contract in slots}
-    for field in (*_SPREADS, "index_spread", "upfront"):
-        quantity = "running" if field in _SPREADS else field
-        entries = [entry for *_, entry in groups[field]]
-        prefer = sheet.units.get("running") if field != "upfront" else _decimals(sheet)
-        for (contract, key, _), value in zip(
-            groups[field], sheet.numbers(entries, quantity, prefer), strict=True
-        ):
-            if value is not None:
-                values[contract][key] = value
-    return values
-
-
-def _decimals(sheet: Sheet) -> str | None:
-    """A file whose spreads are decimals has its other numbers in decimals too."""
-    return "decimal" if sheet.units.get("running") == "decimal" else None
-
-
 def _rates(sheet: Sheet) -> list[float | None]:
     column = sheet.find("rate", "zero_rate")
     if column is None:
         return [None] * len(sheet.rows)
-    return sheet.numbers(sheet.entries(column), "rate", _decimals(sheet))
+    return sheet.numbers(sheet.entries(column), "rate", shared_unit(sheet))
 
 
 def _sizes(sheet: Sheet) -> list[int | None]:
@@ -195,14 +144,6 @@ def _sizes(sheet: Sheet) -> list[int | None]:
     return [None if count is None else int(count) for count in counts]
 
 
-def _mid(values: Values, field: str) -> float | None:
-    if (field, "") in values:
-        return values[field, ""]
-    if (field, "bid") in values and (field, "ask") in values:
-        return (values[field, "bid"] + values[field, "ask"]) / 2
-    return None
-
-
 def _index_levels(
     sheet: Sheet, slots: dict[Contract, Slot], values: dict[Contract, Values]
 ) -> dict[tuple[Any, ...], float]:
@@ -210,13 +151,13 @@ def _index_levels(
     levels, whole = {}, {}
     for contract, found in values.items():
         fields = ["index_spread"]
-        is_whole = contract.tranche == _WHOLE_POOL and is_wide(sheet)
-        if (contract.tranche is None and not is_wide(sheet)) or is_whole:
-            fields += ["quote", "par_spread", "spread"] + ["running"] * (not _mid(found, "upfront"))
-        level = next(filter(None, (_mid(found, field) for field in fields)), None)
+        is_whole = contract.tranche == _WHOLE_POOL and sheet.is_wide
+        if (contract.tranche is None and not sheet.is_wide) or is_whole:
+            fields += ["quote", "par_spread", "spread"] + ["running"] * (not mid(found, "upfront"))
+        level = next(filter(None, (mid(found, field) for field in fields)), None)
         if level is not None:
             (whole if is_whole else levels).setdefault(contract[:3], level)
-        elif _mid(found, "upfront") and len(fields) > 1:
+        elif mid(found, "upfront") and len(fields) > 1:
             row = sheet.rows[slots[contract].row]
             sheet.warn(
                 "the index is quoted as an upfront, which is not used; give its spread.", row
@@ -226,66 +167,6 @@ def _index_levels(
     elif whole:
         sheet.notes.append("The 0-100% quote is read as the index spread.")
     return whole | levels
-
-
-def _legs(sheet: Sheet, slot: Slot, values: Values, attach: float, label: str) -> dict[str, Any]:
-    """The upfront and running coupon of one contract, with their bids and asks."""
-    row = sheet.rows[slot.row]
-    for field in LEGS:
-        if slot.has(field) and _mid(values, field) is None:
-            raise sheet.error(f"the {label} {field} has a bid or an ask alone; add the other.", row)
-    upfront = _mid(values, "upfront")
-    spreads = [field for field in _SPREADS if slot.has(field)]
-    if upfront is None or (upfront == 0 and spreads):
-        field, running = spreads[0], _mid(values, spreads[0])
-        if upfront is None and sheet.options.upfront is None:
-            _doubt_missing_upfront(sheet, slot, values, field, attach, label)
-    else:
-        field, running = "running", _mid(values, "running")
-        if running is None and _mid(values, "spread") in _STANDARD_COUPONS:
-            field, running = "spread", _mid(values, "spread")
-        running = sheet.options.coupon if running is None else running
-        if running is None:
-            raise sheet.error(
-                f"the {label} upfront comes with no running coupon. Give --coupon, such as "
-                "--coupon 100bp, or name its column with --column running=HEADING.",
-                row,
-            )
-    legs = {"upfront": upfront or 0.0, "running": running}
-    for leg, name in (("upfront", "upfront"), ("running", field)):
-        bid, ask = values.get((name, "bid")), values.get((name, "ask"))
-        if (bid is None) != (ask is None):
-            sheet.warn(f"the {label} {leg} has a bid or an ask alone, which is not used.", row)
-        elif bid is not None and ask is not None:
-            legs |= {f"{leg}_bid": bid, f"{leg}_ask": ask}
-            if bid <= ask and not bid <= legs[leg] <= ask:
-                sheet.warn(f"the {label} {leg} lies outside its bid and ask.", row)
-    return legs
-
-
-def _doubt_missing_upfront(
-    sheet: Sheet, slot: Slot, values: Values, field: str, attach: float, label: str
-) -> None:
-    """Stop where a lone number could be a coupon without its upfront, or an upfront itself."""
-    entry: Entry = next(entry for (name, _), entry in slot.cells.items() if name == field)
-    blank, running = slot.blanks.get("upfront"), _mid(values, field) or 0.0
-    if field != "par_spread" and running in (0.01, 0.05):
-        message = (
-            f"the {label} tranche has no upfront, yet {1e4 * running:g}bp is a standard coupon. "
-            "Fill in the upfront, with 0 for a spread quote, or give --upfront none."
-        )
-        if attach == 0 or (blank and shown(blank.cell).startswith("#")):
-            raise sheet.error(message, blank or entry)
-        sheet.warn(message, entry.row)
-    in_percent = (
-        parse_number(entry.cell)[1] in ("%", "decimal") and sheet.units.get("running") != "%"
-    )
-    if blank is None and attach == 0 and (in_percent or running < 0.01):
-        raise sheet.error(
-            f"the equity quote '{shown(entry.cell)}' stands among spreads but looks like an "
-            f"upfront. Give --upfront {label[:-1]} and its --coupon, or --upfront none.",
-            entry,
-        )
 
 
 def _given(sheet: Sheet, fields: dict[str, Any]) -> dict[str, Any]:
@@ -332,9 +213,13 @@ def _review(sheet: Sheet, quotes: list[Quote], context: dict[str, list[Any]]) ->
     coupon = sheet.options.coupon
     if coupon is not None and all(quote.running != coupon for quote in quotes):
         sheet.warn("--coupon is not used: every quote has its own coupon or is a spread.")
-    indices = collections.defaultdict(set)
+    indices, levels = collections.defaultdict(set), collections.defaultdict(set)
     for quote in quotes:
         indices[quote.date].add(quote.index)
+        levels[quote.index, quote.date, quote.maturity].add(quote.index_spread)
+    for (_, date, maturity), spreads in levels.items():
+        if len(spreads) > 1:
+            sheet.warn(f"on {date} the tranches maturing {maturity} differ in their index spread.")
     for date, names in indices.items():
         if len(names) > 1:
             listing = ", ".join(sorted(map(str, names)))

@@ -13,7 +13,6 @@ from ._options import Options
 from ._pool import has_names_across, read_names, spread_columns
 from ._quotes import read_quotes
 from ._sheet import Reading, Sheet
-from ._slots import is_wide
 from ._tranches import has_tranche_rows
 
 _READERS = {
@@ -64,9 +63,9 @@ def read(
 
 
 def _kind(sheet: Sheet) -> str | None:
-    if is_wide(sheet) or has_tranche_rows(sheet) or sheet.having("attach", "detach"):
+    if sheet.is_wide or has_tranche_rows(sheet) or sheet.having("attach", "detach"):
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
-        quoted = sheet.having("upfront", "quote", "index_spread") or is_wide(sheet)
+        quoted = sheet.having("upfront", "quote", "index_spread") or sheet.is_wide
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
     if has_names_across(sheet) and not sheet.options.curve_kind:
         return "pool"

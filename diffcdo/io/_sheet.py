@@ -56,6 +56,7 @@ class Sheet:
         self.columns, self.rows = layout.columns, layout.rows
         self.notes = [f"Read as {grid.form}.", *layout.notes]
         self.warnings = [*grid.warnings, *layout.warnings]
+        self.is_wide = any(column.heading.tranche for column in self.columns)
         self.units: dict[str, str] = {}
         self._separator = grid.separator
         self._used: dict[Column, str] = {}
@@ -119,7 +120,14 @@ class Sheet:
     def is_counter(self, column: Column) -> bool:
         """Whether a column is the row numbers that pandas or a spreadsheet left behind."""
         cells = [shown(entry.cell) for entry in self.entries(column)]
-        leading = column in self.columns[:2] and column.heading.role in (None, "index", "ignore")
+        leading = all(
+            self.is_counter(other) for other in self.columns[:2] if other.position < column.position
+        )
+        leading = (
+            leading
+            and column in self.columns[:2]
+            and column.heading.role in (None, "index", "ignore")
+        )
         return leading and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
     def names(self, *roles: str) -> list[str] | None:

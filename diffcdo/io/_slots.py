@@ -12,7 +12,7 @@ from ._layout import Column
 from ._sheet import Entry, Sheet
 from ._tranches import Points, has_tranche_rows, in_decimals, row_tranches, tranche_column
 
-LEGS = ("upfront", "running", "spread", "par_spread", "quote")
+LEGS = ("upfront", "price", "running", "spread", "par_spread", "quote")
 Maturity = datetime.date | str | float
 
 
@@ -52,13 +52,9 @@ class _Source(NamedTuple):
     maturity: Maturity | None
 
 
-def is_wide(sheet: Sheet) -> bool:
-    return any(column.heading.tranche for column in sheet.columns)
-
-
 def gather(sheet: Sheet) -> dict[Contract, Slot]:
     count = len(sheet.rows)
-    by_rows = not is_wide(sheet)
+    by_rows = not sheet.is_wide
     if by_rows and not has_tranche_rows(sheet) and not sheet.having("attach", "detach"):
         raise sheet.missing("the tranches", "tranche", "attach=HEADING and detach=HEADING")
     tranches = row_tranches(sheet) if by_rows else [(None, Heading())] * count
@@ -150,6 +146,13 @@ def _types(sheet: Sheet, by_rows: bool) -> list[Heading] | None:
 
 def _field(sheet: Sheet, column: Column) -> str | None:
     heading = column.heading
+    if heading.role == "price":
+        if heading.rank and not sheet.having("upfront", "spread", "par_spread", "quote"):
+            raise sheet.error(
+                f"{column} could hold several things. Give --column price={column} if it is "
+                f"100 less the upfront, as in high yield, or else --column quote={column}."
+            )
+        return None if heading.rank else "price"
     if heading.role in (*LEGS, "index_spread"):
         return heading.role
     if heading.role == "index":
@@ -187,7 +190,7 @@ def _sources(sheet: Sheet, taken: Column | None, dated: bool, has_maturity: bool
         claims[field, column.heading.side, tranche, date, maturity].append(column)
     sources = []
     for (field, side, tranche, date, maturity), columns in claims.items():
-        if tranche is None and is_wide(sheet) and field != "running":
+        if tranche is None and sheet.is_wide and field != "running":
             field = "index_spread" if field != "upfront" else field
         points = tranche and f"{100 * tranche[0]:g}-{100 * tranche[1]:g}"
         meaning = " ".join(str(part) for part in (points, date, maturity, field, side) if part)

@@ -19,6 +19,8 @@ UNIT_WORDS = {
 
 def scaled(value: float, unit: str) -> float:
     """`value` in decimals. Shifting the digits makes 24.7% the very same float as 0.247."""
+    if unit == "decimal":
+        return value
     return float(decimal.Decimal(repr(float(value))).scaleb(EXPONENTS[unit]))
 
 
@@ -56,6 +58,7 @@ _RUNNING = {"bp": (1.5, 5e4), "%": (0.25, 40), "decimal": (0, 0.6)}
 QUANTITIES = {
     "tranche": Quantity(0, 1, "%", {"bp": (100, 1e4), "%": (0.99, 100), "decimal": (0, 1)}),
     "upfront": Quantity(-1.5, 1.5, "%", {"bp": (100, 15e3), "%": (0, 150), "decimal": (0, 1)}),
+    "price": Quantity(0, 2.5, "%", {"%": (2.5, 250), "decimal": (0, 2.5)}),
     "running": Quantity(0, 5, "bp", _RUNNING),
     "coupon": Quantity(0, 1, "bp", {"bp": (10, 1e4), "%": (0.2, 10), "decimal": (0, 0.2)}),
     "spread": Quantity(0, 10, "bp", _CREDIT, statistics.median),

@@ -34,6 +34,7 @@ POOLS = {
     ],
     "long": "name,tenor,spread,recovery\nAcme,6M,20,.4\nAcme,5Y,44.5,.4\n"
     "Bolt,6M,900,.25\nBolt,5Y,1250,",
+    "loss given default": "name,P6M,Y5,LGD\nAcme,20,44.5,60%\nBolt,900,1250,75%",
     "thousands": POOL.replace("1250", '"1,250"'),
     "other columns": "name,sector,coupon,6M,5Y,5Y change,recovery\nAcme,Auto,100,20,44.5,-1,0.4\n"
     "Bolt,Tech,500,900,1250,3,0.25",
@@ -133,6 +134,8 @@ def test_bad_pool(saved, text, message):
         ("tenor,par_rate_pct\n6M,-0.5\n5Y,3.25", {}, "par_rate"),
         ("tenor,OIS Mid\n6M,-0.5\n1Y,.\n5Y,3.25", {}, "par_rate"),
         ("Term,Unit,Swap Rate\n6,MO,-0.5\n5,YR,3.25", {}, "par_rate"),
+        ("tenor,OIS bid,OIS ask\n6M,-0.5,-0.5\n5Y,3.125,3.375", {}, "par_rate"),
+        ("tenor,Level (bp) now\n6M,-50\n5Y,325", {"curve_kind": "zero"}, "zero_rate"),
         ("tenor,Rate\n6M,-0.5\n5Y,3.25", {"curve_kind": "par"}, "par_rate"),
         ("Date,6 Mo,5 Yr\n2020-01-02,-0.5,3.25", {"curve_kind": "zero"}, "zero_rate"),
     ],

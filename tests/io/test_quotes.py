@@ -132,6 +132,10 @@ WIDE = {
         "Tranche,Spread (bp)\n0-3,24.7\n3-6,-1.37\n6-12,1200.25\n12-22,47.5",
         {"upfront": "0-3,3-6", "maturity": MATURITY, "index_spread": 0.0085},
     ),
+    "prices": (
+        "Tranche,Price,Coupon\n0-3,75.3,500\n3-6,101.37,500\n6-12,100,1200.25\n12-22,100,47.5",
+        {"columns": {"price": "Price"}, "maturity": "5y", "index_spread": 0.0085},
+    ),
     "foreign headings": (
         "Stufe,Vorab,Marge\n0-3,24.7,500\n3-6,-1.37,500\n6-12,0,1200.25\n12-22,0,47.5",
         {
@@ -154,6 +158,17 @@ def test_bid_and_ask_under_merged_headings(saved):
     equity, mezzanine = read(saved(text), date=DATE, coupon=0.05).rows
     assert (equity.upfront_bid, equity.upfront, equity.upfront_ask) == (0.24, 0.25, 0.26)
     assert (mezzanine.running_bid, mezzanine.running, mezzanine.upfront) == (0.015, 0.016, 0)
+
+
+def test_what_is_typed_once_holds_for_its_date(saved):
+    text = (
+        CLEAN.replace("\n", ",,\n")
+        .replace("bp,,", "bp,rate_pct,names")
+        .replace("85,,", "85,2,100", 1)
+    )
+    assert {(quote.rate, quote.size) for quote in dc.read_market(saved(text)).quotes} == {
+        (0.02, 100)
+    }
 
 
 def test_frames_and_open_files():
@@ -182,6 +197,9 @@ REFUSED = [
     (CLEAN.replace("24.7", "#N/A"), "standard coupon"),
     (CLEAN.replace("24.7", '"24.7'), "quotation mark"),
     (CLEAN.replace("24.7,500", "24.7,"), "--coupon"),
+    (CLEAN.replace("0,47.5", "0,"), "row 5.*neither an upfront nor a spread"),
+    (CLEAN.replace("0,47.5", "0,0"), "row 5.*neither an upfront nor a spread"),
+    (CLEAN.replace("upfront_pct", "price"), "--column price="),
     (CLEAN.replace("3,6,", "0,3,"), "same tranche, date and maturity as row 2"),
     (CLEAN.replace("detach_pct", "other"), "--column detach="),
     (

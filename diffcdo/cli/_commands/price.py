@@ -31,5 +31,5 @@ def price(
     from .._results import describe, price_json
 
     inputs = pricing_inputs(model, pool, trade, common)
-    value = dc.price(*inputs, engine=build_engine(engine, inputs), settings=build_settings(common))
+    value = dc.price(*inputs, engine=build_engine(engine), settings=build_settings(common))
     return Output(f"{describe(inputs)}\n\n{value}", price_json(inputs, value))

@@ -1,0 +1,59 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .._options import (
+    COMMON,
+    ENGINE,
+    FITTING,
+    MODEL,
+    QUOTES,
+    Common,
+    EngineOptions,
+    File,
+    FitOptions,
+    ModelOptions,
+    QuoteOptions,
+    QuotesFile,
+)
+from .._output import Output
+
+
+def calibrate(
+    file: QuotesFile,
+    /,
+    *,
+    save: Annotated[File, Parameter(help="Save the fit as JSON, for --fit.")] = None,
+    model: ModelOptions = MODEL,
+    fitting: FitOptions = FITTING,
+    quotes: QuoteOptions = QUOTES,
+    engine: EngineOptions = ENGINE,
+    common: Common = COMMON,
+) -> Output:
+    """Fit a model to tranche quotes. Values from --set or --fit are the first start.
+
+    Example: diffcdo calibrate itraxx-s9-5y --model nig
+    """
+    import diffcdo as dc
+
+    from ..._core.files import check_writable
+    from .._files import input_files
+    from .._inputs import (
+        build_engine,
+        build_market,
+        build_model,
+        fit_keywords,
+        load_fit,
+        on_date_of,
+    )
+
+    if save is not None:
+        check_writable(save, inputs=input_files(file, model, quotes, common))
+    start = build_model(model, load_fit(model))
+    market = build_market(file, quotes, common)
+    keywords = fit_keywords(start, fitting, quotes, on_date_of(market, common))
+    fit = dc.calibrate(start, market, engine=build_engine(engine), **keywords)
+    if save is not None:
+        fit.save(save)
+    failure = "The fit did not converge. Try other starting values with --set, or more --starts."
+    return Output(fit, fit.to_dict(), None if fit.converged else failure)
