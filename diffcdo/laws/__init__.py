@@ -2,8 +2,30 @@
 
 from ._base import AbstractLaw, Moments, tabulate_all
 from ._combined import Scaled, Sum
+from ._dampened import DampenedPowerLaw
 from ._nig import NIG
 from ._normal import Normal
+from ._positive import Gamma, PositiveStable
+from ._stable import Stable
 from ._student import StudentT
+from ._tempered import NTS, InverseGaussian, TemperedStableClock
+from ._truncated import STS
 
-__all__ = ["NIG", "AbstractLaw", "Moments", "Normal", "Scaled", "StudentT", "Sum", "tabulate_all"]
+__all__ = [
+    "NIG",
+    "NTS",
+    "STS",
+    "AbstractLaw",
+    "DampenedPowerLaw",
+    "Gamma",
+    "InverseGaussian",
+    "Moments",
+    "Normal",
+    "PositiveStable",
+    "Scaled",
+    "Stable",
+    "StudentT",
+    "Sum",
+    "TemperedStableClock",
+    "tabulate_all",
+]

@@ -1,7 +1,7 @@
 """What every probability law offers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
-from .._core.checks import as_float, require
-from .._core.errors import InputError
+from .._core.checks import as_float, concrete, require
+from .._core.errors import InputError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
 
 Values = Float[Array, "..."]
@@ -18,6 +18,7 @@ Scalar = Float[Array, ""]
 Transform = Complex[Array, "..."]
 
 DEAD = -33.0  # log |cf| at which nothing is left to resolve
+_TOLERATED_ERROR = 1e-6
 LARGEST_SCORE = 20.0
 SMALLEST_PROBABILITY = 1e-80
 
@@ -49,6 +50,9 @@ class AbstractLaw(eqx.Module):
     then comes from FFT inversion, and any of it can be overridden with a closed form.
     """
 
+    # The finest feature that inversion resolves, as a share of the law's reach.
+    _finest: ClassVar[float] = 1e-10
+
     def cf(self, u: ArrayLike) -> Transform:
         """The characteristic function, E exp(iuX)."""
         self._require_cf()
@@ -74,15 +78,15 @@ class AbstractLaw(eqx.Module):
 
     def pdf(self, x: ArrayLike) -> Values:
         """The density."""
-        return self.tabulate().pdf(x)
+        return self._checked_table().pdf(x)
 
     def cdf(self, x: ArrayLike) -> Values:
         """P(X <= x)."""
-        return self.tabulate().cdf(x)
+        return self._checked_table().cdf(x)
 
     def survival(self, x: ArrayLike) -> Values:
         """P(X > x), accurate far into the upper tail."""
-        return self.tabulate().survival(x)
+        return self._checked_table().survival(x)
 
     def quantile(self, p: ArrayLike) -> Values:
         """The inverse of `cdf`. At 0 and 1 it is a finite point far out in the tail."""
@@ -90,7 +94,7 @@ class AbstractLaw(eqx.Module):
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         """The quantile at the standard normal probability of `z`, accurate in both tails."""
-        return self.tabulate().quantile_at_score(z)
+        return self._checked_table().quantile_at_score(z)
 
     def moments(self) -> Moments:
         """Mean, variance, skewness and excess kurtosis."""
@@ -99,6 +103,16 @@ class AbstractLaw(eqx.Module):
     def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
         """Independent draws."""
         return self.quantile_at_score(jax.random.normal(key, tuple(shape)))
+
+    def _checked_table(self) -> "AbstractLaw":
+        table = self.tabulate()
+        error = concrete(table.error)
+        if error is not None and not error < _TOLERATED_ERROR:
+            warn(
+                f"The cdf of this {type(self).__name__} law may be off by {error:.1g}. Try "
+                "law.tabulate(Settings(resolution=4)), and read that table's `error`."
+            )
+        return table
 
     def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
         """`survival` where the traced flag `upper` is set, else `cdf`."""

@@ -18,7 +18,9 @@ from ._base import (
     as_finite,
     as_point,
     from_cumulants,
+    tabulate_all,
 )
+from ._convolution import Convolution
 from ._inversion import invert
 
 
@@ -100,7 +102,10 @@ class Sum(AbstractLaw):
         return self.first.log_cf(u) + self.second.log_cf(u)
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return invert(self, settings)
+        if self._has_cf():
+            return invert(self, settings)
+        first, second = tabulate_all([self.first, self.second], settings)
+        return Convolution(first, second, settings)
 
     def moments(self) -> Moments:
         def cumulants(law: AbstractLaw) -> Float[Array, "4"]:

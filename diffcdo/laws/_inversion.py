@@ -27,8 +27,6 @@ _FREQUENCY_SPAN = 71.68  # in log u
 _TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
 _ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
 
-_FINEST = 1e-10  # width, as a share of the law's reach
-
 
 class _Plan(NamedTuple):
     step: float
@@ -65,17 +63,21 @@ def _search_frame(law: AbstractLaw) -> Frame:
     probes = jnp.asarray(np.exp(np.arange(64, -64, -1) * 0.625))
     level, rate = jax.jvp(law.log_cf, (probes,), (jnp.ones_like(probes),))
     level = jnp.where(jnp.isnan(level.real), -jnp.inf, level.real)
-    # The cf's phase turns at the rate of the point that its highest frequencies describe:
-    # the spike or atom if there is one, and the mean of a law that is nearly normal.
     delay = rate.imag
     stirring = jnp.maximum(-1e-3, 0.1 * level[0])
     reach = 1 / probes[::-1][jnp.argmax(level[::-1] <= stirring)]
     # Rounding in u * centre also limits how finely a point away from 0 can be resolved.
-    resolved = (probes * reach * _FINEST < _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
+    resolved = (probes * reach * law._finest < _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
     finest = jnp.argmax(resolved & (level > -200))
     dead = jnp.argmax(level > DEAD) - 1
     top = jnp.maximum(dead, finest)
-    return Frame(delay[top], probes[top], dead < finest)
+    # The cf's phase turns at the rate of the point that a frequency describes. These weights
+    # pick the spike or atom if there is one, and the bulk of a law that is nearly normal.
+    weights = probes**2 * jnp.exp(0.12 * level)
+    weighted = jnp.stack([weights * delay, weights])
+    usable = (np.arange(probes.size) >= top) & jnp.isfinite(weighted[0])
+    moment, total = weighted.sum(axis=1, where=usable[None, :])
+    return Frame(moment / total, probes[top], dead < finest)
 
 
 @eqx.filter_jit

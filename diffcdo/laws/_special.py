@@ -5,26 +5,12 @@ from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jax import lax
+from jaxtyping import Array, ArrayLike
 
 _SHIFT = 12
 _STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-
-
-def log_gamma_ratio(shape: Array, z: Array) -> Array:
-    """log of Γ(shape + z) / (Γ(shape) shape^z), for complex z, up to a multiple of 2πi.
-
-    Stirling's series after a shift, arranged so that nothing cancels when `shape` is large.
-    """
-    shifted = shape + _SHIFT
-
-    def stirling(w: Array) -> Array:
-        return horner(_STIRLING, 1 / w**2) / w
-
-    factors = 1 + jnp.outer(z, 1 / (shape + np.arange(_SHIFT)))
-    recurrence = jnp.log(jnp.prod(factors, axis=-1)).reshape(z.shape)
-    main = (shifted + z - 0.5) * jnp.log1p(z / shifted) - z + z * jnp.log1p(_SHIFT / shape)
-    return main + stirling(shifted + z) - stirling(shifted) - recurrence
+_EXPREL = tuple(1 / math.factorial(n) for n in range(10, 0, -1))
 
 
 def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
@@ -35,9 +21,40 @@ def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
     return value
 
 
-def exprel(x: Array) -> Array:
-    """(exp(x) - 1) / x, real or complex, with every derivative accurate through 0."""
-    small = jnp.abs(x.real) + jnp.abs(x.imag) < 0.05
-    series = horner(tuple(1 / math.factorial(n) for n in range(9, 0, -1)), jnp.where(small, x, 0))
-    safe = jnp.where(small, 1.0, x)
-    return jnp.where(small, series, jnp.expm1(safe) / safe)
+def log_gamma_ratio(shape: Array, z: Array) -> Array:
+    """log of Γ(shape + z) / (Γ(shape) shape^z), real or complex, up to a multiple of 2πi.
+
+    Stirling's series after a shift, arranged so that nothing cancels when `shape` is large.
+    """
+    shape, z = jnp.broadcast_arrays(shape, z)
+    shifted = shape + _SHIFT
+
+    def stirling(w: Array) -> Array:
+        inverse = 1 / w
+        return horner(_STIRLING, inverse**2) * inverse
+
+    steps = np.arange(_SHIFT).reshape(-1, *[1] * z.ndim)
+    recurrence = jnp.log1p(z[None] / (shape[None] + steps)).sum(axis=0)
+    main = (shifted + z - 0.5) * jnp.log1p(z / shifted) - z + z * jnp.log1p(_SHIFT / shape)
+    return main + stirling(shifted + z) - stirling(shifted) - recurrence
+
+
+def box_cox(power: ArrayLike, logarithm: Array) -> Array:
+    """(x^power - 1) / power from log x, real or complex, smooth as `power` passes through 0."""
+    z = power * logarithm
+    small = jnp.abs(z.real) + jnp.abs(z.imag) < 0.12
+    series = logarithm * horner(_EXPREL, jnp.where(small, z, 0))
+    grown = jnp.exp(z.real)
+    if jnp.iscomplexobj(z):
+        grown = lax.complex(grown * jnp.cos(z.imag), grown * jnp.sin(z.imag))
+    return jnp.where(small, series, (grown - 1) * (1 / jnp.where(power == 0, 1.0, power)))
+
+
+def log_one_plus(real: ArrayLike, imag: Array) -> Array:
+    """log(1 + real + i imag), for `real` >= 0."""
+    return lax.complex(jnp.log1p(real * (2 + real) + imag**2) / 2, jnp.arctan(imag / (1 + real)))
+
+
+def gamma_function(x: ArrayLike) -> Array:
+    """Γ(x), for x > 0."""
+    return jnp.exp(lax.lgamma(x))

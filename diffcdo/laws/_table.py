@@ -28,10 +28,11 @@ class Table(AbstractLaw):
     step: Scalar
     cells: Float[Array, "8 cell"]  # left end, 1 / width, then the six coefficients
     estimated_error: Scalar
+    mass_beyond: Scalar  # the outermost nodes
 
     @property
     def error(self) -> Scalar:
-        return self.estimated_error
+        return self.estimated_error + self.mass_beyond
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "Table":
         return self
@@ -90,7 +91,7 @@ def build_table(
     first = count - jnp.argmax(jnp.append(below[::-1] < floor, True))
     last = jnp.argmax(jnp.append(above < floor, True)) - 1
     kept = jnp.clip(jnp.arange(-1, count + 1), first, last)
-    error = error + jnp.abs(below[0]) + jnp.abs(above[-1])
+    beyond = jnp.abs(below[0]) + jnp.abs(above[-1])
     offset = kept - (count - 1) / 2
     y = jnp.sign(offset) * jnp.exp(step * (jnp.abs(offset) - 0.5))
     below, above, density, slope = (_pick(v, kept) for v in (below, above, density, slope))
@@ -98,6 +99,9 @@ def build_table(
     logit = jnp.log(below / above)
     rise = density / (below * above)
     bend = slope / (below * above) - rise**2 * (above - below)
+
+    # Without this, XLA recomputes all of the above for each of the eight rows.
+    y, logit, rise, bend = lax.optimization_barrier(jnp.stack([y, logit, rise, bend]))
 
     outside = kept[:-1] == kept[1:]
     width = jnp.where(outside, jnp.abs(y[:-1]), y[1:] - y[:-1])
@@ -112,8 +116,8 @@ def build_table(
     higher = (e0, 10 * a - 4 * b + c, 7 * b - 15 * a - 2 * c, 6 * a - 3 * b + c)
     columns = [y[:-1], 1 / width, logit[:-1], jnp.where(curved, d0, straight)]
     cells = jnp.stack(columns + [jnp.where(curved, term, 0.0) for term in higher])
-    error = lax.stop_gradient(jnp.where(jnp.isnan(error), jnp.inf, error))
-    return Table(centre, unit, step, cells, error)
+    errors = lax.stop_gradient((jnp.where(jnp.isnan(error + beyond), jnp.inf, error), beyond))
+    return Table(centre, unit, step, cells, *errors)
 
 
 def _pick(values: Float[Array, " node"], place: Array) -> Values:

@@ -1,0 +1,140 @@
+"""The sum of two laws that lack a characteristic function, by quadrature."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from .._core.checks import as_float
+from .._core.roots import increasing_root
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._base import AbstractLaw, Scalar, Values, as_point
+from ._table import Table, build_table, mirrored
+
+_SCORES = np.array([-7.2, -0.5, 0.0, 0.5, 7.2])
+_LARGEST_SCORE = 7.1
+_FEW = 16  # for up to this many points, integrating at each is cheaper than building the table
+
+
+class Convolution(AbstractLaw):
+    """Gauss panels graded about the centres of both densities, and split at their kinks."""
+
+    first: AbstractLaw
+    second: AbstractLaw
+    landmarks: Float[Array, "2 5"]  # each law's quantiles at _SCORES
+    settings: Settings = eqx.field(static=True)
+
+    def __init__(self, first: AbstractLaw, second: AbstractLaw, settings: Settings) -> None:
+        self.first, self.second, self.settings = first, second, settings
+        self.landmarks = jnp.stack([law.quantile_at_score(_SCORES) for law in (first, second)])
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
+        return self
+
+    @property
+    def error(self) -> Scalar:
+        """How far the rule is from integrating both densities to 1, and their own errors."""
+        miss = self.first.error + self.second.error
+        for law, edges in zip((self.first, self.second), self._edges(), strict=True):
+            points, weights = _gauss(edges[None, :])
+            miss = miss + jnp.abs(jnp.sum(weights * law.pdf(points)) - 1)
+        return lax.stop_gradient(miss)
+
+    def cdf(self, x: ArrayLike) -> Values:
+        x = as_point(x)
+        return _table(self).cdf(x) if x.size > _FEW else _integrals(self, x)[0]
+
+    def survival(self, x: ArrayLike) -> Values:
+        x = as_point(x)
+        return _table(self).survival(x) if x.size > _FEW else _integrals(self, x)[1]
+
+    def pdf(self, x: ArrayLike) -> Values:
+        x = as_point(x)
+        return _table(self).pdf(x) if x.size > _FEW else _integrals(self, x)[2]
+
+    def quantile_at_score(self, z: ArrayLike) -> Values:
+        z = as_float(z, "z")
+        return _table(self).quantile_at_score(z) if z.size > _FEW else _solve(self, z)
+
+    def _edges(self) -> list[Float[Array, " edge"]]:
+        shares, edges = np.linspace(0, 1, self.settings.count(34)), []
+        for law, (low, below, middle, above, high) in zip(
+            (self.first, self.second), self.landmarks, strict=True
+        ):
+            width = (above - below) / 2 + 1e-12 * (high - low) + 1e-100
+            start, end = jnp.arcsinh((jnp.stack([low, high]) - middle) / width)
+            graded = middle + width * jnp.sinh(start + (end - start) * shares)
+            edges.append(jnp.concatenate([graded, jnp.clip(law._kinks(), low, high)]))
+        return edges
+
+    def _spread(self) -> tuple[Scalar, Scalar, Float[Array, "2"]]:
+        """The sum's rough centre and width, and the ends of its range in those units."""
+        total = lax.stop_gradient(self.landmarks.sum(axis=0))
+        centre, width = total[2], total[3] - total[1]
+        return centre, width, (total[::4] - centre) / width
+
+
+def _gauss(edges: Float[Array, "point edge"]) -> tuple[Array, Array]:
+    edges = jnp.sort(edges, axis=-1)
+    points, weights = (rule[None, :, None] for rule in np.polynomial.legendre.leggauss(5))
+    half = jnp.diff(edges)[:, None, :] / 2
+    return edges[:, None, :-1] + half * (1 + points), half * weights
+
+
+@jax.jit
+def _integrals(law: Convolution, x: Values) -> tuple[Values, Values, Values]:
+    """The cdf, the survival function and the density."""
+    (own, other), column = law._edges(), x.reshape(-1, 1)
+    met = jnp.clip(column - other[None, :], law.landmarks[0, 0], law.landmarks[0, -1])
+    points, weights = _gauss(jnp.concatenate([jnp.tile(own[None, :], (x.size, 1)), met], axis=1))
+    mass, rest = weights * law.first.pdf(points), column[:, :, None] - points
+    total = mass.sum(axis=(1, 2))
+    below, above, density = (
+        (jnp.sum(mass * function(rest), axis=(1, 2)) / total).reshape(x.shape)
+        for function in (law.second.cdf, law.second.survival, law.second.pdf)
+    )
+    return below, above, density
+
+
+def _logit_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
+    law, logit = args
+    centre, width, _ = law._spread()
+    below, above, _ = _integrals(law, centre + width * jnp.sinh(s))
+    return jnp.log((below + 1e-60) / (above + 1e-60)) - logit
+
+
+@jax.jit
+def _solve(law: Convolution, z: Values) -> Values:
+    z = jnp.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE)
+    logit = jnp.log(lax.erfc(-z / math.sqrt(2)) / lax.erfc(z / math.sqrt(2)))
+    centre, width, ends = law._spread()
+    lower, upper = (jnp.full_like(z, end) for end in jnp.arcsinh(ends))
+    s = increasing_root(_logit_miss, lower, upper, (law, logit), guess=0.6 * z, tolerance=1e-9)
+    return centre + width * jnp.sinh(s)
+
+
+@jax.jit
+def _table(law: Convolution) -> Table:
+    centre, width, ends = law._spread()
+    half, unit = law.settings.count(160), width / 8
+    step = jnp.log(8 * jnp.max(jnp.abs(ends))) / (half - 1)
+    radii = jnp.exp(step * np.arange(half))
+    x = centre + unit * mirrored(-radii, radii)
+    (below, above, density), (_, _, slope) = jax.jvp(
+        lambda y: _integrals(law, y), (x,), (jnp.ones_like(x),)
+    )
+    return build_table(
+        centre,
+        unit,
+        step,
+        below=below,
+        above=above,
+        density=density * unit,
+        slope=slope * unit**2,
+        floor=1e-13,
+        error=jnp.zeros(()),
+    )

@@ -1,0 +1,149 @@
+"""The dampened power law, and its special cases."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from .._core.checks import as_float, require
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._base import (
+    AbstractLaw,
+    Moments,
+    Scalar,
+    Transform,
+    as_finite,
+    as_parameter,
+    as_positive,
+    from_cumulants,
+)
+from ._combined import Scaled
+from ._special import box_cox, gamma_function, log_one_plus
+
+# Below this alpha, jumps are left uncompensated, which puts the spike or atom at exactly 0.
+# That mean diverges at alpha = 1, so above it the mean is taken out.
+_COMPENSATED_ABOVE = 0.8
+# The least Brownian term, times the slower decay rate, under which a table spans the tails.
+_GRAIN = 3e-11
+
+
+class Jumps(AbstractLaw):
+    """Dampened power-law jumps on each of the `sides` ±1, plus a normal term of this `variance`.
+
+    Its location is whatever keeps the most digits. The variance must be at least `grain` squared.
+    """
+
+    _finest: ClassVar[float] = 0.0
+    alpha: Scalar
+    sides: Float[Array, " side"]
+    gamma: Float[Array, " side"]
+    beta: Float[Array, " side"]
+    variance: Scalar
+
+    def log_cf(self, u: ArrayLike) -> Transform:
+        u = as_float(u, "u")
+        alpha, compensated = self.alpha, self.alpha > _COMPENSATED_ABOVE
+        v = jnp.outer(-self.sides / self.beta, u)
+        jumps = box_cox(alpha - compensated, log_one_plus(0.0, v))
+        w = lax.complex(jnp.zeros_like(v), v)
+        jumps = jumps + compensated * (w * (jumps - 1))
+        weight = self._cumulant_by_side(2) * self.beta**2 / jnp.where(compensated, alpha, alpha - 1)
+        total = sum(weight[side] * jumps[side] for side in range(self.sides.size))
+        return jnp.reshape(total, u.shape) - self.variance * u**2 / 2
+
+    def moments(self) -> Moments:
+        compensated = self.alpha > _COMPENSATED_ABOVE
+        mean = jnp.sum(self.sides * self.beta * self._cumulant_by_side(2))
+        mean = jnp.where(compensated, 0.0, mean / jnp.where(compensated, 1.0, 1 - self.alpha))
+        second, third, fourth = (self._cumulant_by_side(order).sum() for order in (2, 3, 4))
+        return from_cumulants(mean, second + self.variance, third, fourth)
+
+    def _cumulant_by_side(self, order: int) -> Float[Array, " side"]:
+        size = self.gamma * self.beta ** (self.alpha - order) * gamma_function(order - self.alpha)
+        return self.sides**order * size
+
+
+def grain(beta: Float[Array, " side"]) -> Scalar:
+    """The standard deviation of the vanishing Brownian term that smooths an atom or spike."""
+    return lax.stop_gradient(_GRAIN / jnp.min(beta))
+
+
+class DampenedPowerLaw(AbstractLaw):
+    """Jumps with density gamma exp(-beta |x|) / |x|^(1 + alpha) on each side (Wu 2006).
+
+    -1 <= `alpha` < 2. One `gamma` may be 0, for jumps on one side only. `diffusion` is the
+    standard deviation of an added normal term. Below `alpha` = 0 the law has an atom, which
+    the cdf spreads over a width of 3e-11 / beta.
+    """
+
+    alpha: Scalar
+    gamma_up: Scalar
+    gamma_down: Scalar
+    beta_up: Scalar
+    beta_down: Scalar
+    diffusion: Scalar
+    mean: Scalar
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        gamma_up: ArrayLike,
+        gamma_down: ArrayLike,
+        beta_up: ArrayLike,
+        beta_down: ArrayLike,
+        *,
+        diffusion: ArrayLike = 0.0,
+        mean: ArrayLike = 0.0,
+    ) -> None:
+        self.alpha = as_parameter(alpha, "alpha")
+        require(self.alpha, lambda x: (x >= -1) & (x < 2), "alpha is {}; it must lie in [-1, 2).")
+        self.gamma_up = _not_negative(gamma_up, "gamma_up")
+        self.gamma_down = _not_negative(gamma_down, "gamma_down")
+        self.beta_up = as_positive(beta_up, "beta_up")
+        self.beta_down = as_positive(beta_down, "beta_down")
+        self.diffusion = _not_negative(diffusion, "diffusion")
+        self.mean = as_finite(mean, "mean")
+
+    @staticmethod
+    def cgmy(
+        alpha: ArrayLike, gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
+    ) -> "DampenedPowerLaw":
+        """One `gamma` for both sides: C, G, M, Y are gamma, beta_down, beta_up, alpha."""
+        return DampenedPowerLaw(alpha, gamma, gamma, beta_up, beta_down)
+
+    @staticmethod
+    def variance_gamma(
+        gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
+    ) -> "DampenedPowerLaw":
+        """`cgmy` at alpha = 0: the difference of two gamma variables."""
+        return DampenedPowerLaw.cgmy(0.0, gamma, beta_up, beta_down)
+
+    @staticmethod
+    def double_exponential(
+        gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
+    ) -> "DampenedPowerLaw":
+        """`cgmy` at alpha = -1: Poisson numbers of exponential jumps."""
+        return DampenedPowerLaw.cgmy(-1.0, gamma, beta_up, beta_down)
+
+    def _placed(self, *, smoothed: bool) -> Scaled:
+        gamma = jnp.stack([self.gamma_up, self.gamma_down])
+        beta = jnp.stack([self.beta_up, self.beta_down])
+        variance = self.diffusion**2 + smoothed * grain(beta) ** 2
+        jumps = Jumps(self.alpha, jnp.array([1.0, -1.0]), gamma, beta, variance)
+        return Scaled(jumps, 1.0, self.mean - jumps.moments().mean)
+
+    def log_cf(self, u: ArrayLike) -> Transform:
+        return self._placed(smoothed=False).log_cf(u)
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
+        return self._placed(smoothed=True).tabulate(settings)
+
+    def moments(self) -> Moments:
+        return self._placed(smoothed=False).moments()._replace(mean=self.mean)
+
+
+def _not_negative(value: ArrayLike, name: str) -> Scalar:
+    array = as_finite(value, name)
+    require(array, lambda x: x >= 0, f"{name} is {{}}; it must be 0 or more.")
+    return array
