@@ -61,8 +61,18 @@ def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) 
     return dataclasses.replace(common, date=date, convention=convention)
 
 
+def pricing_keywords(model: ModelOptions, engine: EngineOptions, common: Common) -> dict[str, Any]:
+    """The engine and settings of `dc.price`: those of the options, or else of a saved fit."""
+    fit = load_fit(model)
+    own_settings = fit is None or common.resolution is not None
+    return {
+        "engine": build_engine(engine) or (None if fit is None else fit.engine),
+        "settings": build_settings(common) if own_settings else fit.settings,
+    }
+
+
 def build_settings(common: Common) -> dc.Settings:
-    return dc.Settings(resolution=common.resolution)
+    return dc.Settings() if common.resolution is None else dc.Settings(resolution=common.resolution)
 
 
 def build_model(
@@ -203,21 +213,12 @@ def on_date_of(market: Market, common: Common) -> Common:
     return dataclasses.replace(common, date=str(market.quotes[0].date))
 
 
-def fit_keywords(
-    model: dc.models.AbstractModel | None, options: FitOptions, quotes: QuoteOptions, common: Common
-) -> dict[str, Any]:
-    """The keywords of `dc.calibrate`. Without a `model`, --fix needs values."""
-    fixed = {}
-    for name, text in parse_pairs(options.fix, "--fix", bare=True).items():
-        if model is not None and name not in model.parameters:
-            raise unknown_name(f"{model.name} parameter", name, model.parameters)
-        if text:
-            fixed[name] = parse_value(text, f"--fix {name}")
-        elif model is not None:
-            fixed[name] = model.parameters[name]
-        else:
-            raise InputError(f"--fix {name} needs a value here. Write --fix {name}=VALUE.")
-    return {
+def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> dict[str, Any]:
+    """The keywords of `dc.calibrate`, but for its engine."""
+    held = parse_pairs(options.fix, "--fix", bare=True).items()
+    fixed = {name: parse_value(text, f"--fix {name}") if text else None for name, text in held}
+    steps = {} if options.max_steps is None else {"max_steps": options.max_steps}
+    return steps | {
         "rates": None if common.curve is None else given_rates(common),
         "pool": constituents(quotes, common),
         "convention": common.convention,

@@ -1,11 +1,13 @@
 """Running one command: its arguments, its warnings, its errors and its exit status."""
 
+import _thread
 import contextlib
 import importlib
 import io
 import os
 import pkgutil
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -29,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the one in `sys.argv`, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        return _run(arguments)
+        with _interrupts_kept():
+            return _run(arguments)
     except cyclopts.CycloptsError as error:
         command = [word for word in arguments[:1] if word in command_names()]
         tell("error", f"{error} See '{' '.join(['diffcdo', *command])} --help'.")
@@ -91,12 +94,28 @@ def _run(arguments: list[str]) -> int:
             start_jax(common.device)
         output = command(*bound.args, **bound.kwargs)
         text = output.text(common.json, told) if isinstance(output, Output) else ""
-    if text:
-        print(text)
-    sys.stdout.flush()
+    print(text, end="\n" if text else "", flush=True)
     if isinstance(output, Output) and output.failure:
         raise NoSolutionError(output.failure)
     return 0
+
+
+@contextlib.contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in JAX's garbage-collector hook. Send it again."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: Any) -> None:
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(0.02, _thread.interrupt_main).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 @contextlib.contextmanager
@@ -119,6 +138,6 @@ def _warnings_told() -> Iterator[list[str]]:
 def _discard_output() -> None:
     """Keep Python from failing again when it flushes standard output at exit."""
     try:
-        sys.stdout.flush()
+        print(end="", flush=True)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -96,6 +96,8 @@ class FitOptions:
     """Fit a parameter that is held by default. Repeat it for more."""
     starts: int | None = None
     """The number of starting points."""
+    max_steps: int | None = None
+    """The most steps that a fit may take."""
     optimiser: Annotated[Name, Parameter(alias="--optimizer")] = None
     """An optax optimiser, such as adam, in place of least squares."""
 
@@ -151,8 +153,8 @@ class Common:
     """Print one JSON value, in decimals."""
     device: Name = None
     """The JAX backend: cpu, gpu or tpu."""
-    resolution: float = 1.0
-    """Multiplies the number of integration nodes: 0.5 is faster, 2 finer."""
+    resolution: float | None = None
+    """Multiplies the number of integration nodes (1): 0.5 is faster, 2 finer."""
     files: FileOptions = FileOptions()
 
 

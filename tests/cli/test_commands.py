@@ -126,6 +126,12 @@ def test_bad_input_is_one_line_and_status_2(run, line, message):
     assert message in err
 
 
+def test_check_finds_a_curve_that_cannot_be_bootstrapped(run, tmp_path):
+    (tmp_path / "pool.csv").write_text("name,3Y,5Y\nInverted,500,400\nImpossible,500,250")
+    (warning,) = run(f"check {tmp_path}/pool.csv --json").json["warnings"]
+    assert warning.startswith("Impossible: the 5Y spread")
+
+
 def test_quotes_need_a_rate_only_to_be_priced(run, tmp_path):
     path = tmp_path / "quotes.csv"
     path.write_text("date,tenor,tranche,spread\n2009-11-25,5Y,3-6,160\n")

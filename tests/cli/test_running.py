@@ -5,6 +5,7 @@ import os
 import stat
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -81,6 +82,20 @@ def test_no_ending_is_a_traceback(run, monkeypatch, error, status):
     monkeypatch.setattr("diffcdo.io._reading.read", fail)
     ran = run("check itraxx-s3")
     assert (ran.status, ran.out, len(ran.err.splitlines())) == (status, "", 1)
+
+
+def test_an_interrupt_that_python_drops_still_stops_the_run(run, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def work(*arguments, **keywords):
+        Interrupted()
+        for _ in range(3000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr("diffcdo.io._reading.read", work)
+    assert run("check itraxx-s3") == (130, "", "diffcdo: error: Interrupted.\n")
 
 
 def test_json_is_strict():

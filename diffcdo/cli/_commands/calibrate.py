@@ -36,6 +36,7 @@ def calibrate(
     """
     import diffcdo as dc
 
+    from ..._core.errors import warn
     from ..._core.files import check_writable
     from .._files import input_files
     from .._inputs import (
@@ -51,9 +52,11 @@ def calibrate(
         check_writable(save, inputs=input_files(file, model, quotes, common))
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
-    keywords = fit_keywords(start, fitting, quotes, on_date_of(market, common))
+    keywords = fit_keywords(fitting, quotes, on_date_of(market, common))
     fit = dc.calibrate(start, market, engine=build_engine(engine), **keywords)
     if save is not None:
         fit.save(save)
-    failure = "The fit did not converge. Try other starting values with --set, or more --starts."
+    for message in fit.warnings * common.json:  # the table has them among its notes
+        warn(message)
+    failure = "The fit did not converge; the result shown is the best that was found."
     return Output(fit, fit.to_dict(), None if fit.converged else failure)

@@ -1,3 +1,4 @@
+import itertools
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
@@ -33,7 +34,7 @@ def check(
     from .._files import file_options
 
     reading = read(file, kind, **file_options(common, kind, quotes))
-    warnings = [*reading.warnings, *_quote_findings(reading)]
+    warnings = [*reading.warnings, *_quote_findings(reading), *_pool_findings(reading)]
     for message in warnings:
         warn(message)
     verdict = f"Warnings: {len(warnings)}." if warnings else "Nothing looks wrong."
@@ -52,6 +53,19 @@ def _quote_findings(reading: "Reading") -> list[str]:
     from ...market._quotes import Market
 
     return [finding.message for finding in check_quotes(Market(reading.rows))]
+
+
+def _pool_findings(reading: "Reading") -> list[str]:
+    """Protection for longer cannot cost less in all: spread times tenor must not fall."""
+    from ...io._cells import tenor_years
+
+    return [
+        f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
+        "hazard. Check both."
+        for row in (reading.rows if reading.kind == "pool" else ())
+        for (short, near), (long, far) in itertools.pairwise(row["spreads"].items())
+        if not row["defaulted"] and far * tenor_years(long) < near * tenor_years(short)
+    ]
 
 
 def _table(reading: "Reading") -> str:

@@ -27,9 +27,9 @@ def price(
     """
     import diffcdo as dc
 
-    from .._inputs import build_engine, build_settings, pricing_inputs
+    from .._inputs import pricing_inputs, pricing_keywords
     from .._results import describe, price_json
 
     inputs = pricing_inputs(model, pool, trade, common)
-    value = dc.price(*inputs, engine=build_engine(engine), settings=build_settings(common))
+    value = dc.price(*inputs, **pricing_keywords(model, engine, common))
     return Output(f"{describe(inputs)}\n\n{value}", price_json(inputs, value))
