@@ -10,16 +10,22 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete
 
 
+def as_leaf(value: Any, what: str = "A value") -> Any:
+    """`as_float`, without a copy where there is nothing to do."""
+    ready = isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type
+    return value if ready else as_float(value, what)
+
+
 def numbers(value: Any, what: str = "A value") -> Any:
     """`value` in float64: a NumPy array if it is concrete, else a traced JAX array."""
-    array = as_float(value, what)
+    array = as_leaf(value, what)
     known = concrete(array)
     return array if known is None else known
 
 
 def namespace(*arrays: Any) -> Any:
     """`jax.numpy` if any of the arrays is traced, else `numpy`."""
-    return jnp if any(isinstance(array, jax.core.Tracer) for array in arrays) else np
+    return jnp if any(concrete(array) is None for array in arrays) else np
 
 
 def as_index(positions: Any) -> Array:

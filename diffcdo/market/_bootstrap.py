@@ -17,6 +17,7 @@ from .._core.checks import as_float
 from .._core.errors import InputError
 from .._core.roots import increasing_root
 from ._arrays import as_index, namespace, numbers
+from ._chain import implicit_chain
 from ._dates import (
     DAY,
     Convention,
@@ -33,7 +34,8 @@ from ._legs import Grid, Terms
 from ._schedule import Schedule, choose_convention, resolve
 
 SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
-_LOWEST, _HIGHEST, _ROUNDING = -1e-3, 1e4, 1e-9
+# A root is sought from just below 0, so that one that needs a negative hazard shows itself.
+LOWEST_LEVEL, HIGHEST_LEVEL, _ROUNDING = -1e-3, 1e4, 1e-9
 # Once a name has all but surely defaulted, later hazards do not move its price. A pull this
 # faint toward the first guess settles them, and leaves every other root where it is.
 _PULL = 1e-13
@@ -98,6 +100,13 @@ def merge_quotes(
     return (*tenors, *ends), xp.pad(quoted, ((0, 0), (0, len(ends))), constant_values=1.0)
 
 
+def settle(root: Array) -> tuple[Array, Array]:
+    """A root with any rounding below 0 removed, but not its derivative, and its status."""
+    status = jnp.where(root < 0.99 * HIGHEST_LEVEL, SOLVED, UNREACHABLE)
+    status = jnp.where(root < -_ROUNDING, NEGATIVE, status)
+    return root - lax.stop_gradient(jnp.minimum(root, 0.0)), status
+
+
 # From levels [knot, curve], one contract's terms, its spreads and data: the buyer's value.
 _Value = Callable[[Array, Terms, Array, Any], Array]
 
@@ -111,32 +120,44 @@ def _solve_in_turn(
     level reaches back over the gap. A curve with any failure is NaN throughout.
     """
 
-    def residual(level: Array, args: Any) -> Array:
-        levels, free, contract, spread, guess, data = args
-        trial = levels * (1 - free) + level[None, :] * free
-        return value(trial, contract, spread, data) + _PULL * (level - guess)
-
-    def solve(state: tuple[Array, Array], step: Any) -> tuple[tuple[Array, Array], Array]:
-        levels, free = state
-        position, contract, spread, guess = step
-        quoted = ~jnp.isnan(spread)
-        guess = lax.stop_gradient(jnp.where(quoted, guess, 0.0))
-        args = (levels, free, contract, jnp.where(quoted, spread, 0.0), guess, data)
-        lower, upper = jnp.where(quoted, _LOWEST, 0.0), jnp.where(quoted, _HIGHEST, 0.0)
-        level = increasing_root(residual, lower, upper, args, guess=guess, tolerance=1e-8)
-        status = jnp.where(level < 0.99 * _HIGHEST, SOLVED, UNREACHABLE)
-        status = jnp.where(level < -_ROUNDING, NEGATIVE, status)
-        level -= lax.stop_gradient(jnp.minimum(level, 0.0))
-        levels = jnp.where(quoted[None, :] & (free > 0), level[None, :], levels)
-        free = jnp.where(quoted[None, :] & (positions <= position)[:, None], 0.0, free)
-        return (levels, free), status
-
-    positions = jnp.arange(order.size)
+    positions, quoted = np.arange(order.size), ~jnp.isnan(spreads)
+    spreads, guesses = jnp.where(quoted, spreads, 0.0), jnp.where(quoted, guesses, 0.0)
+    # Each knot takes the level of the next quoted contract, or else of the last.
+    ahead = (positions[None, :] >= positions[:, None])[..., None]
+    distance = np.abs(positions[None, :] - positions[:, None])[..., None] + order.size * ~ahead
+    distance = jnp.where(quoted[None], distance, 2 * order.size)
+    source = quoted[None] & (distance == distance.min(axis=1, keepdims=True))
+    source, live = source.astype(float), quoted.astype(float)
     contracts = jax.tree.map(lambda rows: rows[order], terms)
-    start = (jnp.zeros_like(spreads), jnp.ones_like(spreads))
-    (levels, free), status = lax.scan(solve, start, (positions, contracts, spreads, guesses))
-    sound = jnp.all(status == SOLVED, axis=0) & (free[0] == 0)
-    return levels * jnp.where(sound, 1.0, jnp.nan)[None, :], status
+    args = (source, data, (contracts, spreads, lax.stop_gradient(guesses), live))
+
+    def levels_of(roots: Array, source: Array) -> Array:
+        return jnp.sum(source * roots[None], axis=1)
+
+    def residual(root: Array, levels: Array, data: Any, link: Any) -> Array:
+        contract, spread, guess, live = link
+        return live * value(levels, contract, spread, data) + _PULL * (root - guess)
+
+    def trial(root: Array, args: Any) -> Array:
+        levels, reach, data, link = args
+        return residual(root, levels + reach * root[None], data, link)
+
+    def residuals(roots: Array, args: Any) -> Array:
+        source, data, links = args
+        return jax.vmap(residual, (0, None, None, 0))(roots, levels_of(roots, source), data, links)
+
+    def solve(levels: Array, step: Any) -> tuple[Array, Array]:
+        reach, link = step
+        bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
+        inputs = (levels, reach, fixed_data, link)
+        root = increasing_root(trial, *bounds, inputs, guess=link[2], tolerance=1e-8)
+        return levels + reach * root[None], root
+
+    fixed_source, fixed_data, links = lax.stop_gradient(args)
+    _, roots = lax.scan(solve, jnp.zeros(spreads.shape), (fixed_source.swapaxes(0, 1), links))
+    roots, status = settle(implicit_chain(residuals, roots, args))
+    sound = jnp.all(status == SOLVED, axis=0) & jnp.any(quoted, axis=0)
+    return levels_of(roots, source) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
 
 
 def _name_value(hazards: Array, contract: Terms, spread: Array, data: Any) -> Array:
@@ -188,4 +209,5 @@ def scale_to_index(
     data = (grid, recovery, weights, hazards, interval)
     ones = jnp.ones_like(spreads)
     factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, spreads, ones)
+    factors += 0 * spreads  # an index has no gaps: NaN in, NaN out
     return (hazards * (interval @ factors)).T, status

@@ -11,10 +11,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._core.checks import as_float, concrete, require
+from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError
 from .._core.roots import increasing_root
 from ._arrays import exposure, namespace, numbers
+from ._chain import implicit_chain
 from ._dates import (
     DAYS_A_YEAR,
     DateLike,
@@ -115,15 +116,13 @@ class DiscountCurve(eqx.Module):
 
     def shifted(self, amount: Any) -> Self:
         """The curve with every zero and forward rate raised by `amount`."""
-        return type(self)(self.knots, numbers(self.forwards) + _rates(amount))
+        if (amount := _rates(amount)).ndim:
+            raise InputError("A curve shifts by one amount. To bend it, build it from new rates.")
+        return type(self)(self.knots, numbers(self.forwards) + amount)
 
 
 def require_curve(rates: Any) -> None:
-    if not isinstance(rates, DiscountCurve):
-        raise InputError(
-            f"rates must be a DiscountCurve, not {type(rates).__name__}. "
-            "For one rate, use DiscountCurve.flat(0.03)."
-        )
+    require_type(rates, DiscountCurve, "rates", "diffcdo.DiscountCurve.flat(0.03)")
 
 
 @jax.jit
@@ -138,7 +137,7 @@ def _rates(rates: Any) -> Any:
 
 
 def _years(maturity: Maturity, date: dt.date | None) -> float:
-    if isinstance(maturity, float):
+    if isinstance(maturity, float | int):
         return maturity
     if isinstance(maturity, Tenor):
         if date is None or maturity.years > _LONGEST:
@@ -180,7 +179,7 @@ def _require_distinct(times: np.ndarray, maturities: list[Maturity]) -> None:
 def _swap_payments(maturity: Maturity, date: dt.date | None) -> list[float]:
     """Payment times, counted back from maturity a year at a time."""
     years = _years(maturity, date)
-    if date is None or isinstance(maturity, float):
+    if date is None or isinstance(maturity, float | int):
         return [years - back for back in reversed(range(max(math.ceil(years - 1e-9), 1)))]
     end = maturity.after(date) if isinstance(maturity, Tenor) else maturity
     ends = (add_months(end, -12 * back) for back in reversed(range(math.ceil(years))))
@@ -195,19 +194,23 @@ def _swap_value(forward: Array, args: tuple[Array, ...]) -> Array:
     return 1 - flows @ jnp.exp(-fixed - forward * free)
 
 
+def _swap_values(forwards: Float[Array, "swap 1"], args: tuple[Array, Array]) -> Array:
+    spent, flows = args
+    return 1 - jnp.sum(flows[..., None] * jnp.exp(-spent @ forwards), axis=1)
+
+
 @jax.jit
 def _par_forwards(payments: Float[Array, "swap payment"], rates: Float[Array, " swap"]) -> Array:
-    knots = payments[:, -1]
+    spent = exposure(payments, payments[:, -1])
     flows = rates[:, None] * jnp.diff(payments, prepend=0.0) * (DAYS_A_YEAR / 360)
+    flows = flows.at[:, -1].add(1.0)
 
-    def solve(forwards: Array, swap: tuple[Array, ...]) -> tuple[Array, Array]:
-        position, times, flows, rate = swap
-        spent = exposure(times, knots)
-        args = (spent @ forwards, spent[:, position], flows)
-        limit = jnp.asarray(_FORWARD_LIMIT)
-        forward = increasing_root(_swap_value, -limit, limit, args, guess=rate)
-        return forwards.at[position].set(forward), jnp.abs(forward) < 0.99 * limit
+    def solve(forwards: Array, swap: tuple[Array, ...]) -> tuple[Array, None]:
+        unit, spent, flows, rate = swap
+        args, limit = (spent @ forwards, spent @ unit, flows), jnp.asarray(_FORWARD_LIMIT)
+        return forwards + unit * increasing_root(_swap_value, -limit, limit, args, guess=rate), None
 
-    swaps = (jnp.arange(knots.size), payments, flows.at[:, -1].add(1.0), rates)
-    forwards, found = lax.scan(solve, jnp.zeros_like(rates), swaps)
-    return forwards * jnp.where(found, 1.0, jnp.nan)
+    swaps = lax.stop_gradient((jnp.eye(rates.size), spent, flows, rates))
+    forwards, _ = lax.scan(solve, jnp.zeros(rates.size), swaps)
+    forwards = implicit_chain(_swap_values, forwards[:, None], (spent, flows))[:, 0]
+    return forwards * jnp.where(jnp.abs(forwards) < 0.99 * _FORWARD_LIMIT, 1.0, jnp.nan)

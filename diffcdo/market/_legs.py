@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _ACCRUAL_RATE = DAYS_A_YEAR / 360
 # (1 - (1 + x) exp(-x)) / x^2 in powers of x, highest first: exact to rounding for |x| < 0.1.
 _SERIES = tuple((-1) ** n / (math.factorial(n) * (n + 2)) for n in reversed(range(9)))
-# A speck of a name that is always at risk times the losses of a period in which the pool has none.
-_SPECK_HAZARD, _SPECK_WEIGHT = 1e-4, 1e-8
+# One more name, with this hazard, times the losses of a period in which the pool has none.
+_SPECK_HAZARD = 1e-12
 
 
 @final
@@ -95,11 +95,12 @@ class Grid(eqx.Module):
         and the value of the premium accrued from the segment's start to default."""
         integral = self.exposure @ hazards
         survival = jnp.exp(-integral)
-        chance = survival[:-1] - survival[1:]
+        hazard = jnp.diff(integral, axis=0)
+        slight = survival[:-1] * hazard * (1 - hazard * (1 / 2 - hazard * (1 / 6 - hazard / 24)))
+        chance = jnp.where(jnp.abs(hazard) < 1e-3, slight, survival[:-1] - survival[1:])
         if self.log_discount is None:
             return chance, chance, jnp.zeros_like(chance)
         risky = survival * jnp.exp(self.log_discount)[:, None]
-        hazard = jnp.diff(integral, axis=0)
         decay = hazard - jnp.diff(self.log_discount)[:, None]
         small = jnp.abs(decay) < 0.1
         large = jnp.where(small, 1.0, decay)
@@ -173,7 +174,7 @@ def _standard_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) 
     assert terms.elapsed is not None
     hazards = jnp.pad(hazards.T, ((0, 0), (0, 1)), constant_values=_SPECK_HAZARD)
     shares = jnp.stack([pool.curve_weights * (1 - pool.recovery), pool.curve_weights], axis=1)
-    shares = jnp.pad(shares, ((0, 1), (0, 0)), constant_values=_SPECK_WEIGHT)
+    shares = jnp.pad(shares, ((0, 1), (0, 0)), constant_values=1.0)
     # Each is [by loss | by notional, segment].
     chance, paid, accrual = ((each @ shares).T for each in grid.defaults(hazards))
     period = jnp.sum(schedule.times[None, :] < grid.nodes[1:, None], axis=1)

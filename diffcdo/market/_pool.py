@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from . import _pool_checks as check
-from ._arrays import exposure, namespace, numbers
+from ._arrays import as_leaf, exposure, namespace, numbers
 from ._bootstrap import Pillars, merge_quotes, scale_to_index, solve_hazards
 from ._dates import DateLike, Maturity, as_maturities
 from ._discount import DiscountCurve, require_curve
@@ -21,8 +21,7 @@ from ._schedule import LONGEST_MATURITY
 
 
 def _leaf(value: Any) -> Any:
-    ready = isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type
-    return value if value is None or ready else as_float(value)
+    return None if value is None else as_leaf(value)
 
 
 @final
@@ -113,12 +112,15 @@ class Pool(eqx.Module):
         (flags, names or positions) have paid `recovery` already and need no spread.
         """
         tenors, spreads = as_maturities(tenors), check.checked_spreads(spreads, gaps=True)
+        if len(tenors) == 1 and spreads.ndim == 1 and spreads.size > 1:
+            spreads = spreads[:, None]
         spreads = check.by_column(spreads, len(tenors), "spreads", "tenors")
-        curves = {"spreads": spreads, "tenors": tenors, "index_tenors": spreads.ndim == 1}
+        index = spreads.ndim == 1 and size != 1
+        curves = {"spreads": spreads, "tenors": tenors, "index_tenors": index}
         pool = cls._assemble(curves, recovery, size, notional, names, defaulted)
         if (known := concrete(pool.spreads)) is not None:
             for curve in np.flatnonzero(np.isnan(known).all(axis=1)):
-                raise InputError(f"There is no spread for {pool._subject(curve)}. Give one.")
+                raise InputError(f"There is no spread for {pool._subject(int(curve))}. Give one.")
         return pool
 
     @classmethod
@@ -168,7 +170,7 @@ class Pool(eqx.Module):
     def _subject(self, curve: int) -> str:
         if self._curve_count == 1 and (self.size > 1 or self.names is None):
             return "the pool"
-        return check.name_label(self.names, int(curve) if self.names else self.positions[curve])
+        return check.name_label(self.names, curve if self.names else self.positions[curve])
 
     def curves(self) -> tuple[Float[Array, " knot"], Float[Array, "curve knot"]]:
         """The knots and the hazards."""
@@ -245,7 +247,10 @@ class Pool(eqx.Module):
     def with_spreads(self, spreads: Any) -> Self:
         """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors."""
         spreads = check.checked_spreads(spreads, gaps=True)
-        spreads = spreads.reshape(self._curve_count, -1)
+        if spreads.ndim < 2 and (self._curve_count == 1 or spreads.size == self._curve_count):
+            spreads = spreads.reshape(self._curve_count, -1)
+        if spreads.ndim != 2 or len(spreads) != self._curve_count:
+            raise InputError(f"Give a row of spreads for each of the {self._curve_count} curves.")
         return dataclasses.replace(self, spreads=spreads, knots=None, hazards=None, quoted=None)
 
     def pillars(self, *, date: DateLike | None = None, convention: str | None = None) -> Pillars:

@@ -195,7 +195,7 @@ def _periods(
     maturity: Maturity, date: dt.date | None, convention: Convention, days_later: int
 ) -> _Periods:
     end = resolve(maturity, date, convention)
-    years = end if isinstance(end, float) else years_between(date or end, end)
+    years = years_between(date or end, end) if isinstance(end, dt.date) else end
     years -= days_later / DAYS_A_YEAR
     if years < 1e-9:
         raise InputError(

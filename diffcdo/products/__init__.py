@@ -1,7 +1,16 @@
 """Products turn losses into legs."""
 
+from ._cds import CDS, CDSValuation
 from ._price import numerical_error, price
 from ._tranches import Tranches
 from ._valuation import Uncertainty, Valuation
 
-__all__ = ["Tranches", "Uncertainty", "Valuation", "numerical_error", "price"]
+__all__ = [
+    "CDS",
+    "CDSValuation",
+    "Tranches",
+    "Uncertainty",
+    "Valuation",
+    "numerical_error",
+    "price",
+]

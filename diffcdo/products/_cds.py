@@ -1,0 +1,274 @@
+"""Single-name credit default swaps and the index, under the ISDA standard model by default."""
+
+import datetime
+import itertools
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.checks import as_float, concrete, require, require_type
+from .._core.errors import InputError, NoSolutionError, unknown_name
+from .._core.roots import increasing_root
+from .._core.tables import Column, Table, Tabular
+from ..market import DiscountCurve, Pool, Schedule, as_date, coupon_dates
+from ..market._arrays import numbers
+from ..market._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, SOLVED, settle
+from ..market._dates import DAY, DateLike, as_maturities, following
+from ..market._discount import require_curve
+from ..market._legs import Grid, Terms, curve_legs
+from ..market._pool_checks import checked_notional, checked_recovery, checked_spreads
+from ..market._schedule import choose_convention, resolve
+
+
+class Coupon(NamedTuple):
+    """A premium that accrues from `start` through `end` and is paid if the name survives."""
+
+    start: datetime.date
+    end: datetime.date
+    payment: datetime.date
+    amount: float
+
+
+@final
+class CDSValuation(Tabular, eqx.Module):
+    """Values to the protection buyer, per unit of outstanding notional, as of cash settlement.
+
+    Figures are `[trade]`, or `[trade, name]` for single names on a pool. `upfront` is clean:
+    `protection - coupon * annuity`. `outstanding` is the share of an index that has not defaulted,
+    and `discount` takes a value from cash settlement to the valuation date.
+    """
+
+    upfront: Float[Array, "..."]
+    par_spread: Float[Array, "..."]
+    protection: Float[Array, "..."]
+    annuity: Float[Array, "..."]
+    expected_loss: Float[Array, "..."]
+    accrued: Float[Array, "..."]
+    coupon: Float[Array, "..."]
+    years: Float[Array, "..."]
+    outstanding: Float[Array, ""]
+    discount: Float[Array, ""]
+    names: tuple[str, ...] | None = eqx.field(static=True, default=None)
+
+    @property
+    def cash(self) -> Float[Array, "..."]:
+        """What the buyer pays at settlement: the clean upfront less accrued."""
+        return self.upfront - self.accrued
+
+    @property
+    def high_yield_price(self) -> Float[Array, "..."]:
+        """The price in points, as high-yield indices are quoted: 100 (1 - clean upfront)."""
+        return 100 * (1 - self.upfront)
+
+    def trade_value(
+        self, upfront: Any, *, side: Literal["buy", "sell"] = "buy", notional: Any = 1.0
+    ) -> Float[Array, "..."]:
+        """Today's value of protection bought or sold today at this clean `upfront`.
+
+        The upfront and accrued change hands whether or not the name survives to settlement.
+        `notional` is the original notional.
+        """
+        if side not in ("buy", "sell"):
+            raise unknown_name("side", side, ("buy", "sell"))
+        amounts = _checked_upfront(upfront), checked_notional(notional)
+        try:
+            upfront, notional = (jnp.broadcast_to(x, self.upfront.shape) for x in amounts)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"Give one upfront and notional, or arrays of shape {self.upfront.shape}."
+            ) from None
+        sign = 1.0 if side == "buy" else -1.0
+        return sign * notional * self.outstanding * self.discount * (self.upfront - upfront)
+
+    def _tables(self) -> Sequence[Table]:
+        def column(key: str, unit: Any, style: str) -> Column:
+            return Column(key, np.ravel(getattr(self, key)), unit, style)
+
+        columns = [
+            column("years", "", ".2f"),
+            column("coupon", "bp", ".6g"),
+            column("par_spread", "bp", ".2f"),
+            *(column(key, "%", ".4f") for key in ("upfront", "accrued", "cash", "protection")),
+            column("annuity", "", ".4f"),
+            column("expected_loss", "%", ".4f"),
+        ]
+        if self.upfront.ndim == 2:
+            trades, size = self.upfront.shape
+            columns.insert(0, Column("name", list(self.names or range(size)) * trades))
+        return [Table("Value to the protection buyer, per unit of outstanding notional", columns)]
+
+
+@final
+class CDS(eqx.Module):
+    """Credit default swaps on each name of a pool or, with `index=True`, on the whole pool.
+
+    `maturity` is in years, a standard tenor such as "5y", or a date; it and `coupon` are one
+    value, or one for each trade. `date` is the trade date. `convention` is "isda" (the default
+    with dates), "midpoint" (the default with years) or "period-end".
+    """
+
+    coupon: Float[Array, " trade"]
+    schedule: Schedule
+    maturity: tuple[float | datetime.date, ...] = eqx.field(static=True)
+    date: datetime.date | None = eqx.field(static=True)
+    index: bool = eqx.field(static=True)
+
+    def __init__(
+        self,
+        maturity: Any,
+        coupon: Any = 0.01,
+        *,
+        date: DateLike | None = None,
+        convention: str | None = None,
+        index: bool = False,
+    ) -> None:
+        maturities, coupon = as_maturities(maturity), numbers(coupon, "coupon")
+        message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
+        require(coupon, lambda c: (c >= 0) & (c < 1), message)
+        count = _common_length(len(maturities), coupon=coupon)
+        self.date, self.index = None if date is None else as_date(date), bool(index)
+        chosen = choose_convention(maturities, self.date, convention)
+        ends = tuple(resolve(end, self.date, chosen, index=index) for end in maturities)
+        self.maturity = ends * (count // len(ends))
+        self.coupon = as_float(coupon * np.ones(count))
+        self.schedule = Schedule.build(self.maturity, date=self.date, convention=chosen)
+
+    @property
+    def convention(self) -> str:
+        return self.schedule.convention
+
+    def price(self, pool: Pool, rates: DiscountCurve) -> CDSValuation:
+        """Value the trades on the pool's curves. Works under `jit`, `grad` and `vmap`."""
+        require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
+        require_curve(rates)
+        pool = pool.bootstrap(rates, date=self.date, convention=self.convention)
+        figures = _on_pool(self.schedule, self.coupon, pool.unlabelled(), rates, self.index)
+        return CDSValuation(*figures, names=None if self.index else pool.names)
+
+    def price_at_spread(
+        self, spread: Any, rates: DiscountCurve, *, recovery: Any = 0.4
+    ) -> CDSValuation:
+        """Convert a quoted spread to an upfront, through the flat hazard with that par spread."""
+        return self._convert(checked_spreads(spread), np.zeros(()), rates, recovery, "spread")
+
+    def price_at_upfront(
+        self, upfront: Any, rates: DiscountCurve, *, recovery: Any = 0.4
+    ) -> CDSValuation:
+        """Convert a clean upfront to a quoted spread, which is the result's `par_spread`."""
+        return self._convert(
+            numbers(self.coupon), _checked_upfront(upfront), rates, recovery, "upfront"
+        )
+
+    def _convert(
+        self, running: Any, upfront: Any, rates: DiscountCurve, recovery: Any, quoted: str
+    ) -> CDSValuation:
+        require_curve(rates)
+        recovery, quote = checked_recovery(recovery), running if quoted == "spread" else upfront
+        ones = np.ones(_common_length(self.coupon.size, **{quoted: quote}, recovery=recovery))
+        inputs = (each * ones for each in (numbers(self.coupon), running, upfront, recovery))
+        figures, status = _at_quote(self.schedule, *inputs, rates)
+        if (known := concrete(status)) is not None and (known != SOLVED).any():
+            at = np.argmax(known != SOLVED)
+            raise NoSolutionError(
+                f"No hazard gives the {quoted} {(quote * ones)[at]:g} at a recovery of "
+                f"{(recovery * ones)[at]:g}. An upfront lies between minus the riskless coupons "
+                "and the loss given default. Check the quote, its units and the recovery."
+            )
+        return CDSValuation(*figures)
+
+    def coupons(self, notional: float = 1.0, *, trade: int = 0) -> list[Coupon]:
+        """The premiums left to pay on one trade under `isda`. The first is paid in full."""
+        maturity = self.maturity[trade]
+        if self.convention != "isda" or self.date is None:
+            raise InputError("Only the isda convention has coupon dates. Give date, and use isda.")
+        bounds = coupon_dates(self.date, as_date(maturity))
+        payments = map(following, bounds[1:])
+        bounds[-1] += DAY
+        daily = float(checked_notional(notional)) * float(np.asarray(self.coupon)[trade]) / 360
+        return [
+            Coupon(start, stop - DAY, payment, daily * (stop - start).days)
+            for (start, stop), payment in zip(itertools.pairwise(bounds), payments, strict=True)
+        ]
+
+
+def _checked_upfront(upfront: Any) -> Any:
+    upfront = numbers(upfront, "An upfront")
+    message = "An upfront is {}. Give a share of the notional, below 1: 0.05 is 5 points."
+    require(upfront, lambda u: (u < 1) & (u > -np.inf), message)
+    return upfront
+
+
+def _common_length(trades: int, **columns: Any) -> int:
+    count = max(trades, *(column.size for column in columns.values()))
+    for name, column in columns.items():
+        if column.ndim > 1 or {trades, column.size} - {1, count}:
+            raise InputError(
+                f"{name} has shape {column.shape}, which does not fit {trades} maturities. "
+                "Give one value, or one for each trade."
+            )
+    return count
+
+
+def _figures(
+    schedule: Schedule, coupon: Array, legs: Sequence[Array], live: Any, rates: DiscountCurve
+) -> tuple[Array, ...]:
+    """The fields of a `CDSValuation`, from the protection leg, annuity and expected loss."""
+    protection, annuity, loss = legs
+    coupon, accrued, years = (
+        jnp.broadcast_to(each.reshape(-1, *[1] * (annuity.ndim - 1)), annuity.shape)
+        for each in (coupon, schedule.accrued, schedule.maturities)
+    )
+    values = (protection - coupon * annuity, protection / annuity, protection, annuity, loss)
+    return (*values, coupon * accrued, coupon, years, live, rates.discount(schedule.settlement))
+
+
+@jax.jit(static_argnames="index")
+def _on_pool(
+    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, index: bool
+) -> tuple[Array, ...]:
+    protection, annuity = curve_legs(schedule, *pool.curves(), rates)
+    severity = (1 - pool.recovery).reshape(1, -1)
+    legs = severity * protection, annuity, severity * pool.default_probability(schedule.maturities)
+    if index:
+        live = 1 - pool.realised_loss - pool.realised_recovery
+        return _figures(schedule, coupon, [leg @ pool.curve_weights for leg in legs], live, rates)
+    by_name = [jnp.broadcast_to(leg, (coupon.size, pool.size)) for leg in legs]
+    return _figures(schedule, coupon, by_name, jnp.ones(()), rates)
+
+
+def _flat_legs(hazard: Array, grid: Grid, terms: Terms, recovery: Array) -> tuple[Array, Array]:
+    protection, annuity = jax.vmap(grid.legs)(terms, hazard[:, None, None])
+    return (1 - recovery) * protection[:, 0], annuity[:, 0]
+
+
+def _mispricing(hazard: Array, args: Any) -> Array:
+    running, upfront, *contracts = args
+    protection, annuity = _flat_legs(hazard, *contracts)
+    return protection - running * annuity - upfront
+
+
+@jax.jit
+def _at_quote(
+    schedule: Schedule,
+    coupon: Array,
+    running: Array,
+    upfront: Array,
+    recovery: Array,
+    rates: DiscountCurve,
+) -> tuple[tuple[Array, ...], Array]:
+    """Value each trade at the flat hazard that makes its `running` and `upfront` a fair pair."""
+    grid, terms = Grid.build(schedule, jnp.ones(1), rates)
+    terms = jax.tree.map(lambda rows: jnp.broadcast_to(rows, coupon.shape + rows.shape[1:]), terms)
+    guess = (running + upfront / terms.riskless) / (1 - recovery)
+    bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
+    args = (running, upfront, grid, terms, recovery)
+    hazard, status = settle(increasing_root(_mispricing, *bounds, args, guess=guess))
+    hazard *= jnp.where(status == SOLVED, 1.0, jnp.nan)
+    loss = -(1 - recovery) * jnp.expm1(-hazard * schedule.maturities)
+    legs = (*_flat_legs(hazard, grid, terms, recovery), loss)
+    return _figures(schedule, coupon, legs, jnp.ones(()), rates), status
