@@ -57,7 +57,8 @@ class Column:
         if isinstance(value, list | tuple):
             return ", ".join(map(self._cell, value)) or "-"
         if isinstance(value, float):
-            return format(value * _SCALES[self.unit], "z" + self.format)
+            sign = "+" if self.format.startswith("+") else ""
+            return format(value * _SCALES[self.unit], f"{sign}z{self.format.removeprefix('+')}")
         return printable(str(value))
 
 

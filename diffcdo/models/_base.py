@@ -55,6 +55,10 @@ class AbstractModel(eqx.Module):
                 raise unknown_name(f"{self.name} parameter", name, self.declarations())
         return dataclasses.replace(self, **parameters)
 
+    def freeing(self, names: Collection[str]) -> Self:
+        """The same model, with any optional parameters among `names` made explicit, for a fit."""
+        return self
+
     def declarations(self) -> dict[str, Mapping[str, Any]]:
         """Each parameter's `domain`, `typical` range, and `held` and `array` flags."""
         return {

@@ -1,0 +1,128 @@
+"""What the benchmarks share: timing, memory, the standard workload and the FinancePy peer."""
+
+import dataclasses
+import functools
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PEER_VERSION = "1.1.2"
+DATE, MATURITY, RATE, RHO = "2025-03-28", "2030-03-20", 0.03, 0.3
+STRIKES = [0.0, 0.03, 0.07, 0.10, 0.15, 0.30]
+
+
+@dataclasses.dataclass(frozen=True)
+class Row:
+    """One measurement: `ours` and what it stands `against` as text, and whether it met `target`."""
+
+    work: str
+    ours: str
+    against: str = ""
+    result: str = ""
+    target: str = ""
+    met: bool | None = None
+
+
+def duration(seconds):
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
+def faster(work, ours, against, theirs, at_least=None):
+    """A row for `ours` seconds, which should be `at_least` times less than `theirs`."""
+    target, met = (
+        ("", None) if at_least is None else (f">= {at_least:g}", theirs >= at_least * ours)
+    )
+    result = f"{theirs / ours:.3g} times faster"
+    return Row(work, duration(ours), f"{against}: {duration(theirs)}", result, target, met)
+
+
+def costs(work, ours, against, theirs, at_most=None):
+    """A row for `ours` seconds, which should be `at_most` times `theirs`."""
+    target, met = ("", None) if at_most is None else (f"<= {at_most:g}", ours <= at_most * theirs)
+    result = f"{ours / theirs:.3g} times as long"
+    return Row(work, duration(ours), f"{against}: {duration(theirs)}", result, target, met)
+
+
+def first_call(work):
+    """Seconds from calling `work` to its finished result."""
+    import jax
+
+    began = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - began
+
+
+def warm(work, budget=1.0):
+    """The median seconds of `work` after a first call: 5 calls, or as many as fit in `budget`."""
+    first_call(work)
+    times = [first_call(work) for _ in range(5)]
+    while sum(times) < budget:
+        times.append(first_call(work))
+    return statistics.median(times)
+
+
+def peak_memory(code):
+    """The peak resident gigabytes of a new Python process that runs `code` with `dc` imported."""
+    script = (
+        f"import diffcdo as dc, jax, numpy as np\ndc.enable_x64()\n{code}\n"
+        # getrusage would include the parent's memory at the fork.
+        "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
+    )
+    return int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
+def within_memory(work, code, gigabytes):
+    peak = peak_memory(code)
+    return Row(work, f"{peak:.2f} GB", "", "peak memory", f"<= {gigabytes:g} GB", peak <= gigabytes)
+
+
+def workload():
+    """The made-up pool's 125 quoted curves, five tranches with 20 coupon dates, and flat rates."""
+    import diffcdo as dc
+
+    tranches = dc.Tranches(STRIKES[:-1], STRIKES[1:], MATURITY, date=DATE)
+    return dc.example("made-up-pool"), tranches, dc.DiscountCurve.flat(RATE)
+
+
+@functools.cache
+def peer():
+    """FinancePy on `workload()`: seconds for "price", "kernel" and "bootstrap", and "spreads".
+
+    FinancePy is GPL and pins NumPy, so it runs in an environment of its own, which is made on
+    first use unless FINANCEPY_PYTHON names an interpreter that has it.
+    """
+    import numpy as np
+
+    python = os.environ.get("FINANCEPY_PYTHON")
+    if python is None:
+        folder = ROOT / ".venv-financepy"
+        python = str(folder / "bin" / "python")
+        if not folder.exists():
+            venv.create(folder, with_pip=True)
+        install = [python, "-m", "pip", "install", "-q", f"financepy=={PEER_VERSION}"]
+        subprocess.run(install, check=True)
+    pool = workload()[0]
+    inputs = {
+        "date": DATE,
+        "maturity": MATURITY,
+        "rate": RATE,
+        "rho": RHO,
+        "strikes": STRIKES,
+        "tenors": [str(tenor) for tenor in pool.tenors],
+        "spreads": np.asarray(pool.spreads).tolist(),
+        "recovery": float(pool.recovery),
+    }
+    script = Path(__file__).with_name("financepy_peer.py")
+    done = subprocess.run(
+        [python, script], input=json.dumps(inputs), stdout=subprocess.PIPE, text=True, check=True
+    )
+    return json.loads(done.stdout.splitlines()[-1])

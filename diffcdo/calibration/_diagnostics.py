@@ -1,0 +1,83 @@
+"""How well the quotes pin a fit's unknowns down."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from ._kernel import Kernel, Point
+from ._objectives import Objective, bid_ask_widths
+from ._problem import Problem
+
+# Within 0.1% of an end of the range that a fit covers.
+_AT_BOUND = 6.9
+_LEAST_NOISE = 0.001
+
+
+@dataclasses.dataclass(frozen=True)
+class Diagnostics:
+    """`uncertainty` is one standard deviation of each unknown; infinite if the quotes miss it."""
+
+    uncertainty: dict[str, float]
+    at_bound: tuple[str, ...]
+    unidentified: tuple[str, ...]
+
+    def warnings(self) -> list[str]:
+        messages = []
+        if self.at_bound:
+            messages.append(f"At the edge of its domain: {', '.join(self.at_bound)}.")
+        if self.unidentified:
+            messages.append(
+                f"The quotes do not identify {', '.join(self.unidentified)}: very different "
+                "values fit almost as well. Do not read meaning into them; fix some, or add quotes."
+            )
+        return messages
+
+
+def diagnose(
+    kernel: Kernel, problem: Problem, unknowns: Float[np.ndarray, " unknown"], point: Point
+) -> Diagnostics:
+    """Linear error propagation, with each quote uncertain by half its bid-ask.
+
+    A quote without one is uncertain by the fit's root mean square error, and at least 0.1 points.
+    Unknowns at a bound are taken as fixed, and get no uncertainty.
+    """
+    legs, values = np.asarray(point.legs), np.asarray(point.values)
+    objective = Objective.build("rmse", problem.market)
+    errors, jacobian = objective.linearise(legs, np.asarray(point.leg_slopes))
+    upfront_width, running_width = bid_ask_widths(problem.market)
+    noise = (upfront_width + running_width * legs[1]) / 2
+    noise = np.where(noise > 0, noise, max(objective.value(errors), _LEAST_NOISE))
+
+    inside = np.abs(unknowns) < _AT_BOUND
+    scaled = (jacobian / noise[:, None])[objective.weights > 0][:, inside]
+    strengths, directions = np.linalg.eigh(scaled.T @ scaled)
+    loads = np.asarray(point.value_slopes)[:, inside] @ directions
+    seen = strengths > 1e-13 * strengths.max(initial=0.0)
+    deviation = np.sqrt(loads[:, seen] ** 2 @ (1 / strengths[seen]))
+    unseen = np.abs(loads[:, ~seen]).sum(axis=1) > 1e-4 * np.abs(loads).sum(axis=1)
+    deviation = np.where(unseen, np.inf, deviation)
+
+    labels, spans = _labels_and_spans(kernel, problem)
+    vague = deviation > np.maximum(spans, np.abs(values)) / 2
+    return Diagnostics(
+        uncertainty={labels[i]: float(deviation[i]) for i in np.flatnonzero(inside)},
+        at_bound=tuple(labels[i] for i in np.flatnonzero(~inside)),
+        unidentified=tuple(labels[i] for i in np.flatnonzero(inside & vague)),
+    )
+
+
+def _labels_and_spans(kernel: Kernel, problem: Problem) -> tuple[list[str], np.ndarray]:
+    """Each unknown's name, and the width of its typical range."""
+    labels, spans = [], []
+    for name in kernel.free:
+        value = kernel.model.parameters[name]
+        low, high = kernel.model.declarations()[name]["typical"] or (0.0, 0.0)
+        labels += [f"{name}[{i}]" for i in range(value.size)] if value.ndim else [name]
+        spans += [high - low] * value.size
+    labels += [index_label(problem.market.maturities[i]) for i in kernel.blank]
+    return labels, np.array(spans + [0.0] * len(kernel.blank))
+
+
+def index_label(maturity: object) -> str:
+    return f"index spread to {maturity}"
