@@ -133,6 +133,10 @@ class AbstractLaw(eqx.Module):
         """Where inversion should put its grid, if a formula can spare it the search."""
         return None
 
+    def _peak(self) -> Scalar:
+        """Where a table has its finest detail; otherwise the median."""
+        return self.quantile_at_score(0.0)
+
     def _kinks(self) -> Float[Array, " kink"]:
         """Points where the density is not smooth, for quadrature to split at."""
         return jnp.zeros(0)

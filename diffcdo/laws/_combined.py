@@ -74,6 +74,9 @@ class Scaled(AbstractLaw):
     def _has_cf(self) -> bool:
         return self.law._has_cf()
 
+    def _peak(self) -> Scalar:
+        return self.shift + self.scale * self.law._peak()
+
     def _kinks(self) -> Float[Array, " kink"]:
         return self.shift + self.scale * self.law._kinks()
 

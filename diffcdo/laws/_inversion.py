@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from .._core.settings import Settings
-from ._base import DEAD, AbstractLaw, Frame
+from ._base import DEAD, AbstractLaw, Frame, Scalar
 from ._table import Table, build_table, mirrored
 
 # Lengths are in units of the law's finest feature, its `width`.
@@ -78,6 +78,12 @@ def _search_frame(law: AbstractLaw) -> Frame:
     usable = (np.arange(probes.size) >= top) & jnp.isfinite(weighted[0])
     moment, total = weighted.sum(axis=1, where=usable[None, :])
     return Frame(moment / total, probes[top], dead < finest)
+
+
+def blur_width(law: AbstractLaw) -> Scalar:
+    """The width over which inversion smooths this law's atom or spike; 0 if it has none."""
+    frame = _search_frame(law)
+    return jnp.where(frame.blurred, _TOP_FREQUENCY / frame.frequency, 0.0)
 
 
 @eqx.filter_jit

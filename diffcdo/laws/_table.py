@@ -43,6 +43,9 @@ class Table(AbstractLaw):
     def survival(self, x: ArrayLike) -> Values:
         return lax.logistic(-_logit(self, as_point(x)))
 
+    def _peak(self) -> Scalar:
+        return self.centre
+
     def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
         return lax.logistic(jnp.where(upper, -1.0, 1.0) * _logit(self, as_point(x)))
 
@@ -152,6 +155,16 @@ def _density(table: Table, x: Values) -> Values:
     return rise * lax.logistic(logit) * lax.logistic(-logit)
 
 
+def _count_at_or_below(ascending: Nodes, x: Values) -> Array:
+    """`searchsorted` as two rounds of comparisons, which compile far quicker than its loop."""
+    size = math.isqrt(ascending.size) + 1
+    blocks = jnp.pad(ascending, (0, size**2 - ascending.size), constant_values=jnp.inf)
+    column = x.reshape(-1, 1)
+    block = jnp.sum(blocks[None, size::size] <= column, axis=1, dtype=jnp.int32)
+    within = jnp.take(blocks.reshape(size, size), block, axis=0, mode="clip") <= column
+    return (block * size + jnp.sum(within, axis=1, dtype=jnp.int32)).reshape(x.shape)
+
+
 def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
     cell, logit = args
     return _polynomial(s, cell) - logit
@@ -160,8 +173,8 @@ def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
 @jax.jit
 def _point_at(table: Table, logit: Values) -> Values:
     starts = lax.stop_gradient(table.cells[2, 1:])
-    place = jnp.searchsorted(starts, lax.stop_gradient(logit), side="right")
-    cell = _cell(table, place)
+    place = _count_at_or_below(starts, lax.stop_gradient(logit))
+    cell = list(lax.optimization_barrier(jnp.take(table.cells, place, axis=1, mode="clip")))
     frozen = lax.stop_gradient((cell, logit))
     lowest = jnp.where(place == 0, -jnp.inf, 0.0)
     highest = jnp.where(place == starts.size, jnp.inf, 1.0)

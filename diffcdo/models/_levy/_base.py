@@ -1,0 +1,103 @@
+"""What the Lévy models share, and the base class for a model given by its cf alone."""
+
+import abc
+from collections.abc import Sequence
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from ..._core.normal import normal_score
+from ..._core.settings import Settings
+from ...laws import AbstractLaw, tabulate_all
+from ...laws._inversion import blur_width
+from .._additive import AbstractAdditiveModel
+from .._factor import interior
+from .._one_factor import OneFactor
+from .._parameters import correlation
+
+Scalar = Float[Array, ""]
+
+# Distances from a law's peak, as shares of the threshold's distance from the peak of the sum.
+_COMMON_GRADES = np.array([1e-7, 1e-3, 0.03, 0.25])
+_OWN_GRADES = np.array([1e-7, 1e-3, 0.03, 0.25])
+
+
+class AbstractJumpModel(AbstractAdditiveModel):
+    """An additive model whose laws may have a spike or an atom, toward which panels are graded."""
+
+    @abc.abstractmethod
+    def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
+        """The laws of the common part, of a name's own, and of their sum."""
+
+    def parts(self, time: Scalar) -> tuple[AbstractLaw, AbstractLaw]:
+        common, own, _ = self._laws(time)
+        return common, own
+
+    def total(self, time: Scalar) -> AbstractLaw:
+        return self._laws(time)[2]
+
+    def conditional(
+        self, time: Scalar, default_probability: Float[Array, " curve"], settings: Settings
+    ) -> OneFactor:
+        common, own, total = tabulate_all(self._laws(time), settings)
+        thresholds = total.quantile(default_probability)
+        distance = jnp.mean(jnp.abs(thresholds - total._peak()))
+
+        def around(law: AbstractLaw, grades: np.ndarray) -> Array:
+            return law.cdf(law._peak() + distance * np.concatenate([-grades, grades]))
+
+        few = default_probability.size <= 4
+        return OneFactor(
+            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
+            thresholds=thresholds,
+            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
+            centre=around(own, _OWN_GRADES) if few else own.cdf(own._peak()),
+            breaks=normal_score(around(common, _COMMON_GRADES)),
+        )
+
+
+def shares(rho: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+    """How much of a process the common part, a name's own and their sum each take."""
+    return interior(rho), interior(1 - rho), jnp.ones(())
+
+
+class AbstractLevyModel(AbstractJumpModel):
+    """A split of a Lévy process X: X(rho h) is common, and X((1 - rho) h) is each name's own.
+
+    Subclass it, declare parameters with `parameter`, and define `cf`. The laws come from FFT
+    inversion. An atom is smoothed by a vanishing Brownian term, half of it common.
+    """
+
+    #: Whether the horizon h is the date itself, rather than 1 at every date.
+    grows_with_time: ClassVar[bool] = False
+    rho: Scalar = correlation()
+
+    @abc.abstractmethod
+    def cf(self, u: Float[Array, "..."], time: Scalar) -> Complex[ArrayLike, "..."]:
+        """E exp(iu X(time)), elementwise in real `u`."""
+
+    def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
+        horizon = horizon_at(time) if self.grows_with_time else jnp.ones(())
+        grain = 4 * blur_width(lax.stop_gradient(_Increment(self, horizon, jnp.zeros(()))))
+        return [
+            _Increment(self, share * horizon, weight * grain**2)
+            for share, weight in zip(shares(self.rho), (1, 1, 2), strict=True)
+        ]
+
+
+def horizon_at(time: Scalar) -> Scalar:
+    """A date, kept above 0 so that the laws at that date exist."""
+    return jnp.maximum(time, 1e-6)
+
+
+class _Increment(AbstractLaw):
+    model: AbstractLevyModel
+    time: Scalar
+    variance: Scalar
+
+    def cf(self, u: ArrayLike) -> Complex[Array, "..."]:
+        u = jnp.asarray(u)
+        return self.model.cf(u, self.time) * jnp.exp(-self.variance * u**2 / 2)
