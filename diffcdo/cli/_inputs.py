@@ -64,10 +64,11 @@ def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) 
 def pricing_keywords(model: ModelOptions, engine: EngineOptions, common: Common) -> dict[str, Any]:
     """The engine and settings of `dc.price`: those of the options, or else of a saved fit."""
     fit = load_fit(model)
-    own_settings = fit is None or common.resolution is not None
     return {
         "engine": build_engine(engine) or (None if fit is None else fit.engine),
-        "settings": build_settings(common) if own_settings else fit.settings,
+        "settings": fit.settings
+        if fit is not None and common.resolution is None
+        else build_settings(common),
     }
 
 

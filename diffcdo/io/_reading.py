@@ -58,7 +58,9 @@ def read(
         return _READERS[kind or found or ""](sheet)
     except InputError as error:
         if kind and found and kind != found:
-            raise InputError(f"{error} It looks like {KINDS[found]}, not {KINDS[kind]}.") from None
+            raise InputError(
+                f"This looks like {KINDS[found]}, not {KINDS[kind]}. {error}"
+            ) from None
         raise
 
 
