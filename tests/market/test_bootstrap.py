@@ -201,4 +201,4 @@ def test_real_curves_reprice(file, date, recovery, first, unit, wild):
     recoveries = [float(row[recovery]) for row in names]
     pool = Pool.from_spreads(spreads, head[first : first + 8], recoveries)
     assert pool.size in (125, 97)
-    np.testing.assert_allclose(pool.par_spreads(rates, date=date), spreads, atol=1e-12, rtol=0)
+    np.testing.assert_allclose(pool.par_spreads(rates, date=date), spreads, rtol=1e-11)
