@@ -84,16 +84,24 @@ def conditional_means(scenarios: Scenarios, request: Request) -> Float[Array, "2
     """The pool's expected loss and recovered amount, given each scenario."""
     shares = pool_of(request).curve_weights
     if scenarios.loss_given_default is None:
-        amounts = jnp.stack([request.exposure, shares - request.exposure])
-        return jnp.einsum("dsc,ac->ads", scenarios.probability, amounts)
+        return jnp.einsum("dsc,ac->ads", scenarios.probability, _amounts(request))
     loss = (scenarios.probability * scenarios.loss_given_default) @ shares
     return jnp.stack([loss, scenarios.probability @ shares - loss])
 
 
 def exact_means(request: Request) -> Float[Array, "2 date"]:
     """The pool's expected loss and recovered amount, which no model changes."""
-    amounts = jnp.stack([request.exposure, pool_of(request).curve_weights - request.exposure])
-    return amounts @ request.default_probability.T
+    return _amounts(request) @ request.default_probability.T
+
+
+def curve_means(scenarios: Scenarios) -> Float[Array, "date curve"]:
+    """Each curve's default probability under the scenarios."""
+    return jax.vmap(jnp.matmul)(scenarios.weights, scenarios.probability)
+
+
+def _amounts(request: Request) -> Float[Array, "2 curve"]:
+    """What the pool loses, and recovers, if all names on a curve default."""
+    return jnp.stack([request.exposure, pool_of(request).curve_weights - request.exposure])
 
 
 def in_layers(amount: Float[Array, "amount *point"], layers: Layers) -> Array:
@@ -108,7 +116,10 @@ def _keeping_the_mean(
 ) -> LayerMeans:
     """Scale away the quadrature's error in the pool's mean, so that all layers add up to it."""
     rows = means.shape[0]
-    found = jnp.sum(conditional_means(scenarios, request)[:rows] * scenarios.weights[None], axis=2)
+    if scenarios.loss_given_default is None:
+        found = (_amounts(request) @ curve_means(scenarios).T)[:rows]
+    else:
+        found = jnp.sum(conditional_means(scenarios, request) * scenarios.weights[None], 2)[:rows]
     exact = exact_means(request)[:rows]
     factor = exact / jnp.where(found > 0, found, 1.0)
     return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())

@@ -1,7 +1,7 @@
 """The exact binomial engine for homogeneous pools."""
 
 import math
-from typing import ClassVar, final
+from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from ._counts import count_amounts, count_payoffs
 
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
 _PIECES = 256
+_LARGEST_CONSTANT = 200
 
 
 @final
@@ -28,8 +29,7 @@ class Binomial(AbstractScenarioEngine):
         size, probability = pool_of(request).size, scenarios.probability[..., 0]
         if scenarios.loss_given_default is None:
             payoffs = count_payoffs(layers, request)
-            values = _binomial_means(payoffs.reshape(-1, size + 1), probability)
-            means = jnp.sum(values * scenarios.weights[..., None], axis=1)
+            means = _binomial_means(payoffs.reshape(-1, size + 1), scenarios.weights, probability)
             return means.T.reshape(*layers.lower.shape, -1)
 
         def one_date(date: tuple[Array, Array, Array]) -> Array:
@@ -52,49 +52,53 @@ class Binomial(AbstractScenarioEngine):
         return jnp.broadcast_to(count_amounts(request)[:1], mass.shape), mass
 
 
-def _pmf(size: int, probability: Float[Array, " node"]) -> Float[Array, "node count"]:
+def _pmf(size: int, probability: Any, xp: Any = jnp) -> Float[Array, "node count"]:
     log_factorial = np.array([math.lgamma(k + 1) for k in range(size + 1)])
     log_choose = (log_factorial[-1] - log_factorial - log_factorial[::-1])[None, :]
     count = np.arange(size + 1.0)[None, :]
-    chance = jnp.clip(probability, 1e-30, 1 - 2.0**-53)[:, None]
-    return jnp.exp(log_choose + count * jnp.log(chance) + (size - count) * jnp.log1p(-chance))
+    chance = xp.clip(probability, 1e-30, 1 - 2.0**-53)[:, None]
+    return xp.exp(log_choose + count * xp.log(chance) + (size - count) * xp.log1p(-chance))
+
+
+def _knot(place: Any, pieces: int, xp: Any = jnp) -> Any:
+    """Knots evenly spaced in sqrt(p) - sqrt(1 - p), which is nearly the binomial's own scale."""
+    gap = place * (2 / pieces) - 1
+    return (1 + gap * xp.sqrt(2 - gap * gap)) / 2
 
 
 def _binomial_means(
-    payoffs: Float[Array, "payoff count"], probability: Float[Array, "date scenario"]
-) -> Float[Array, "date scenario payoff"]:
-    """Each payoff's binomial mean, tabulated once, so that a scenario costs one lookup.
-
-    The knots are evenly spaced in sqrt(p) - sqrt(1 - p), nearly the binomial's own scale.
-    """
+    payoffs: Float[Array, "payoff count"],
+    weights: Float[Array, "date scenario"],
+    probability: Float[Array, "date scenario"],
+) -> Float[Array, "date payoff"]:
+    """Each payoff's binomial mean is tabulated once, so that a scenario costs one lookup."""
     size = payoffs.shape[1] - 1
     pieces = math.ceil(_PIECES * math.sqrt(max(size, 125) / 125))
-    gap = np.linspace(-1, 1, pieces + 1)
-    knots = ((gap + np.sqrt(2 - gap**2)) / 2) ** 2
-    widths = np.diff(knots)
-
+    knots = _knot(np.arange(pieces + 1), pieces, np)
     slopes = _bernstein_derivative(payoffs)
-    curves = jnp.stack([payoffs, slopes, _bernstein_derivative(slopes)])
-    table = jnp.einsum("kc,opc->kop", _pmf(size, jnp.asarray(knots)), curves)
-    scale = (widths[:, None] ** np.arange(3)[None, :])[..., None]
-    # Without the barrier XLA would redo this work inside every lookup.
-    ends = lax.optimization_barrier(jnp.concatenate([table[:-1] * scale, table[1:] * scale], 1))
+    curves = jnp.concatenate([payoffs, slopes, _bernstein_derivative(slopes)])
+    # A small table is cheaper as a constant; a large one would bloat the program.
+    table = _pmf(size, knots, np if size <= _LARGEST_CONSTANT else jnp) @ curves.T
 
     chance = jnp.clip(lax.stop_gradient(probability), 0, 1)
     position = (jnp.sqrt(chance) - jnp.sqrt(1 - chance) + 1) * (pieces / 2)
     piece = jnp.minimum(position.astype(jnp.int32), pieces - 1)
-    t = ((probability - jnp.asarray(knots)[piece]) / jnp.asarray(widths)[piece])[..., None]
-    rows = ends.at[piece].get(mode="promise_in_bounds")
+    start = _knot(piece, pieces)
+    width = _knot(piece + 1, pieces) - start
+    basis = weights[..., None] * _hermite_basis((probability - start) / width, width)
+    both_ends = jnp.concatenate([table[:-1], table[1:]], axis=1)
+    rows = both_ends.at[piece].get(mode="promise_in_bounds")
+    dates = len(weights)
+    return (basis.reshape(dates, 1, -1) @ rows.reshape(dates, -1, len(payoffs)))[:, 0]
 
-    def half(value: Array, slope: Array, bend: Array, near: Array, far: Array) -> Array:
-        return far**3 * (
-            value + near * (3 * value + slope + near * (6 * value + 3 * slope + bend / 2))
-        )
 
-    left, right = rows[..., :3, :], rows[..., 3:, :]
-    return half(left[..., 0, :], left[..., 1, :], left[..., 2, :], t, 1 - t) + half(
-        right[..., 0, :], -right[..., 1, :], right[..., 2, :], 1 - t, t
-    )
+def _hermite_basis(t: Float[Array, "*n"], width: Float[Array, "*n"]) -> Float[Array, "*n 6"]:
+    """The weights of the value, slope and second derivative at the left knot, then the right."""
+    basis = []
+    for near, far, step in ((t, 1 - t, width), (1 - t, t, -width)):
+        shapes = (1 + near * (3 + 6 * near), step * near * (1 + 3 * near), (step * near) ** 2 / 2)
+        basis += [far**3 * shape for shape in shapes]
+    return jnp.stack(basis, axis=-1)
 
 
 def _bernstein_derivative(payoffs: Float[Array, "payoff count"]) -> Float[Array, "payoff count"]:

@@ -1,6 +1,5 @@
 """The exact recursion for names with different default probabilities and equal losses."""
 
-import math
 from typing import ClassVar, final
 
 import jax
@@ -10,11 +9,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..models._scenarios import Layers, Request, Scenarios
-from ._base import AbstractScenarioEngine, pool_of
+from ._base import AbstractScenarioEngine, curve_means, pool_of
 from ._counts import count_amounts, count_payoffs
 
 _GROUP = 4  # names added in one pass over the state
-_CHUNK = 96  # scenarios at a time, so that the state stays in cache
+_CHUNKS = (96, 80, 112, 72, 88, 104, 120, 64)  # scenarios at a time, so that the state stays in cache
 
 
 @final
@@ -37,7 +36,7 @@ class Recursion(AbstractScenarioEngine):
         slope = payoffs[..., -1:] - payoffs[..., -2:-1]
         start = payoffs[..., -1:] - slope * size
         below = payoffs[..., :states] - start - slope * np.arange(states)[None, None, :]
-        mean = size * jnp.sum(scenarios.weights * scenarios.probability.mean(axis=2), axis=1)
+        mean = size * curve_means(scenarios).mean(axis=1)
         return below @ mass.T + start + slope * mean[None, None, :]
 
     def loss_law(
@@ -51,27 +50,36 @@ class Recursion(AbstractScenarioEngine):
 def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "date count"]:
     """The probability of each of the first `states` numbers of defaults."""
     dates, nodes = scenarios.weights.shape
+    # Padding is slow in XLA, so look for a chunk size that needs none.
+    chunk = min(_CHUNKS, key=lambda width: -(dates * nodes) % width)
     flat = scenarios.probability.reshape(dates * nodes, -1)
-    chunks = math.ceil(dates * nodes / _CHUNK)
-    padding = ((0, chunks * _CHUNK - dates * nodes), (0, -size % (2 * _GROUP)))
-    padded = jnp.pad(jnp.broadcast_to(flat, (dates * nodes, size)), padding)
-    laws = lax.map(
-        jax.checkpoint(lambda chunk: count_law(chunk.T, states).T),
-        padded.reshape(chunks, _CHUNK, -1),
-    )
+    flat = jnp.pad(flat, ((0, -len(flat) % chunk), (0, 0)))
+
+    @jax.checkpoint
+    def one_chunk(probability: Float[Array, "node curve"]) -> Float[Array, "node count"]:
+        return count_law(jnp.broadcast_to(probability.T, (size, chunk)), states).T
+
+    laws = lax.map(one_chunk, flat.reshape(-1, chunk, flat.shape[1]))
     laws = laws.reshape(-1, states)[: dates * nodes].reshape(dates, nodes, states)
     return jnp.einsum("ds,dsk->dk", scenarios.weights, laws)
 
 
-def count_law(probability: Float[Array, "name node"], states: int) -> Float[Array, "count node"]:
-    """The law of the number of defaults, for a multiple of `2 * _GROUP` independent names."""
-    nodes = probability.shape[1]
-    members = probability.reshape(_GROUP, -1, 2, nodes)
-    group_law = [jnp.ones_like(members[0])]
+def _group_law(members: Array) -> list[Array]:
+    """The probability of 0, 1, ... defaults among the names along the first axis."""
+    law = [jnp.ones(members.shape[1:])]
     for chance in members:
-        survives = [mass * (1 - chance) for mass in group_law]
-        defaults = [mass * chance for mass in group_law]
-        group_law = [a + b for a, b in zip([*survives, 0], [0, *defaults], strict=True)]
+        survives = [mass * (1 - chance) for mass in law]
+        defaults = [mass * chance for mass in law]
+        law = [survives[0], *map(jnp.add, survives[1:], defaults), defaults[-1]]
+    return law
+
+
+def count_law(probability: Float[Array, "name node"], states: int) -> Float[Array, "count node"]:
+    """The probability of the first `states` numbers of defaults among independent names."""
+    names, nodes = probability.shape
+    if spare := -names % (2 * _GROUP):
+        probability = lax.dynamic_update_slice(jnp.zeros((names + spare, nodes)), probability, (0, 0))
+    group_law = _group_law(probability.reshape(_GROUP, -1, 2, nodes))
 
     def add_group(source: Array, target: Array, law: list[Array]) -> Array:
         shifted = (source[_GROUP - k : _GROUP - k + states] for k in range(_GROUP + 1))

@@ -50,9 +50,10 @@ def is_resolved(
         (weights, probability, request.default_probability[0])
     )
     name_error = jnp.abs(weights @ probability - target)
-    each = jnp.full(target.size, request.size / target.size)
-    mean = probability @ each
-    deviation = jnp.sqrt(jnp.abs(mean - probability**2 @ each) + 0.1)
+    # Every fourth name gives the count's mean and spread well enough.
+    sample = probability[:, :: 4 if target.size >= 64 else 1]
+    mean = request.size * sample.mean(axis=1)
+    deviation = jnp.sqrt(request.size * jnp.mean(sample * (1 - sample), axis=1) + 0.1)
     stride = jnp.diff(mean) * 2 / (deviation[1:] + deviation[:-1])
     # What a trapezoid rule misses of a kink that the count's own spread has smoothed.
     aliasing = jnp.abs(jnp.diff(mean)) * jnp.exp(-2 * math.pi**2 / (stride**2 + 1e-9))
