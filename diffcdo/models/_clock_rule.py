@@ -1,0 +1,150 @@
+"""The two-factor rule for a Gaussian copula that runs on one shared random clock.
+
+Each factor gets a trapezoid rule, which converges geometrically, under a sinh map that gathers its
+nodes where the conditional probabilities move. Panels in both would need twenty times the nodes.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._core.normal import normal_cdf, normal_score
+from .._core.roots import increasing_root
+from .._core.settings import Settings
+from ._conditional import AbstractConditional, Nodes
+from ._scenarios import Request
+
+_CLOCK_NODES, _FACTOR_NODES, _KINKED_PANELS, _SURVEY_NODES = 48, 48, 16, 161
+_CLOCK_LIMIT, _FACTOR_LIMIT, _SURVEY_LIMIT = 5.8, 5.4, 7.2
+_LOG_RANGE = 120.0  # of the clock's square root, so that squares of ratios stay finite
+_UNIT = 1e-3  # thresholds are solved for on a logarithmic scale down to this size
+
+
+@dataclasses.dataclass(frozen=True)
+class SharedClock(AbstractConditional):
+    """Names default when `drift` T + sqrt(T) (`common` Y + `own` e) is at or below a threshold.
+
+    Y and e are standard normal, common^2 + own^2 = 1, and `log_clock` gives log T at T's normal
+    score.
+    """
+
+    log_clock: Callable[[Float[Array, " node"]], Float[Array, " node"]]
+    drift: Float[Array, ""]
+    common: Float[Array, ""]
+    own: Float[Array, ""]
+    default_probability: Float[Array, " curve"]
+    settings: Settings
+
+    def integrate(self, request: Request) -> Nodes:
+        survey, root, thresholds = self._solve()
+        kinked, one_curve = request.kinks is not None, request.exposure.size <= 2
+        # A payoff on n names bends on a scale of 1/sqrt(n). Many curves must fit in memory.
+        growth = math.sqrt(max(request.size, 125) / 125)
+        clock_growth = (4 if one_curve else 1.5) if kinked else (growth if one_curve else 1)
+
+        moved = jnp.diff(lax.logistic(2 * _limits(thresholds, root, self.drift) + 3).mean(axis=1))
+        activity = jnp.sqrt(moved**2 + 1e-14)
+        centre, spread = _mean_and_deviation((survey[1:] + survey[:-1]) / 2, activity)
+        count = self.settings.count(_CLOCK_NODES * clock_growth)
+        scores, weights = _gathered(centre, 2 * spread + 0.02, _CLOCK_LIMIT, count)
+
+        limits = _limits(thresholds, self._root(scores), self.drift)
+        factor, inner = jax.vmap(lambda row: self._factor_rule(row, growth, request))(limits)
+        probability = self._probability(limits[:, None, :], factor[:, :, None])
+        return Nodes((weights[:, None] * inner).ravel(), probability.reshape(inner.size, -1))
+
+    def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
+        limits = _limits(self._solve()[2], self._root(scores[:, 1]), self.drift)
+        return self._probability(limits, scores[:, :1])
+
+    def _probability(self, limit: Array, factor: Array) -> Array:
+        return normal_cdf((limit - self.common * factor) / self.own)
+
+    def _root(self, scores: Float[Array, " node"]) -> Float[Array, " node"]:
+        return jnp.exp(jnp.clip(self.log_clock(scores) / 2, -_LOG_RANGE, _LOG_RANGE))
+
+    def _solve(self) -> tuple[np.ndarray, Float[Array, " survey"], Float[Array, " curve"]]:
+        """An even grid of the clock's scores, sqrt(T) there, and the thresholds that it implies."""
+        survey = np.linspace(-_SURVEY_LIMIT, _SURVEY_LIMIT, self.settings.count(_SURVEY_NODES))
+        root, weights = self._root(jnp.asarray(survey)), np.exp(-(survey**2) / 2)
+        weights, target = weights / weights.sum(), self.default_probability
+        # Each name is solved in its nearer tail, where the logarithm is nearly straight.
+        side = jnp.where(target > 0.5, -1.0, 1.0)
+
+        def miss(position: Array, args: tuple[Array, ...]) -> Array:
+            root, drift, side, log_tail = args
+            limits = _limits(_UNIT * jnp.sinh(position), root, drift)
+            return side * (jnp.log(weights @ normal_cdf(side[None, :] * limits) + 1e-90) - log_tail)
+
+        args = (root, self.drift, side, jnp.log(jnp.where(target > 0.5, 1 - target, target)))
+        score = lax.stop_gradient(normal_score(target))
+        typical = lax.stop_gradient(root[survey.size // 2])
+        guess = jnp.arcsinh(typical * (score + self.drift * typical) / _UNIT)
+        end = jnp.full_like(target, _LOG_RANGE + 10)
+        position = increasing_root(miss, -end, end, args, guess=guess, tolerance=1e-10)
+        return survey, root, _UNIT * jnp.sinh(position)
+
+    def _factor_rule(
+        self, limits: Float[Array, " curve"], growth: float, request: Request
+    ) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+        """Scores of Y and their weights, given the clock."""
+        # Names that are all but safe, or all but gone, do not steer the nodes.
+        steer = self.default_probability * (1 - self.default_probability)
+        middle = 8 * jnp.tanh((limits + 0.7 * self.own) / (8 * self.common))
+        centre, spread = _mean_and_deviation(middle, steer)
+        centre = 8 * jnp.arctanh(0.9999 * centre / 8)
+        width = jnp.sqrt(
+            spread**2 + (1.3 * self.own / self.common) ** 2 + (centre / 5) ** 24 + 1e-5
+        )
+        if request.kinks is None:
+            return _gathered(
+                centre, width, _FACTOR_LIMIT, self.settings.count(_FACTOR_NODES * growth)
+            )
+
+        def room(factor: Array, args: tuple[Array, ...]) -> Array:
+            limits, common, own, exposure, kinks = args
+            return kinks - normal_cdf((limits[None, :] - common * factor[:, None]) / own) @ exposure
+
+        args = (limits, self.common, self.own, request.exposure, request.kinks)
+        end = jnp.full_like(request.kinks, _FACTOR_LIMIT)
+        kinks = increasing_root(room, -end, end, args, tolerance=1e-9)
+        kinks = jnp.where(jnp.abs(kinks) < _FACTOR_LIMIT - 1e-6, kinks, end)
+        grid = _gathered(centre, width, _FACTOR_LIMIT, self.settings.count(_KINKED_PANELS) + 1)[0]
+        edges = jnp.sort(jnp.concatenate([grid, kinks]))
+        points, weights = np.polynomial.legendre.leggauss(4)
+        half = jnp.diff(edges)[:, None] / 2
+        scores = edges[:-1, None] + half * (1 + points[None, :])
+        mass = half * weights[None, :] * jnp.exp(-(scores**2) / 2)
+        return scores.ravel(), mass.ravel() / mass.sum()
+
+
+def _limits(
+    thresholds: Float[Array, " curve"], root: Float[Array, " node"], drift: Float[Array, ""]
+) -> Float[Array, "node curve"]:
+    """The Gaussian copula's thresholds, given the square root of the clock."""
+    return thresholds[None, :] * (1 / root)[:, None] - (drift * root)[:, None]
+
+
+def _mean_and_deviation(
+    values: Array | np.ndarray, weights: Float[Array, " point"]
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    weights = weights / weights.sum()
+    mean = jnp.sum(weights * values)
+    return mean, jnp.sqrt(jnp.sum(weights * (values - mean) ** 2) + 1e-20)
+
+
+def _gathered(
+    centre: Float[Array, ""], width: Float[Array, ""], limit: float, count: int
+) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+    """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
+    first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
+    growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))
+    scores = centre + width * (growth - 1 / growth) / 2
+    mass = (growth + 1 / growth) * jnp.exp(-(scores**2) / 2)
+    return scores, mass / mass.sum()
