@@ -3,6 +3,7 @@
 XLA splits its own erfc and ndtri into many kernels and repeats them in every consumer. These end
 in a single division, so each runs once, as one kernel. The coefficients are least-squares fits
 to mpmath: the cdf is within a relative 1e-13 in the lower tail, the quantile within 1e-13.
+Both stay differentiable without their custom rules, which JAX can drop inside a loop.
 """
 
 import math
@@ -47,7 +48,7 @@ def _polynomial(coefficients: Sequence[float], x: Values) -> Values:
 @jax.custom_jvp
 @jax.jit
 def normal_cdf(score: Values) -> Values:
-    size = jnp.minimum(jnp.abs(score), 40.0)
+    size = jnp.minimum(jnp.where(score > 0, score, -score), 40.0)
     tail = jnp.exp(size * size * -0.5) * _polynomial(_TAIL_ABOVE, size)
     below = _polynomial(_TAIL_BELOW, size)
     upper = jnp.where(score > 0, 1.0, 0.0)
@@ -64,7 +65,7 @@ def _normal_cdf_jvp(primals: tuple[Values], tangents: tuple[Values]) -> tuple[Va
 @jax.jit
 def normal_score(probability: Values) -> Values:
     """The normal quantile, held within 8.2 of zero so that 0 and 1 stay finite."""
-    tail = jnp.maximum(jnp.minimum(probability, 1 - probability), _SMALLEST)
+    tail = jnp.maximum(jnp.where(probability > 0.5, 1 - probability, probability), _SMALLEST)
     depth = jnp.sqrt(-2 * jnp.log(tail)) - math.sqrt(2 * math.log(2))
     sign = jnp.where(probability > 0.5, 1.0, -1.0)
     return sign * _polynomial(_SCORE_ABOVE, depth) / _polynomial(_SCORE_BELOW, depth)

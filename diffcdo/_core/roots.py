@@ -18,6 +18,7 @@ def implicit_root(residual: Residual, root: Float[Array, "*n"], args: PyTree) ->
 
     Entry i of the residual may depend on entry i of x only. Every traced value must come
     through `args`, not a closure. Where the residual is flat, the derivative is 0.
+    Call it outside `lax.scan` and `lax.map`: there JAX drops the rule from second derivatives.
     """
     return root
 

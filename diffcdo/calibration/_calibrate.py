@@ -22,7 +22,7 @@ from ._kernel import Kernel
 from ._objectives import Objective
 from ._optimisers import as_optimiser
 from ._problem import Problem
-from ._search import DEFAULT_STARTS, Search
+from ._search import Search
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class Options:
     objective: str = "mae"
     match_equity: bool = False
     free: tuple[str, ...]
-    starts: int = DEFAULT_STARTS
+    starts: int | None = None
     also: Sequence[AbstractModel] = ()
     optimiser: Any = None
     max_steps: int = 120
@@ -80,7 +80,7 @@ def calibrate(
         objective=objective,
         match_equity=match_equity,
         free=names,
-        starts=starts or DEFAULT_STARTS,
+        starts=starts,
         optimiser=None if optimiser is None else as_optimiser(optimiser),
         max_steps=max_steps,
         engine=engine,
@@ -94,7 +94,7 @@ def choose_free(
 ) -> tuple[AbstractModel, tuple[str, ...]]:
     """The model with its fixed values set, and the names of the parameters to fit."""
     if isinstance(fixed, Mapping):
-        model = model.replace(**{name: v for name, v in fixed.items() if v is not None})
+        model = model.holding({name: v for name, v in fixed.items() if v is not None})
     held, freed = ([names] if isinstance(names, str) else list(names) for names in (fixed, free))
     model = model.freeing(freed)
     declared = model.declarations()
@@ -132,7 +132,8 @@ def fit_model(model: AbstractModel, problem: Problem, options: Options) -> Fit:
         times=options.times,
     )
     search = Search(kernel, objective, options.optimiser)
-    end = search.run(problem.index_spreads, options.starts, options.also, options.max_steps)
+    starts = options.starts or model.default_starts
+    end = search.run(problem.index_spreads, starts, options.also, options.max_steps)
     if not np.isfinite(end.loss):
         raise NoSolutionError(
             f"No start gives {model.name} a sound price on these quotes. Check the fixed values, "

@@ -66,7 +66,8 @@ class Kernel(eqx.Module):
             model, problem.pool, problem.tranches, engine=engine, settings=settings
         )
         pillars = problem.pillars if problem.blank else None
-        if times is not None:
+        # A simulated walk is observed on every date, so more dates would change it.
+        if times is not None and not model.simulated:
             pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(times))
             pillars = pillars and pillars.padded(times)
         pool = problem.index_pool if problem.blank else problem.pool

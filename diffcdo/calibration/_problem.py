@@ -40,7 +40,9 @@ class Problem:
         rates: DiscountCurve | None = None,
         pool: Pool | None = None,
         convention: str | None = None,
+        times: int | None = None,
     ) -> Self:
+        """`times` pads the index's schedule, so that shorter ones compile nothing."""
         require_x64()
         require_type(market, Market, "market", 'diffcdo.example("itraxx-s9-5y")')
         if len(market.dates) > 1:
@@ -73,7 +75,9 @@ class Problem:
             spreads = np.interp(days, days[given], spreads[given])
         else:
             spreads = np.full(days.size, _index_guess(market))
-        priced = _index_pool(market, spreads).bootstrap(rates, **trade)
+        pillars = Pillars.build(market.maturities, **trade)
+        pillars = pillars.padded(times) if times else pillars
+        priced = _index_pool(market, spreads).bootstrap_on(pillars, rates)
         return cls(market, tranches, rates, priced, spreads, blank, None)
 
     @property

@@ -13,7 +13,6 @@ from ._kernel import Kernel
 from ._objectives import Objective
 from ._optimisers import first_order, least_squares
 
-DEFAULT_STARTS = 6
 _SCREENED_PER_START = 4
 _RACE_STEPS = 8
 _FINALISTS = 2

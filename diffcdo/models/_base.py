@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
 import numpy as np
@@ -14,15 +14,33 @@ from .._core.errors import InputError, unknown_name
 from ._parameters import Domain
 from ._scenarios import LayerMeans, Layers, Request, Scenarios
 
+if TYPE_CHECKING:
+    from ..market import DiscountCurve, Pool
+
 Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
 SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
 
 
-class AbstractModel(eqx.Module):
+class _NamesUnknownParameters(type(eqx.Module)):
+    def __call__(cls, *values: Any, **named: Any) -> Any:
+        try:
+            return super().__call__(*values, **named)
+        except TypeError:
+            known = [field.name for field in dataclasses.fields(cls) if field.init]
+            for name in set(named) - set(known):
+                raise unknown_name(f"{cls.__name__} parameter", name, known) from None
+            raise
+
+
+class AbstractModel(eqx.Module, metaclass=_NamesUnknownParameters):
     """A model of dependence between names. Every leaf is a parameter, and a float array."""
 
     #: The model's command-line name. Presets of one class make this a static field.
     name: ClassVar[str] = "custom"
+    #: How many starts a fit tries unless it is told.
+    default_starts: ClassVar[int] = 6
+    #: Whether prices come from simulation alone.
+    simulated: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
@@ -54,6 +72,12 @@ class AbstractModel(eqx.Module):
             if name not in self.declarations():
                 raise unknown_name(f"{self.name} parameter", name, self.declarations())
         return dataclasses.replace(self, **parameters)
+
+    def own_curves(
+        self, pool: "Pool", times: Float[Array, " date"], rates: "DiscountCurve | None"
+    ) -> "Pool":
+        """The pool as this model sees it. Only a model that cannot keep every curve changes it."""
+        return pool
 
     def freeing(self, names: Collection[str]) -> Self:
         """The same model, with any optional parameters among `names` made explicit, for a fit."""
@@ -97,6 +121,17 @@ class AbstractModel(eqx.Module):
         Each comes with a function from its parameters, as keywords, to some of this model's.
         """
         return ()
+
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        """Like `replace`, but other parameters give way where a joint limit needs it."""
+        try:
+            return self.replace(**values)
+        except InputError:
+            known = dict(values)
+            for name, value in self._others(values).items():
+                domain = self.domain_given(name, known)
+                known[name] = value if domain.contains(np.asarray(value)).all() else domain.at(0.5)
+            return self.replace(**known)
 
     def _others(self, names: Collection[str]) -> dict[str, Any]:
         return {name: value for name, value in self.parameters.items() if name not in names}

@@ -46,6 +46,11 @@ class OneFactor(AbstractConditional):
             )
             probability = self._at(scores)
             return Nodes(weights, probability, is_resolved(weights, probability, request))
+        scores, weights = self.rule(request)
+        return Nodes(weights, self._at(scores))
+
+    def rule(self, request: Request) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+        """The general rule's scores and weights."""
         centre = jnp.atleast_1d(jnp.asarray(self.centre))
         edges = panel_edges(self._cross, self.thresholds, centre, request)
         if self.breaks is not None:
@@ -54,8 +59,7 @@ class OneFactor(AbstractConditional):
         if request.kinks is not None:
             kinks = self._kink_scores(edges, request.kinks, request.exposure)
             edges = self._inside(jnp.concatenate([edges, kinks]))
-        scores, weights = gauss_nodes(edges, request)
-        return Nodes(weights, self._at(scores))
+        return gauss_nodes(edges, request)
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         score = scores[:, 0]

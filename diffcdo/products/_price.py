@@ -14,6 +14,7 @@ from .._core.tables import tranche_labels
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
+from ._arbitrage import seniority_doubts
 from ._pricer import Pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
@@ -104,4 +105,4 @@ def doubts(value: Valuation, model: AbstractModel) -> list[str]:
     if not outstanding.all():
         labels = np.array(tranche_labels(value.attach, value.detach))[outstanding == 0]
         messages.append(f"Past defaults have used up {', '.join(labels)}: all figures there are 0.")
-    return messages
+    return messages + seniority_doubts(value)

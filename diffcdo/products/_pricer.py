@@ -54,7 +54,7 @@ class Pricer(eqx.Module):
         engine: AbstractEngine | str | None,
         settings: Settings,
     ) -> "Pricer":
-        needs_recovery_law, reach = tranches.schedule.amortises, None
+        needs_recovery_law, reach, strikes = tranches.schedule.amortises, None, None
         inputs = (tranches.attach, tranches.detach, pool.realised_loss, pool.realised_recovery)
         known: list[Any] = [concrete(value) for value in (*inputs, pool.recovery)]
         if all(value is not None for value in known) and not model.has_random_recovery:
@@ -63,8 +63,9 @@ class Pricer(eqx.Module):
             ends = np.concatenate([lower[1], upper[1]])
             needs_recovery_law &= bool(np.any((ends > _GONE) & (ends < known[4].max())))
             rows = 1 + needs_recovery_law
+            strikes = np.hstack([lower, upper])[:rows]
             reach = count_reach(pool.size, known[4], lower[:rows], upper[:rows])
-        engine = choose_engine(engine, model, pool)
+        engine = choose_engine(engine, model, pool, strikes)
         return cls(
             *(tranches.attach, tranches.detach, tranches.coupon, tranches.schedule),
             engine=engine,
@@ -152,6 +153,7 @@ def make_request(
     settings: Settings,
 ) -> Request:
     """What to ask of `model` to price `pool`, which holds hazards, at `times`."""
+    pool = model.own_curves(pool, times, rates)
     pool = pool.expanded() if model.differs_by_name else pool
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
