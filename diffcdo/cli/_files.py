@@ -44,5 +44,9 @@ def file_options(
 
 def input_files(*groups: Any) -> list[str]:
     """The files that paths and groups of options name, which no output may replace."""
-    named = (getattr(group, name, None) for group in groups for name in ("fit", "pool", "curve"))
+    named = (
+        getattr(group, name, None)
+        for group in groups
+        for name in ("fit", "pool", "curve", "correlation")
+    )
     return [path for path in (*groups, *named) if isinstance(path, str)]

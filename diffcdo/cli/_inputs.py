@@ -5,13 +5,14 @@ import datetime
 import inspect
 from typing import Any, NamedTuple
 
-import jax
-
 import diffcdo as dc
 
-from .._core.errors import InputError, unknown_name
-from ..io import read_curve, read_market, read_pool
+from .._core.errors import InputError, warn
+from ..engines._choose import named_engine
+from ..engines._samplers import is_simulated
+from ..io import read_correlation, read_curve, read_market, read_pool
 from ..market import Market
+from ..products._price import prepare
 from ._files import file_options, parse_maturity
 from ._options import (
     Common,
@@ -42,9 +43,43 @@ def pricing_inputs(
     chosen = build_model(model, fit)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
-    return Pricing(
-        chosen, build_pool(pool, tranches.maturity[0], rates, common, fit), tranches, rates
-    )
+    names = build_pool(pool, tranches.maturity[0], rates, common, fit)
+    inputs = Pricing(chosen, names, tranches, rates)
+    if pool.correlation is not None:
+        inputs = inputs._replace(model=_with_matrix(inputs, pool.correlation, model, common))
+    return inputs._replace(model=_mapped(inputs, pool, fit, build_settings(common)))
+
+
+def _with_matrix(
+    inputs: Pricing, path: str, options: ModelOptions, common: Common
+) -> dc.models.AbstractModel:
+    model, pool = inputs.model, inputs.pool
+    if model.name not in ("gaussian", "student-t") or "rho" in parse_pairs(options.set, "--set"):
+        raise InputError(
+            "--correlation takes the place of rho in --model gaussian or student-t. "
+            "Choose one of them, and do not set rho."
+        )
+    matrix = read_correlation(path, names=pool.names, **file_options(common, "correlation"))
+    if len(matrix) != pool.size:
+        raise InputError(f"{path} has {len(matrix)} rows for {pool.size} names. Give --names.")
+    return dc.models.MatrixCopula(matrix, nu=model.parameters.get("nu"))  # type: ignore[arg-type]
+
+
+def _mapped(
+    inputs: Pricing, options: PoolOptions, fit: Any, settings: dc.Settings
+) -> dc.models.AbstractModel:
+    """The model; a fit's base correlations move to the strikes of another pool."""
+    model = inputs.model
+    rule = options.mapping or ("none" if options.pool is None else "share")
+    if fit is None or not isinstance(model, dc.models.BaseCorrelation):
+        if options.mapping not in (None, "none"):
+            raise InputError("--mapping is for a --fit of base-correlation. Leave it out.")
+        return model
+    if rule == "none":
+        return model
+    if options.mapping is None:
+        warn("The fit's base correlations are mapped to this pool by --mapping share.")
+    return dc.map_base_correlation(model, fit.pool, prepare(*inputs), rule=rule, settings=settings)
 
 
 def load_fit(options: ModelOptions) -> Any:
@@ -61,15 +96,19 @@ def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) 
     return dataclasses.replace(common, date=date, convention=convention)
 
 
-def pricing_keywords(model: ModelOptions, engine: EngineOptions, common: Common) -> dict[str, Any]:
+def pricing_keywords(
+    model: ModelOptions,
+    engine: EngineOptions,
+    common: Common,
+    priced: dc.models.AbstractModel | None = None,
+) -> dict[str, Any]:
     """The engine and settings of `dc.price`: those of the options, or else of a saved fit."""
     fit = load_fit(model)
-    return {
-        "engine": build_engine(engine) or (None if fit is None else fit.engine),
-        "settings": fit.settings
-        if fit is not None and common.resolution is None
-        else build_settings(common),
-    }
+    chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
+    if fit is None:
+        return {"engine": chosen, "settings": build_settings(common)}
+    settings = fit.settings if common.resolution is None else build_settings(common)
+    return {"engine": chosen or fit.engine, "settings": settings}
 
 
 def build_settings(common: Common) -> dc.Settings:
@@ -80,22 +119,23 @@ def build_model(
     options: ModelOptions, fit: Any = None, default: str | None = None
 ) -> dc.models.AbstractModel:
     given = parse_pairs(options.set, "--set")
+    if fit is not None and options.model is not None:
+        raise InputError("--model and --fit both choose the model. Keep one.")
+    # A model with random recovery prints as nig+krekel, so that is a name for it too.
+    name, _, rule = (options.model or default or "").partition("+")
     if fit is not None:
-        if options.model is not None:
-            raise InputError("--model and --fit both choose the model. Keep one.")
-        return fit.model.replace(**{k: parse_value(v, f"--set {k}") for k, v in given.items()})
-    name = options.model or default
-    if name is None:
+        model = fit.model
+    elif name:
+        construct = dc.models.get(name)
+        keywords = inspect.signature(construct).parameters
+        own = [key for key in given if key in keywords]
+        model = construct(**{k: _keyword(k, given.pop(k), keywords[k].default) for k in own})
+    else:
         raise InputError(
-            f"No model is chosen. Give --model ({', '.join(dc.models.names())}) or --fit FILE."
+            "No model is chosen. Give --fit FILE, or --model as 'diffcdo models' lists."
         )
-    construct = dc.models.get(name)
-    keywords = inspect.signature(construct).parameters
-    if not given or given.keys() <= keywords.keys():
-        return construct(**{k: _keyword(k, v, keywords[k].default) for k, v in given.items()})
-    model = construct()
-    for key in given.keys() - model.parameters.keys():
-        raise unknown_name(f"{name} parameter", key, model.parameters)
+    if rule := options.recovery_model or rule:
+        model = dc.models.with_recovery(model, rule)
     return model.replace(**{key: parse_value(text, f"--set {key}") for key, text in given.items()})
 
 
@@ -233,12 +273,18 @@ def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> d
     }
 
 
-def build_engine(options: EngineOptions) -> dc.engines.AbstractEngine | str | None:
+def build_engine(
+    options: EngineOptions, model: dc.models.AbstractModel | None = None
+) -> dc.engines.AbstractEngine | str | None:
+    """The engine named. A `model` that is always simulated takes --seed and --paths without one."""
     if options.seed is None and options.paths is None:
         return options.engine
-    for engine in (getattr(dc.engines, name) for name in dc.engines.__all__):
-        fields = {field.name for field in dataclasses.fields(engine)}
-        if {"key", "paths"} <= fields and engine.name == (options.engine or "").lower():
-            given = {"paths": options.paths, "key": jax.random.key(options.seed or 0)}
-            return engine(**{name: value for name, value in given.items() if value is not None})
-    raise InputError("--seed and --paths are for simulations. Leave them out, or give --engine mc.")
+    named = named_engine(options.engine)
+    if isinstance(named, dc.engines.MonteCarlo):
+        named = None
+    elif model is None or not is_simulated(model):
+        raise InputError(
+            "--seed and --paths are for simulations. Leave them out, or give --engine mc."
+        )
+    given: dict[str, Any] = {"key": options.seed or 0, "paths": options.paths, "conditional": named}
+    return dc.engines.MonteCarlo(**given)

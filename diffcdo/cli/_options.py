@@ -30,6 +30,8 @@ class ModelOptions:
     """The model; 'diffcdo models' lists them."""
     set: Pairs = ()
     """A parameter, such as rho=0.3. Repeat it for more. Overrides a fit's."""
+    recovery_model: Annotated[str | None, Parameter(metavar="NAME")] = None
+    """Random recovery: amraoui-hitier, or for the Gaussian, krekel."""
     fit: File = None
     """A saved fit, in place of --model. Its pool and rates apply unless others are given."""
 
@@ -49,6 +51,10 @@ class PoolOptions:
     """A file of names and their spreads, or made-up-pool."""
     index_spread: Spread = None
     """Scale the hazards of --pool until its index has this spread to the trade's maturity."""
+    correlation: File = None
+    """A correlation matrix of the names, in place of rho in gaussian or student-t."""
+    mapping: Literal["none", "ratio", "share"] | None = None
+    """How a fit's base correlations move to another pool: by default share, with --pool."""
 
 
 @group("Tranches", 3)

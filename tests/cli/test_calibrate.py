@@ -39,11 +39,13 @@ def test_an_unconverged_fit_is_printed_with_status_1(run):
     assert "error: The fit did not converge" in err.splitlines()[-1]
 
 
-def test_price_takes_from_a_fit_what_is_not_given(run, monkeypatch):
-    fit = dc.calibrate(dc.models.Gaussian(), dc.example("itraxx-s9-5y"))
-    monkeypatch.setattr(dc, "load_fit", lambda path: fit, raising=False)
+def test_price_takes_from_a_fit_what_is_not_given(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fitted = run(f"{LINE} --save fit.json --json").json["tranches"]
     trade = "--tranches 0-3,3-6,6-9 --coupon 500bp --json --maturity"
     again = run(f"price --fit fit.json {trade} 2013-06-20").json["tranches"]
-    assert [row["upfront"] for row in again] == pytest.approx(fit.model_upfront[:3], abs=1e-9)
+    assert [row["upfront"] for row in again] == pytest.approx(
+        [row["model_upfront"] for row in fitted[:3]], abs=1e-9
+    )
     given = f"--set rho=0.2 --hazard 1% --rate 3% {trade} 5y"
     assert run(f"price --fit fit.json {given}").json == run(f"price --model gaussian {given}").json

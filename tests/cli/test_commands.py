@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import diffcdo as dc
+from diffcdo.cli._inputs import build_engine, build_model, pricing_inputs
+from diffcdo.cli._options import Common, EngineOptions, ModelOptions, PoolOptions, TradeOptions
 
 TRADE = "--tranches 0-3,3-7,0-100 --maturity 5y"
 PRICE = f"price --model gaussian {TRADE} --rate 3% --hazard 1.5%"
@@ -44,6 +46,26 @@ def test_each_file_takes_its_own_options(run, tmp_path):
     ).json
     flat = run(f"{line} --spread 90bp --rate 3%").json
     assert column(from_files, "upfront") == pytest.approx(column(flat, "upfront"), abs=1e-6)
+
+
+def test_options_build_the_model_and_engine(tmp_path):
+    wrapped = build_model(
+        ModelOptions(model="nig+amraoui-hitier", set=("recovery_min=10%,alpha=2",))
+    )
+    assert wrapped.name == "nig+amraoui-hitier"
+    assert (wrapped.parameters["recovery_min"], wrapped.parameters["alpha"]) == (0.1, 2)
+    curve = build_model(ModelOptions(model="base-correlation", set=("rho=.2,.3", "detach=3%,7%")))
+    assert curve.detach.tolist() == [0.03, 0.07]
+    (tmp_path / "matrix.csv").write_text("1,0.25\n0.25,1")
+    model, *_ = pricing_inputs(
+        ModelOptions(model="student-t", set=("nu=5",)),
+        PoolOptions(hazard=0.01, names=2, correlation=str(tmp_path / "matrix.csv")),
+        TradeOptions(tranches="0-3", maturity="5y"),
+        Common(rate=0.03),
+    )
+    assert (model.correlation[0, 1], model.nu) == (0.25, 5)
+    engine = build_engine(EngineOptions(engine="lhp", paths=2048), model)
+    assert (engine.name, engine.paths, engine.conditional.name) == ("mc", 2048, "lhp")
 
 
 def test_models_and_examples_are_listed(run):
@@ -100,6 +122,10 @@ def test_check_shows_each_kind(run, tmp_path, text, kind, shown):
         (f"{PRICE} --resolution 0", "resolution"),
         (f"{PRICE} --date 28/03/2025", "not a date"),
         (f"{PRICE} --convention isda", "--date"),
+        (f"{PRICE} --mapping ratio", "base-correlation"),
+        (f"{PRICE} --set rho=0.3 --correlation matrix.csv", "do not set rho"),
+        (f"{PRICE} --recovery-model krekl", "Did you mean 'krekel'"),
+        (f"{PRICE} --engine mc --seed -1", "whole number"),
         (f"{PRICE} --engine lhp --seed 1", "for simulations"),
         (PRICE.replace("gaussian", "gausian"), "Did you mean 'gaussian'"),
         (PRICE.replace("0-3", "3-0"), "attach must be below detach"),

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import diffcdo as dc
-from diffcdo.calibration._quote_checks import check_quotes, stale_quotes
+from diffcdo.market._quote_checks import check_quotes, stale_quotes
 
 
 def kinds(quotes):

@@ -28,6 +28,8 @@ assert not any(main([*name, "--help"]) for name in [[], *([n] for n in command_n
 assert not {"jax", "numpy", "pandas"} & sys.modules.keys()
 assert main(["check", "made-up-pool"]) == 0
 assert not {"jax", "pandas", "scipy"} & sys.modules.keys()
+assert main(["check", "itraxx-s3"]) == 0
+assert not {"jax", "pandas"} & sys.modules.keys()
 """
     done = python("-c", program, capture_output=True)
     assert (done.returncode, done.stderr) == (0, "")

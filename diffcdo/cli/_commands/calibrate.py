@@ -53,7 +53,7 @@ def calibrate(
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
     keywords = fit_keywords(fitting, quotes, on_date_of(market, common))
-    fit = dc.calibrate(start, market, engine=build_engine(engine), **keywords)
+    fit = dc.calibrate(start, market, engine=build_engine(engine, start), **keywords)
     if save is not None:
         fit.save(save)
     for message in fit.warnings * common.json:  # the table has them among its notes

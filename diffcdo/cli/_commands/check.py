@@ -49,7 +49,7 @@ def check(
 def _quote_findings(reading: "Reading") -> list[str]:
     if reading.kind != "quotes":
         return []
-    from ...calibration._quote_checks import check_quotes
+    from ...market._quote_checks import check_quotes
     from ...market._quotes import Market
 
     return [finding.message for finding in check_quotes(Market(reading.rows))]

@@ -31,5 +31,5 @@ def price(
     from .._results import describe, price_json
 
     inputs = pricing_inputs(model, pool, trade, common)
-    value = dc.price(*inputs, **pricing_keywords(model, engine, common))
+    value = dc.price(*inputs, **pricing_keywords(model, engine, common, inputs.model))
     return Output(f"{describe(inputs)}\n\n{value}", price_json(inputs, value))

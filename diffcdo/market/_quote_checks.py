@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core.errors import warn
-from ..market._quotes import Market, Quote
+from ._quotes import Market, Quote
 
 # What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
 _CONVENTIONS = 0.02
