@@ -30,3 +30,12 @@ from .io import read_correlation as read_correlation
 from .io import example as example
 from .io import examples as examples
 from .io import write_table as write_table
+from .calibration import load_fit as load_fit
+from .calibration import ImpliedCorrelations as ImpliedCorrelations
+from .calibration import implied_correlations as implied_correlations
+from .calibration import implied_smile as implied_smile
+from .products import BasketValuation as BasketValuation
+from .products import LossDistribution as LossDistribution
+from .products import basket as basket
+from .products import loss_distribution as loss_distribution
+from .products import map_base_correlation as map_base_correlation

@@ -1,35 +1,84 @@
 """Which engine prices a pool."""
 
+import dataclasses
+
+import numpy as np
+
+from .._core.checks import concrete
 from .._core.errors import InputError, unknown_name
 from ..market import Pool
-from ..models import AbstractModel
+from ..models import AbstractModel, AbstractScenarioModel
+from ..models._recovery import Krekel
+from ._adjusted_binomial import AdjustedBinomial
 from ._base import AbstractEngine
 from ._binomial import Binomial
+from ._fft import FFT, exact_count
 from ._large_pool import LargePool
+from ._monte_carlo import MonteCarlo
 from ._recursion import Recursion
 
-_BY_NAME = {engine.name: engine for engine in (LargePool, Binomial, Recursion)}
+_ENGINES = (LargePool, Binomial, Recursion, FFT, AdjustedBinomial, MonteCarlo)
 
 
 def choose_engine(
-    engine: AbstractEngine | str | None, model: AbstractModel, pool: Pool
+    engine: AbstractEngine | str | None,
+    model: AbstractModel,
+    pool: Pool,
+    strikes: np.ndarray | None = None,
 ) -> AbstractEngine:
-    """The engine asked for, if it suits the pool; by default the fastest exact one."""
-    equal_losses = pool.recovery.ndim == 0 and pool.notional.ndim == 0
-    homogeneous = equal_losses and pool.curves()[1].shape[0] == 1 and not model.differs_by_name
+    """The engine asked for, if it suits the pool; by default the fastest exact one.
+
+    `strikes[amount, point]` are the ends of the layers that it will be asked about, if known.
+    """
+    engine = named_engine(engine)
     if engine is None:
-        engine = Binomial() if homogeneous else Recursion()
-    if isinstance(engine, str):
-        if engine.lower() not in _BY_NAME:
-            raise unknown_name("engine", engine, _BY_NAME)
-        engine = _BY_NAME[engine.lower()]()
-    if isinstance(engine, Binomial) and not homogeneous:
-        raise InputError(
-            "The binomial engine needs equal names, and this pool's differ. Leave out `engine`."
-        )
-    if isinstance(engine, Recursion) and not equal_losses:
-        raise InputError(
-            "The recursion needs names that lose equal amounts, and this pool's notionals or "
-            "recoveries differ. Leave out `engine`."
-        )
+        engine = next(e for e in (Binomial(), Recursion(), FFT()) if not _unfit(e, model, pool))
+    if reason := _unfit(engine, model, pool):
+        raise InputError(f"{reason} Leave out `engine`, or choose fft.")
+    if isinstance(engine, FFT):
+        return _planned(engine, model, pool, strikes)
     return engine
+
+
+def named_engine(engine: AbstractEngine | str | None) -> AbstractEngine | None:
+    if engine is None or isinstance(engine, AbstractEngine):
+        return engine
+    by_name = {kind.name: kind for kind in _ENGINES}
+    key = str(engine).strip().lower().replace("_", "-")
+    if key not in by_name:
+        raise unknown_name("engine", engine, by_name)
+    return by_name[key]()
+
+
+def _unfit(engine: AbstractEngine, model: AbstractModel, pool: Pool) -> str | None:
+    """Why the engine cannot price this pool under this model, if it cannot."""
+    equal_losses = pool.recovery.ndim == 0 and pool.notional.ndim == 0
+    if isinstance(engine, Binomial):
+        if not equal_losses or pool.curves()[1].shape[0] > 1 or model.differs_by_name:
+            return "The binomial engine needs equal names, and this pool's differ."
+        if isinstance(model, Krekel):
+            return "The binomial engine needs one recovery in each scenario; krekel has several."
+    if isinstance(engine, Recursion):
+        need = "The recursion needs names that lose equal amounts"
+        if not equal_losses:
+            return f"{need}, and this pool's notionals or recoveries differ."
+        if model.has_random_recovery:
+            return f"{need}, and recovery is random under {model.name}."
+    return None
+
+
+def _planned(engine: FFT, model: AbstractModel, pool: Pool, strikes: np.ndarray | None) -> FFT:
+    """The engine with a lattice that holds the pool's losses exactly, where there is one."""
+    recovery, notional = concrete(pool.recovery), concrete(pool.notional)
+    if recovery is None or notional is None:
+        return engine
+    points = engine.points
+    if points is None and not model.has_random_recovery:
+        curves = pool.size if model.differs_by_name else pool.curves()[1].shape[0]
+        shares = np.broadcast_to(notional / (notional.mean() * pool.size), curves)
+        amounts = np.stack([shares * (1 - recovery), shares * recovery])[..., None]
+        if strikes is None or not isinstance(model, AbstractScenarioModel):
+            points = exact_count(amounts, pool.size, None)
+        else:
+            points = exact_count(amounts[: len(strikes)], pool.size, strikes)
+    return dataclasses.replace(engine, points=points, planned=True)

@@ -1,0 +1,174 @@
+"""Bootstrapping a base correlation surface from quotes."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.errors import InputError, NoSolutionError
+from ..models import AbstractModel, BaseCorrelation, Gaussian
+from ..products import Valuation
+from ..products._price import run_pricer
+from ..products._pricer import Pricer
+from ._calibrate import Options, fit_model, make_fit
+from ._fit import Fit
+from ._problem import Problem, quoted
+
+_REPRICED = 1e-7  # of the tranche's notional
+_INDEX_ROUNDS = 40
+
+
+class Terms(NamedTuple):
+    """A fair upfront and running coupon. Without an upfront, the spread is what is quoted."""
+
+    upfront: float
+    running: float
+
+    @property
+    def quoted(self) -> float:
+        return self.upfront or self.running
+
+    def level(self, protection: Any, annuity: Any) -> float:
+        """The quote, in the same terms, that these legs give."""
+        return float(protection - self.running * annuity if self.upfront else protection / annuity)
+
+    def shown(self, level: float) -> str:
+        return f"{100 * level:z.3f}% upfront" if self.upfront else f"{1e4 * level:z.2f}bp"
+
+
+@fit_model.register
+def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Options) -> Fit:
+    """Each quote gives one correlation, so nothing is minimised: the strikes are the quotes'."""
+    if options.free != ("rho",):
+        raise InputError(
+            "A base-correlation fit solves every rho at the quoted strikes and maturities. "
+            "Leave out what is fixed or freed."
+        )
+    problem = with_index_levels(problem, Gaussian(), options)
+    model, value, used = _bootstrap(problem, options)
+    quotes, notes = problem.market.quotes, []
+    errors = np.asarray(value.upfront) - quoted(problem.market, "upfront")
+    for i in np.flatnonzero(~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)):
+        terms = Terms(quotes[i].upfront, quotes[i].running)
+        tranche = f"{quotes[i].label} to {quotes[i].maturity}"
+        nearest = terms.shown(terms.level(value.protection[i], value.annuity[i]))
+        if i in used:
+            side = "highest" if errors[i] < 0 else "lowest"
+            raise NoSolutionError(
+                f"No base correlation reprices {tranche}: given the tranches below it, the {side} "
+                f"reachable quote is {nearest}. Check the index spread and the pool, leave this "
+                "quote out, or fit a model with stochastic recovery."
+            )
+        notes.append(
+            f"{tranche} has no base correlation of its own: the index and the other tranches "
+            f"price it at {nearest}, which misses its quote by {100 * errors[i]:.3g} points."
+        )
+    return make_fit(model, problem, options, value, converged=True, warnings=notes)
+
+
+def with_index_levels(problem: Problem, model: AbstractModel, options: Options) -> Problem:
+    """The problem with its blank index spreads solved.
+
+    Tranches that cover the pool add up to the index, whatever the model. Without them the spread
+    is fitted together with the `rho` of `model`.
+    """
+    if not problem.blank:
+        return problem
+    market, blank = problem.market, list(problem.blank)
+    covers = [_cover(problem, position) for position in blank]
+    if not all(covers):
+        plain = Options(free=("rho",), engine=options.engine, settings=options.settings)
+        fit = fit_model(model, problem, dataclasses.replace(plain, times=options.times))
+        return _at_spreads(problem, np.array(list(fit.index_spreads.values())))
+
+    attach, detach, upfront, running = (
+        np.array(quoted(market, field)) for field in ("attach", "detach", "upfront", "running")
+    )
+    for _ in range(_INDEX_ROUNDS):
+        value = _bootstrap(problem, options)[1]
+        paid = (detach - attach) * (upfront + running * np.asarray(value.annuity))
+        received = (detach - attach) * np.asarray(value.protection)
+        ratios = np.array([paid[rows].sum() / received[rows].sum() for rows in covers])
+        if np.abs(ratios - 1).max() < 1e-9:
+            return problem
+        spreads = problem.index_spreads.copy()
+        spreads[blank] *= np.clip(ratios, 0.5, 2)
+        problem = _at_spreads(problem, spreads)
+    raise NoSolutionError("The tranches add up to no index spread. Give the index spread.")
+
+
+def _cover(problem: Problem, position: int) -> list[int]:
+    """The quotes of one maturity that run from 0 to 100% without a gap, or none."""
+    rows, reached = [], 0.0
+    for row, quote in enumerate(problem.market.quotes):
+        if quote.maturity == problem.market.maturities[position] and quote.attach == reached:
+            rows.append(row)
+            reached = quote.detach
+    return rows if reached == 1 else []
+
+
+def _at_spreads(problem: Problem, spreads: np.ndarray) -> Problem:
+    problem = dataclasses.replace(problem, index_spreads=spreads)
+    trade = {"date": problem.date, "convention": problem.tranches.convention}
+    return dataclasses.replace(problem, pool=problem.index_pool.bootstrap(problem.rates, **trade))
+
+
+def _bootstrap(problem: Problem, options: Options) -> tuple[BaseCorrelation, Valuation, list[int]]:
+    """The surface, solved upward and then outward; its prices; and the quotes that set it.
+
+    A strike with no quote of its own, as after a gap, takes the line between its neighbours.
+    """
+    pool, quotes, maturities = problem.pool.unlabelled(), problem.market.quotes, {}
+    lost, live = float(pool.realised_loss), 1 - float(pool.realised_loss + pool.realised_recovery)
+    most = lost + live * float(np.sum(np.asarray(pool.weights) * (1 - np.asarray(pool.recovery))))
+    for row, quote in sorted(enumerate(quotes), key=lambda pair: pair[1].detach):
+        if lost < quote.detach < most - 1e-12:
+            maturities.setdefault(quote.maturity, {}).setdefault(quote.detach, row)
+    if not maturities:
+        raise InputError(
+            f"No quoted tranche detaches below the pool's greatest loss, {100 * most:g}%, so none "
+            "has a base correlation. Add a junior tranche."
+        )
+    curves = [maturities[maturity] for maturity in sorted(maturities)]
+    used = [row for curve in curves for row in curve.values()]
+    points = {point for row in used for point in (quotes[row].attach, quotes[row].detach)}
+    strikes = np.array(sorted(point for point in points if point > lost))
+    years = np.asarray(problem.tranches.schedule.maturities)[[min(c.values()) for c in curves]]
+    surface = np.full((len(curves), strikes.size), 0.3)
+
+    def model() -> BaseCorrelation:
+        return BaseCorrelation(surface if len(curves) > 1 else surface[0], strikes, years)
+
+    pricer = Pricer.plan(
+        model(), pool, problem.tranches, engine=options.engine, settings=options.settings
+    )
+    if options.times is not None:
+        pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
+
+    def excess(rho: float, at: int, solved: list[float], row: int) -> float:
+        surface[at:] = np.interp(strikes, list(curves[at])[: len(solved) + 1], [*solved, rho])
+        value = run_pricer(pricer, model(), pool, problem.rates)
+        return float(np.asarray(value.upfront)[row]) - quotes[row].upfront
+
+    for at, curve in enumerate(curves):
+        solved: list[float] = []
+        for row in curve.values():
+            miss = functools.partial(excess, at=at, solved=solved, row=row)
+            rho = _falling_root(functools.cache(miss), solved[-1] if solved else surface[at, 0])
+            miss(rho)
+            solved.append(rho)
+    return model(), run_pricer(pricer, model(), pool, problem.rates), used
+
+
+def _falling_root(excess: Callable[[float], float], start: float) -> float:
+    """The correlation at which a falling `excess` is zero, or else the nearer of 0 and 1."""
+    from scipy.optimize import brentq
+
+    near, step = float(start), np.copysign(0.12, excess(float(start)))
+    while (far := float(np.clip(near + step, 0, 1))) != near:
+        if excess(far) * excess(near) <= 0:
+            return float(brentq(excess, near, far, xtol=1e-12))  # type: ignore[arg-type]
+        near, step = far, 1.5 * step
+    return near

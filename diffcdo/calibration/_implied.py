@@ -1,0 +1,316 @@
+"""Base and compound correlations, from quotes or from a model's prices."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, final
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.checks import require_type
+from .._core.errors import InputError, NoSolutionError
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from .._core.tables import Column, Table, Tabular, tranche_labels
+from ..engines import AbstractEngine
+from ..market import DiscountCurve, Market, Pool
+from ..market._dates import maturity_label
+from ..models import AbstractModel, BaseCorrelation, Gaussian
+from ..products import Tranches, price
+from ..products._price import prepare
+from ..products._pricer import Pricer
+from ._base_correlation import Terms, with_index_levels
+from ._calibrate import Options
+from ._problem import Problem, quoted
+
+Vector = Float[np.ndarray, " tranche"]
+# Prices move with sqrt(rho) and sqrt(1 - rho), so the scan is even in the angle between them.
+_ANGLES = np.pi / 2 * np.concatenate([[0, 0.005], np.linspace(0, 1, 21)[1:-1], [0.995, 1]])
+_FLAT = 1e-7  # a tranche whose upfront moves less than this has no implied correlation
+_UNSOUND = 1e-4  # an error in the pool's expected loss
+
+
+@final
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ImpliedCorrelations(Tabular):
+    """The values of `model`'s `rho` that reprice each tranche.
+
+    `base_correlation` belongs to the detachment point, and is NaN where none exists; each
+    maturity is solved by itself. `compound_correlations` has every root, of which there may be
+    none or two. One correlation can give quotes from `lowest_quote` to `highest_quote`, which
+    like `quote` are upfronts or spreads as `quoted_as` says. `warnings` explain what is missing.
+    """
+
+    model: AbstractModel
+    attach: Vector
+    detach: Vector
+    maturity: tuple[str, ...]
+    base_correlation: Vector
+    compound_correlations: tuple[tuple[float, ...], ...]
+    quoted_as: tuple[str, ...]
+    quote: Vector
+    lowest_quote: Vector
+    highest_quote: Vector
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `diffcdo implied --json` prints. None stands for no value."""
+        names = [field.name for field in dataclasses.fields(self)][1:-1]
+        rows = zip(*(getattr(self, name) for name in names), strict=True)
+        held = {k: np.asarray(v).tolist() for k, v in self.model.parameters.items() if k != "rho"}
+        return {
+            "model": self.model.name,
+            "parameters": held,
+            "tranches": [dict(zip(names, map(_plain, row), strict=True)) for row in rows],
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _tables(self) -> Sequence[Table]:
+        columns = [
+            Column("tranche", tranche_labels(self.attach, self.detach)),
+            Column("maturity", self.maturity),
+            Column("base_correlation", self.base_correlation, "%", ".2f"),
+            Column("compound_correlations", self.compound_correlations, "%", ".2f"),
+        ]
+        title = f"Implied correlations: the rho of {self.model.name} that reprices each tranche"
+        return [Table(title, columns, self.warnings)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if np.isfinite(value) else None
+    return list(value) if isinstance(value, tuple) else value
+
+
+def implied_correlations(
+    market: Market,
+    *,
+    model: AbstractModel | None = None,
+    rates: DiscountCurve | None = None,
+    pool: Pool | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> ImpliedCorrelations:
+    """Base and compound correlations of one date's quotes, under the Gaussian copula.
+
+    With a `model`, its `rho` is inverted instead, and its other parameters are held. The other
+    options are those of `calibrate`.
+    """
+    problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
+    return implied_by(problem, model, Options(free=("rho",), engine=engine, settings=settings))
+
+
+def implied_by(
+    problem: Problem, model: AbstractModel | None, options: Options
+) -> ImpliedCorrelations:
+    """`implied_correlations` of a resolved problem. It uses the engine, settings and times."""
+    model = _invertible(model)
+    problem = with_index_levels(problem, model, options)
+    terms = map(Terms, quoted(problem.market, "upfront"), quoted(problem.market, "running"))
+    found = _invert(model, problem.pool, problem.tranches, problem.rates, list(terms), options)
+    notes = [
+        f"The index spread to {problem.market.maturities[i]} is blank, and is fitted at "
+        f"{1e4 * problem.index_spreads[i]:.2f}bp."
+        for i in problem.blank
+    ]
+    return dataclasses.replace(found, warnings=(*notes, *found.warnings))
+
+
+def implied_smile(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches,
+    rates: DiscountCurve,
+    *,
+    under: AbstractModel | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> ImpliedCorrelations:
+    """The correlations that `model`'s own prices imply, `under` the Gaussian copula or another."""
+    under, pool = _invertible(under), prepare(model, pool, tranches, rates)
+    value = price(model, pool, tranches, rates, engine=engine, settings=settings)
+    terms = list(map(Terms, np.asarray(value.upfront).tolist(), np.asarray(value.coupon).tolist()))
+    options = Options(free=("rho",), engine=engine, settings=settings)
+    return _invert(under, pool, tranches, rates, terms, options)
+
+
+def _invertible(model: AbstractModel | None) -> AbstractModel:
+    if model is None or isinstance(model, BaseCorrelation):
+        return Gaussian()
+    require_type(model, AbstractModel, "model", "diffcdo.models.DoubleT()")
+    if "rho" not in model.parameters or model.parameters["rho"].ndim:
+        raise InputError(
+            f"{model.name} has no single parameter rho to invert. Choose a model that has, or ask "
+            "for the smile of its prices (--smile-of, or implied_smile in Python)."
+        )
+    model.check()
+    return model
+
+
+@jax.jit
+def _equity_legs(
+    pricer: Pricer, model: AbstractModel, rho: Array, pool: Pool, rates: DiscountCurve
+) -> tuple[Array, Array]:
+    """Protection, annuity and notional of each equity tranche, as shares of the original pool."""
+    value = pricer(model.replace(rho=rho), pool, rates)
+    legs = jax.numpy.stack([value.protection, value.annuity, jax.numpy.ones_like(value.annuity)])
+    return legs * (value.outstanding * value.detach)[None, :], value.mean_error
+
+
+class _Scan(NamedTuple):
+    """`legs(angle)[leg, end, tranche]` are those of the equity tranches to each tranche's ends."""
+
+    legs: Callable[[float], np.ndarray]
+    rho: Callable[[float], float]
+    angles: list[float]
+
+
+def _scan(
+    model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve, options: Options
+) -> _Scan:
+    ends = np.stack([tranches.attach, tranches.detach])
+    equity = Tranches(
+        np.zeros(ends.size),
+        np.where(ends > 0, ends, ends[1]).ravel(),
+        tranches.maturity * 2,
+        date=tranches.date,
+        convention=tranches.convention,
+    )
+    pool = pool.unlabelled()
+    pricer = Pricer.plan(model, pool, equity, engine=options.engine, settings=options.settings)
+    if options.times is not None:
+        pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
+    held = {name: np.asarray(value) for name, value in model.parameters.items() if name != "rho"}
+    domain = model.domain_given("rho", held)
+
+    def rho(angle: float) -> float:
+        return float(domain.lower + (domain.upper - domain.lower) * np.sin(angle) ** 2)
+
+    @functools.cache
+    def priced(angle: float) -> tuple[np.ndarray, bool]:
+        legs, miss = _equity_legs(pricer, model, np.float64(rho(angle)), pool, rates)
+        legs = np.asarray(legs).reshape(3, *ends.shape) * (ends > 0)
+        return legs, bool(np.isfinite(legs).all() and float(miss) < _UNSOUND)
+
+    angles = [a for a in _ANGLES.tolist() if domain.contains(np.asarray(rho(a))) and priced(a)[1]]
+    if len(angles) < 3:
+        raise NoSolutionError(
+            f"{model} gives no sound price at any rho. Move its other parameters away from the "
+            "edge of their domain, or raise the resolution."
+        )
+    return _Scan(lambda angle: priced(float(angle))[0], rho, angles)
+
+
+def _invert(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches,
+    rates: DiscountCurve,
+    quotes: Sequence[Terms],
+    options: Options,
+) -> ImpliedCorrelations:
+    scan = _scan(model, pool, tranches, rates, options)
+    attach, detach = np.asarray(tranches.attach), np.asarray(tranches.detach)
+    maturities, labels = (
+        tuple(map(maturity_label, tranches.maturity)),
+        tranche_labels(attach, detach),
+    )
+    base, lowest, highest = np.full((3, len(quotes)), np.nan)
+    compound: list[tuple[float, ...]] = [()] * len(quotes)
+    solved: dict[tuple[str, float], float] = {}
+    notes: dict[str, None] = {}
+
+    for row in np.lexsort((detach, np.asarray(tranches.schedule.maturity_index))):
+        quote, maturity = quotes[row], maturities[row]
+        name = f"{labels[row]} to {maturity}"
+        below, whole = scan.legs(scan.angles[0])[2, :, row]
+        if whole - below < 1e-12:
+            notes[f"Past defaults have used up {name}."] = None
+            continue
+
+        def level(lower: float | None, upper: float, row: int = row) -> float:
+            """The quote with the upper end at one angle, and the lower at another or the same."""
+            junior = scan.legs(upper if lower is None else lower)[:, 0, row]
+            legs = scan.legs(upper)[:, 1, row] - junior
+            return quotes[row].level(*legs[:2] / legs[2])
+
+        roots, reach = _roots(functools.partial(level, None), quote.quoted, scan.angles)
+        compound[row], (lowest[row], highest[row]) = tuple(map(scan.rho, roots)), reach
+        if reach[1] - reach[0] < _FLAT:
+            notes[f"The price of {name} does not depend on correlation."] = None
+        elif not roots:
+            notes[f"{name} has no compound correlation: {_out_of_reach(quote, reach)}."] = None
+
+        lower = solved.get((maturity, attach[row]))
+        if below > 0 and lower is None:
+            if detach[row] < 1:
+                gap = f"there is none at {100 * attach[row]:g}% to build on"
+                notes[f"{name} has no base correlation: {gap}."] = None
+            continue
+        if below > 0:
+            roots, reach = _roots(functools.partial(level, lower), quote.quoted, scan.angles)
+        if roots:
+            base[row] = scan.rho(roots[0])
+            solved.setdefault((maturity, detach[row]), roots[0])
+        elif reach[1] - reach[0] >= _FLAT and below > 0:
+            notes[f"{name} has no base correlation: {_out_of_reach(quote, reach)}."] = None
+
+    if len(scan.angles) < _ANGLES.size - 4:
+        span = f"{scan.rho(scan.angles[0]):.3g} to {scan.rho(scan.angles[-1]):.3g}"
+        notes[f"{model.name} was priced soundly only at some rho from {span}."] = None
+    return ImpliedCorrelations(
+        model=model,
+        attach=attach,
+        detach=detach,
+        maturity=maturities,
+        base_correlation=base,
+        compound_correlations=tuple(compound),
+        quoted_as=tuple("upfront" if quote.upfront else "spread" for quote in quotes),
+        quote=np.array([quote.quoted for quote in quotes]),
+        lowest_quote=lowest,
+        highest_quote=highest,
+        warnings=tuple(notes),
+    )
+
+
+def _roots(
+    level: Callable[[float], float], target: float, angles: Sequence[float]
+) -> tuple[list[float], tuple[float, float]]:
+    """Every angle at which `level` is `target`, and the least and most that it reaches."""
+    from scipy.optimize import brentq, minimize_scalar
+
+    found = {angle: level(angle) for angle in angles}
+    values = np.array(list(found.values()))
+    if np.ptp(values) < _FLAT:
+        return [], (values.min(), values.max())
+    # Two roots can hide between neighbouring angles, on either side of a turning point.
+    for i in range(1, len(angles) - 1):
+        before, after = values[i] - values[i - 1], values[i] - values[i + 1]
+        if before * after > 0 and max(abs(before), abs(after)) > _FLAT:
+            turn: Any = minimize_scalar(
+                lambda angle, sign=-np.sign(before): sign * level(angle),
+                bounds=(angles[i - 1], angles[i + 1]),
+                options={"xatol": 1e-5},
+            )
+            found[turn.x] = level(turn.x)
+
+    points = sorted(found)
+    excess = np.array([found[angle] for angle in points]) - target
+    side = np.where(np.abs(excess) < 1e-11, 0, np.sign(excess))
+    roots = [points[i] for i in np.flatnonzero((side == 0) & (np.diff(side, prepend=1) != 0))]
+    for i in np.flatnonzero(side[:-1] * side[1:] < 0):
+        roots.append(brentq(lambda angle: level(angle) - target, *points[i : i + 2], xtol=1e-10))  # type: ignore
+    return sorted(roots), (min(found.values()), max(found.values()))
+
+
+def _out_of_reach(quote: Terms, reach: tuple[float, float]) -> str:
+    low, high = map(quote.shown, reach)
+    return (
+        f"{quote.shown(quote.quoted)} is out of reach; the lowest reachable quote is {low}, and "
+        f"the highest {high}"
+    )

@@ -1,0 +1,76 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .._options import (
+    COMMON,
+    ENGINE,
+    MODEL,
+    QUOTES,
+    Common,
+    EngineOptions,
+    ModelOptions,
+    QuoteOptions,
+    QuotesFile,
+)
+from .._output import Output
+
+_SMILE_HELP = "Invert a saved fit's prices, or those of this model once fitted, and not the quotes."
+
+
+def implied(
+    file: QuotesFile,
+    /,
+    *,
+    smile_of: Annotated[str | None, Parameter(metavar="MODEL|FIT", help=_SMILE_HELP)] = None,
+    model: ModelOptions = MODEL,
+    quotes: QuoteOptions = QUOTES,
+    engine: EngineOptions = ENGINE,
+    common: Common = COMMON,
+) -> Output:
+    """Base and compound correlations: Gaussian, or the rho of --model or --fit.
+
+    Example: diffcdo implied itraxx-s9-5y
+    """
+    import os
+
+    import diffcdo as dc
+
+    from ..._core.errors import warn
+    from ...calibration._problem import Problem
+    from .._inputs import (
+        build_market,
+        build_model,
+        constituents,
+        given_rates,
+        load_fit,
+        on_date_of,
+        pricing_keywords,
+    )
+
+    inverted = build_model(model, load_fit(model), default="gaussian")
+    market = build_market(file, quotes, common)
+    common = on_date_of(market, common)
+    numerics = pricing_keywords(model, engine, common)
+    inputs = {
+        "rates": None if common.curve is None else given_rates(common),
+        "pool": constituents(quotes, common),
+        "convention": common.convention,
+    }
+    if smile_of is None:
+        found = dc.implied_correlations(market, model=inverted, **inputs, **numerics)
+        return Output(found, found.to_dict())
+
+    if os.path.exists(smile_of) or smile_of.endswith(".json"):
+        fit, problem = dc.load_fit(smile_of), Problem.build(market, **inputs)
+        priced = (fit.pool if problem.blank else problem.pool, problem.tranches, problem.rates)
+    else:
+        fit = dc.calibrate(dc.models.get(smile_of)(), market, **inputs, **numerics)
+        priced = (fit.pool, fit.tranches, fit.rates)
+        for message in fit.warnings:
+            warn(message)
+    found = dc.implied_smile(fit.model, *priced, under=inverted, **numerics)
+    source = {"model": fit.model.name, "parameters": fit.model.parameters}
+    return Output(
+        f"From the prices of {fit.model}\n\n{found}", found.to_dict() | {"smile_of": source}
+    )

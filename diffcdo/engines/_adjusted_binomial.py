@@ -1,0 +1,98 @@
+"""The adjusted binomial approximation, for very large mixed pools."""
+
+from typing import ClassVar, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..models._recovery import LevelScenarios
+from ..models._scenarios import Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of
+from ._fft import bucket_count
+
+
+@final
+class AdjustedBinomial(AbstractScenarioEngine):
+    """Given the scenario, a binomial law adjusted to the pool's mean and variance (O'Kane 2007).
+
+    Its cost grows with the number of names, not with its square. The binomial's step is the
+    loss-weighted mean loss of a name, with which no probability is negative. Exact for equal names.
+    """
+
+    name: ClassVar[str] = "adjusted-binomial"
+
+    def expected_layers(
+        self, scenarios: Scenarios, layers: Layers, request: Request
+    ) -> Float[Array, "amount layer date"]:
+        size, rows = pool_of(request).size, layers.lower.shape[0]
+
+        def one_date(date: tuple[Array, Array]) -> Array:
+            amounts, mass = _adjusted(date[1], size)
+            payoffs = in_layers(amounts, layers) * (date[0][None, :, None] * mass)[:, None]
+            return payoffs.sum(axis=(2, 3))
+
+        dates = (scenarios.weights, _moments(scenarios, request)[:, :, :rows])
+        return jnp.moveaxis(lax.map(jax.checkpoint(one_date), dates), 0, -1)
+
+    def loss_law(
+        self, scenarios: Scenarios, request: Request
+    ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
+        size = pool_of(request).size
+        points = 4 * bucket_count(size, size, request.settings)
+
+        def one_date(date: tuple[Array, Array]) -> tuple[Array, Array]:
+            amounts, mass = (each[0] for each in _adjusted(date[1], size))
+            # Scenarios have their own steps: gather them into cells, each at its mean loss.
+            cell = jnp.clip(jnp.round(amounts * (points - 1)).astype(int), 0, points - 1)
+            mass = date[0][:, None] * mass
+            total, moment = (jnp.zeros(points).at[cell].add(x) for x in (mass, mass * amounts))
+            held = total > 1e-100
+            mean = moment / jnp.where(held, total, 1.0)
+            return jnp.where(held, mean, np.linspace(0, 1, points)), total
+
+        return lax.map(one_date, (scenarios.weights, _moments(scenarios, request)[:, :, :1]))
+
+
+def _moments(scenarios: Scenarios, request: Request) -> Float[Array, "date 3 amount scenario"]:
+    """Sums over names of each amount's mean, mean square and squared mean."""
+    pool, chance = pool_of(request), scenarios.probability
+    lost = scenarios.loss_given_default
+    lost = (1 - pool.recovery).reshape(1, 1, -1) if lost is None else lost
+    each = jnp.stack([lost, 1 - lost])
+    squares = chance[None] * each**2
+    if isinstance(scenarios, LevelScenarios):
+        levels = jnp.stack([scenarios.level_loss, 1 - scenarios.level_loss])
+        squares = jnp.einsum("dsck,ack->adsc", scenarios.level_probability, levels**2)
+    shares = pool.curve_weights**2 * chance.shape[2] / pool.size
+    sums = [
+        conditional_means(scenarios, request),
+        squares @ shares,
+        (chance[None] * each) ** 2 @ shares,
+    ]
+    return jnp.moveaxis(jnp.stack(sums), 2, 0)
+
+
+def _adjusted(
+    moments: Float[Array, "3 amount scenario"], size: int
+) -> tuple[Float[Array, "amount scenario count"], Float[Array, "amount scenario count"]]:
+    """The binomial law, mixed with the two counts around its mean until the variance is right."""
+    mean, square, squared_mean = moments[..., None]
+    present = mean > 1e-40
+    step = jnp.where(present, square / jnp.where(present, mean, 1.0), 1 / size)
+    expected, count = mean / step, np.arange(size + 1.0)[None, None, :]
+    chance = jnp.clip(expected / size, 1e-60, 1 - 2.0**-53)
+    log_factorial = np.concatenate([[0.0], np.log(np.arange(1.0, size + 1)).cumsum()])
+    log_choose = (log_factorial[-1] - log_factorial - log_factorial[::-1])[None, None, :]
+    binomial = jnp.exp(log_choose + count * jnp.log(chance) + (size - count) * jnp.log1p(-chance))
+
+    below = jnp.floor(expected)
+    part = expected - below
+    nearest = jnp.where(count == below, 1 - part, jnp.where(count == below + 1, part, 0.0))
+    shortfall = squared_mean / step**2 - expected**2 / size  # of the variance, from the binomial's
+    room = expected**2 * (1 - 1 / size) - below * (2 * expected - below - 1)
+    roomy = room > 1e-30
+    share = jnp.where(roomy, jnp.minimum(shortfall / jnp.where(roomy, room, 1.0), 1.0), 0.0)
+    return step * count, (1 - share) * binomial + share * nearest

@@ -1,0 +1,222 @@
+"""Nth-to-default swaps."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.checks import as_float, concrete, require, require_type, require_x64
+from .._core.errors import InputError, NoSolutionError, warn
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from .._core.tables import Column, Table, Tabular
+from ..engines import Binomial, Recursion
+from ..market import DiscountCurve, Pool, Schedule
+from ..market._dates import DateLike
+from ..market._discount import require_curve
+from ..models import AbstractModel, AbstractScenarioModel
+from ..models._factor import AbstractFactorModel
+from ..models._recovery import AbstractRecoveryModel
+from ..models._scenarios import Request, Scenarios
+from ._distribution import require_scenarios
+from ._pricer import make_request
+
+_INSTANT = 1e-3  # the share of a period over which the rates of default are measured
+
+
+@final
+class BasketValuation(Tabular, eqx.Module):
+    """Nth-to-default swaps of every rank, to the protection buyer, per unit of one name's notional.
+
+    `upfront` is clean. `probability` is the chance that the rank is reached by maturity. Past
+    defaults count: after `defaulted` of them, the first rank left is the next.
+    """
+
+    upfront: Float[Array, " rank"]
+    par_spread: Float[Array, " rank"]
+    protection: Float[Array, " rank"]
+    annuity: Float[Array, " rank"]
+    expected_loss: Float[Array, " rank"]
+    probability: Float[Array, " rank"]
+    coupon: Float[Array, ""]
+    accrued: Float[Array, ""]
+    defaulted: int = eqx.field(static=True, default=0)
+
+    @property
+    def rank(self) -> np.ndarray:
+        return self.defaulted + np.arange(1, self.upfront.shape[-1] + 1)
+
+    def _tables(self) -> Sequence[Table]:
+        columns = [
+            Column("rank", self.rank),
+            Column("par_spread", self.par_spread, "bp", ".2f"),
+            *(Column(key, getattr(self, key), "%", ".4f") for key in ("upfront", "protection")),
+            Column("annuity", self.annuity, "", ".4f"),
+            *(Column(k, getattr(self, k), "%", ".4f") for k in ("expected_loss", "probability")),
+        ]
+        notes = [f"Upfronts are at a coupon of {1e4 * float(self.coupon):g}bp."]
+        return [Table("Nth-to-default swaps, to the protection buyer", columns, notes)]
+
+
+def basket(
+    model: AbstractModel,
+    pool: Pool,
+    maturity: Any,
+    rates: DiscountCurve,
+    *,
+    coupon: Any = 0.01,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    frequency: int = 4,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> BasketValuation:
+    """Price the nth-to-default swap of every rank. Works under `jit`, `grad` and `vmap`.
+
+    A swap pays the loss of the name that defaults nth, and its premium stops then. `frequency`
+    is the number of premiums a year, which under `isda` is always 4.
+    """
+    require_x64()
+    require_scenarios(model, "law of the number of defaults")
+    require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.01, size=10)")
+    require_curve(rates)
+    coupon = as_float(coupon, "coupon")
+    message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
+    require(coupon, lambda c: (c >= 0) & (c < 10), message)
+    schedule = Schedule.build(maturity, date=date, convention=convention)
+    if schedule.accrued.size > 1 or coupon.ndim:
+        raise InputError("A basket has one maturity and one coupon. Price each basket by itself.")
+    if (known := concrete(pool.notional)) is not None and known.min() < known.max():
+        warn("The pool's notionals differ, but a basket covers each name for the same amount.")
+    hazards = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
+    equal = dataclasses.replace(hazards, notional=1.0)
+    value, miss = _value(model, equal, _paid(schedule, frequency), coupon, rates, settings)
+    if (known := concrete(miss)) is not None:
+        if not np.isfinite(known):
+            raise NoSolutionError(f"{model} gives no finite price on this pool. Check the inputs.")
+        if known > 1e-5:
+            warn(
+                f"The numerics of {model} miss the names' mean default probability by "
+                f"{known:.1e}. Raise the resolution."
+            )
+    return dataclasses.replace(value, defaulted=len(pool.defaulted))
+
+
+def _paid(schedule: Schedule, frequency: int) -> Schedule:
+    """The schedule with `frequency` periods a year, counted back from its maturity."""
+    if frequency == 4:
+        return schedule
+    if frequency not in (1, 2, 12) or schedule.amortises:
+        raise InputError(
+            f"frequency is {frequency!r}. Give 1, 2, 4 or 12 premiums a year; other than 4 only "
+            "under the midpoint or period-end convention."
+        )
+    years = float(np.asarray(schedule.times)[-1])
+    ends = years - np.arange(math.ceil(frequency * years - 1e-9))[::-1] / frequency
+    starts = np.concatenate([[0.0], ends[:-1]])
+    return dataclasses.replace(
+        schedule,
+        times=ends,
+        steps=ends,
+        maturity_index=np.array([ends.size - 1]),
+        coupons=(ends - starts)[None],
+        starts=starts[None],
+        payments=ends[None],
+    )
+
+
+@functools.partial(jax.jit, static_argnames="settings")
+def _value(
+    model: AbstractScenarioModel,
+    pool: Pool,
+    schedule: Schedule,
+    coupon: Array,
+    rates: DiscountCurve,
+    settings: Settings,
+) -> tuple[BasketValuation, Array]:
+    request = make_request(model, pool, schedule.times, rates, settings)
+    scenarios = model.scenarios(request)
+    reached = _reached(scenarios.weights, scenarios.probability, request)
+    miss = reached.mean(axis=0) - request.default_probability.mean(axis=1)
+    if pool.recovery.ndim or model.has_random_recovery:
+        payout = _payouts(model, scenarios, request)
+        loss = jnp.cumsum(payout * jnp.diff(reached, prepend=0.0), axis=1)
+    else:
+        loss = (1 - pool.recovery) * reached
+
+    assert request.pool is not None
+    weights = schedule.leg_weights(request.pool, rates)
+    protection = weights.protection(loss[:, None])[:, 0]
+    annuity = weights.annuity(reached[:, None])[:, 0]
+    figures = (protection - coupon * annuity, protection / annuity, protection, annuity)
+    value = BasketValuation(
+        *figures, loss[:, -1], reached[:, -1], coupon, coupon * schedule.accrued[0]
+    )
+    return value, jax.lax.stop_gradient(jnp.abs(miss).max() + 0 * protection.sum())
+
+
+def _reached(weights: Array, probability: Array, request: Request) -> Float[Array, "rank date"]:
+    """The chance of at least 1, 2, ... defaults."""
+    assert request.pool is not None
+    counted = dataclasses.replace(request, pool=dataclasses.replace(request.pool, recovery=0.0))
+    engine = Binomial() if probability.shape[2] == 1 else Recursion()
+    mass = engine.loss_law(Scenarios(weights, probability), counted)[1]
+    return jnp.cumsum(mass[:, :0:-1], axis=1)[:, ::-1].T
+
+
+def _payouts(
+    model: AbstractScenarioModel, scenarios: Scenarios, request: Request
+) -> Float[Array, "rank date"]:
+    """The mean loss of the name that defaults nth, if that happens in each period.
+
+    Given the scenario, name i is nth at its own rate of default times the chance that n - 1
+    others have gone, and that chance is the slope of P(n or more) in its probability.
+    """
+    assert request.pool is not None
+    fixed = (1 - request.pool.recovery).reshape(1, 1, -1)
+    factor = isinstance(model, AbstractFactorModel | AbstractRecoveryModel)
+    if factor:
+        scenarios = model.scenarios(_around_midpoints(request))
+    chance, lost = scenarios.probability, scenarios.loss_given_default
+    if factor:
+        before, after = jnp.split(chance, 2, axis=2)
+        losses = None if lost is None else jnp.split(chance * lost, 2, axis=2)
+    else:  # these scenarios are paths, which keep their place from date to date
+        before, after = _delayed(chance), chance
+        losses = None if lost is None else (_delayed(chance * lost), chance * lost)
+    rate = after - before
+    loss_rate = fixed * rate if losses is None else losses[1] - losses[0]
+
+    def flow(direction: Array) -> Array:
+        middle = jnp.clip((before + after) / 2, 1e-25, 1 - 1e-15)
+        return jax.jvp(lambda p: _reached(scenarios.weights, p, request), (middle,), (direction,))[
+            1
+        ]
+
+    defaults, paid = jax.vmap(flow)(jnp.stack([rate, loss_rate]))
+    # A rank that is out of reach in a period has no payout to speak of.
+    seen = defaults > 1e-12 * defaults.max(axis=0, keepdims=True) + 1e-100
+    return jnp.where(seen, paid / jnp.where(seen, defaults, 1.0), fixed.mean())
+
+
+def _around_midpoints(request: Request) -> Request:
+    """Each name just before and just after the middle of each period, on the same scenarios."""
+    assert request.pool is not None
+    length = jnp.diff(request.times, prepend=0.0)
+    middle = request.times - length / 2
+    sides = [request.pool.default_probability(middle + k * _INSTANT * length) for k in (-1, 1)]
+    return dataclasses.replace(
+        request,
+        times=middle,
+        default_probability=jnp.concatenate(sides, axis=1),
+        exposure=jnp.tile(request.exposure, 2) / 2,
+    )
+
+
+def _delayed(values: Array) -> Array:
+    return jnp.pad(values[:-1], ((1, 0), (0, 0), (0, 0)))
