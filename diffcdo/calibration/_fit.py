@@ -9,6 +9,7 @@ from typing import Any, final
 import numpy as np
 from jaxtyping import Float
 
+from .._core.files import PathLike
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import AbstractEngine
@@ -137,6 +138,12 @@ class Fit(Tabular):
             ],
             "warnings": list(self.warnings),
         }
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit as versioned JSON, in one step. `diffcdo.load_fit` reads it back."""
+        from ._saving import save_fit  # it imports this module
+
+        save_fit(self, path)
 
     def __repr__(self) -> str:
         return str(self)

@@ -1,0 +1,143 @@
+"""Running tasks here, or on a Dask cluster, with the same results."""
+
+import contextlib
+import pickle
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from .checks import enable_x64
+from .errors import InputError, NoSolutionError, warn
+from .progress import progress
+
+Result = TypeVar("Result")
+_CONNECT_SECONDS = 10.0
+
+
+def in_order(function: Callable[..., Result], items: Sequence[Any], **options: Any) -> list[Result]:
+    """`function` of each item. It takes the options of `as_they_come`."""
+    with contextlib.closing(as_they_come(function, items, **options)) as arrivals:
+        results = dict(arrivals)
+    return [results[position] for position in range(len(items))]
+
+
+def as_they_come(
+    function: Callable[..., Result],
+    items: Sequence[Any],
+    *,
+    label: str,
+    client: Any = None,
+    after: Mapping[int, Sequence[int]] | None = None,
+    done: Mapping[int, Result] | None = None,
+) -> Any:
+    """Yield each item's position and `function(item, *earlier)`, with progress on a terminal.
+
+    `after` maps a position to earlier positions, whose results are then the further arguments.
+    `done` holds results that are known already. `client` is a Dask client or a scheduler's address.
+    Warnings on a worker do not come back, so a task returns its doubts in its result.
+    """
+    after, results = after or {}, dict(done or {})
+    waiting = [position for position in range(len(items)) if position not in results]
+    needed = {earlier for positions in after.values() for earlier in positions}
+
+    def ready() -> Iterator[tuple[int, tuple]]:
+        for position in list(waiting):
+            if all(earlier in results for earlier in after.get(position, ())):
+                waiting.remove(position)
+                yield position, (items[position], *(results[i] for i in after.get(position, ())))
+
+    with connected(client) as cluster, progress(label, len(items), len(results)) as advance:
+        if cluster is None:
+            arrivals = ((position, function(*arguments)) for position, arguments in ready())
+        else:
+            arrivals = _on_cluster(cluster, function, ready)
+        with contextlib.closing(arrivals):
+            for position, result in arrivals:
+                if position in needed:
+                    results[position] = result
+                advance()
+                yield position, result
+
+
+@contextlib.contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """None or a Dask client as it is; for an address, a client that is closed afterwards."""
+    if client is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "Running on a cluster needs Dask. Install diffcdo[cluster], or leave the scheduler out."
+        ) from None
+    if isinstance(client, distributed.Client):
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"client is {client!r}. Give a Dask client, or a scheduler's address.")
+    try:
+        own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, AssertionError):
+        raise InputError(
+            f"No Dask scheduler answers at {client}. Start one with 'dask scheduler' and give the "
+            "address that it prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    with own:
+        if not own.nthreads():
+            warn(f"The scheduler at {client} has no workers yet. Waiting for one to join.")
+        yield own
+
+
+def _on_cluster(client: Any, function: Callable, ready: Callable[[], Iterator]) -> Any:
+    """Dask runs a lost worker's tasks again, and each result is fetched as soon as it exists."""
+    import cloudpickle
+    import distributed
+
+    running: dict[Any, int] = {}
+    finished = distributed.as_completed(loop=client.loop)
+    try:
+        while True:
+            for position, arguments in ready():
+                task = cloudpickle.dumps((function, arguments))
+                future = client.submit(_in_worker, task, key=f"diffcdo-{uuid.uuid4().hex}")
+                running[future] = position
+                finished.add(future)
+            if not running:
+                return
+            future = next(finished)
+            yield running.pop(future), pickle.loads(_result(future))
+    finally:
+        for future in running:
+            future.release()
+
+
+def _result(future: Any) -> bytes:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    try:
+        return future.result()
+    except ImportError as error:
+        raise InputError(
+            f"A worker cannot run the task ({error}). Install this version of diffcdo on each."
+        ) from None
+    except KilledWorker:
+        raise NoSolutionError(
+            "Several workers died on one task. Give them more memory, and run it again."
+        ) from None
+    except (CancelledError, CommClosedError):
+        raise NoSolutionError(
+            "The scheduler was lost, or cancelled the work. Check it, and run it again."
+        ) from None
+
+
+def _in_worker(task: bytes) -> bytes:
+    import cloudpickle
+
+    # The task travels as bytes: unpacked in float32 mode, its arrays would be rounded.
+    enable_x64()
+    function, arguments = pickle.loads(task)
+    return cloudpickle.dumps(function(*arguments))
