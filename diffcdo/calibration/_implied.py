@@ -293,7 +293,7 @@ def _roots(
         before, after = values[i] - values[i - 1], values[i] - values[i + 1]
         if before * after > 0 and max(abs(before), abs(after)) > _FLAT:
             turn: Any = minimize_scalar(
-                lambda angle, sign=-np.sign(before): sign * level(angle),
+                lambda angle, peak=before > 0: -level(angle) if peak else level(angle),
                 bounds=(angles[i - 1], angles[i + 1]),
                 options={"xatol": 1e-5},
             )

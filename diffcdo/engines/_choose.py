@@ -16,6 +16,7 @@ from ._fft import FFT, exact_count
 from ._large_pool import LargePool
 from ._monte_carlo import MonteCarlo
 from ._recursion import Recursion
+from ._samplers import is_simulated
 
 _ENGINES = (LargePool, Binomial, Recursion, FFT, AdjustedBinomial, MonteCarlo)
 
@@ -31,6 +32,16 @@ def choose_engine(
     `strikes[amount, point]` are the ends of the layers that it will be asked about, if known.
     """
     engine = named_engine(engine)
+    if not (isinstance(engine, MonteCarlo) or is_simulated(model)):
+        return _given_scenarios(engine, model, pool, strikes)
+    simulation = engine if isinstance(engine, MonteCarlo) else MonteCarlo(conditional=engine)  # type: ignore[arg-type]
+    conditional = _given_scenarios(simulation.conditional, model, pool, strikes)
+    return dataclasses.replace(simulation, conditional=conditional)
+
+
+def _given_scenarios(
+    engine: AbstractEngine | None, model: AbstractModel, pool: Pool, strikes: np.ndarray | None
+) -> AbstractEngine:
     if engine is None:
         engine = next(e for e in (Binomial(), Recursion(), FFT()) if not _unfit(e, model, pool))
     if reason := _unfit(engine, model, pool):

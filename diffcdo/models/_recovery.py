@@ -12,11 +12,13 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.errors import InputError, unknown_name
+from ..market import DiscountCurve, Pool
 from ._base import AbstractModel, AbstractScenarioModel, SpecialCases
 from ._factor import AbstractFactorModel
 from ._gaussian import Gaussian
 from ._parameters import UNIT, Domain, parameter
 from ._scenarios import Request, Scenarios
+from ._simulated import AbstractSimulatedModel
 
 _NEVER = 1e-100  # a conditional default probability below which the recovery no longer matters
 
@@ -30,14 +32,14 @@ class LevelScenarios(Scenarios):
 
 
 class AbstractRecoveryModel(AbstractScenarioModel):
-    """A factor `model` with random recovery. Its parameters and the wrapper's share one namespace.
+    """A factor or simulated `model` with random recovery, and the parameters of both.
 
     The inner model is asked once, about each name at a few shares of its default probability.
     """
 
     #: The rule's command-line name.
     recovery_model: ClassVar[str]
-    model: AbstractFactorModel
+    model: AbstractScenarioModel
 
     @abc.abstractmethod
     def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
@@ -64,6 +66,17 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     @property
     def name(self) -> str:  # type: ignore[override]
         return f"{self.model.name}+{self.recovery_model}"
+
+    @property
+    def simulated(self) -> bool:  # type: ignore[override]
+        return self.model.simulated
+
+    @property
+    def default_starts(self) -> int:  # type: ignore[override]
+        return self.model.default_starts
+
+    def own_curves(self, pool: Pool, times: Array, rates: DiscountCurve | None) -> Pool:
+        return self.model.own_curves(pool, times, rates)
 
     @property
     def has_random_recovery(self) -> bool:
@@ -100,6 +113,10 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         found |= {name: np.asarray(self.domains[name].position(own[name], np)) for name in own}
         return {name: found[name] for name in values}
 
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        inner, own = self._parted(values)
+        return dataclasses.replace(self, model=self.model.holding(inner), **own)
+
     def freeing(self, names: Collection[str]) -> Self:
         inner = [name for name in names if name not in self._own()]
         return dataclasses.replace(self, model=self.model.freeing(inner))
@@ -109,7 +126,7 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         return ((self.model, lambda **inner: {**inner, **self._fixed_recovery()}),)
 
     def check(self) -> None:
-        if not isinstance(self.model, AbstractFactorModel):
+        if not isinstance(self.model, AbstractFactorModel | AbstractSimulatedModel):
             found = getattr(self.model, "name", type(self.model).__name__)
             raise InputError(
                 f"{self.recovery_model} recovery needs a factor model with fixed recovery, which "
@@ -139,7 +156,7 @@ class AmraouiHitier(AbstractRecoveryModel):
     """
 
     recovery_model: ClassVar[str] = "amraoui-hitier"
-    model: AbstractFactorModel = eqx.field(default_factory=Gaussian)
+    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
     recovery_min: Float[Array, ""] = parameter(0.0, Domain(0.0, 1.0, "[)"), typical=(0.0, 0.3))
 
     def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
@@ -170,7 +187,7 @@ class Krekel(AbstractRecoveryModel):
     """
 
     recovery_model: ClassVar[str] = "krekel"
-    model: AbstractFactorModel = eqx.field(default_factory=Gaussian)
+    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
     recovery_dispersion: Float[Array, ""] = parameter(1.0, UNIT, typical=(0.3, 1.0))
     levels: tuple[float, ...] = eqx.field(
         static=True, default=(0.6, 0.4, 0.2, 0.0), converter=lambda x: tuple(map(float, x))

@@ -17,13 +17,14 @@ from .._core.errors import InputError, NoSolutionError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, Recursion
+from ..engines._samplers import without_recovery
 from ..market import DiscountCurve, Pool, Schedule
 from ..market._dates import DateLike
 from ..market._discount import require_curve
 from ..models import AbstractModel, AbstractScenarioModel
 from ..models._factor import AbstractFactorModel
-from ..models._recovery import AbstractRecoveryModel
 from ..models._scenarios import Request, Scenarios
+from ..models._structural._base import AbstractStructuralModel
 from ._distribution import require_scenarios
 from ._pricer import make_request
 
@@ -79,7 +80,8 @@ def basket(
     """Price the nth-to-default swap of every rank. Works under `jit`, `grad` and `vmap`.
 
     A swap pays the loss of the name that defaults nth, and its premium stops then. `frequency`
-    is the number of premiums a year, which under `isda` is always 4.
+    is the number of premiums a year, which under `isda` is always 4. A simulated model is priced
+    on its fixed sample, without a standard error.
     """
     require_x64()
     require_scenarios(model, "law of the number of defaults")
@@ -91,6 +93,8 @@ def basket(
     schedule = Schedule.build(maturity, date=date, convention=convention)
     if schedule.accrued.size > 1 or coupon.ndim:
         raise InputError("A basket has one maturity and one coupon. Price each basket by itself.")
+    if frequency != 4 and isinstance(without_recovery(model), AbstractStructuralModel):
+        raise InputError(f"{model.name} is observed on quarterly dates. Leave out frequency.")
     if (known := concrete(pool.notional)) is not None and known.min() < known.max():
         warn("The pool's notionals differ, but a basket covers each name for the same amount.")
     hazards = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
@@ -99,7 +103,7 @@ def basket(
     if (known := concrete(miss)) is not None:
         if not np.isfinite(known):
             raise NoSolutionError(f"{model} gives no finite price on this pool. Check the inputs.")
-        if known > 1e-5:
+        if known > 1e-5 and not model.simulated:
             warn(
                 f"The numerics of {model} miss the names' mean default probability by "
                 f"{known:.1e}. Raise the resolution."
@@ -179,7 +183,7 @@ def _payouts(
     """
     assert request.pool is not None
     fixed = (1 - request.pool.recovery).reshape(1, 1, -1)
-    factor = isinstance(model, AbstractFactorModel | AbstractRecoveryModel)
+    factor = isinstance(without_recovery(model), AbstractFactorModel)
     if factor:
         scenarios = model.scenarios(_around_midpoints(request))
     chance, lost = scenarios.probability, scenarios.loss_given_default

@@ -15,13 +15,15 @@ from .._core.checks import as_float, concrete, require, require_type, require_x6
 from .._core.errors import InputError, NoSolutionError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import FFT, AbstractEngine, Binomial, LargePool
+from ..engines import FFT, AbstractEngine, Binomial, LargePool, MonteCarlo
 from ..engines._base import conditional_means
 from ..engines._choose import choose_engine
-from ..market import DiscountCurve, Pool
+from ..engines._samplers import without_recovery
+from ..market import DiscountCurve, Pool, Schedule
 from ..market._dates import DateLike
 from ..models import AbstractModel, AbstractScenarioModel
 from ..models._scenarios import Request
+from ..models._structural._base import AbstractStructuralModel
 from ._pricer import make_request
 
 _TIE = 1e-12  # a loss this close to a level is at that level
@@ -111,14 +113,13 @@ def loss_distribution(
         if rates is None:
             raise InputError("The pool holds spreads, which need rates to bootstrap. Give rates.")
         pool = pool.bootstrap(rates, date=date, convention=convention)
-    engine = choose_engine(engine, model, pool)
-    if isinstance(engine, Binomial) and model.has_random_recovery:
-        engine = FFT()  # the losses are no longer multiples of one amount
-    law, miss = _distribution(model, pool.unlabelled(), times, rates, engine, settings)
+    engine = _with_law(choose_engine(engine, model, pool), model)
+    dates = _observed(model, times)
+    law, miss = _distribution(model, pool.unlabelled(), times, dates, rates, engine, settings)
     if (known := concrete(miss)) is not None:
         if not np.isfinite(known):
             raise NoSolutionError(f"{model} gives no finite law on this pool. Check the inputs.")
-        if known > 1e-5 and not hasattr(engine, "simulated_law"):
+        if known > 1e-5 and not isinstance(engine, MonteCarlo):
             warn(
                 f"The numerics of {model} miss the pool's expected loss by {known:.1e}. "
                 "Raise the resolution."
@@ -136,21 +137,39 @@ def require_scenarios(model: AbstractModel, wanted: str) -> None:
     model.check()
 
 
+def _with_law(engine: Any, model: AbstractModel) -> AbstractEngine:
+    if isinstance(engine, MonteCarlo):
+        return dataclasses.replace(engine, conditional=_with_law(engine.conditional, model))
+    # With random recovery, even equal names' losses are not multiples of one amount.
+    return FFT() if isinstance(engine, Binomial) and model.has_random_recovery else engine
+
+
+def _observed(model: AbstractModel, times: Array) -> Array:
+    """The dates to ask about: a structural walk also needs the quarters that lead to `times`."""
+    if not isinstance(without_recovery(model), AbstractStructuralModel):
+        return times
+    if (known := concrete(times)) is None:
+        raise InputError(f"times set the steps of {model.name}, so JAX cannot trace them.")
+    quarters = np.asarray(Schedule.build(float(known.max())).times)
+    apart = np.abs(quarters[:, None] - known.reshape(1, -1)).min(axis=1) > 1e-9
+    return as_float(np.union1d(known, quarters[apart]))
+
+
 @functools.partial(jax.jit, static_argnames="settings")
 def _distribution(
     model: AbstractScenarioModel,
     pool: Pool,
     times: Array,
+    dates: Array,
     rates: DiscountCurve | None,
     engine: Any,
     settings: Settings,
 ) -> tuple[LossDistribution, Array]:
-    order = jnp.argsort(times.reshape(-1))
-    request = make_request(model, pool, times.reshape(-1)[order], rates, settings)
+    request = make_request(model, pool, jnp.sort(dates.reshape(-1)), rates, settings)
     if isinstance(engine, LargePool):
         losses, mass, half = _large_pool_cells(model, request)
     else:
-        if hasattr(engine, "simulated_law"):
+        if isinstance(engine, MonteCarlo):
             losses, mass = engine.simulated_law(model, request)
         else:
             losses, mass = engine.loss_law(model.scenarios(request), request)
@@ -158,7 +177,7 @@ def _distribution(
     miss = jnp.sum(losses * mass, axis=1) - request.default_probability @ request.exposure
     live = 1 - pool.realised_loss - pool.realised_recovery
     fields = (pool.realised_loss + live * losses, mass, live * half)
-    fields = (field[jnp.argsort(order)].reshape(*times.shape, -1) for field in fields)
+    fields = (field[jnp.searchsorted(request.times, times)] for field in fields)
     return LossDistribution(times, *fields), jax.lax.stop_gradient(jnp.abs(miss).max())
 
 
