@@ -39,3 +39,12 @@ from .products import LossDistribution as LossDistribution
 from .products import basket as basket
 from .products import loss_distribution as loss_distribution
 from .products import map_base_correlation as map_base_correlation
+from .risk import Grid as Grid
+from .risk import grid as grid
+from .calibration import Comparison as Comparison
+from .calibration import Day as Day
+from .calibration import History as History
+from .calibration import compare as compare
+from .calibration import history as history
+from .risk import ModelRisk as ModelRisk
+from .risk import model_risk as model_risk

@@ -2,14 +2,21 @@
 
 from . import _implied_copula  # noqa: F401  registers its method of fitting
 from ._calibrate import calibrate
+from ._compare import Comparison, compare
 from ._fit import Fit
+from ._history import Day, History, history
 from ._implied import ImpliedCorrelations, implied_correlations, implied_smile
 from ._saving import load_fit
 
 __all__ = [
+    "Comparison",
+    "Day",
     "Fit",
+    "History",
     "ImpliedCorrelations",
     "calibrate",
+    "compare",
+    "history",
     "implied_correlations",
     "implied_smile",
     "load_fit",

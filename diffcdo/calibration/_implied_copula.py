@@ -89,7 +89,7 @@ def _doubts(fit: Fit) -> list[str]:
 
 
 def _knots(problem: Problem) -> Float[np.ndarray, " knot"]:
-    """Each quoted maturity and the time half-way to it, which lets a fit choose when losses come."""
+    """Each quoted maturity and the time half-way to it, so that a fit can time the losses."""
     ends = np.array([(end - problem.date).days / 365 for end in problem.market.maturities])
     return np.sort(np.concatenate([ends, ends - np.diff(ends, prepend=0) / 2]))
 

@@ -1,0 +1,120 @@
+"""A history's file: a header line, then one line of JSON for each result as it comes."""
+
+import datetime
+import json
+import os
+from collections.abc import Sequence
+
+from .._core.errors import InputError
+from .._core.files import PathLike, check_writable, write_atomically
+from ..market import Market
+from ._days import Review
+from ._fit import Fit
+from ._records import Record, expect, read_numbers, read_texts, write_numbers, write_quotes
+from ._saving import check_format, read_bytes, read_fit, reading, write_fit
+
+# A line holds a saved fit, so raise this with the version of those.
+FORMAT_VERSION = 1
+Result = Fit | str | Review
+
+
+class Journal:
+    """Results by position: twice a date's place for its fit, and one more for its review.
+
+    `inputs` are whatever decides the results, besides the quotes. Later dates may be added to
+    the quotes between runs; any other change is refused.
+    """
+
+    def __init__(self, path: PathLike, inputs: Record, days: Sequence[Market]) -> None:
+        check_writable(path, inputs=[days[0].source])
+        self.path, self.days = path, days
+        self.header = {"format": "diffcdo history", "format_version": FORMAT_VERSION, **inputs}
+
+    def resume(self) -> dict[int, Result]:
+        """The results so far. A last line that was cut short is dropped from the file."""
+        content = read_bytes(self.path) if os.path.exists(self.path) else b""
+        header = _line(self.header)
+        if header.startswith(content) and header != content:
+            write_atomically(self.path, header, inputs=())
+            return {}
+        whole = content[: content.rfind(b"\n") + 1]
+        first, *lines = whole.splitlines() or [b""]
+        with reading(self.path, "history"):
+            found = json.loads(first)
+            check_format(found, self.path, "history", FORMAT_VERSION)
+            records = [json.loads(line) for line in lines if line.strip()]
+            changed = self._changes(found, records)
+            results = {} if changed else dict(map(self._read, records))
+        if changed:
+            raise InputError(
+                f"{self.path} holds a history of other inputs ({', '.join(changed[:4])}). Choose "
+                "another file, or delete this one to start again."
+            )
+        if whole != content:
+            write_atomically(self.path, whole, inputs=())
+        return results
+
+    def add(self, position: int, result: Result) -> None:
+        record = self._stamp(position // 2)
+        if isinstance(result, Review):
+            record["review"] = {
+                "next_day_errors": write_numbers(result.next_day_errors),
+                "base_correlation": write_numbers(result.base_correlation),
+                "compound_correlations": result.compound_correlations,
+                "warnings": result.warnings,
+            }
+        else:
+            record |= {"error": result} if isinstance(result, str) else {"fit": write_fit(result)}
+        try:
+            with open(self.path, "ab") as file:
+                file.write(_line(record))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self.path}: {error.strerror or error}. Mend that and run again: "
+                "the dates written so far are kept."
+            ) from None
+
+    def _stamp(self, day: int) -> Record:
+        """What a date's results rest on."""
+        return {
+            "date": str(self.days[day].dates[0]),
+            "previous": str(self.days[day - 1].dates[0]) if day else None,
+            "quotes": write_quotes(self.days[day]),
+        }
+
+    def _changes(self, header: Record, records: list[Record]) -> list[str]:
+        ours = json.loads(_line(self.header))
+        changed = [f"its {key} differs" for key in ours if header.get(key) != ours[key]]
+        stamps = {stamp["date"]: stamp for stamp in map(self._stamp, range(len(self.days)))}
+        for record in records:
+            stamp = stamps.get(date := expect(record["date"], str))
+            if stamp is None:
+                changed.append(f"it has {date:.10}, which the quotes lack")
+            elif stamp["quotes"] != record["quotes"]:
+                changed.append(f"the quotes of {date} differ")
+            elif stamp["previous"] != record["previous"]:
+                changed.append(f"the date before {date} differs")
+        return list(dict.fromkeys(changed))
+
+    def _read(self, record: Record) -> tuple[int, Result]:
+        day = [day.dates[0] for day in self.days].index(datetime.date.fromisoformat(record["date"]))
+        if "review" not in record:
+            return 2 * day, read_fit(record["fit"]) if "fit" in record else expect(
+                record["error"], str
+            )
+        found = record["review"]
+        review = Review(
+            read_numbers(found["next_day_errors"]),
+            read_numbers(found["base_correlation"]),
+            tuple(tuple(map(float, roots)) for roots in found["compound_correlations"]),
+            read_texts(found["warnings"]),
+        )
+        if {len(part) for part in review[:3]} != {len(self.days[day])}:
+            raise ValueError(f"the review of {record['date']} does not match its quotes")
+        return 2 * day + 1, review
+
+
+def _line(record: Record) -> bytes:
+    return json.dumps(record, allow_nan=False).encode() + b"\n"

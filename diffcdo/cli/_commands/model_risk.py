@@ -1,0 +1,77 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .._batch import CATALOGUE, CatalogueOptions, Scheduler, compared
+from .._options import (
+    COMMON,
+    ENGINE,
+    FITTING,
+    QUOTES,
+    Common,
+    Coupon,
+    EngineOptions,
+    FitOptions,
+    Maturity,
+    QuoteOptions,
+    QuotesFile,
+    TradeOptions,
+)
+from .._output import Output
+from .._parsing import number
+
+Points = Annotated[float | None, number(0, 0.2)]
+
+
+def model_risk(
+    file: QuotesFile,
+    /,
+    *,
+    tranches: Annotated[
+        str | None, Parameter(metavar="4-8", help="The tranches to value, in percent.")
+    ] = None,
+    trade_maturity: Annotated[
+        Maturity, Parameter(help="Their maturity, if the quotes have several or it is another.")
+    ] = None,
+    trade_coupon: Annotated[Coupon, Parameter(help="Their running coupon (100bp).")] = None,
+    max_error: Annotated[
+        Points, Parameter(help="Leave out models with a larger mean upfront error (0.5%).")
+    ] = None,
+    tolerance: Annotated[
+        Points, Parameter(help="How far the range may miss a quote with no bid-ask (0.1%).")
+    ] = None,
+    scheduler: Scheduler = None,
+    catalogue: CatalogueOptions = CATALOGUE,
+    fitting: FitOptions = FITTING,
+    quotes: QuoteOptions = QUOTES,
+    engine: EngineOptions = ENGINE,
+    common: Common = COMMON,
+) -> Output:
+    """Value tranches under each model that fits the quotes, and find the range that those allow.
+
+    Example: diffcdo model-risk itraxx-s9-5y --tranches 4-8 --models nig,three-state
+    """
+    import dataclasses
+
+    import diffcdo as dc
+
+    from ..._core.errors import InputError, NoSolutionError, warn
+    from .._inputs import build_market, build_tranches, on_date_of
+
+    market = build_market(file, quotes, common)
+    common = on_date_of(market, common)
+    if trade_maturity is None and len(market.maturities) > 1:
+        raise InputError("The quotes have several maturities. Give the tranches' --trade-maturity.")
+    maturity = trade_maturity or str(market.maturities[0])
+    trade = build_tranches(
+        TradeOptions(tranches=tranches, maturity=maturity, coupon=trade_coupon),
+        dataclasses.replace(common, convention=common.convention or "isda"),
+    )
+    fits = compared(market, catalogue, fitting, quotes, engine, common, scheduler)
+    for name, why in fits.failures.items():
+        warn(f"{name} has no fit: {why}")
+    if not fits.fits:
+        raise NoSolutionError("No model could be fitted to the quotes.")
+    limits = {"max_error": max_error, "tolerance": tolerance}
+    result = dc.model_risk(fits, trade, **{k: v for k, v in limits.items() if v is not None})
+    return Output(result, result.to_dict())
