@@ -122,6 +122,10 @@ class AbstractLaw(eqx.Module):
         kind = type(self)
         return kind.cf is not AbstractLaw.cf or kind.log_cf is not AbstractLaw.log_cf
 
+    def _cf_error(self) -> Scalar:
+        """The error of a characteristic function that is itself a quadrature."""
+        return jnp.zeros(())
+
     def _require_cf(self) -> None:
         if not self._has_cf():
             raise InputError(
@@ -133,9 +137,10 @@ class AbstractLaw(eqx.Module):
         """Where inversion should put its grid, if a formula can spare it the search."""
         return None
 
-    def _peak(self) -> Scalar:
-        """Where a table has its finest detail; otherwise the median."""
-        return self.quantile_at_score(0.0)
+    def _peak(self) -> tuple[Scalar, Scalar]:
+        """The place and rough width of the finest detail."""
+        low, middle, high = self.quantile_at_score(jnp.array([-0.5, 0.0, 0.5]))
+        return middle, high - low
 
     def _kinks(self) -> Float[Array, " kink"]:
         """Points where the density is not smooth, for quadrature to split at."""

@@ -74,8 +74,12 @@ class Scaled(AbstractLaw):
     def _has_cf(self) -> bool:
         return self.law._has_cf()
 
-    def _peak(self) -> Scalar:
-        return self.shift + self.scale * self.law._peak()
+    def _cf_error(self) -> Scalar:
+        return self.law._cf_error()
+
+    def _peak(self) -> tuple[Scalar, Scalar]:
+        place, width = self.law._peak()
+        return self.shift + self.scale * place, jnp.abs(self.scale) * width
 
     def _kinks(self) -> Float[Array, " kink"]:
         return self.shift + self.scale * self.law._kinks()
@@ -123,6 +127,9 @@ class Sum(AbstractLaw):
 
     def _has_cf(self) -> bool:
         return self.first._has_cf() and self.second._has_cf()
+
+    def _cf_error(self) -> Scalar:
+        return self.first._cf_error() + self.second._cf_error()
 
 
 def _checked(law: AbstractLaw) -> AbstractLaw:

@@ -18,11 +18,10 @@ from jax import lax
 
 from .._core.settings import Settings
 from ._base import DEAD, AbstractLaw, Frame, Scalar
-from ._table import Table, build_table, mirrored
+from ._table import FIRST_NODE, Table, build_table, mirrored
 
 # Lengths are in units of the law's finest feature, its `width`.
 _TOP_FREQUENCY = 8.6  # where a normal cf of that width is 1e-16
-_FIRST_NODE = 0.08
 _FREQUENCY_SPAN = 71.68  # in log u
 _TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
 _ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
@@ -44,7 +43,7 @@ def _plan(settings: Settings) -> _Plan:
     size = 16 * max(settings.count(64), 48)
     step = _FREQUENCY_SPAN / size
     z = -2j * np.pi * np.arange(1, size // 2) / _FREQUENCY_SPAN
-    log_scale = loggamma(z) - z * math.log(_FIRST_NODE * _TOP_FREQUENCY)
+    log_scale = loggamma(z) - z * math.log(FIRST_NODE * _TOP_FREQUENCY)
     up, down = np.exp(log_scale + 0.5j * np.pi * z), np.exp(log_scale - 0.5j * np.pi * z)
     kernels = np.zeros((3, 2, size // 2 + 1), dtype=complex)
     kernels[..., 1:-1] = [
@@ -52,7 +51,7 @@ def _plan(settings: Settings) -> _Plan:
     ]
     kernels[0, 0, 0], kernels[1, 1, 0] = np.pi / 2, -1.0
     radii = np.exp(step * np.arange(round(size * _TABLE_SHARE)))
-    x = _FIRST_NODE * radii
+    x = FIRST_NODE * radii
     fall = x * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
     normal_tail = np.stack([ndtr(-x), -fall, fall * (x**2 - 1)])
     frequencies = _TOP_FREQUENCY * np.exp(-step * np.arange(size))
@@ -120,12 +119,12 @@ def invert(law: AbstractLaw, settings: Settings) -> Table:
     radii = mirrored(plan.radii, plan.radii)
     return build_table(
         centre,
-        width * _FIRST_NODE,
+        width * FIRST_NODE,
         jnp.asarray(plan.step),
         below=mirrored(left[0], 1 - right[0]),
         above=mirrored(1 - left[0], right[0]),
         density=-mirrored(left[1], right[1]) / radii,
         slope=mirrored(left[2] - left[1], right[1] - right[2]) / radii**2,
         floor=jnp.clip(30 * noise, 2e-14, 1e-5),
-        error=10 * noise,
+        error=10 * noise + frozen._cf_error(),
     )

@@ -19,6 +19,7 @@ from ._table import Table, build_table, mirrored
 
 _NORMAL_NU = 1e8  # from here on the cdf is the normal's to 2e-9
 _FIRST_NODE = 0.04
+_MIXTURE_NODES = 144
 
 
 class StudentT(AbstractLaw):
@@ -43,6 +44,10 @@ class StudentT(AbstractLaw):
 
     def log_cf(self, u: ArrayLike) -> Transform:
         return _log_cf(self._nu, as_float(u, "u"))
+
+    def _cf_error(self) -> Scalar:
+        # The trapezoid rule's step grows as nu falls: this is 3e-7 at nu = 1.
+        return jnp.exp(-(jnp.pi**2) * _MIXTURE_NODES / (68 / self._nu + 24))
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> Table:
         return _tabulate(self._nu, settings)
@@ -78,7 +83,7 @@ def _log_cf(nu: Scalar, u: Values) -> Transform:
     shape = nu / 2
     spread = lax.stop_gradient(34 / shape)
     low, high = -spread - jnp.sqrt(2 * spread), jnp.log1p(spread + jnp.sqrt(2 * spread))
-    log_precision = low + (high - low) * np.linspace(0, 1, 144)
+    log_precision = low + (high - low) * np.linspace(0, 1, _MIXTURE_NODES)
     weights = jax.nn.softmax(shape * (log_precision - jnp.expm1(log_precision)))
     value = jnp.exp(jnp.outer(u.ravel() ** 2, -jnp.exp(-log_precision) / 2)) @ weights
     return jnp.log(jnp.maximum(value, 1e-80)).reshape(u.shape) + 0j

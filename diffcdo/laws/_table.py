@@ -15,6 +15,8 @@ from ._special import horner
 
 Nodes = Float[Array, " node"]
 
+FIRST_NODE = 0.08  # the innermost nodes, in widths of the law's finest detail
+
 
 class Table(AbstractLaw):
     """Nodes lie at `centre` ± `unit` exp(j `step`), so one table holds a spike and long tails.
@@ -43,8 +45,8 @@ class Table(AbstractLaw):
     def survival(self, x: ArrayLike) -> Values:
         return lax.logistic(-_logit(self, as_point(x)))
 
-    def _peak(self) -> Scalar:
-        return self.centre
+    def _peak(self) -> tuple[Scalar, Scalar]:
+        return self.centre, self.unit / FIRST_NODE
 
     def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
         return lax.logistic(jnp.where(upper, -1.0, 1.0) * _logit(self, as_point(x)))

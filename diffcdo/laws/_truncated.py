@@ -40,7 +40,8 @@ class STS(AbstractLaw):
 
     The centre is S1 stable with 1 < `alpha` < 2, |`beta`| < 1, scale `sigma` and location 0.
     Beyond the `truncation_points` the tails are normal, and match it in density and mass.
-    Such a law exists only for `sigma` within `sigma_range(alpha, beta)`.
+    Such a law exists only for `sigma` within `sigma_range(alpha, beta)`. Outside it the
+    constructor raises, or, where the parameters are traced, every result is NaN.
     """
 
     alpha: Scalar
@@ -105,14 +106,13 @@ class _Spliced(AbstractLaw):
     points: Pair
     scores: Pair
     scales: Pair
-    miss: Scalar
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "_Spliced":
         return self
 
     @property
     def error(self) -> Scalar:
-        return self.core.error + self.miss
+        return jnp.where(jnp.isnan(self.points[0]), jnp.inf, self.core.error)
 
     def pdf(self, x: ArrayLike) -> Values:
         outside, score, scale = self._normal_tail(x)
@@ -280,14 +280,14 @@ def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _
         conditions, guess, newton, lambda linear, y: _solve_two(jax.jacfwd(linear)(y), y)
     )
     score, log_scale = _at(jnp.stack([profile.score, profile.log_scale]), nodes)
-    core = Scaled(profile.core, sigma)
-    miss = lax.stop_gradient(jnp.abs(conditions(nodes)).max())
+    # Traced parameters pass the constructor unchecked: give NaN rather than some other law.
+    solved = jnp.abs(conditions(nodes)).max() < _TOLERANCE
+    sigma = sigma * jnp.where(solved, 1.0, jnp.nan)
     return _Spliced(
-        core,
+        Scaled(profile.core, sigma),
         sigma * (_SIDES * _radius(nodes) + profile.core.shift),
         _SIDES * score,
         sigma * jnp.exp(log_scale),
-        jnp.where(miss < _TOLERANCE, 0.0, jnp.nan_to_num(miss, nan=jnp.inf)),
     )
 
 

@@ -12,13 +12,15 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .. import laws
 from .._core.checks import concrete
+from .._core.errors import InputError
 from .._core.normal import normal_cdf, normal_score
 from .._core.settings import Settings
 from ..laws._convolution import Convolution
 from ._additive import AbstractAdditiveModel
-from ._base import AbstractModel
+from ._base import AbstractModel, SpecialCases
 from ._catalogue import register
 from ._factor import loadings
+from ._gaussian import Gaussian
 from ._one_factor import OneFactor
 from ._parameters import Domain, correlation, parameter
 
@@ -60,6 +62,16 @@ class AbstractTruncatedStable(AbstractModel):
             positions[name] = np.asarray(domain.position(jnp.asarray(values[name])))
             known[name] = domain.at(positions[name])
         return {name: positions[name] for name in values}
+
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        try:
+            return self.replace(**values)
+        except InputError:
+            known = dict(values)
+            for name in ("alpha", "beta", "sigma"):
+                if name not in values:
+                    known[name] = self._searched(name, known).at(0.5)
+            return self.replace(**known)
 
     def _in_order(self, names: Mapping[str, Any]) -> list[str]:
         return [name for name in self.declarations() if name in names]
@@ -117,4 +129,9 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
             crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
             centre=jnp.append(0.5, normal_cdf(law.scores)) if few else 0.5,
             breaks=law.scores,
+        )
+
+    def special_cases(self) -> SpecialCases:
+        return (
+            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
         )

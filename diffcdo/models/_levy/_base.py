@@ -21,8 +21,9 @@ from .._parameters import correlation
 Scalar = Float[Array, ""]
 
 # Distances from a law's peak, as shares of the threshold's distance from the peak of the sum.
-_COMMON_GRADES = np.array([1e-7, 1e-3, 0.03, 0.25])
-_OWN_GRADES = np.array([1e-7, 1e-3, 0.03, 0.25])
+_GRADES = np.array([1e-3, 0.03, 0.25])
+# Further distances, in widths of the peak itself: these resolve a smoothed atom.
+_WIDTHS = np.array([1.5, 3.0, 4.5, 6.5, 10.0])
 
 
 class AbstractJumpModel(AbstractAdditiveModel):
@@ -44,18 +45,20 @@ class AbstractJumpModel(AbstractAdditiveModel):
     ) -> OneFactor:
         common, own, total = tabulate_all(self._laws(time), settings)
         thresholds = total.quantile(default_probability)
-        distance = jnp.mean(jnp.abs(thresholds - total._peak()))
+        distance = jnp.mean(jnp.abs(thresholds - total._peak()[0]))
 
-        def around(law: AbstractLaw, grades: np.ndarray) -> Array:
-            return law.cdf(law._peak() + distance * np.concatenate([-grades, grades]))
+        def around(law: AbstractLaw, widths: np.ndarray) -> Array:
+            place, width = law._peak()
+            steps = jnp.concatenate([distance * _GRADES, width * widths])
+            return law.cdf(place + jnp.concatenate([-steps, steps]))
 
         few = default_probability.size <= 4
         return OneFactor(
             probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
             thresholds=thresholds,
             crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
-            centre=around(own, _OWN_GRADES) if few else own.cdf(own._peak()),
-            breaks=normal_score(around(common, _COMMON_GRADES)),
+            centre=around(own, _WIDTHS[-1:]) if few else own.cdf(own._peak()[0]),
+            breaks=normal_score(around(common, _WIDTHS)),
         )
 
 

@@ -2,8 +2,9 @@
 
 import abc
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Literal, Self, final
 
 import equinox as eqx
@@ -12,12 +13,13 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
-from ..._core.errors import InputError
+from ..._core.errors import InputError, unknown_name
 from ...laws import AbstractLaw, Scaled
 from ...laws._dampened import Jumps, grain
 from ...laws._special import box_cox, gamma_function
 from ...laws._stable import UnitStable
 from .._base import Evaluate, SpecialCases
+from .._catalogue import get
 from .._gaussian import Gaussian
 from .._parameters import UNIT, Domain, correlation, parameter
 from .._scenarios import LayerMeans, Layers, Request
@@ -39,7 +41,10 @@ class AbstractPresetModel(AbstractJumpModel):
     pinned: tuple[tuple[str, float], ...] = eqx.field(static=True, default=(), kw_only=True)
     #: Which jumps are common: a share `rho` of "both" kinds, or all those "up" or "down".
     common: Common = eqx.field(static=True, default="both", kw_only=True)
+    #: Parameters that exist only once they are given or freed.
     optional: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    #: The names of the presets that are special cases of this one.
+    simpler: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
     rho: eqx.AbstractVar[Scalar]
     diffusion: eqx.AbstractVar[Scalar]
@@ -47,8 +52,28 @@ class AbstractPresetModel(AbstractJumpModel):
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with these parameters changed, or with optional ones set."""
-        added = {name: parameters.pop(name) for name in self.optional if name in parameters}
-        return AbstractJumpModel.replace(dataclasses.replace(self, **added), **parameters)
+        for name in parameters.keys() - {*self.declarations(), *self.optional}:
+            raise unknown_name(f"{self.name} parameter", name, self.declarations())
+        return dataclasses.replace(self, **parameters)
+
+    def freeing(self, names: Collection[str]) -> Self:
+        starts: dict[str, Any] = {"diffusion_rho": self.rho, "gamma": 0.2}
+        wanted = {*names, "gamma"} if "diffusion" in names else {*names}
+        unset = (wanted & {*self.optional}) - self.parameters.keys()
+        return self.replace(**{name: starts[name] for name in unset})
+
+    def special_cases(self) -> SpecialCases:
+        given = self.parameters
+        shared = {name: given[name] for name in ("diffusion", *self.optional) if name in given}
+        models = [get(name)(**shared) for name in self.simpler]
+        return tuple((model, functools.partial(self._embed, model.pinned)) for model in models)
+
+    def _embed(self, pinned: tuple[tuple[str, float], ...], **values: Any) -> dict[str, Any]:
+        """A special case's values under this model's names: one `beta` serves both sides."""
+        values = dict(pinned) | values
+        return {
+            name: values[name if name in values else name.split("_")[0]] for name in self.parameters
+        }
 
     def _value(self, *names: str) -> Scalar:
         """The first of these that is a parameter or is pinned."""
@@ -137,6 +162,15 @@ class DampenedPowerLaw(AbstractDampenedModel):
         )
         return horizon_at(time), self._value("alpha"), jnp.array([1.0, -1.0]), gamma, beta
 
+    def special_cases(self) -> SpecialCases:
+        if self.simpler or self.common != "both":
+            return super().special_cases()
+        # With very many jumps, alike on both sides, the laws are all but normal.
+        near_normal = {"gamma": 900.0, "beta": 1.0}
+        kinds = {name: name.split("_")[0] for name in self.parameters}
+        values = {name: near_normal[kind] for name, kind in kinds.items() if kind in near_normal}
+        return ((Gaussian(), lambda rho: {"rho": rho, **values}),)
+
 
 @final
 class Shifted(AbstractDampenedModel):
@@ -208,6 +242,7 @@ class Stable(AbstractPresetModel):
         return list(map(part, self._split(up_and_down), self._variances(horizon)))
 
     def special_cases(self) -> SpecialCases:
+        cases = super().special_cases()
         if self.common != "both" or self.gamma is not None:
-            return ()
-        return ((Gaussian(), lambda rho: {"rho": rho, "alpha": 1.999}),)
+            return cases
+        return (*cases, (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.999}))

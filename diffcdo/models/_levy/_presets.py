@@ -9,6 +9,14 @@ from ..._core.errors import unknown_name
 from .._catalogue import register
 from ._families import AbstractPresetModel, Common, DampenedPowerLaw, Shifted, Stable
 
+_SPECIAL_CASES = {
+    "dpl": ("cgmy", "dpl-one"),
+    "cgmy": ("variance-gamma", "double-exponential", "symmetric"),
+    "stable": ("fmls",),
+    "cdpl": ("cdpl-one",),
+    "cdpl-reverse": ("cdpl-one-reverse",),
+}
+
 
 def _preset(
     name: str,
@@ -21,14 +29,20 @@ def _preset(
     optional = ("gamma", "diffusion_rho") if family is Stable else ("diffusion_rho",)
     accepted: dict[str, Any] = {**defaults, "diffusion": 0.0, **dict.fromkeys(optional)}
     order = [field.name for field in dataclasses.fields(family) if field.name in accepted]
-    pins = tuple((pinned or {}).items())
+    structure = {
+        "name": name,
+        "pinned": tuple((pinned or {}).items()),
+        "common": common,
+        "optional": optional,
+        "simpler": _SPECIAL_CASES.get(name, ()),
+    }
     build: Callable[..., AbstractPresetModel] = family
 
     def construct(**parameters: Any) -> AbstractPresetModel:
         for given in parameters.keys() - accepted.keys():
             raise unknown_name(f"{name} parameter", given, order)
         values = accepted | {key: value for key, value in parameters.items() if value is not None}
-        return build(**values, name=name, pinned=pins, common=common, optional=optional)
+        return build(**values, **structure)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     signature = inspect.Signature(
