@@ -5,6 +5,15 @@ from ._archimedean import Clayton, Frank, Gumbel
 from ._base import AbstractModel, AbstractScenarioModel
 from ._base_correlation import BaseCorrelation
 from ._catalogue import get, names, register
+from ._dependence import (
+    copula_density,
+    copula_sample,
+    default_correlation,
+    joint_default_probability,
+    kendall_tau,
+    spearman_rho,
+    tail_dependence,
+)
 from ._double_t import DoubleT
 from ._gaussian import Gaussian
 from ._implied_copula import ImpliedCopula
@@ -42,9 +51,9 @@ __all__ = [
     "Frank",
     "Gaussian",
     "Gumbel",
+    "ImpliedCopula",
     "Kou",
     "Krekel",
-    "ImpliedCopula",
     "LocalCorrelation",
     "LocalCorrelationCurve",
     "MarshallOlkin",
@@ -57,10 +66,17 @@ __all__ = [
     "StochasticCorrelation",
     "StudentT",
     "ThreeState",
+    "copula_density",
+    "copula_sample",
+    "default_correlation",
     "get",
+    "joint_default_probability",
+    "kendall_tau",
     "kou_option",
     "names",
     "parameter",
     "register",
+    "spearman_rho",
+    "tail_dependence",
     "with_recovery",
 ]

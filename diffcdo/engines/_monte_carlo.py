@@ -1,0 +1,207 @@
+"""Randomised quasi-Monte Carlo over the common factors, with an exact engine given them."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, ClassVar, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from .._core.errors import InputError
+from ..models._base import AbstractScenarioModel
+from ..models._scenarios import LayerMeans, Layers, Request
+from ..models._simulated import chunk_size, without_derivative
+from ..models._sobol import LARGEST_SET, sobol_points
+from ._base import AbstractEngine, AbstractScenarioEngine, conditional_means, exact_means
+from ._large_pool import LargePool
+from ._samplers import is_simulated, sampler_for
+
+_FEWEST_PATHS, _MOST_PATHS = 64, 100_000_000
+_FEWEST_BATCHES = 32
+_NOISE = 6  # standard errors by which the pool's simulated loss may miss its curves
+
+Measure = Callable[[Float[Array, "path dimension"], PRNGKeyArray], PyTree]
+
+
+def as_key(key: Any) -> PRNGKeyArray:
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool) and 0 <= int(key) < 2**63:
+        with jax.ensure_compile_time_eval():
+            return jax.random.key(int(key))
+    if isinstance(key, jax.Array) and key.dtype == jnp.uint32 and key.shape == (2,):
+        return jax.random.wrap_key_data(key)
+    if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return key
+    raise InputError(f"key is {key!r}. Give jax.random.key(seed), or a whole number from 0.")
+
+
+def _as_paths(paths: Any) -> int | None:
+    if paths is None:
+        return None
+    if isinstance(paths, numbers.Real) and _FEWEST_PATHS <= float(paths) <= _MOST_PATHS:
+        return math.ceil(paths)
+    raise InputError(f"paths is {paths!r}. Give a number from {_FEWEST_PATHS} to {_MOST_PATHS:,}.")
+
+
+@final
+class MonteCarlo(AbstractEngine):
+    """Simulates the common factors, and computes the loss given them exactly.
+
+    `key` is a JAX key or a seed: the same key gives the same paths. `paths` defaults to a number
+    that suits the model, and is rounded up by at most 3%. They form 32 to 64 independent batches
+    of scrambled Sobol points, which give the standard errors, and run in chunks of fixed size.
+    Batches are shared among the first `devices` local devices, by default all. `conditional` is
+    the engine for the loss given the factors, by default the fastest exact one.
+    """
+
+    name: ClassVar[str] = "mc"
+    stops_at_reach: ClassVar[bool] = True
+    key: PRNGKeyArray = eqx.field(default=0, converter=as_key)
+    paths: int | None = eqx.field(static=True, default=None, converter=_as_paths)
+    conditional: AbstractScenarioEngine | None = None
+    devices: int | None = eqx.field(static=True, default=None)
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.conditional, AbstractScenarioEngine | None):
+            raise InputError(
+                f"conditional is {self.conditional!r}. Give an exact engine, such as "
+                "diffcdo.engines.LargePool(), or leave it out."
+            )
+        if self.devices is not None and self.devices not in range(1, jax.local_device_count() + 1):
+            raise InputError(
+                f"devices is {self.devices!r}. Give a number from 1 to the "
+                f"{jax.local_device_count()} that JAX has."
+            )
+
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        if is_simulated(model):
+            return self.simulate(model, layers, request)
+        # A factor model's paths can jump with its inputs, as under a shared uniform or a mixture,
+        # and their derivative would miss that. Its quadrature has the right one.
+        found = self.simulate(*lax.stop_gradient((model, layers, request)))
+        slope = _exact_slope(self._given, model, layers, request)
+        assert found.batches is not None
+        return LayerMeans(found.means + slope, found.defect, found.batches + slope[None])
+
+    def simulate(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        """`layer_means` with the derivative of the paths themselves."""
+        sampler = sampler_for(model, request)
+
+        def measure(uniforms: Array, _: PRNGKeyArray) -> tuple[Array, Array, Array]:
+            drawn = sampler.draw(uniforms)
+            drawn = dataclasses.replace(drawn, weights=drawn.weights / len(uniforms))
+            loss = jnp.sum(conditional_means(drawn, request)[0] * drawn.weights, axis=1)
+            return self._given.expected_layers(drawn, layers, request), loss, drawn.weights.sum(1)
+
+        sums, loss, weight = self.batches(measure, sampler.dimension, sampler.width, sampler.paths)
+        batches, loss = per_unit_weight(sums, weight), per_unit_weight(loss, weight)
+        miss = jnp.abs(loss.mean(axis=0) - exact_means(request)[0]) - _NOISE * standard_error(loss)
+        return LayerMeans(batches.mean(axis=0), jnp.max(miss, initial=0.0), batches)
+
+    def simulated_law(
+        self, model: AbstractScenarioModel, request: Request
+    ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
+        """Increasing losses of the live pool, and the probability of each."""
+        if isinstance(self._given, LargePool):
+            raise InputError("A simulation has no large-pool distribution. Leave out `engine`.")
+        if not is_simulated(model):
+            reason = "A factor model's simulated distribution has no derivative; its exact one has."
+            model, request = without_derivative((model, request), reason)
+        sampler = sampler_for(model, request)
+
+        def measure(uniforms: Array, _: PRNGKeyArray) -> tuple[Array, Array]:
+            return self._given.loss_law(sampler.draw(uniforms), request)
+
+        found = self.batches(measure, sampler.dimension, sampler.width, sampler.paths)
+        losses, mass = (batches.mean(axis=0) for batches in found)
+        return losses, mass / mass.sum(axis=1, keepdims=True)
+
+    def batches(self, measure: Measure, dimension: int, width: int, paths: int) -> PyTree:
+        """Independent estimates, along a new first axis, of the mean of `measure`.
+
+        It gets a chunk of uniforms and a key for any further draws, and returns means over that
+        chunk. `dimension`, `width` and the default `paths` are as in a `Sampler`.
+        """
+        paths = self.paths or paths
+        size = min(1 << (paths // _FEWEST_BATCHES).bit_length() - 1, LARGEST_SET)
+        sets = math.ceil(paths / size)
+        each = math.ceil(sets / (2 * _FEWEST_BATCHES))
+        chunk = chunk_size(width, size)
+
+        @jax.checkpoint
+        def measured(batch: Array, first: Array) -> PyTree:
+            key = jax.random.fold_in(self.key, 2 * (batch * each + first // size))
+            further = jax.random.fold_in(self.key, 2 * (batch * each * size + first) + 1)
+            return measure(sobol_points(key, size, dimension, first % size, chunk), further)
+
+        def estimate(batch: Array) -> PyTree:
+            firsts = jnp.arange(0, each * size, chunk)
+
+            def add(total: PyTree, first: Array) -> tuple[PyTree, None]:
+                part = measured(batch, first)
+                return jax.tree.map(lambda a, b: a + b / firsts.size, total, part), None
+
+            shapes = jax.eval_shape(measured, batch, firsts[0])
+            return lax.scan(add, jax.tree.map(jnp.zeros_like, shapes), firsts)[0]
+
+        return self._shared_out(estimate, math.ceil(sets / each))
+
+    def _shared_out(self, estimate: Callable[[Array], PyTree], count: int) -> PyTree:
+        """`estimate` of each batch number. A batch's paths do not depend on where it runs."""
+        devices = jax.local_devices()[: self.devices]
+        # Inside a caller's mesh, such as a grid's, the devices are taken already.
+        if len(devices) == 1 or not jax.sharding.get_abstract_mesh().empty:
+            return lax.map(estimate, jnp.arange(count))
+        along = jax.sharding.PartitionSpec("batch")
+        sharded = jax.shard_map(
+            functools.partial(lax.map, estimate),
+            mesh=jax.sharding.Mesh(np.array(devices), ("batch",)),
+            in_specs=along,
+            out_specs=along,
+            check_vma=False,
+        )
+        padded = sharded(jnp.arange(count + -count % len(devices)))
+        return jax.tree.map(lambda estimates: estimates[:count], padded)
+
+    @property
+    def _given(self) -> AbstractScenarioEngine:
+        assert self.conditional is not None, "choose_engine sets it"
+        return self.conditional
+
+
+def per_unit_weight(
+    sums: Float[Array, "batch *figure date"], weight: Float[Array, "batch #date"]
+) -> Float[Array, "batch *figure date"]:
+    """Batches whose mean is total `sums` over total `weight`, and whose spread is that ratio's."""
+    weight = weight.reshape(len(weight), *[1] * (sums.ndim - 2), -1)
+    mean = weight.mean(axis=0, keepdims=True)
+    ratio = sums.mean(axis=0, keepdims=True) / mean
+    return ratio + (sums - ratio * weight) / mean
+
+
+def standard_error(batches: Float[Array, "batch *figure"]) -> Float[Array, "*figure"]:
+    return lax.stop_gradient(batches).std(axis=0, ddof=1) / math.sqrt(len(batches))
+
+
+@jax.custom_jvp
+def _exact_slope(
+    engine: AbstractScenarioEngine, model: AbstractScenarioModel, layers: Layers, request: Request
+) -> Float[Array, "amount layer date"]:
+    """Zero, with the derivatives of `engine`'s result. A plain price never computes them."""
+    return jnp.zeros((*layers.lower.shape, request.times.size))
+
+
+@_exact_slope.defjvp
+def _exact_slope_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    means, slope = jax.jvp(lambda engine, *rest: engine.layer_means(*rest).means, primals, tangents)
+    return means - lax.stop_gradient(means), slope

@@ -1,0 +1,80 @@
+"""How the Monte Carlo engine draws the common factors of each kind of model."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from .._core.normal import normal_score
+from ..models._base import AbstractModel, AbstractScenarioModel
+from ..models._conditional import SAMPLE_DIMENSIONS
+from ..models._factor import AbstractFactorModel, interior
+from ..models._recovery import AbstractRecoveryModel
+from ..models._scenarios import Request, Scenarios
+from ..models._simulated import AbstractSimulatedModel, Sampler
+from ..models._sobol import favouring_low
+
+_EVEN_SHARE = 0.25  # of resampled paths, which ignore the scenarios' weights
+
+
+def without_recovery(model: AbstractModel) -> AbstractModel:
+    return model.model if isinstance(model, AbstractRecoveryModel) else model
+
+
+def is_simulated(model: AbstractModel) -> bool:
+    """Whether the model has no quadrature, so that only simulation prices it."""
+    return isinstance(without_recovery(model), AbstractSimulatedModel)
+
+
+def sampler_for(model: AbstractScenarioModel, request: Request, *, nodes: bool = False) -> Sampler:
+    """Draws from the model's own definition, or with `nodes` from its quadrature if it has one."""
+    if isinstance(model, AbstractRecoveryModel):
+        inner = sampler_for(model.model, model.inner_request(request), nodes=nodes)
+        return dataclasses.replace(inner, draw=lambda u: model.split(inner.draw(u), request))
+    if isinstance(model, AbstractSimulatedModel):
+        return model.sampler(request)
+    if isinstance(model, AbstractFactorModel) and not nodes:
+        return _factor_sampler(model, request)
+    return _node_sampler(model.scenarios(request))
+
+
+def _factor_sampler(model: AbstractFactorModel, request: Request) -> Sampler:
+    """The same normal scores at every date."""
+
+    def on_date(time: Array, probability: Array) -> Any:
+        conditional = model.conditional(time, probability, request.settings)
+        # The closure becomes data, so that tables and thresholds are built once, not per chunk.
+        return eqx.filter_closure_convert(
+            lambda scores: conditional.sample(scores[None, :])[0], jnp.zeros(SAMPLE_DIMENSIONS)
+        )
+
+    dates = eqx.filter_vmap(on_date)(request.times, interior(request.default_probability))
+
+    def draw(uniforms: Array) -> Scenarios:
+        factor, weights = favouring_low(uniforms[:, 0])
+        scores = normal_score(uniforms.at[:, 0].set(factor))
+        probability = eqx.filter_vmap(lambda date: jax.vmap(date)(scores))(dates)
+        return Scenarios(jnp.broadcast_to(weights, probability.shape[:2]), probability)
+
+    return Sampler(draw, SAMPLE_DIMENSIONS, request.default_probability.size)
+
+
+def _node_sampler(scenarios: Scenarios) -> Sampler:
+    """Picks among given scenarios. The likelihood ratios carry their weights' derivatives."""
+    size = lax.stop_gradient(jnp.abs(scenarios.weights))
+    chance = (1 - _EVEN_SHARE) * size / size.sum(axis=1, keepdims=True)
+    chance = chance + _EVEN_SHARE / size.shape[1]
+    ends = jnp.cumsum(chance, axis=1)[:, :-1]
+    given = Scenarios(
+        scenarios.weights / chance, scenarios.probability, scenarios.loss_given_default
+    )
+
+    def draw(uniforms: Array) -> Scenarios:
+        picks = jax.vmap(lambda date: jnp.searchsorted(date, uniforms[:, 0]))(ends)
+        return jax.tree.map(lambda field: jax.vmap(lambda a, i: a[i])(field, picks), given)
+
+    return Sampler(draw, 1, scenarios.probability[:, 0].size)

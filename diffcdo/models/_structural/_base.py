@@ -1,0 +1,54 @@
+"""What the structural models share."""
+
+import abc
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.settings import Settings
+from .._scenarios import Request, Scenarios
+from .._simulated import AbstractSimulatedModel, Sampler
+from ._walk import Walk, step_scores
+
+Steps = Float[Array, "date score"]
+
+# A mixed pool carries one density a name along each path.
+_PATHS, _MIXED_PATHS = 8192, 2048
+
+
+class AbstractStructuralModel(AbstractSimulatedModel):
+    """Each name's walk is a common part plus its own, and is observed on the payment dates.
+
+    Given the common path, names are independent. One name's surviving density is carried along
+    each path on a grid, so prices are smooth in the parameters. Subclasses define `steps`.
+    """
+
+    @abc.abstractmethod
+    def steps(
+        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
+    ) -> tuple[Steps, Steps]:
+        """The common and own steps over `periods` in years: their quantiles at normal scores."""
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        """False if the steps are normal: a coarser grid will do, and the trend matters most."""
+        return True
+
+    def walk(self, request: Request) -> Walk:
+        """The steps, with the barriers that give each name its default probabilities."""
+        periods, settings = jnp.diff(request.times, prepend=0.0), request.settings
+        heavy = self.has_heavy_tails
+        steps = self.steps(periods, jnp.asarray(step_scores(settings, heavy_tails=heavy)), settings)
+        return Walk.build(*steps, request.default_probability, settings, heavy_tails=heavy)
+
+    def sampler(self, request: Request) -> Sampler:
+        walk = self.walk(request)
+        curves = request.default_probability.shape[1]
+
+        def draw(uniforms: Array) -> Scenarios:
+            common, weights = walk.common_paths(uniforms)
+            weights = jnp.broadcast_to(weights, common.shape)
+            return Scenarios(weights, walk.default_probability(common))
+
+        paths = _PATHS if curves <= 4 else _MIXED_PATHS
+        return Sampler(draw, walk.dimension, curves * walk.points, paths)

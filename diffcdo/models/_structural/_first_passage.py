@@ -1,0 +1,103 @@
+"""The first-passage models of Hull, Predescu and White, and of Papenbrock and others."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any, ClassVar, Self, final
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.checks import require_type
+from ..._core.settings import Settings
+from ...laws import AbstractLaw
+from .._catalogue import register
+from .._factor import loadings
+from .._parameters import Domain, correlation, parameter
+from .._sts import AbstractTruncatedStable
+from ._base import AbstractStructuralModel, Steps
+
+Scalar = Float[Array, ""]
+
+
+def _falling_correlation() -> Any:
+    return parameter(None, Domain(0.0, 1.0, "[)"), typical=(0.1, 0.8))
+
+
+class AbstractFirstPassage(AbstractStructuralModel):
+    """Steps sqrt(dt) (sqrt(rho) Y + sqrt(1 - rho) e), with Y and e from one law."""
+
+    #: Parameters that exist only when they are given or freed.
+    optional: ClassVar[tuple[str, ...]] = ("rho_bad",)
+    rho: eqx.AbstractVar[Scalar]
+    rho_bad: eqx.AbstractVar[Scalar | None]
+
+    def _scaled(self, periods: Float[Array, " date"], unit: Array) -> tuple[Steps, Steps]:
+        common, own = loadings(self.rho)
+        if self.rho_bad is not None:
+            bad, rest = loadings(self.rho_bad)
+            common = jnp.where(unit < 0, own * bad / rest, common)
+        return jnp.outer(jnp.sqrt(periods), common * unit), jnp.outer(jnp.sqrt(periods), own * unit)
+
+    def replace(self, **parameters: Any) -> Self:
+        return super(AbstractFirstPassage, self.freeing(parameters)).replace(**parameters)
+
+    def freeing(self, names: Collection[str]) -> Self:
+        if "rho_bad" in names and self.rho_bad is None:
+            return dataclasses.replace(self, rho_bad=self.rho * (1 - 1e-9))
+        return self
+
+
+@register
+@final
+class FirstPassage(AbstractFirstPassage):
+    """A walk with steps sqrt(dt) (sqrt(rho) Y + sqrt(1 - rho) e), which defaults at a barrier.
+
+    Y and e are normal, or follow any standardised `law`. The walk is observed on payment dates,
+    and its barriers are solved date by date to match each credit curve. `rho_bad`, if given, is
+    the correlation of the steps in which Y falls. Dynamic, so it also prices options (Hull,
+    Predescu and White 2005; Papenbrock 2).
+    """
+
+    name: ClassVar[str] = "first-passage"
+    rho: Scalar = correlation()
+    rho_bad: Scalar | None = _falling_correlation()
+    law: AbstractLaw | None = None
+
+    def __check_init__(self) -> None:
+        if self.law is not None:
+            require_type(self.law, AbstractLaw, "law", "diffcdo.laws.StudentT.standard(4)")
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        return self.law is not None or self.rho_bad is not None
+
+    def steps(
+        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
+    ) -> tuple[Steps, Steps]:
+        if self.law is None:
+            return self._scaled(periods, scores)
+        return self._scaled(periods, self.law.tabulate(settings).quantile_at_score(scores))
+
+
+@register
+@final
+class FirstPassageSTS(AbstractTruncatedStable, AbstractFirstPassage):
+    """`FirstPassage` with standardised smoothly truncated stable steps.
+
+    A stable centre of index `alpha`, skew `beta` and scale `sigma` gives jumps, common and own,
+    which move value from the mezzanine to the senior tranches. The defaults are the paper's fit
+    to iTraxx in April 2005 (Papenbrock 3.3.1).
+    """
+
+    name: ClassVar[str] = "first-passage-sts"
+    rho: Scalar = correlation(0.2565)
+    alpha: Scalar = parameter(1.8834, Domain(1.0, 2.0), typical=(1.4, 1.9))
+    beta: Scalar = parameter(0.0, Domain(-1.0, 1.0), typical=(-0.3, 0.3))
+    sigma: Scalar = parameter(0.5873, Domain(0.0), typical=(0.25, 0.6))
+    rho_bad: Scalar | None = _falling_correlation()
+
+    def steps(
+        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
+    ) -> tuple[Steps, Steps]:
+        return self._scaled(periods, self.law.tabulate(settings).quantile_at_score(scores))
