@@ -48,3 +48,11 @@ from .calibration import compare as compare
 from .calibration import history as history
 from .risk import ModelRisk as ModelRisk
 from .risk import model_risk as model_risk
+from .risk import Explanation as Explanation
+from .risk import Greeks as Greeks
+from .risk import MarketRisk as MarketRisk
+from .risk import Stress as Stress
+from .risk import explain as explain
+from .risk import greeks as greeks
+from .risk import market_risk as market_risk
+from .risk import stress as stress

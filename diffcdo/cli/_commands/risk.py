@@ -1,0 +1,247 @@
+import dataclasses
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from ..._core.errors import InputError
+from .._options import (
+    COMMON,
+    ENGINE,
+    MODEL,
+    POOL,
+    TRADE,
+    Common,
+    Coupon,
+    EngineOptions,
+    File,
+    ModelOptions,
+    Pairs,
+    PoolOptions,
+    TradeOptions,
+    group,
+)
+from .._output import Output, records
+from .._parsing import parse_pairs, parse_value
+
+if TYPE_CHECKING:
+    import diffcdo as dc
+
+    from .._inputs import Pricing
+
+Numbers = Annotated[str | None, Parameter(metavar="A,B", allow_leading_hyphen=True)]
+
+
+@group("Risk", 5)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RiskOptions:
+    book: File = None
+    """A file of positions, in place of --tranches. Figures are then in money."""
+    greeks: Annotated[str | None, Parameter(metavar="NAME,NAME")] = None
+    """Only these, such as cs01,index_delta; or all, which adds name_gamma."""
+    index_coupon: Coupon = None
+    """The coupon of the hedges (each tranche's own; par for --market-risk)."""
+    market_risk: bool = False
+    """Add the risk to each quote of --fit, and the hedge in the quoted tranches and the index."""
+    stress: bool = False
+    """Add a stress table. The next four options choose its rows."""
+    spread_multiples: Numbers = None
+    """Multiply all spreads by each of these, such as 0.5,2."""
+    correlation_shifts: Numbers = None
+    """Add each of these to the correlation, such as -5%,5%."""
+    shift: Pairs = ()
+    """Add each value to a parameter, such as alpha=-0.1,0.1. Repeat it for more."""
+    defaults: Numbers = None
+    """Default this many of the riskiest names, such as 1,2,5."""
+    csv: File = None
+    """Write the figures of each tranche to this file."""
+    names_csv: File = None
+    """Write the figures of each tranche and name."""
+    tenors_csv: File = None
+    """Write cs01 by name and tenor."""
+    parameters_csv: File = None
+    """Write the sensitivity to each parameter."""
+    stress_csv: File = None
+    """Write the stress table."""
+    market_csv: File = None
+    """Write the risk to each quote of --fit."""
+
+
+RISK = RiskOptions()
+
+
+def risk(
+    *,
+    model: ModelOptions = MODEL,
+    pool: PoolOptions = POOL,
+    trade: TradeOptions = TRADE,
+    engine: EngineOptions = ENGINE,
+    options: RiskOptions = RISK,
+    common: Common = COMMON,
+) -> Output:
+    """Greeks, hedges and stress tables of tranches or of a book.
+
+    Example: diffcdo risk --model gaussian --spread 90bp --tranches 0-3,3-7 --maturity 5y --rate 3%
+    """
+    import diffcdo as dc
+
+    from .._files import input_files
+    from .._inputs import pricing_keywords
+    from .._results import describe
+
+    read = input_files(options.book, model, pool, common)
+    paths = _paths(options, read)
+    scenarios = _scenarios(options)
+    fit = _fit(model, pool, engine, common) if options.market_risk or options.market_csv else None
+    inputs, book = _inputs(model, pool, trade, options, common)
+    keywords = pricing_keywords(model, engine, common, inputs.model)
+    traded = inputs.tranches if book is None else book
+    if book is not None:
+        keywords |= {"date": inputs.tranches.date, "convention": inputs.tranches.convention}
+    arguments = (inputs.model, inputs.pool, traded, inputs.rates)
+
+    include = options.greeks and [name.strip() for name in options.greeks.split(",")]
+    greeks = dc.greeks(*arguments, include=include, index_coupon=options.index_coupon, **keywords)
+    shown, data = [describe(inputs), greeks], _json(inputs, greeks)
+    tables = {by: greeks.for_file(by) for by in paths if by not in ("stress", "market")}  # type: ignore
+    if scenarios is not None:
+        stress = dc.stress(*arguments, **scenarios, **keywords)
+        shown.append(stress)
+        data["stress"] = records(scenario=stress.scenarios, gain=stress.gain.T)
+        tables["stress"] = stress.for_file()
+    if fit is not None:
+        own = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
+        mapping = pool.mapping or ("none" if pool.pool is None else "share")
+        mapped = isinstance(fit.model, dc.models.BaseCorrelation) and mapping != "none" and own
+        implied = dc.market_risk(
+            fit,
+            traded,
+            pool=inputs.pool if own else None,
+            mapping=mapping if mapped else None,
+            index_coupon=options.index_coupon,
+        )
+        shown.append(implied)
+        data["market_risk"] = records(
+            instrument=implied.instruments,
+            quoted_as=implied.quoted_as,
+            sensitivity=implied.sensitivity.T,
+            hedge=implied.hedge.T,
+        )
+        tables["market"] = implied.for_file()
+    for kind, path in paths.items():
+        dc.write_table(path, tables[kind], inputs=read)
+    return Output("\n\n".join(map(str, shown)), data)
+
+
+def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
+    """The files to write, checked before any work is done."""
+    import os
+
+    from ..._core.files import check_writable
+
+    given = {
+        "tranche": options.csv,
+        "name": options.names_csv,
+        "tenor": options.tenors_csv,
+        "parameter": options.parameters_csv,
+        "stress": options.stress_csv,
+        "market": options.market_csv,
+    }
+    paths = {kind: path for kind, path in given.items() if path is not None}
+    if len(set(map(os.path.realpath, paths.values()))) < len(paths):
+        raise InputError("Two tables would be written to one file. Give each its own.")
+    for path in paths.values():
+        check_writable(path, inputs=read)
+    return paths
+
+
+def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
+    """The keywords of `dc.stress`, or None for no table. Any that are given replace all defaults."""
+    kinds = ("spread_multiples", "correlation_shifts", "defaults")
+    texts = {kind: getattr(options, kind) for kind in kinds}
+    shifts = {
+        k: parse_value(v, "--shift") for k, v in parse_pairs(options.shift, "--shift").items()
+    }
+    if not shifts and not any(texts.values()):
+        return {} if options.stress or options.stress_csv else None
+    return {"parameter_shifts": shifts} | {
+        kind: parse_value(text, "--" + kind.replace("_", "-")) if text else ()
+        for kind, text in texts.items()
+    }
+
+
+def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: Common) -> "dc.Fit":
+    from .._inputs import load_fit
+
+    if (fit := load_fit(model)) is None:
+        raise InputError("--market-risk goes through a fit. Give --fit, saved by calibrate --save.")
+    changes = (common.rate, common.curve, common.resolution, pool.correlation)
+    moved = common.date is not None and common.date != str(fit.date)
+    moved |= common.convention not in (None, fit.convention)
+    if model.set or moved or engine != ENGINE or any(change is not None for change in changes):
+        raise InputError(
+            "--market-risk uses the fit's own parameters, date, convention, rates and numerics. "
+            "Leave out the options that change them."
+        )
+    return fit
+
+
+def _inputs(
+    model: ModelOptions,
+    pool: PoolOptions,
+    trade: TradeOptions,
+    options: RiskOptions,
+    common: Common,
+) -> "tuple[Pricing, dc.Book | None]":
+    import diffcdo as dc
+
+    from ...market._dates import Tenor, as_date, as_maturity
+    from ...risk._trades import as_trades
+    from .._files import file_options, parse_maturity
+    from .._inputs import pricing_inputs
+
+    if options.book is None:
+        return pricing_inputs(model, pool, trade, common), None
+    if trade.tranches is not None:
+        raise InputError("--book and --tranches both give the trades. Keep one.")
+    missing = {
+        "coupon": trade.coupon,
+        "maturity": trade.maturity and parse_maturity(trade.maturity),
+    }
+    book = dc.read_book(options.book, **file_options(common, "book") | missing)
+
+    def length(maturity: Any) -> tuple[bool, float]:
+        maturity = as_maturity(maturity)
+        if isinstance(maturity, float | Tenor):
+            return False, maturity.years if isinstance(maturity, Tenor) else maturity
+        return True, as_date(maturity).toordinal()
+
+    # --spread is to this maturity. A date comes first, as it decides the convention.
+    longest = trade.maturity or str(max((p.maturity for p in book.positions), key=length))
+    inputs = pricing_inputs(model, pool, TradeOptions(tranches="0-100", maturity=longest), common)
+    tranches, _ = as_trades(book, inputs.tranches.date, inputs.tranches.convention)
+    return inputs._replace(tranches=tranches), book
+
+
+def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
+    import numpy as np
+
+    from ...risk._result import FIGURES
+    from .._results import price_json
+
+    data, trades = price_json(inputs, greeks.value), greeks.trades
+    data |= {"unit": trades.unit, "names": greeks.names, "tenors": greeks.tenors}
+    figures = {key: figure for key in FIGURES if (figure := getattr(greeks, key)) is not None}
+
+    def each(figure: Any, take: Any) -> Any:
+        if isinstance(figure, dict):
+            return {name: each(value, take) for name, value in figure.items()}
+        return take(np.asarray(figure))
+
+    described: dict[str, Any] = {"index_coupon": greeks.index_coupon}
+    if trades.is_book:
+        figures["value"] = trades.sized(greeks.value.upfront, greeks.value.outstanding)
+        described |= {"label": trades.labels, "notional": trades.notional}
+        data["total"] = each(figures, lambda figure: figure.sum(axis=0))
+    for row, tranche in enumerate(data["tranches"]):
+        tranche |= each(described | figures, lambda figure, row=row: figure[row])
+    return data

@@ -1,0 +1,115 @@
+"""The recursion's results, with every name's derivative for every layer in one pass.
+
+Given the scenario, a payoff is linear in each name's default probability, and its slope is the
+payoff's expected step under the law of the other names' defaults. That law comes from dividing
+the name out of the pool's characteristic function. Dividing out a few names at a time turns the
+inversion into one matrix product that all scenarios share.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..models._scenarios import Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine
+from ._counts import count_payoffs
+
+_GROUP = 6  # names divided out together
+_CACHE = 2**16  # numbers in a chunk's largest array
+
+
+@final
+class LeaveOneOut(AbstractScenarioEngine):
+    """Exact for names that lose equal amounts, and several times quicker to differentiate."""
+
+    name: ClassVar[str] = "leave-one-out"
+
+    def expected_layers(
+        self, scenarios: Scenarios, layers: Layers, request: Request
+    ) -> Float[Array, "amount layer date"]:
+        payoffs = count_payoffs(layers, request)
+        dates, nodes = scenarios.weights.shape
+        probability = scenarios.probability.reshape(dates * nodes, -1)
+        probability = jnp.broadcast_to(probability, (dates * nodes, payoffs.shape[2] - 1))
+        means = _conditional_means(payoffs.reshape(-1, payoffs.shape[2]), probability)
+        means = jnp.sum(means.reshape(-1, dates, nodes) * scenarios.weights[None], axis=2)
+        return means.reshape(*layers.lower.shape, dates)
+
+
+@jax.custom_jvp
+def _conditional_means(
+    payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
+) -> Float[Array, "payoff node"]:
+    return payoffs @ _law_and_slopes(payoffs, probability)[0].T
+
+
+@_conditional_means.defjvp
+def _conditional_means_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    law, slopes = _law_and_slopes(*primals)
+    moved = tangents[0] @ law.T + jnp.sum(slopes * tangents[1][None], axis=2)
+    return primals[0] @ law.T, moved
+
+
+def _law_and_slopes(
+    payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
+) -> tuple[Float[Array, "node count"], Float[Array, "payoff node name"]]:
+    nodes, size = probability.shape
+    groups = math.ceil(size / _GROUP)
+    # Odd multiples of pi / period pair up as conjugates, so half of them are enough.
+    period = 2 * (size // 2 + 1)
+    angles = np.pi * np.arange(1, period, 2)[:, None] * np.arange(size + 1)[None, :] / period
+    cos, sin = np.cos(angles), np.sin(angles)
+    inverse = np.concatenate([cos, sin]) * (2 / period)
+    # The payoff's step where the other groups have `count` defaults and this group has `own`.
+    steps = jnp.pad(jnp.diff(payoffs, axis=1), ((0, 0), (0, _GROUP)))
+    steps = jnp.stack([steps[:, own : own + size + 1] for own in range(_GROUP)])
+    reading = steps.reshape(-1, size + 1) @ inverse.T
+    waves = [np.pad(part, ((0, 0), (0, _GROUP)))[:, : _GROUP + 1] for part in (cos, sin)]
+
+    def one_chunk(chance: Float[Array, "member group node"]) -> tuple[Array, Array]:
+        law = jnp.stack(_count_law(list(chance)))
+        real, imaginary = (jnp.tensordot(wave, law, 1) for wave in waves)
+        real += 1e-100  # an exact zero could not be divided out again
+        whole = _product(real, imaginary)
+        a, b = (part[:, None] for part in whole)
+        scale = 1 / (real**2 + imaginary**2)
+        others = (a * real + b * imaginary) * scale, (b * real - a * imaginary) * scale
+        halves = jnp.split(reading, 2, axis=1)
+        step = sum(jnp.tensordot(x, y, 1) for x, y in zip(halves, others, strict=True))
+        step = jnp.reshape(step, (_GROUP, -1, *chance.shape[1:]))
+        mates = _count_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
+        slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
+        return jnp.concatenate(whole), jnp.asarray(slopes)
+
+    chunk = max(_CACHE // (groups * period), 1)
+    padded = jnp.pad(probability, ((0, -nodes % chunk), (0, groups * _GROUP - size)))
+    chunks = padded.reshape(-1, chunk, _GROUP, groups).transpose(0, 2, 3, 1)
+    whole, slopes = lax.map(one_chunk, chunks)
+    law = whole.transpose(0, 2, 1).reshape(-1, period)[:nodes] @ inverse
+    slopes = slopes.transpose(1, 0, 4, 2, 3).reshape(len(payoffs), -1, groups * _GROUP)
+    return law, slopes[:, :nodes, :size]
+
+
+def _count_law(chances: Sequence[Array]) -> list[Array]:
+    """The probabilities of 0, 1, ... defaults among a few independent names."""
+
+    def add(law: list[Array], chance: Array) -> list[Array]:
+        return [a + (b - a) * chance for a, b in zip([*law, 0], [0, *law], strict=True)]
+
+    return functools.reduce(add, chances[1:], [1 - chances[0], chances[0]])
+
+
+def _product(real: Array, imaginary: Array) -> tuple[Array, Array]:
+    """The complex product along axis 1."""
+
+    def multiply(x: tuple[Array, Array], y: tuple[Array, Array]) -> tuple[Array, Array]:
+        return x[0] * y[0] - x[1] * y[1], x[0] * y[1] + x[1] * y[0]
+
+    return lax.reduce((real, imaginary), (1.0, 0.0), multiply, (1,))

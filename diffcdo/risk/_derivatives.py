@@ -1,0 +1,47 @@
+"""Derivatives and maps whose memory stays bounded."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, PyTree
+
+_REVERSE_BUDGET = 2**26  # numbers in the largest array of a reverse pass, times its rows
+
+
+def along(path: Callable[[Array], PyTree]) -> tuple[Any, Any, Any]:
+    """The value and the first two derivatives of `path` at 0."""
+    zero, one = jnp.zeros(()), jnp.ones(())
+    (value, slope), (_, bend) = jax.jvp(lambda e: jax.jvp(path, (e,), (one,)), (zero,), (one,))
+    return value, slope, bend
+
+
+def mapped(function: Callable, items: PyTree, batch: int) -> Any:
+    """`vmap`, at most `batch` items at a time. Batches are of one size, so it compiles once."""
+    count = len(jax.tree.leaves(items)[0])
+    if count <= batch:
+        return jax.vmap(function)(items)
+    if batch <= 1:
+        return lax.map(function, items)
+    batches = math.ceil(count / batch)
+    rows = jnp.minimum(jnp.arange(batches * math.ceil(count / batches)), count - 1)
+    results = lax.map(
+        jax.vmap(function), jax.tree.map(lambda x: x[rows.reshape(batches, -1)], items)
+    )
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], results)
+
+
+def pulled_back(function: Callable, inputs: PyTree, rows: Callable[[Any], PyTree]) -> tuple:
+    """The value of `function`, and its gradient for each of the cotangents `rows(value)`."""
+    value, pull = jax.vjp(function, inputs)
+    largest = max((jnp.size(saved) for saved in jax.tree.leaves(pull)), default=1)
+    return value, mapped(lambda row: pull(row)[0], rows(value), _REVERSE_BUDGET // largest)
+
+
+def ratio(top: Any, bottom: Array) -> Array:
+    """The quotient, or 0 where the divisor has vanished, as for a name that is sure to default."""
+    vanished = jnp.abs(bottom) < 1e-12
+    return jnp.where(vanished, 0.0, top / jnp.where(vanished, 1.0, bottom))

@@ -1,0 +1,197 @@
+"""Jump-to-default and own gamma of all names at once, without a revaluation for each.
+
+Given the scenario, a tranche's loss is linear in each name's default probability. So the slope in
+that probability gives the exact effect of any change to one name alone: of raising it to 1, which
+is a default, or of moving it with the name's spread, to second order.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._core.settings import Settings
+from ..engines._base import AbstractScenarioEngine, in_layers, pool_of
+from ..market import DiscountCurve, Pool
+from ..models import AbstractModel
+from ..models._base import AbstractScenarioModel
+from ..models._conditional import AbstractConditional, Mixture, TwoFactor
+from ..models._factor import AbstractFactorModel
+from ..models._one_factor import OneFactor
+from ..models._scenarios import LayerMeans, Layers, Request, Scenarios
+from ..products import Valuation
+from ..products._pricer import Pricer, make_request
+from ._curves import Moves
+from ._defaults import settled
+from ._derivatives import along, mapped, pulled_back
+from ._programs import BP, by_name
+from ._rules import trusted
+from ._trades import default_gain
+
+_NAMES_AT_ONCE = 128
+_DRIFT_TOLERANCE = 2e-4
+
+# Scenarios, and changes [kind, date, scenario, curve] to their probabilities.
+_Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
+
+
+@functools.partial(jax.jit, static_argnames="quick")
+def jumps(
+    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, *, quick: bool
+) -> Float[Array, "tranche name"]:
+    """Each name's jump-to-default; NaN if the `quick` rule does not hold."""
+    request = _request(pricer, model, pool, rates, quick)
+    pool = pool_of(request)
+
+    def to_certainty(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
+        scenarios = trusted(inner.scenarios(request))
+        return scenarios, 1 - scenarios.probability[None]
+
+    means, effects = _own_effects(pricer, model, request, to_certainty)
+    before = _valued(pricer, means, request, pool)
+
+    def jump(name: tuple[Array, Array]) -> Array:
+        gone = _share_of_one(pool, name[0])
+        amounts = jnp.stack([jnp.sum(gone * (1 - pool.recovery)), jnp.sum(gone * pool.recovery)])
+        at_once = in_layers(amounts[: len(means)], pricer.layers(pool))[..., None]
+        rest = settled(pool, gone)
+        after = _valued(pricer, (means + name[1][0] - at_once) / (1 - gone.sum()), request, rest)
+        return default_gain(before, after, pool.realised_loss, rest.realised_loss)
+
+    return by_name(mapped(jump, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, pool)
+
+
+@functools.partial(jax.jit, static_argnames="quick")
+def own_gammas(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    *,
+    quick: bool,
+) -> Float[Array, "tranche name"]:
+    """Each name's own gamma; NaN if nodes held still cannot give it, as where the model jumps."""
+
+    def request_at(rise: Array) -> Request:
+        return _request(pricer, model, moves.hazards(pool, rise), rates, quick)
+
+    request = request_at(jnp.zeros(()))
+
+    def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
+        still = _StillNodes(inner) if isinstance(inner, AbstractFactorModel) else inner
+        scenarios = trusted(inner.scenarios(request))
+        _, *changes = along(lambda e: still.scenarios(request_at(e)).probability)
+        # Still nodes are right if they keep the curvature of each name's default probability.
+        _, slope, bend = along(lambda e: request_at(e).default_probability)
+        weights = scenarios.weights[..., None]
+        drift = jnp.abs(jnp.sum(weights * changes[1], axis=1) - bend).sum(axis=0)
+        scale = jnp.sum(weights * jnp.abs(changes[1]), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
+        sound = jnp.all(drift <= _DRIFT_TOLERANCE * scale)
+        return scenarios, jnp.stack(changes) * jnp.where(sound, 1.0, jnp.nan)
+
+    means, effects = _own_effects(pricer, model, request, with_spread)
+    base = pool_of(request)
+
+    def gamma(name: tuple[Array, Array]) -> Array:
+        share = _share_of_one(base, name[0])
+
+        def upfront(e: Array) -> Array:
+            # The legs see the pool too. Listing each curve twice lets a weight pick the moved one.
+            twice = dataclasses.replace(
+                base,
+                size=2 * share.size,
+                hazards=jnp.concatenate([base.curves()[1], pool_of(request_at(e)).curves()[1]]),
+                recovery=jnp.tile(base.recovery, 2) if base.recovery.ndim else base.recovery,
+                notional=jnp.concatenate([base.curve_weights - share, share]),
+            )
+            moved = means + e * (name[1][0] + e * name[1][1] / 2)
+            return _valued(pricer, moved, request, twice).upfront
+
+        return BP**2 * along(upfront)[2]
+
+    return by_name(mapped(gamma, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, base)
+
+
+def _own_effects(
+    pricer: Pricer, model: AbstractModel, request: Request, changes_of: _Changes
+) -> tuple[Float[Array, "amount layer date"], Float[Array, "curve kind amount layer date"]]:
+    """The layers' means, and what each kind of change to one name alone adds to them."""
+    engine, pool = pricer.engine, pool_of(request)
+    assert isinstance(engine, AbstractScenarioEngine)
+
+    def means(doses: Float[Array, "kind date curve"]) -> Array:
+        def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
+            scenarios, changes = changes_of(inner)
+            dose = jnp.sum(doses[: len(changes), :, None] * changes, axis=0)
+            dosed = dataclasses.replace(scenarios, probability=scenarios.probability + dose)
+            return LayerMeans(engine.expected_layers(dosed, layers, request), jnp.zeros(()))
+
+        return model.layer_means(pricer.layers(pool), request, evaluate).means
+
+    def all_dates(value: Array) -> Array:
+        count = value.shape[0] * value.shape[1]
+        rows = jnp.eye(count).reshape(count, *value.shape[:2], 1)
+        return jnp.broadcast_to(rows, (count, *value.shape))
+
+    dates, curves = request.default_probability.shape
+    value, effects = pulled_back(means, jnp.zeros((2, dates, curves)), all_dates)
+    effects = effects.reshape(*value.shape[:2], 2, dates, curves).transpose(4, 2, 0, 1, 3)
+    return value, effects * (curves / pool.size)
+
+
+def _request(
+    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, quick: bool
+) -> Request:
+    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    return dataclasses.replace(request, quick=quick)
+
+
+def _share_of_one(pool: Pool, curve: Array) -> Float[Array, " curve"]:
+    """The weight of one name on this curve, and 0 for other curves."""
+    weights = pool.curve_weights
+    return jnp.where(jnp.arange(weights.size) == curve, weights * (weights.size / pool.size), 0.0)
+
+
+def _valued(pricer: Pricer, means: Array, request: Request, pool: Pool) -> Valuation:
+    request = dataclasses.replace(
+        request,
+        pool=pool,
+        default_probability=pool.default_probability(request.times),
+        exposure=pool.curve_weights * (1 - pool.recovery),
+    )
+    return pricer.valuation(means, request, jnp.zeros(()))
+
+
+@final
+class _StillNodes(AbstractFactorModel):
+    """`model`, with derivatives taken at fixed values of its factor."""
+
+    model: AbstractFactorModel
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> AbstractConditional:
+        return _still(self.model.conditional(time, default_probability, settings))
+
+
+def _still(law: Any) -> AbstractConditional:
+    if isinstance(law, Mixture):
+        return dataclasses.replace(law, parts=[_still(part) for part in law.parts])
+    if isinstance(law, TwoFactor):
+        return dataclasses.replace(law, given=lambda score: _still(law.given(score)))
+    if not isinstance(law, OneFactor):
+        return law
+    return dataclasses.replace(
+        law,
+        probability=lambda score, row: law.probability(lax.stop_gradient(score), row),
+        crossing=lambda level, row: law._cross(level, jax.tree.map(lambda x: x[0], row)),
+    )

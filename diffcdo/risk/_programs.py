@@ -1,0 +1,97 @@
+"""The compiled programs behind the Greeks that hold for every model and engine."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..market import DiscountCurve, Pool
+from ..models import AbstractModel, BaseCorrelation
+from ..products._pricer import Pricer
+from ._curves import Moves, cds_slopes
+from ._derivatives import along, mapped, pulled_back, ratio
+
+BP, POINT = 1e-4, 1e-2
+
+
+@functools.partial(jax.jit, static_argnames="full")
+def first_order(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    *,
+    full: bool,
+) -> dict[str, Any]:
+    """Spread risk from one reverse pass a tranche, and if `full` the other first derivatives."""
+
+    def upfront(inputs: dict[str, Any]) -> Array:
+        moved = dataclasses.replace(pool, hazards=inputs["hazards"])
+        if not full:
+            return pricer(model, moved, rates).upfront
+        moved = dataclasses.replace(moved, recovery=pool.recovery + inputs["recovery"])
+        shifted = rates.shifted(inputs["rates"])
+        return pricer(model.replace(**inputs["parameters"]), moved, shifted).upfront
+
+    inputs: dict[str, Any] = {"hazards": pool.hazards}
+    if full:
+        # A base correlation curve's strikes and maturities are its axes, and carry no risk.
+        parameters = {"rho": model.rho} if isinstance(model, BaseCorrelation) else model.parameters
+        inputs |= {"parameters": parameters, "recovery": 0.0, "rates": 0.0}
+    value, slopes = pulled_back(upfront, inputs, lambda value: jnp.eye(value.size))
+    # Equal names share a curve, and its risk equally. NaN in the value must not be lost.
+    by_tenor = jnp.sum(slopes["hazards"][..., None] * moves.by_tenor[None], axis=2)
+    by_tenor = by_name(by_tenor * (BP * by_tenor.shape[1] / pool.size), pool)
+    by_tenor += 0 * value[:, None, None]
+    found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
+    if not full:
+        return found
+
+    def through_hazards(move: Any) -> Array:
+        return jnp.sum(slopes["hazards"] * move[None], axis=(1, 2))
+
+    return found | {
+        "parameter_sensitivity": slopes["parameters"],
+        "rec01": POINT * (slopes["recovery"] + through_hazards(moves.by_recovery)),
+        "ir01": BP * (slopes["rates"] + through_hazards(moves.by_rates)),
+    }
+
+
+@jax.jit
+def hedges(
+    pricer: Pricer,
+    coupon: Float[Array, " tranche"],
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    cs01: Float[Array, "tranche name"],
+) -> dict[str, Array]:
+    """The index, or the single names, whose protection to sell against a unit of each tranche."""
+    cds01 = BP * by_name(cds_slopes(pricer.schedule, coupon, pool, rates, moves), pool)
+    index01 = cds01 @ pool.weights
+    return {"index_delta": ratio(cs01.sum(axis=1), index01), "hedge_notional": ratio(cs01, cds01)}
+
+
+@jax.jit
+def gammas(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    rises: Float[Array, "move curve"],
+) -> Float[Array, "tranche move"]:
+    """The second derivative, per bp squared, along each of these rises in spreads."""
+
+    def gamma(rise: Array) -> Array:
+        return along(lambda e: pricer(model, moves.hazards(pool, e * rise), rates).upfront)[2]
+
+    return BP**2 * (gamma(rises[0])[:, None] if len(rises) == 1 else mapped(gamma, rises, 1).T)
+
+
+def by_name(figure: Float[Array, "tranche curve *rest"], pool: Pool) -> Array:
+    return jnp.broadcast_to(figure, (len(figure), pool.size, *figure.shape[2:]))
