@@ -22,7 +22,6 @@ from ._catalogue import register
 from ._conditional import AbstractConditional, Nodes
 from ._factor import AbstractFactorModel
 from ._one_factor import OneFactor
-from ._panels import gauss_nodes, panel_edges
 from ._parameters import Domain, parameter
 from ._scenarios import Request
 
@@ -138,16 +137,6 @@ class Frank(AbstractArchimedean):
         return _LogSeries(theta, _log_log_one_plus(log_ratio), self.on_survival)
 
 
-class _Panels(OneFactor):
-    def rule(self, request: Request) -> tuple[Array, Array]:
-        edges = panel_edges(self._cross, self.thresholds, jnp.full(1, 0.5), request)
-        edges = self._inside(jnp.concatenate([edges, self.breaks]))
-        if request.kinks is not None:
-            kinks = self._kink_scores(edges, request.kinks, request.exposure)
-            edges = self._inside(jnp.concatenate([edges, kinks]))
-        return gauss_nodes(edges, request)
-
-
 @dataclasses.dataclass(frozen=True)
 class _LogSeries(AbstractConditional):
     """A frailty with P(Y = k) = exp(-decay k) / (theta k), whose support reaches e^theta.
@@ -176,7 +165,7 @@ class _LogSeries(AbstractConditional):
         def score_of(log_value: Array) -> Array:
             return sign * normal_score((log_value - start) / span)
 
-        rest = _Panels(
+        rest = OneFactor(
             probability=lambda z, shift: _probability(log_value(z) + shift, self.on_survival),
             thresholds=self.log_generator,
             crossing=lambda level, shift: score_of(_log_intensity(level, self.on_survival) - shift),

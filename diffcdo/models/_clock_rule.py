@@ -5,6 +5,7 @@ nodes where the conditional probabilities move. Panels in both would need twenty
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 
@@ -20,8 +21,10 @@ from .._core.settings import Settings
 from ._conditional import AbstractConditional, Nodes
 from ._scenarios import Request
 
-_CLOCK_NODES, _FACTOR_NODES, _KINKED_PANELS, _SURVEY_NODES = 48, 48, 16, 161
-_CLOCK_LIMIT, _FACTOR_LIMIT, _SURVEY_LIMIT = 5.8, 5.4, 7.2
+Rule = tuple[Float[Array, " node"], Float[Array, " node"]]
+
+_CLOCK_NODES, _FACTOR_NODES, _KINKED_EDGES, _SURVEY_NODES = 38, 44, 16, 161
+_SURVEY_LIMIT = 7.2
 _LOG_RANGE = 120.0  # of the clock's square root, so that squares of ratios stay finite
 _UNIT = 1e-3  # thresholds are solved for on a logarithmic scale down to this size
 
@@ -43,25 +46,21 @@ class SharedClock(AbstractConditional):
 
     def integrate(self, request: Request) -> Nodes:
         survey, root, thresholds = self._solve()
-        kinked, one_curve = request.kinks is not None, request.exposure.size <= 2
-        # A payoff on n names bends on a scale of 1/sqrt(n). Many curves must fit in memory.
-        growth = math.sqrt(max(request.size, 125) / 125)
-        clock_growth = (4 if one_curve else 1.5) if kinked else (growth if one_curve else 1)
-
-        moved = jnp.diff(lax.logistic(2 * _limits(thresholds, root, self.drift) + 3).mean(axis=1))
-        activity = jnp.sqrt(moved**2 + 1e-14)
-        centre, spread = _mean_and_deviation((survey[1:] + survey[:-1]) / 2, activity)
-        count = self.settings.count(_CLOCK_NODES * clock_growth)
-        scores, weights = _gathered(centre, 2 * spread + 0.02, _CLOCK_LIMIT, count)
-
+        scores, weights = self._clock_rule(survey, _limits(thresholds, root, self.drift), request)
         limits = _limits(thresholds, self._root(scores), self.drift)
-        factor, inner = jax.vmap(lambda row: self._factor_rule(row, growth, request))(limits)
+        factor, inner = jax.vmap(lambda row: self._factor_rule(row, request))(limits)
         probability = self._probability(limits[:, None, :], factor[:, :, None])
         return Nodes((weights[:, None] * inner).ravel(), probability.reshape(inner.size, -1))
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         limits = _limits(self._solve()[2], self._root(scores[:, 1]), self.drift)
         return self._probability(limits, scores[:, :1])
+
+    @property
+    def _reach(self) -> Float[Array, ""]:
+        """The score beyond which lies about a millionth of the names' smaller probability."""
+        rarity = -jnp.log(self.default_probability * (1 - self.default_probability)).mean()
+        return jnp.minimum(jnp.sqrt(23 + 2 * rarity), _SURVEY_LIMIT)
 
     def _probability(self, limit: Array, factor: Array) -> Array:
         return normal_cdf((limit - self.common * factor) / self.own)
@@ -90,9 +89,31 @@ class SharedClock(AbstractConditional):
         position = increasing_root(miss, -end, end, args, guess=guess, tolerance=1e-10)
         return survey, root, _UNIT * jnp.sinh(position)
 
-    def _factor_rule(
-        self, limits: Float[Array, " curve"], growth: float, request: Request
-    ) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+    def _clock_rule(
+        self, survey: np.ndarray, limits: Float[Array, "survey curve"], request: Request
+    ) -> Rule:
+        """Scores of the clock and their weights, from the `limits` on the survey's grid."""
+        moved = jnp.diff(lax.logistic(2 * limits + 3).mean(axis=1))
+        activity = jnp.sqrt(moved**2 + 1e-14)
+        centre, spread = _mean_and_deviation((survey[1:] + survey[:-1]) / 2, activity)
+        grid = functools.partial(_gathered, centre, 2 * spread + 0.02, self._reach)
+        if request.kinks is None:
+            # With many curves the nodes must fit in memory, and Y has smoothed the payoff anyway.
+            growth = _growth(request) if request.exposure.size <= 2 else 1
+            return grid(self.settings.count(_CLOCK_NODES * growth))
+
+        # Where rho is near 0, Y does not smooth the large pool's kinks.
+        total = request.exposure.sum() + 1e-100
+        loss = normal_score(normal_cdf(limits) @ request.exposure / total)
+        excess = loss[None, :] - normal_score(request.kinks / total)[:, None]
+        crosses = (excess[:, 1:] > 0) != (excess[:, :-1] > 0)
+        cell, kink = jnp.argmax(crosses, axis=1), np.arange(request.kinks.size)
+        left, right = excess[kink, cell], excess[kink, cell + 1]
+        share = left / jnp.where(crosses.any(axis=1), left - right, jnp.inf)
+        kinks = survey[0] + (survey[1] - survey[0]) * (cell + share)
+        return _split_at(grid(self.settings.count(_KINKED_EDGES))[0], kinks)
+
+    def _factor_rule(self, limits: Float[Array, " curve"], request: Request) -> Rule:
         """Scores of Y and their weights, given the clock."""
         # Names that are all but safe, or all but gone, do not steer the nodes.
         steer = self.default_probability * (1 - self.default_probability)
@@ -102,26 +123,23 @@ class SharedClock(AbstractConditional):
         width = jnp.sqrt(
             spread**2 + (1.3 * self.own / self.common) ** 2 + (centre / 5) ** 24 + 1e-5
         )
+        grid = functools.partial(_gathered, centre, width, self._reach)
         if request.kinks is None:
-            return _gathered(
-                centre, width, _FACTOR_LIMIT, self.settings.count(_FACTOR_NODES * growth)
-            )
+            return grid(self.settings.count(_FACTOR_NODES * _growth(request)))
 
         def room(factor: Array, args: tuple[Array, ...]) -> Array:
             limits, common, own, exposure, kinks = args
             return kinks - normal_cdf((limits[None, :] - common * factor[:, None]) / own) @ exposure
 
         args = (limits, self.common, self.own, request.exposure, request.kinks)
-        end = jnp.full_like(request.kinks, _FACTOR_LIMIT)
-        kinks = increasing_root(room, -end, end, args, tolerance=1e-9)
-        kinks = jnp.where(jnp.abs(kinks) < _FACTOR_LIMIT - 1e-6, kinks, end)
-        grid = _gathered(centre, width, _FACTOR_LIMIT, self.settings.count(_KINKED_PANELS) + 1)[0]
-        edges = jnp.sort(jnp.concatenate([grid, kinks]))
-        points, weights = np.polynomial.legendre.leggauss(4)
-        half = jnp.diff(edges)[:, None] / 2
-        scores = edges[:-1, None] + half * (1 + points[None, :])
-        mass = half * weights[None, :] * jnp.exp(-(scores**2) / 2)
-        return scores.ravel(), mass.ravel() / mass.sum()
+        end = jnp.full_like(request.kinks, _SURVEY_LIMIT)
+        kinks = increasing_root(room, -end, end, args, tolerance=1e-8)
+        return _split_at(grid(self.settings.count(_KINKED_EDGES))[0], kinks)
+
+
+def _growth(request: Request) -> float:
+    """A payoff on n names bends on a scale of 1/sqrt(n)."""
+    return math.sqrt(max(request.size, 125) / 125)
 
 
 def _limits(
@@ -139,12 +157,21 @@ def _mean_and_deviation(
     return mean, jnp.sqrt(jnp.sum(weights * (values - mean) ** 2) + 1e-20)
 
 
-def _gathered(
-    centre: Float[Array, ""], width: Float[Array, ""], limit: float, count: int
-) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+def _gathered(centre: Float[Array, ""], width: Float[Array, ""], limit: Array, count: int) -> Rule:
     """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
     first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
     growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))
     scores = centre + width * (growth - 1 / growth) / 2
     mass = (growth + 1 / growth) * jnp.exp(-(scores**2) / 2)
     return scores, mass / mass.sum()
+
+
+def _split_at(grid: Float[Array, " edge"], kinks: Float[Array, " kink"]) -> Rule:
+    """Gauss panels between the points of `grid`, split at those `kinks` that lie inside it."""
+    kinks = jnp.where((kinks > grid[0]) & (kinks < grid[-1]), kinks, grid[-1])
+    edges = jnp.sort(jnp.concatenate([grid, kinks]))
+    points, weights = np.polynomial.legendre.leggauss(4)
+    half = jnp.diff(edges)[:, None] / 2
+    scores = edges[:-1, None] + half * (1 + points[None, :])
+    mass = half * weights[None, :] * jnp.exp(-(scores**2) / 2)
+    return scores.ravel(), mass.ravel() / mass.sum()
