@@ -58,17 +58,17 @@ def first_call(work):
     return time.perf_counter() - began
 
 
-def warm(work, budget=1.0):
-    """The median seconds of `work` after a first call: 5 calls, or as many as fit in `budget`."""
+def warm(work, budget=1.0, calls=5):
+    """The median seconds of `work` after a first call: `calls`, or all that fit in `budget`."""
     first_call(work)
-    times = [first_call(work) for _ in range(5)]
+    times = [first_call(work) for _ in range(calls)]
     while sum(times) < budget:
         times.append(first_call(work))
     return statistics.median(times)
 
 
-def peak_memory(code):
-    """The peak resident gigabytes of a new Python process that runs `code` with `dc` imported."""
+def measured(code):
+    """The numbers that `code` prints in a new process with `dc` imported, and its peak gigabytes."""
     script = (
         f"import diffcdo as dc, jax, numpy as np\ndc.enable_x64()\n{code}\n"
         # getrusage would include the parent's memory at the fork.
@@ -77,7 +77,12 @@ def peak_memory(code):
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
     )
-    return int(done.stdout.split()[-1]) * 1024 / 1e9
+    *printed, peak = map(float, done.stdout.split())
+    return printed, peak * 1024 / 1e9
+
+
+def peak_memory(code):
+    return measured(code)[1]
 
 
 def within_memory(work, code, gigabytes):

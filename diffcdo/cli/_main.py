@@ -18,6 +18,7 @@ from .._core.errors import DiffcdoWarning, InputError, NoSolutionError
 from . import _commands
 from ._options import COMMON, Common
 from ._output import Output, tell
+from ._report import check_report, write_report
 from ._runtime import start_jax
 
 _INTERRUPTED = 130
@@ -89,12 +90,18 @@ def _run(arguments: list[str]) -> int:
     command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
     common = next((v for v in bound.arguments.values() if isinstance(v, Common)), COMMON)
     module = sys.modules[command.__module__]
+    reporting = bound.arguments.get("report") is not None
     with _warnings_told() as told:
         if module.__package__ == _commands.__name__ and getattr(module, "NEEDS_JAX", True):
             start_jax(common.device)
+        if reporting:
+            check_report(bound.arguments)
         output = command(*bound.args, **bound.kwargs)
         text = output.text(common.json, told) if isinstance(output, Output) else ""
     print(text, end="\n" if text else "", flush=True)
+    if reporting:
+        reported = output.reported or {"result": output.shown}
+        write_report(command.__name__, bound.arguments, reported, told)
     if isinstance(output, Output) and output.failure:
         raise NoSolutionError(output.failure)
     return 0

@@ -15,11 +15,13 @@ class Output:
     """`shown` is printed with `str`; `data` replaces it under --json, in decimals.
 
     With a `failure`, the result is still printed, then that message, and the exit status is 1.
+    `reported` are the keywords of `write_report` for --report, where `shown` alone is not enough.
     """
 
     shown: Any
     data: Any
     failure: str | None = None
+    reported: Mapping[str, Any] | None = None
 
     def text(self, as_json: bool, warnings: Sequence[str]) -> str:
         if not as_json:

@@ -1,6 +1,7 @@
 """The sum of two laws that lack a characteristic function, by quadrature."""
 
 import math
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -85,35 +86,47 @@ def _gauss(edges: Float[Array, "point edge"]) -> tuple[Array, Array]:
     return edges[:, None, :-1] + half * (1 + points), half * weights
 
 
-@jax.jit
-def _integrals(law: Convolution, x: Values) -> tuple[Values, Values, Values]:
-    """The cdf, the survival function and the density."""
+def _expectations(
+    law: Convolution, x: Values, *functions: Callable[[Array], Array]
+) -> list[Values]:
+    """The mean of each function of x less the first variable."""
     (own, other), column = law._edges(), x.reshape(-1, 1)
     met = jnp.clip(column - other[None, :], law.landmarks[0, 0], law.landmarks[0, -1])
     points, weights = _gauss(jnp.concatenate([jnp.tile(own[None, :], (x.size, 1)), met], axis=1))
     mass, rest = weights * law.first.pdf(points), column[:, :, None] - points
     total = mass.sum(axis=(1, 2))
-    below, above, density = (
-        (jnp.sum(mass * function(rest), axis=(1, 2)) / total).reshape(x.shape)
-        for function in (law.second.cdf, law.second.survival, law.second.pdf)
-    )
-    return below, above, density
+    return [(jnp.sum(mass * f(rest), axis=(1, 2)) / total).reshape(x.shape) for f in functions]
 
 
-def _logit_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
-    law, logit = args
+@jax.jit
+def _integrals(law: Convolution, x: Values) -> list[Values]:
+    """The cdf, the survival function and the density."""
+    return _expectations(law, x, law.second.cdf, law.second.survival, law.second.pdf)
+
+
+def _tail_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
+    law, z = args
     centre, width, _ = law._spread()
-    below, above, _ = _integrals(law, centre + width * jnp.sinh(s))
-    return jnp.log((below + 1e-60) / (above + 1e-60)) - logit
+    upper, sign = (z > 0).reshape(-1, 1, 1), jnp.where(z > 0, 1.0, -1.0)
+    x = centre + width * jnp.sinh(s)
+    (tail,) = _expectations(law, x, lambda rest: law.second._tail(rest, upper=upper))
+    return sign * jnp.log(lax.erfc(sign * z / math.sqrt(2)) / (2 * tail + 1e-60))
 
 
 @jax.jit
 def _solve(law: Convolution, z: Values) -> Values:
     z = jnp.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE)
-    logit = jnp.log(lax.erfc(-z / math.sqrt(2)) / lax.erfc(z / math.sqrt(2)))
     centre, width, ends = law._spread()
     lower, upper = (jnp.full_like(z, end) for end in jnp.arcsinh(ends))
-    s = increasing_root(_logit_miss, lower, upper, (law, logit), guess=0.6 * z, tolerance=1e-9)
+    # Normal quantiles add in quadrature, which is close enough to start from.
+    frozen, score = lax.stop_gradient((law, z))
+    first, second = (
+        part.quantile_at_score(score) - middle
+        for part, middle in zip((frozen.first, frozen.second), frozen.landmarks[:, 2], strict=True)
+    )
+    guess = jnp.arcsinh(jnp.sign(score) * jnp.hypot(first, second) / width)
+    # Newton's last step squares the tolerance.
+    s = increasing_root(_tail_miss, lower, upper, (law, z), guess=guess, tolerance=1e-5)
     return centre + width * jnp.sinh(s)
 
 

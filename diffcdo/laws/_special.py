@@ -41,7 +41,7 @@ def log_gamma_ratio(shape: Array, z: Array) -> Array:
 
 def box_cox(power: ArrayLike, logarithm: Array) -> Array:
     """(x^power - 1) / power from log x, real or complex, smooth as `power` passes through 0."""
-    z = power * logarithm
+    z = logarithm * power
     small = jnp.abs(z.real) + jnp.abs(z.imag) < 0.12
     series = logarithm * horner(_EXPREL, jnp.where(small, z, 0))
     grown = jnp.exp(z.real)

@@ -98,7 +98,7 @@ def _tabulate(nu: Scalar, settings: Settings) -> Table:
     x = _FIRST_NODE * jnp.exp(step * np.arange(half))
     starts = jnp.concatenate([jnp.zeros(1), x[:-1]])
     points, weights = np.polynomial.legendre.leggauss(3)
-    inside = starts[:, None] + jnp.outer(x - starts, np.append((points + 1) / 2, 1.0))
+    inside = starts[:, None] + jnp.outer(x - starts, jnp.append((points + 1) / 2, 1.0))
     values = _shape(nu, inside)
     masses, shape = (x - starts) * (values[:, :-1] @ (weights / 2)), values[:, -1]
     beyond = shape[-1] * (x[-1] / nu + 1 / x[-1])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -140,7 +141,7 @@ class _Spliced(AbstractLaw):
     def moments(self) -> Moments:
         """Higher moments by quadrature in the normal score, split at the truncation points."""
         edges = jnp.sort(jnp.concatenate([jnp.linspace(-19.0, 19.0, 77), self.scores]))
-        points, weights = np.polynomial.legendre.leggauss(6)
+        points, weights = map(jnp.asarray, np.polynomial.legendre.leggauss(6))
         half = jnp.diff(edges) / 2
         z = edges[:-1, None] + jnp.outer(half, 1 + points)
         mass, x = jnp.outer(half, weights) * Normal().pdf(z), self.quantile_at_score(z)
@@ -211,7 +212,7 @@ def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     beyond = tail[:, -1:] * radius[-1] / (alpha - 1)
     cells = jnp.concatenate([_cell_integrals(tail * stretch), beyond], axis=1)
     lost_mean = lax.cumsum(cells, axis=1, reverse=True) - excess
-    cells = _cell_integrals(x**2 * density * stretch)
+    cells = _cell_integrals(density * x**2 * stretch)
     onwards = jnp.pad(jnp.cumsum(cells[:, _MIDDLE:], axis=1), ((0, 0), (1, 0)))
     inside = jnp.concatenate([-lax.cumsum(cells[:, :_MIDDLE], axis=1, reverse=True), onwards], 1)
     turn = jnp.argmin(jnp.where(jnp.abs(score[1]) < 5, scale[1], jnp.inf))
@@ -274,7 +275,7 @@ def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _
             move = _solve_two(jax.jacfwd(function)(nodes), function(nodes))
             return jnp.clip(nodes - jnp.clip(move, -4, 4), profile.inflection - 1, _NODES - 1)
 
-        return lax.fori_loop(0, 12, step, nodes)
+        return lax.fori_loop(0, 10, step, nodes)
 
     nodes = lax.custom_root(
         conditions, guess, newton, lambda linear, y: _solve_two(jax.jacfwd(linear)(y), y)

@@ -7,7 +7,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .._core.checks import as_float
@@ -33,10 +32,10 @@ class Domain:
     def __str__(self) -> str:
         return self.text or f"{self.ends[0]}{self.lower:g}, {self.upper:g}{self.ends[1]}"
 
-    def contains(self, value: np.ndarray) -> Bool[np.ndarray, "..."]:
+    def contains(self, value: Any) -> Bool[Any, "..."]:
         above = value >= self.lower if self.ends[0] == "[" else value > self.lower
         below = value <= self.upper if self.ends[1] == "]" else value < self.upper
-        return np.asarray(above & below)
+        return above & below
 
     def at(self, position: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """The value at `position` from 0 to 1 along the range that a fit covers."""

@@ -115,6 +115,21 @@ def _refuse(reason: str, primals: Any, tangents: Any) -> Any:
     raise InputError(f"{reason} Bump the input and price again with the same key.")
 
 
+def with_first_derivative_only(values: PyTree, reason: str) -> PyTree:
+    """`values` unchanged. Differentiating through them twice raises, and gives `reason`."""
+    return jax.tree.map(functools.partial(_once, reason), values)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _once(reason: str, value: Array) -> Array:
+    return value
+
+
+@_once.defjvp
+def _refuse_again(reason: str, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return _refusing(reason, *primals), tangents[0]
+
+
 @jax.custom_jvp
 def with_derivative_if(smooth: Bool[Array, ""], value: Array) -> Array:
     """`value` unchanged. Unless `smooth`, which is traced and cannot raise, its slope is NaN."""

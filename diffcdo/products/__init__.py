@@ -3,8 +3,12 @@
 from ._basket import BasketValuation, basket
 from ._cds import CDS, CDSValuation
 from ._distribution import LossDistribution, loss_distribution
+from ._forward import price_forward
 from ._mapping import map_base_correlation
+from ._option import OptionValuation, price_option
 from ._price import numerical_error, price
+from ._simulate import Paths, simulate
+from ._squared import InnerTranches, price_squared
 from ._tranches import Tranches
 from ._valuation import Uncertainty, Valuation
 
@@ -12,7 +16,10 @@ __all__ = [
     "CDS",
     "BasketValuation",
     "CDSValuation",
+    "InnerTranches",
     "LossDistribution",
+    "OptionValuation",
+    "Paths",
     "Tranches",
     "Uncertainty",
     "Valuation",
@@ -21,4 +28,8 @@ __all__ = [
     "map_base_correlation",
     "numerical_error",
     "price",
+    "price_forward",
+    "price_option",
+    "price_squared",
+    "simulate",
 ]

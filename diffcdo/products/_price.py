@@ -19,7 +19,7 @@ from ._pricer import Pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 
-_MEAN_TOLERANCE = 1e-5
+MEAN_TOLERANCE = 1e-5
 _DECREASE_TOLERANCE = 1e-5
 
 run_pricer = jax.jit(Pricer.__call__)
@@ -91,7 +91,7 @@ def doubts(value: Valuation, model: AbstractModel) -> list[str]:
             "parameters away from the edge of their domain."
         )
     messages = []
-    if mean_error > _MEAN_TOLERANCE:
+    if mean_error > MEAN_TOLERANCE:
         messages.append(
             f"The numerics of {model} miss the pool's expected loss by {mean_error:.1e}, so prices "
             "may be off by several times that. Raise the resolution, or move the parameters away "

@@ -126,7 +126,7 @@ def test_the_slope_in_alpha_is_smooth_through_zero_and_one():
     with_slope = jax.jit(lambda alpha: jax.jvp(senior, (alpha,), (1.0,)))
     for alpha in (0.0, 0.8, 1.0):
         difference = (with_slope(alpha + 1e-4)[0] - with_slope(alpha - 1e-4)[0]) / 2e-4
-        assert with_slope(alpha)[1] == pytest.approx(difference, rel=1e-5)
+        np.testing.assert_allclose(with_slope(alpha)[1], difference, rtol=1e-5)
 
 
 def test_pinned_values_are_not_parameters():

@@ -17,6 +17,7 @@ from .._options import (
     QuotesFile,
 )
 from .._output import Output
+from .._report import ReportFile
 
 
 def calibrate(
@@ -24,6 +25,7 @@ def calibrate(
     /,
     *,
     save: Annotated[File, Parameter(help="Save the fit as JSON, for --fit.")] = None,
+    report: ReportFile = None,
     model: ModelOptions = MODEL,
     fitting: FitOptions = FITTING,
     quotes: QuoteOptions = QUOTES,

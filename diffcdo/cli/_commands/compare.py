@@ -11,6 +11,7 @@ from .._options import (
     QuotesFile,
 )
 from .._output import Output
+from .._report import ReportFile
 
 
 def compare(
@@ -18,6 +19,7 @@ def compare(
     /,
     *,
     scheduler: Scheduler = None,
+    report: ReportFile = None,
     catalogue: CatalogueOptions = CATALOGUE,
     fitting: FitOptions = FITTING,
     quotes: QuoteOptions = QUOTES,

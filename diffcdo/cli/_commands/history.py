@@ -19,6 +19,7 @@ from .._options import (
     QuotesFile,
 )
 from .._output import Output
+from .._report import ReportFile
 
 
 def history(
@@ -29,6 +30,7 @@ def history(
         File, Parameter(help="Write results here as they come. Run again to resume from it.")
     ] = None,
     scheduler: Scheduler = None,
+    report: ReportFile = None,
     model: ModelOptions = MODEL,
     fitting: FitOptions = FITTING,
     quotes: QuoteOptions = QUOTES,

@@ -22,6 +22,7 @@ from .._options import (
 )
 from .._output import Output, records
 from .._parsing import parse_pairs, parse_value
+from .._report import ReportFile
 
 if TYPE_CHECKING:
     import diffcdo as dc
@@ -71,6 +72,7 @@ RISK = RiskOptions()
 
 def risk(
     *,
+    report: ReportFile = None,
     model: ModelOptions = MODEL,
     pool: PoolOptions = POOL,
     trade: TradeOptions = TRADE,
@@ -129,7 +131,8 @@ def risk(
         tables["market"] = implied.for_file()
     for kind, path in paths.items():
         dc.write_table(path, tables[kind], inputs=read)
-    return Output("\n\n".join(map(str, shown)), data)
+    reported = inputs._asdict() | {"result": greeks, "tranches": traded, "also": shown[2:]}
+    return Output("\n\n".join(map(str, shown)), data, reported=reported | keywords)
 
 
 def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:

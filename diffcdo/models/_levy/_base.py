@@ -103,4 +103,4 @@ class _Increment(AbstractLaw):
 
     def cf(self, u: ArrayLike) -> Complex[Array, "..."]:
         u = jnp.asarray(u)
-        return self.model.cf(u, self.time) * jnp.exp(-self.variance * u**2 / 2)
+        return jnp.exp(-self.variance * u**2 / 2) * self.model.cf(u, self.time)

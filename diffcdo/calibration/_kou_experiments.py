@@ -1,0 +1,177 @@
+"""The four experiments of Hamerle, Plank and Scherr: what moves the kou model's smile."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, final
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.checks import require, require_type
+from .._core.errors import InputError
+from .._core.tables import Column, Table, Tabular, tranche_labels
+from ..engines import AbstractEngine
+from ..market import DiscountCurve, Pool
+from ..models import AbstractModel, Gaussian, Kou
+from ..models._scenarios import Request, Scenarios
+from ..models._simulated import AbstractSimulatedModel, Sampler
+from ..products import CDS, Tranches, Valuation, price
+from ._base_correlation import Terms
+from ._calibrate import Options
+from ._implied import ImpliedCorrelations, _invert
+
+_EQUITY_COUPON = 0.05
+_Legs = tuple[Any, Any]  # protection and annuity
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class KouStudy:
+    """The basic model and market, by default the paper's: CDX.NA.IG in February 2006.
+
+    Each experiment prices the tranches between `points` under some changes to them, and gives the
+    compound correlations of a homogeneous Gaussian copula at the index `spread` (Hamerle 4).
+    """
+
+    model: Kou = dataclasses.field(default_factory=Kou)
+    spread: float = 0.0045
+    rate: float = 0.05
+    maturity: float = 5.0
+    points: Sequence[float] = (0.0, 0.03, 0.07, 0.10, 0.15, 0.30)
+    recovery: float = 0.4
+    size: int = 125
+    engine: AbstractEngine | str | None = None
+
+    def __post_init__(self) -> None:
+        require_type(self.model, Kou, "model", "diffcdo.models.Kou()")
+
+    def market_dynamics(self, jumps: Iterable[tuple[float, float]]) -> "Smiles":
+        """Other pairs of `intensity` and `xi`, as `calibrate_kou_options` finds on other days."""
+        models = {
+            f"intensity {intensity:g}, xi {xi:g}": self.model.replace(intensity=intensity, xi=xi)
+            for intensity, xi in jumps
+        }
+        return self._smiles({case: self._legs(model) for case, model in models.items()})
+
+    def own_jumps(self, rho_jumps: Iterable[float] = (0.8, 0.6, 0.4, 0.2, 0.0)) -> "Smiles":
+        """Only these shares of the jumps are common. No name's default curve changes."""
+        models = {f"rho_jump {share:g}": self.model.replace(rho_jump=share) for share in rho_jumps}
+        return self._smiles({case: self._legs(model) for case, model in models.items()})
+
+    def loss_timing(self, powers: Iterable[float] = (0.25, 0.5, 1.0, 2.0, 4.0)) -> "Smiles":
+        """Each tranche keeps its final expected loss, which builds up as these powers of time."""
+        powers, value = list(powers), self._value(self.model, self._pool)
+        require(powers, lambda p: p > 0, "A power is {}. Give a number above 0.")
+        weights = self._tranches.schedule.leg_weights(self._pool, self._rates)
+        elapsed, cases = np.asarray(value.times) / self.maturity, {}
+        for power in powers:
+            loss = jnp.asarray(np.outer(value.expected_loss, elapsed**power))
+            cases[f"power {power:g}"] = weights.protection(loss), weights.annuity(loss)
+        return self._smiles(cases)
+
+    def spread_groups(self, spreads: Iterable[float] = (0.0005, 0.0015, 0.0025, 0.0035)) -> "Smiles":
+        """Half of the names have one of these spreads, and the rest one that keeps the index's."""
+        first, cases = (self.size + 1) // 2, {}
+        counts = np.array([first, self.size - first])
+        for low in spreads:
+            if not (0 < low <= self.spread and counts.all()):
+                raise InputError(
+                    f"A group's spread is {low:g}. Give one above 0 and up to the index's "
+                    f"{self.spread:g}, in a pool of two names or more."
+                )
+            pair = self._balanced(low, counts)
+            pool = self._quoted(np.repeat(pair, counts), self.size)
+            label = f"spreads {1e4 * pair[0]:.4g}bp, {1e4 * pair[1]:.4g}bp"
+            cases[label] = self._legs(_TwoGroups(self.model), pool)
+        return self._smiles(cases)
+
+    def _balanced(self, low: float, counts: np.ndarray) -> np.ndarray:
+        """The two spreads whose mean, weighted by the model's annuities, is the index's."""
+        from scipy.optimize import brentq
+
+        contract, times = CDS(self.maturity), self._tranches.schedule.times
+
+        def excess(high: float) -> float:
+            pair = np.array([low, high])
+            pool = self.model.own_curves(self._quoted(pair, 2), times, self._rates)
+            annuity = np.asarray(contract.price(pool, self._rates).annuity)[0]
+            return counts * annuity @ (pair - self.spread)
+
+        return np.array([low, brentq(excess, self.spread, 10 * self.spread, xtol=1e-10)])
+
+    @property
+    def _rates(self) -> DiscountCurve:
+        return DiscountCurve.flat(self.rate)
+
+    @property
+    def _tranches(self) -> Tranches:
+        return Tranches(self.points[:-1], self.points[1:], self.maturity, convention="period-end")
+
+    @property
+    def _pool(self) -> Pool:
+        return self._quoted(np.array([self.spread]), self.size)
+
+    def _quoted(self, spreads: np.ndarray, size: int) -> Pool:
+        pool = Pool.from_spreads(spreads, [self.maturity], self.recovery, size=size)
+        return pool.bootstrap(self._rates)
+
+    def _value(self, model: AbstractModel, pool: Pool) -> Valuation:
+        return price(model, pool, self._tranches, self._rates, engine=self.engine)
+
+    def _legs(self, model: AbstractModel, pool: Pool | None = None) -> _Legs:
+        value = self._value(model, self._pool if pool is None else pool)
+        return value.protection, value.annuity
+
+    def _smiles(self, cases: Mapping[str, _Legs]) -> "Smiles":
+        market, implied = (self._pool, self._tranches, self._rates), {}
+        for case, legs in {"basic": self._legs(self.model), **cases}.items():
+            quotes = [
+                Terms(0.0, paid / annuity) if attach else _equity(paid, annuity)
+                for attach, paid, annuity in zip(self.points, *np.asarray(legs), strict=False)
+            ]
+            implied[case] = _invert(Gaussian(), *market, quotes, Options(free=("rho",)))
+        return Smiles(implied)
+
+
+def _equity(protection: float, annuity: float) -> Terms:
+    return Terms(protection - _EQUITY_COUPON * annuity, _EQUITY_COUPON)
+
+
+@dataclasses.dataclass(frozen=True)
+class Smiles(Tabular):
+    """The `implied` correlations of each case of an experiment, the basic model first."""
+
+    implied: Mapping[str, ImpliedCorrelations]
+
+    @property
+    def correlation(self) -> Float[np.ndarray, "case tranche"]:
+        """Compound correlations: the lower where there are two, and NaN where there is none."""
+        rows = (case.compound_correlations for case in self.implied.values())
+        return np.array([[min(roots, default=np.nan) for roots in row] for row in rows])
+
+    def _tables(self) -> Sequence[Table]:
+        basic = self.implied["basic"]
+        labels = zip(tranche_labels(basic.attach, basic.detach), self.correlation.T, strict=True)
+        columns = [Column(label, values, "%", ".1f") for label, values in labels]
+        return [Table("Compound correlations", [Column("case", list(self.implied)), *columns])]
+
+
+@final
+class _TwoGroups(AbstractSimulatedModel):
+    """`model` on a pool whose two halves are each alike, so that two densities serve all names."""
+
+    model: Kou
+
+    def own_curves(self, pool: Pool, times: Float[Array, " date"], rates: Any) -> Pool:
+        return self.model.own_curves(pool, times, rates)
+
+    def sampler(self, request: Request) -> Sampler:
+        pair = request.default_probability[:, np.array([0, -1])]
+        groups = self.model.sampler(dataclasses.replace(request, default_probability=pair))
+        group = (np.arange(request.size) >= request.size / 2).astype(int)
+
+        def draw(uniforms: Array) -> Scenarios:
+            drawn = groups.draw(uniforms)
+            return Scenarios(drawn.weights, drawn.probability[..., group])
+
+        return dataclasses.replace(groups, draw=draw, width=request.default_probability.size)

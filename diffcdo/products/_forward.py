@@ -1,0 +1,164 @@
+"""Tranches whose protection and premium start on a later date."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from .._core.errors import InputError, warn
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from ..engines import AbstractEngine, MonteCarlo
+from ..engines._choose import named_engine
+from ..engines._monte_carlo import standard_error
+from ..engines._samplers import is_simulated, sampler_for
+from ..market import DiscountCurve, Pool
+from ..market._dates import as_maturities, maturity_label
+from ..models import AbstractModel, AbstractScenarioModel
+from ..models._scenarios import LayerMeans, Request, Scenarios
+from ..models._simulated import AbstractSimulatedModel, Sampler, without_derivative
+from ._distribution import require_scenarios
+from ._price import doubts, prepare
+from ._pricer import Pricer, make_request
+from ._tranches import Tranches
+from ._valuation import FIGURES, Uncertainty, Valuation
+
+
+def price_forward(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches,
+    rates: DiscountCurve,
+    *,
+    start: Any,
+    reset: bool = False,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Valuation:
+    """Today's value of tranches that run from `start`, in years, a tenor or a date, to maturity.
+
+    Losses before `start` are not paid, but still eat the subordination and the notional (Hull and
+    White 2007). With `reset` they are forgotten instead, and only later defaults count (Andersen
+    2006): that needs the timing of defaults, so it is always simulated.
+    """
+    pool = prepare(model, pool, tranches, rates)
+    if reset:
+        require_scenarios(model, "timing of defaults")
+        if model.has_random_recovery:
+            raise InputError("A tranche that resets needs fixed recoveries. Use the inner model.")
+        engine = as_simulation(engine)
+    both = with_start(tranches, start)
+    pricer = Pricer.plan(model, pool, both, engine=engine, settings=settings)
+    value = _forward(pricer, model, pool.unlabelled(), rates, reset)
+    for message in doubts(value, model):
+        warn(message)
+    return value
+
+
+def as_simulation(engine: AbstractEngine | str | None) -> MonteCarlo:
+    """The engine if it simulates, and otherwise a simulation that uses it given the factors."""
+    chosen: Any = named_engine(engine)
+    return chosen if isinstance(chosen, MonteCarlo) else MonteCarlo(conditional=chosen)
+
+
+def with_start(tranches: Tranches, start: Any) -> Tranches:
+    """The tranches, followed by the same ones maturing at `start`."""
+    starts, count = as_maturities(start), len(tranches)
+    if len(starts) != 1:
+        raise InputError("Give one start for all the tranches, and price other starts separately.")
+    attach, detach, coupon = (
+        (jnp if isinstance(column, jax.core.Tracer) else np).tile(column, 2)
+        for column in (tranches.attach, tranches.detach, tranches.coupon)
+    )
+    terms: Any = {"date": tranches.date, "convention": tranches.convention}
+    both = Tranches(attach, detach, tranches.maturity + starts * count, coupon, **terms)
+    ends, label = np.asarray(both.schedule.maturity_index), maturity_label(starts[0])
+    if ends[-1] >= ends[:count].min():
+        raise InputError(f"The start {label} is not before the maturity. Give an earlier one.")
+    if not both.schedule.amortises and both.schedule.times.size > tranches.schedule.times.size:
+        raise InputError(
+            f"The start {label} is not a payment date. Give a whole number of quarters before the "
+            "maturity, or dates under the isda convention."
+        )
+    return both
+
+
+def forward_valuation(
+    pricer: Pricer, request: Request, defect: Float[Array, ""], means: Array
+) -> Valuation:
+    """What the tranches of `with_start` are worth beyond their twins."""
+    both, count = pricer.valuation(means, request, defect), pricer.attach.size // 2
+    protection, annuity, loss = (
+        leg[:count] - leg[count:] for leg in (both.protection, both.annuity, both.expected_loss)
+    )
+    started = (jnp.arange(both.times.size) >= pricer.schedule.maturity_index[-1])[None, :]
+    curve = both.expected_loss_curve[:count] - both.expected_loss[count:, None]
+    kept = ("outstanding", "attach", "detach", "coupon", "years")
+    return dataclasses.replace(
+        both,
+        upfront=protection - both.coupon[:count] * annuity,
+        par_spread=protection / jnp.where(annuity > 0, annuity, 1.0),
+        protection=protection,
+        annuity=annuity,
+        expected_loss=loss,
+        expected_loss_curve=started * curve,
+        accrued=jnp.zeros(count),
+        **{field: getattr(both, field)[:count] for field in kept},
+    )
+
+
+def with_errors(valuation: Callable[[Array], Valuation], found: LayerMeans) -> Valuation:
+    """The `valuation` of the means, with standard errors if they were simulated."""
+    value = valuation(found.means)
+    if found.batches is None:
+        return value
+    batches = jax.vmap(valuation)(found.batches)
+    errors = {figure: standard_error(getattr(batches, figure)) for figure in FIGURES}
+    labels: Any = {"attach": value.attach, "detach": value.detach, "method": "Standard errors"}
+    return dataclasses.replace(value, standard_error=Uncertainty(**errors, **labels))
+
+
+@final
+class _AfterStart(AbstractSimulatedModel):
+    """The defaults of `model`, asked `original`, that come after the date `start`."""
+
+    model: AbstractScenarioModel
+    original: Request
+    start: Int[Array, ""]
+
+    def sampler(self, request: Request) -> Sampler:
+        whole = sampler_for(self.model, self.original)
+
+        def draw(uniforms: Array) -> Scenarios:
+            drawn = whole.draw(uniforms)
+            return Scenarios(drawn.weights, _since(drawn.probability, self.start))
+
+        return dataclasses.replace(whole, draw=draw)
+
+
+def _since(probability: Float[Array, "date *rest"], start: Array) -> Float[Array, "date *rest"]:
+    return jnp.maximum(probability - probability[start][None], 0)
+
+
+@functools.partial(jax.jit, static_argnames="reset")
+def _forward(pricer: Pricer, model: Any, pool: Pool, rates: DiscountCurve, reset: bool) -> Valuation:
+    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    if reset:
+        original, start = request, pricer.schedule.maturity_index[-1]
+        if not is_simulated(model):
+            reason = f"Under {model.name} a tranche that resets has no reliable derivative."
+            model, chance = without_derivative((model, request.default_probability), reason)
+            original = dataclasses.replace(request, default_probability=chance)
+        model = _AfterStart(model, original, start)
+        later = _since(request.default_probability, start)
+        request = dataclasses.replace(request, default_probability=later)
+    found = model.layer_means(
+        pricer.layers(pool),
+        request,
+        lambda inner, layers: pricer.engine.layer_means(inner, layers, request),
+    )
+    return with_errors(functools.partial(forward_valuation, pricer, request, found.defect), found)

@@ -1,0 +1,145 @@
+"""European options on tranches, under a structural model."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.errors import warn
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from .._core.tables import Column, Table, Tabular, tranche_labels
+from ..engines import AbstractEngine, MonteCarlo
+from ..engines._base import exact_means, in_layers, pool_of
+from ..engines._monte_carlo import per_unit_weight, standard_error
+from ..market import DiscountCurve, Pool
+from ..models import AbstractModel, AbstractStructuralModel
+from ..models._simulated import DEFAULT_PATHS, without_derivative
+from ._forward import as_simulation, forward_valuation, with_errors, with_start
+from ._price import doubts, prepare
+from ._pricer import Pricer, make_request
+from ._simulate import require_structural
+from ._tranches import Tranches
+from ._valuation import Valuation
+
+# Where the regression may bend: logs of the pool's expected loss, given the state, over today's.
+_KNOTS = np.array([-4.0, -2.0, -1.0, -0.4, 0.0, 0.4, 0.8, 1.3, 2.0, 3.0, 4.5])
+_RIDGE = 1e-7
+
+
+@final
+class OptionValuation(Tabular, eqx.Module):
+    """Today's value of the right to buy (`payer`) or sell (`receiver`) protection at expiry.
+
+    Values are per unit of today's outstanding tranche notional, each with its standard error.
+    `forward` values the tranches that start at expiry: payer - receiver is its upfront.
+    """
+
+    payer: Float[Array, " tranche"]
+    receiver: Float[Array, " tranche"]
+    payer_error: Float[Array, " tranche"]
+    receiver_error: Float[Array, " tranche"]
+    forward: Valuation
+
+    def _tables(self) -> Sequence[Table]:
+        forward = self.forward
+        columns = [
+            Column("tranche", tranche_labels(forward.attach, forward.detach)),
+            Column("strike", forward.coupon, "bp", ".6g"),
+            Column("forward_spread", forward.par_spread, "bp", ".2f"),
+            Column("payer", self.payer, "%", ".4f"),
+            Column("payer_error", self.payer_error, "%", ".2g"),
+            Column("receiver", self.receiver, "%", ".4f"),
+            Column("receiver_error", self.receiver_error, "%", ".2g"),
+        ]
+        return [Table("European options, per unit of tranche notional", columns)]
+
+
+def price_option(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches,
+    rates: DiscountCurve,
+    *,
+    expiry: Any,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> OptionValuation:
+    """European options to enter `tranches` at `expiry`, struck at their coupons.
+
+    Losses before expiry shrink the tranche and are not paid. The holder exercises if a regression
+    on the names' state says so (Longstaff and Schwartz 2001). It is fitted on paths of its own,
+    so its error can only lower the prices. They have no derivative.
+    """
+    pool = prepare(model, pool, tranches, rates)
+    require_structural(model, "An option on a tranche")
+    both, simulation = with_start(tranches, expiry), as_simulation(engine)
+    pricer = Pricer.plan(model, pool, both, engine=simulation, settings=settings)
+    value = _options(pricer, model, pool.unlabelled(), rates)
+    for message in doubts(value.forward, model):
+        warn(message)
+    return value
+
+
+@jax.jit
+def _options(
+    pricer: Pricer, model: AbstractStructuralModel, pool: Pool, rates: DiscountCurve
+) -> OptionValuation:
+    reason = "An option on a tranche counts defaults, and has no derivative."
+    pricer, model, pool, rates = without_derivative((pricer, model, pool, rates), reason)
+    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    engine, pool, expiry = pricer.engine, pool_of(request), pricer.schedule.maturity_index[-1]
+    assert isinstance(engine, MonteCarlo)
+    walk, general, times = model.walk(request), pricer.general(), request.times
+    layers = general.layers(pool)
+    losses = pool.weights * (1 - pool.recovery)
+    amounts = jnp.stack([losses, pool.weights - losses])[: len(layers.lower)]
+    later = jax.vmap(walk.future_value)(jnp.stack([jnp.ones_like(times), 1 - times / times[-1]]))
+    usual = exact_means(request)[0, -1] + 1e-12
+
+    def outcomes(uniforms: Array, key: Array) -> tuple[Array, Array, Array]:
+        """What each path's forward tranches pay, what is known at expiry, and the weights."""
+        common, weights = walk.common_paths(uniforms)
+        levels, gone = walk.names(common, key, pool.size)
+        means = in_layers(jnp.einsum("dpn,an->apd", gone, amounts), layers)
+        paid = jax.vmap(lambda x: forward_valuation(general, request, usual, x).upfront, 2)(means)
+        ahead = jax.vmap(lambda values: walk.value_at(values, expiry, levels[expiry]))(later)
+        coming, soon = (ahead * (1 - gone[expiry])[None]) @ losses / usual
+        past = gone[expiry] @ losses / usual
+        outlook = jnp.log(jnp.maximum(past + coming, 1e-9))
+        hats = jax.vmap(lambda row: jnp.interp(outlook, _KNOTS, row))(np.eye(_KNOTS.size))
+        state = jnp.concatenate([hats, hats * past[None, :], hats * soon[None, :]])
+        return paid, state.T, weights[:, None]
+
+    def moments(uniforms: Array, key: Array) -> tuple[Array, Array]:
+        paid, state, weights = outcomes(uniforms, key)
+        return (weights * state).T @ state, (weights * state).T @ paid
+
+    shape = (walk.dimension, times.size * pool.size, DEFAULT_PATHS)
+    pilot = dataclasses.replace(engine, key=jax.random.fold_in(engine.key, np.uint32(2**32 - 1)))
+    gram, cross = (batches.sum(axis=0) for batches in pilot.batches(moments, *shape))
+    rule = jnp.linalg.solve(gram + jnp.diag(_RIDGE * (jnp.diag(gram) + 1)), cross)
+
+    def exercised(uniforms: Array, key: Array) -> tuple[Array, Array, Array]:
+        paid, state, weights = outcomes(uniforms, key)
+        sides = jnp.stack([state @ rule > 0, state @ rule <= 0]) * (weights * paid)[None]
+        return sides.mean(axis=1), (sides**2).mean(axis=1), weights.mean(axis=0)
+
+    sums, squares, weight = engine.batches(exercised, *shape)
+    taken, left = jnp.unstack(per_unit_weight(sums, weight), axis=1)
+    share = squares[:, 0].sum(axis=0) / (squares.sum(axis=(0, 1)) + 1e-300)
+
+    # The smooth estimate of the forward is a control variate, which also makes parity exact.
+    def valued(means: Array) -> Valuation:
+        return forward_valuation(pricer, request, found.defect, means)
+
+    found = engine.layer_means(model, pricer.layers(pool), request)
+    forward = jax.vmap(valued)(found.batches).upfront
+    payer = taken - share[None, :] * (taken + left - forward)
+    sides = (payer, payer - forward)
+    figures = [side.mean(axis=0) for side in sides] + [standard_error(side) for side in sides]
+    return OptionValuation(*figures, with_errors(valued, found))  # type: ignore[call-arg]

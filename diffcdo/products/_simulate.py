@@ -1,0 +1,123 @@
+"""Paths of each name's walk and credit spread, under a structural model."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._core.checks import require_type, require_x64
+from .._core.errors import InputError
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from .._core.tables import Column, Table, Tabular
+from ..engines._monte_carlo import as_key
+from ..market import DiscountCurve, Pool, Schedule
+from ..market._dates import DateLike
+from ..market._discount import require_curve
+from ..models import AbstractModel, AbstractStructuralModel
+from ..models._simulated import between_scores, without_derivative
+from ._pricer import make_request
+
+_MOST_ENTRIES = 25_000_000
+
+
+@final
+class Paths(Tabular, eqx.Module):
+    """Equally likely paths of a pool, at `times` in years.
+
+    A name has `defaulted` once its walk is at or below its barrier. `spreads` are its par spreads
+    for the rest of the term, with `midpoint` legs: NaN after default, and at maturity.
+    """
+
+    times: Float[Array, " date"]
+    walks: Float[Array, "path date name"]
+    barriers: Float[Array, "date name"]
+    defaulted: Bool[Array, "path date name"]
+    spreads: Float[Array, "path date name"]
+
+    def _tables(self) -> Sequence[Table]:
+        levels, dates = (5, 50, 95), np.moveaxis(np.asarray(self.spreads), 1, 0)
+        known = [date[~np.isnan(date)] for date in dates]
+        rows = np.array([np.percentile(x, levels) if x.size else [np.nan] * 3 for x in known]).T
+        columns = [
+            Column("years", self.times, format=".2f"),
+            Column("defaulted", np.mean(np.asarray(self.defaulted), axis=(0, 2)), "%", ".3f"),
+        ]
+        for level, row in zip(levels, rows, strict=True):
+            columns.append(Column(f"spread_{level}", row, "bp", ".1f", f"{level}th percentile"))
+        return [Table("Simulated defaults, and the spreads of the surviving names", columns)]
+
+
+def simulate(
+    model: AbstractModel,
+    pool: Pool,
+    maturity: Any,
+    rates: DiscountCurve,
+    *,
+    key: Any = 0,
+    paths: int = 100,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Paths:
+    """Each name's walk, default and credit spread on the payment dates up to `maturity`."""
+    require_x64()
+    require_structural(model, "A path of spreads")
+    require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
+    require_curve(rates)
+    schedule = Schedule.build(maturity, date=date, convention=convention)
+    most = _MOST_ENTRIES // (schedule.times.size * pool.size)
+    if not (isinstance(paths, int | np.integer) and 1 <= paths <= most):
+        raise InputError(
+            f"paths is {paths!r}. Every path is kept, so give a whole number from 1 to {most:,}, "
+            "and call again with another key for more."
+        )
+    pool = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
+    return _paths(model, pool, schedule.times, rates, as_key(key), int(paths), settings)
+
+
+def require_structural(model: AbstractModel, wanted: str) -> None:
+    require_type(model, AbstractModel, "model", "diffcdo.models.FirstPassage(rho=0.3)")
+    if not isinstance(model, AbstractStructuralModel):
+        raise InputError(
+            f"{wanted} needs a structural model with fixed recovery, which {model.name} is not. "
+            "Choose first-passage, first-passage-sts or kou."
+        )
+    model.check()
+
+
+@functools.partial(jax.jit, static_argnames=("paths", "settings"))
+def _paths(
+    model: AbstractStructuralModel,
+    pool: Pool,
+    times: Float[Array, " date"],
+    rates: DiscountCurve,
+    key: Array,
+    paths: int,
+    settings: Settings,
+) -> Paths:
+    model, pool = without_derivative((model, pool), "Simulated defaults have no derivative.")
+    walk = model.walk(make_request(model, pool, times, rates, settings))
+    common_key, own_key = jax.random.split(key)
+    steps = jax.vmap(between_scores)(walk.common, jax.random.normal(common_key, (times.size, paths)))
+    levels, gone = walk.names(jnp.cumsum(steps, axis=0), own_key, pool.size)
+
+    periods = jnp.diff(times, prepend=0.0)
+    coupons = periods * rates.discount(times)
+    remaining = jnp.cumsum(coupons[::-1])[::-1] - coupons
+    on_default = jnp.stack([rates.discount(times - periods / 2), remaining + coupons / 2])
+    values = jax.vmap(walk.future_value)(on_default)
+
+    def spreads_on(date: Array) -> Array:
+        paid, forgone = jax.vmap(lambda value: walk.value_at(value, date, levels[date]))(values)
+        live = (gone[date] == 0) & (date < times.size - 1)
+        lost = (1 - pool.recovery).reshape(1, -1) * jnp.maximum(paid, 0)
+        return jnp.where(live, lost / jnp.where(live, remaining[date] - forgone, 1.0), jnp.nan)
+
+    spreads = jax.lax.map(spreads_on, jnp.arange(times.size))
+    walks, defaulted, spreads = (jnp.swapaxes(field, 0, 1) for field in (levels, gone > 0, spreads))
+    return Paths(times, walks, jnp.broadcast_to(walk.barriers, walks.shape[1:]), defaulted, spreads)

@@ -1,0 +1,6 @@
+"""Plots, and reports as one HTML page."""
+
+from . import plot
+from ._report import write_report
+
+__all__ = ["plot", "write_report"]

@@ -1,0 +1,158 @@
+"""What a result rests on: files, model, pool, rates, conventions, numerics and versions."""
+
+import hashlib
+import importlib.metadata
+import inspect
+import os
+import platform
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._core.settings import Settings
+from .._core.tables import Column, Table, tranche_labels
+from ..engines import AbstractEngine, MonteCarlo
+from ..engines._choose import choose_engine
+from ..market import DiscountCurve, Pool
+from ..market._dates import maturity_label
+from ..models import AbstractModel
+from ..products import Tranches
+from ._page import Block, Folded
+
+_LONGEST_OPEN = 30  # rows of an input table; a longer one is folded
+_PACKAGES = ("diffcdo", "jax", "jaxlib", "equinox", "optimistix", "optax", "numpy", "scipy")
+_LEGS = {
+    "isda": (
+        "The standard contract. Coupons are quarterly on the twentieth, Act/360, moved to the next "
+        "weekday. Step-in is the day after the trade, and values are as of cash settlement, three "
+        "business days after it. Premium accrued at default is paid. Recoveries pay tranches down "
+        "from the top. The only holidays are weekends."
+    ),
+    "midpoint": (
+        "Quarter-year periods counted back from maturity. Losses settle mid-period, and premium is "
+        "paid at period end on the average notional. Recoveries do not pay tranches down."
+    ),
+    "period-end": (
+        "Quarter-year periods counted back from maturity. Losses settle, and the notional that "
+        "earns premium is read, at period end. Recoveries do not pay tranches down."
+    ),
+}
+
+
+def conventions(convention: str) -> dict[str, str]:
+    return {
+        f"Legs: {convention}": _LEGS[convention],
+        "Values": "To the protection buyer, per unit of outstanding tranche notional, unless a "
+        "table says otherwise. Probabilities are risk-neutral.",
+        "Upfront": "Clean: protection less coupon times annuity. A point is 1% of notional. A "
+        "spread quote is an upfront of 0 at that running coupon.",
+        "Times and rates": "Years, Act/365F. Rates and hazards are continuously compounded, and "
+        "forward rates and hazards are flat between tenors.",
+        "Parameters": "Decimals. rho is a correlation, never a loading.",
+    }
+
+
+def numerics(
+    model: AbstractModel, pool: Pool, engine: AbstractEngine | str | None, settings: Settings
+) -> str:
+    chosen = choose_engine(engine, model, pool)
+    words = f"Engine {chosen.name}"
+    if isinstance(chosen, MonteCarlo):
+        paths = f"{chosen.paths:,}" if chosen.paths else "the model's default number of"
+        key = np.asarray(jax.random.key_data(chosen.key))
+        words += f" with {paths} paths and the random key {key.tolist()}"
+    return f"{words}, at resolution {settings.resolution:g}, in float64."
+
+
+def folded_if_long(table: Table) -> Block:
+    rows = len(table.columns[0].entries())
+    return table if rows <= _LONGEST_OPEN else Folded(f"{table.title}: {rows} rows", [table])
+
+
+def describe_model(model: AbstractModel) -> dict[str, str]:
+    """Its definition and its parameters' domains."""
+    definition = " ".join((inspect.getdoc(type(model)) or "").replace("`", "").split())
+    domains = "; ".join(f"{name} in {domain}" for name, domain in model.domains.items())
+    return {f"Model: {model.name}": definition, "Domains": domains or "It has no parameters."}
+
+
+def parameter_table(model: AbstractModel) -> Table:
+    values = [np.asarray(value) for value in model.parameters.values()]
+    shown = [v.ravel().tolist() if v.size <= 12 else f"{v.size} values" for v in values]
+    columns = [Column("parameter", list(model.parameters)), Column("value", shown, format=".10g")]
+    return Table(f"Parameters of {model.name}", columns)
+
+
+def tranche_table(tranches: Tranches) -> Table:
+    columns = [
+        Column("tranche", tranche_labels(tranches.attach, tranches.detach)),
+        Column("maturity", list(map(maturity_label, tranches.maturity))),
+        Column("coupon", tranches.coupon, "bp", ".6g"),
+    ]
+    return Table(f"Tranches traded on {tranches.date}" if tranches.date else "Tranches", columns)
+
+
+def pool_table(pool: Pool, title: str = "Pool") -> Table:
+    """One row a name, or one in all if the names are alike."""
+    if pool.spreads is not None:
+        heads = [f"spread {maturity_label(tenor)}" for tenor in pool.tenors or ()]
+        curves, unit = np.asarray(pool.spreads), "bp"
+    else:
+        knots, hazards = pool.curves()
+        heads = [f"hazard to {knot:.3g} years" for knot in np.asarray(knots)[:-1]]
+        heads.append("hazard thereafter" if heads else "hazard")
+        curves, unit = np.asarray(hazards), "%"
+    recovery, notional = np.asarray(pool.recovery), np.asarray(pool.notional)
+    names: Any = pool.names or [str(position + 1) for position in pool.positions]
+    if pool.names is None and len(curves) == 1 and not recovery.ndim and not notional.ndim:
+        names = [f"each of {pool.size}"]
+    curves = np.broadcast_to(curves, (len(names), len(heads)))
+    columns = [
+        Column("name", list(names)),
+        *(Column(head, each, unit, ".6g") for head, each in zip(heads, curves.T, strict=True)),
+        Column("recovery", np.broadcast_to(recovery, len(names)), "%"),
+        Column("notional", np.broadcast_to(notional, len(names)), format=",.12g"),
+    ]
+    lost, recovered = 100 * float(pool.realised_loss), 100 * float(pool.realised_recovery)
+    past = f"Past defaults lost {lost:.4g}% and recovered {recovered:.4g}% of the original notional."
+    return Table(f"{title} of {pool.size} live names", columns, [past] * bool(lost or recovered))
+
+
+def rates_block(rates: DiscountCurve) -> Block:
+    knots, forwards = np.asarray(rates.knots), np.asarray(rates.forwards)
+    if knots.size == 1:
+        return f"Interest rates are flat at {100 * forwards[0]:.6g}%."
+    integrals = np.cumsum(forwards * np.diff(knots, prepend=0.0))
+    columns = [
+        Column("years", knots, format=".4f"),
+        Column("zero_rate", integrals / knots, "%", ".4f"),
+        Column("discount_factor", np.exp(-integrals), format=".8f"),
+    ]
+    return folded_if_long(Table("Discount curve", columns))
+
+
+def file_blocks(paths: Iterable[str]) -> list[Block]:
+    """Each file's name and checksum. A pipe cannot be read twice, so it is left out."""
+    rows = []
+    for path in dict.fromkeys(map(os.path.abspath, filter(os.path.isfile, paths))):
+        with open(path, "rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        rows.append((os.path.basename(path), os.path.getsize(path), digest))
+    columns = map(Column, ("file", "bytes", "SHA-256"), zip(*rows, strict=True))
+    return [Table("Input files, as they were when this page was written", [*columns])] * bool(rows)
+
+
+def versions() -> dict[str, str]:
+    def version(package: str) -> str:
+        try:
+            return importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:  # run from a checkout
+            return "not installed"
+
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    device = getattr(default, "platform", default) or jax.default_backend()
+    system = f"{platform.system()} {platform.machine()}, JAX on {device}"
+    packages = {package: version(package) for package in _PACKAGES}
+    return packages | {"Python": platform.python_version(), "System": system}

@@ -1,0 +1,211 @@
+"""What a report says about each kind of result."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from .._core.settings import Settings
+from .._core.tables import Table, Tabular
+from ..calibration import Comparison, Fit, History
+from ..engines import AbstractEngine
+from ..market import Book, DiscountCurve, Market, Pool
+from ..models import AbstractModel
+from ..products import Tranches
+from ..risk import Greeks
+from . import _assumptions as assumptions
+from . import plot
+from ._page import Block, Folded, Picture
+from .plot._fits import scalar_parameters
+from .plot._risk import BY_NAME
+
+_MOST_DRAWN = 4  # models in one picture
+_OBJECTIVES = {
+    "mae": "the mean absolute error of the upfronts at the quoted coupons",
+    "rmse": "the root mean square error of the upfronts at the quoted coupons",
+    "relative": "the root mean square relative error of the quotes",
+    "bid-ask": "the root mean square error in units of each quote's bid-ask",
+}
+_GREEKS = {
+    "cs01": "Per 1bp on the quoted spreads, of one name or of all.",
+    "index_delta": "The index protection to sell that offsets a move of all spreads.",
+    "hedge_notional": "The protection to sell on one name that offsets a move of its spreads.",
+    "gamma": "The second derivative in all spreads, per bp squared.",
+    "name_gamma": "The second derivative in one name's spreads, per bp squared.",
+    "jump_to_default": "The loss paid if the name defaults now, plus the change in value.",
+    "parameter_sensitivity": "The derivative in one parameter of the model, the others held.",
+    "rec01": "Per point of recovery.",
+    "ir01": "Per 1bp of interest rates.",
+    "theta": "One day's change in clean value.",
+    "carry": "One day's premium.",
+}
+
+
+class Contents(NamedTuple):
+    """`sources` are the files that the result itself names."""
+
+    title: str
+    warnings: list[str]
+    results: list[Block]
+    inputs: list[Block]
+    conventions: dict[str, str]
+    sources: list[str]
+
+
+def of_fit(fit: Fit) -> Contents:
+    results: list[Block] = [
+        *tables(fit, without=fit.warnings),
+        Picture("Market against model. A spread quote has upfront 0.", partial(plot.fit, fit)),
+        Picture("The error on each quote.", partial(plot.fit_errors, fit)),
+    ]
+    return Contents(
+        f"Calibration of {fit.model.name} to {_subject(fit.market)}",
+        [*fit.market.warnings, *_doubts(fit)],
+        results,
+        [*_quotes(fit.market), *_curves(fit), assumptions.describe_model(fit.model)],
+        _method([fit]),
+        [fit.market.source],
+    )
+
+
+def of_comparison(comparison: Comparison) -> Contents:
+    warnings = [f"{name} has no fit: {why}" for name, why in comparison.failures.items()]
+    if not comparison.fits:
+        return Contents("Comparison of models", warnings, [*tables(comparison)], [], {}, [])
+    best, market = comparison.fits[:_MOST_DRAWN], comparison.fits[0].market
+    results: list[Block] = [
+        *tables(comparison),
+        Picture("Mean errors.", partial(plot.ranking, comparison), 1.4 + 0.24 * len(comparison)),
+        Picture("The market against the best models.", partial(plot.fit, best)),
+        Picture("Their errors on each quote.", partial(plot.fit_errors, best)),
+    ]
+    for fit in comparison:
+        warnings += [f"{fit.model.name}: {doubt}" for doubt in _doubts(fit)]
+        details = [*tables(fit), assumptions.describe_model(fit.model)]
+        results.append(Folded(f"The fit of {fit.model.name}", details))
+    # Each model fits a blank index spread for itself, so there is no one pool to show.
+    curves = _curves(best[0], with_pool=not best[0].fitted_index)
+    return Contents(
+        f"Comparison of models on {_subject(market)}",
+        [*market.warnings, *warnings],
+        results,
+        [*_quotes(market), *curves],
+        _method(comparison.fits),
+        [market.source],
+    )
+
+
+def of_history(history: History) -> Contents:
+    quotes = [quote for day in history for quote in day.market.quotes]
+    market = dataclasses.replace(history[0].market, quotes=quotes)
+    warnings, details = list(market.warnings), []
+    for day in history:
+        doubts = [f"No fit: {day.error}"] if day.fit is None else _doubts(day.fit)
+        warnings += [f"{day.date}: {doubt}" for doubt in (*doubts, *day.warnings)]
+        if day.fit is not None:
+            details.append(Folded(str(day.date), [*tables(day.fit), *_curves(day.fit, False)]))
+    main, *surfaces = tables(history, without=[w for day in history for w in day.warnings])
+    results: list[Block] = [main, Picture("Mean errors.", partial(plot.error_history, history), 3)]
+    results += [
+        Picture(f"The fitted {name}.", partial(plot.parameter_history, history, name), 2.6)
+        for name in scalar_parameters(history)
+        if name in history.fits[0].free
+    ]
+    caption = "Gaussian base correlations implied by the quotes."
+    results += [Picture(caption, partial(plot.correlation_surface, history))]
+    results += [*map(assumptions.folded_if_long, surfaces), Folded("Each date's fit", details)]
+    inputs = _quotes(market)
+    for fit in history.fits[:1]:
+        inputs += [*_constituents(fit), assumptions.describe_model(fit.model)]
+    title = f"History of {history.name} from {history[0].date} to {history[-1].date}"
+    return Contents(title, warnings, results, inputs, _method(history.fits), [market.source])
+
+
+def of_greeks(
+    greeks: Greeks,
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches | Book,
+    rates: DiscountCurve,
+    *,
+    convention: str,
+    engine: AbstractEngine | str | None,
+    settings: Settings,
+) -> Contents:
+    results: list[Block] = [*tables(greeks.value), *tables(greeks)]
+    results += [
+        Picture(f"{meaning}.", partial(plot.deltas, greeks, figure), 4.4)
+        for figure, (_, _, meaning) in BY_NAME.items()
+        if getattr(greeks, figure) is not None
+    ]
+    results.append(Picture("Expected loss through time.", partial(plot.expected_loss, greeks.value)))
+    trades = tables(tranches) if isinstance(tranches, Book) else [assumptions.tranche_table(tranches)]
+    inputs = [
+        *map(assumptions.folded_if_long, [*trades, assumptions.pool_table(pool)]),
+        assumptions.rates_block(rates),
+        assumptions.parameter_table(model),
+        assumptions.describe_model(model),
+    ]
+    terms = assumptions.conventions(convention)
+    terms["Numerics"] = assumptions.numerics(model, pool, engine, settings)
+    terms |= {k.replace("_", " "): v for k, v in _GREEKS.items() if getattr(greeks, k) is not None}
+    subject = "a book" if greeks.trades.is_book else "tranches"
+    sources = [tranches.source] if isinstance(tranches, Book) else []
+    return Contents(f"Risk of {subject} under {model.name}", [], results, inputs, terms, sources)
+
+
+def tables(result: Tabular, without: Sequence[str] = ()) -> list[Table]:
+    """A result's tables, less the notes that the page lists as warnings."""
+    return [
+        dataclasses.replace(table, notes=[note for note in table.notes if note not in without])
+        for table in result._tables()
+    ]
+
+
+def _subject(market: Market) -> str:
+    return f"{market.quotes[0].index or market.source or 'the quotes'} on {market.dates[0]}"
+
+
+def _doubts(fit: Fit) -> list[str]:
+    unsettled = "The fit did not converge; the result shown is the best that was found."
+    return [*[unsettled] * (not fit.converged), *fit.warnings]
+
+
+def _quotes(market: Market) -> list[Block]:
+    notes = [Folded("How the quotes were read", [list(market.notes)])] * bool(market.notes)
+    return [*map(assumptions.folded_if_long, tables(market)), *notes]
+
+
+def _constituents(fit: Fit) -> list[Block]:
+    if fit.constituents is None:
+        return []
+    table = assumptions.pool_table(fit.constituents, "Constituents")
+    scaled = "Their hazards are scaled to match each index spread that is quoted."
+    return [assumptions.folded_if_long(dataclasses.replace(table, notes=[*table.notes, scaled]))]
+
+
+def _curves(fit: Fit, with_pool: bool = True) -> list[Block]:
+    pool = _constituents(fit) or [assumptions.pool_table(fit.pool, "Index pool")]
+    return [*pool * with_pool, assumptions.rates_block(fit.rates)]
+
+
+def _method(fits: Sequence[Fit]) -> dict[str, str]:
+    """The conventions, objective and numerics of fits that were made with the same options."""
+    if not fits:
+        return {}
+    first = fits[0]
+    objective = f"Each fit minimises {_OBJECTIVES[first.objective]}"
+    objective += ", and matches the equity tranche exactly." if first.match_equity else "."
+    used: dict[str, list[str]] = {}
+    for fit in {fit.model.name: fit for fit in fits}.values():
+        numerics = assumptions.numerics(fit.model, fit.pool, fit.engine, fit.settings)
+        used.setdefault(numerics, []).append(fit.model.name)
+    named = (f"For {', '.join(names)}: {words}" for words, names in used.items())
+    return assumptions.conventions(first.convention) | {
+        f"Objective: {first.objective}": objective,
+        "Errors": "Model less market. A model spread is the fair coupon at the market's upfront.",
+        "Uncertainty": "One standard deviation, by linear error propagation. Each quote is "
+        "uncertain by half its bid-ask, or else by the fit's root mean square error, and at least "
+        "0.1 points.",
+        "Numerics": " ".join(named if len(used) > 1 else used),
+    }

@@ -1,0 +1,135 @@
+"""A result with all that it rests on, as one HTML page."""
+
+import datetime
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import require_type
+from .._core.errors import InputError
+from .._core.files import PathLike, check_writable, write_atomically
+from .._core.settings import DEFAULT_SETTINGS, Settings
+from .._core.tables import Tabular
+from ..calibration import Comparison, Fit, History
+from ..engines import AbstractEngine
+from ..market import Book, DiscountCurve, Pool
+from ..market._dates import DateLike
+from ..models import AbstractModel
+from ..products import Tranches
+from ..products._price import doubts
+from ..risk import Greeks
+from ..risk._case import Case
+from ..risk._trades import as_trades
+from . import _assumptions as assumptions
+from . import _contents as contents
+from ._page import Block, render, without_folders
+
+
+def write_report(
+    path: PathLike,
+    result: Fit | Comparison | History | Greeks,
+    model: AbstractModel | None = None,
+    pool: Pool | None = None,
+    tranches: Tranches | Book | None = None,
+    rates: DiscountCurve | None = None,
+    *,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+    also: Iterable[Tabular] = (),
+    warnings: Iterable[str] = (),
+    details: Mapping[str, Any] | None = None,
+    inputs: Iterable[PathLike | None] = (),
+) -> None:
+    """Write one self-contained page: warnings, results, plots, inputs, conventions and versions.
+
+    A fit, a comparison and a history know their inputs. Greeks do not: repeat the arguments of
+    `greeks`, from `model` to `settings`. `also` are further results to show, `warnings` join the
+    result's own, and `details` are terms to list among the inputs. The files in `inputs` are listed
+    with their checksums, and never overwritten. Of any file, the page shows the name alone.
+    """
+    priced = (model, pool, tranches, rates)
+    if isinstance(result, Greeks):
+        found = _of_greeks(result, priced, date, convention, engine, settings)
+    elif any(given is not None for given in (*priced, date, convention, engine)):
+        raise InputError("Only Greeks take a model, pool, tranches and rates. Leave them out.")
+    else:
+        found = _of_fits(result)
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    named = [os.fspath(each) for each in (*given, *found.sources) if each]
+    files = list(map(os.path.expanduser, named))
+    check_report_path(path, inputs=files)
+
+    results = list(found.results)
+    for other in also:
+        require_type(other, Tabular, "A result in also", "diffcdo.stress(...)")
+        results += contents.tables(other)
+    doubted = [*found.warnings, *([warnings] if isinstance(warnings, str) else warnings)]
+    for each in sorted(named, key=len, reverse=True):
+        doubted = [str(message).replace(each, os.path.basename(each)) for message in doubted]
+    messages = list(dict.fromkeys(without_folders(str(message)) for message in doubted))
+    terms: list[Block] = [{str(k): str(v) for k, v in details.items()}] if details else []
+    versions = assumptions.versions()
+    sections: dict[str, list[Block]] = {
+        "Warnings": [messages or "None."],
+        "Results": results,
+        "Inputs": [*terms, *assumptions.file_blocks(files), *found.inputs],
+        "Conventions": [found.conventions or "Nothing was fitted."],
+        "Versions": [versions],
+    }
+    now = datetime.datetime.now(datetime.UTC)
+    lead = f"Written by diffcdo {versions['diffcdo']} on {now:%Y-%m-%d at %H:%M} UTC."
+    write_atomically(path, render(found.title, lead, sections, named), inputs=files)
+
+
+def check_report_path(path: PathLike, *, inputs: Iterable[PathLike | None]) -> None:
+    check_writable(path, inputs=inputs)
+    if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write a report to {path}: end the name with .html.")
+
+
+def _of_fits(result: Any) -> contents.Contents:
+    if isinstance(result, Fit):
+        return contents.of_fit(result)
+    if isinstance(result, Comparison):
+        return contents.of_comparison(result)
+    if isinstance(result, History):
+        return contents.of_history(result)
+    raise InputError(
+        f"There is no report of a {type(result).__name__}. Give the result of calibrate, compare, "
+        "history or greeks, and other results in `also`."
+    )
+
+
+def _of_greeks(
+    greeks: Greeks,
+    priced: tuple[Any, ...],
+    date: DateLike | None,
+    convention: str | None,
+    engine: AbstractEngine | str | None,
+    settings: Settings,
+) -> contents.Contents:
+    model, pool, traded, rates = priced
+    kinds = (AbstractModel, Pool, Tranches | Book, DiscountCurve)
+    if not all(map(isinstance, priced, kinds)):
+        raise InputError(
+            "A report of Greeks shows their inputs. Call write_report(path, greeks, model, pool, "
+            "tranches, rates)."
+        )
+    tranches, trades = as_trades(traded, date, convention)
+    upfront = Case.build(model, pool, tranches, rates, engine, settings).value.upfront
+    same = trades.labels == greeks.trades.labels and pool.size == len(greeks.names)
+    same = same and np.array_equal(trades.notional, greeks.trades.notional)  # type: ignore
+    if not (same and np.allclose(upfront, greeks.value.upfront, rtol=0, atol=1e-9)):
+        raise InputError(
+            "These inputs do not give the prices that the Greeks hold. Repeat the arguments of "
+            "greeks, with its date, convention, engine and settings."
+        )
+    found = contents.of_greeks(
+        greeks, *priced, convention=tranches.convention, engine=engine, settings=settings
+    )
+    dated = f" on {tranches.date}" if tranches.date else ""
+    return found._replace(title=found.title + dated, warnings=doubts(greeks.value, model))
