@@ -69,7 +69,9 @@ class KouStudy:
             cases[f"power {power:g}"] = weights.protection(loss), weights.annuity(loss)
         return self._smiles(cases)
 
-    def spread_groups(self, spreads: Iterable[float] = (0.0005, 0.0015, 0.0025, 0.0035)) -> "Smiles":
+    def spread_groups(
+        self, spreads: Iterable[float] = (0.0005, 0.0015, 0.0025, 0.0035)
+    ) -> "Smiles":
         """Half of the names have one of these spreads, and the rest one that keeps the index's."""
         first, cases = (self.size + 1) // 2, {}
         counts = np.array([first, self.size - first])

@@ -66,7 +66,11 @@ def calibrate_kou_options(
     terms |= {"sigma": model.market_sigma, "put": np.asarray(put, dtype=bool)}
     quoted = np.asarray(as_float(price, "price"))
     require(quoted, lambda p: (p > 0) & (p < np.inf), "An option's price is {}. Give one above 0.")
-    if quoted.ndim != 1 or quoted.size < 2 or {np.shape(x) for x in terms.values()} - {(), quoted.shape}:
+    if (
+        quoted.ndim != 1
+        or quoted.size < 2
+        or {np.shape(x) for x in terms.values()} - {(), quoted.shape}
+    ):
         raise InputError("Give two or more prices, and one strike and maturity or one for each.")
     kou_option(**terms, intensity=model.intensity, xi=model.xi)  # checks the terms
 

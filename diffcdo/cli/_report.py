@@ -43,14 +43,18 @@ def write_report(
             value = os.path.basename(value) if value in read or _is_output(name) else value
             words += [_flag(name)] * (name != "file") + [str(value)] * (value is not True)
     details = {"Command": shlex.join(words)}
-    dc.write_report(arguments["report"], **reported, warnings=warnings, details=details, inputs=read)
+    dc.write_report(
+        arguments["report"], **reported, warnings=warnings, details=details, inputs=read
+    )
 
 
 def _given(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Each option that is not at its default, from within the groups too."""
     for name, value in arguments.items():
         if dataclasses.is_dataclass(value):
-            fields = {f.name: (getattr(value, f.name), f.default) for f in dataclasses.fields(value)}
+            fields = {
+                f.name: (getattr(value, f.name), f.default) for f in dataclasses.fields(value)
+            }
             yield from _given({key: now for key, (now, usual) in fields.items() if now != usual})
         elif value is not None and name not in _UNLISTED:
             yield name, value

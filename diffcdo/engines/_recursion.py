@@ -13,7 +13,16 @@ from ._base import AbstractScenarioEngine, curve_means, pool_of
 from ._counts import count_amounts, count_payoffs
 
 _GROUP = 4  # names added in one pass over the state
-_CHUNKS = (96, 80, 112, 72, 88, 104, 120, 64)  # scenarios at a time, so that the state stays in cache
+_CHUNKS = (
+    96,
+    80,
+    112,
+    72,
+    88,
+    104,
+    120,
+    64,
+)  # scenarios at a time, so that the state stays in cache
 
 
 @final
@@ -78,7 +87,9 @@ def count_law(probability: Float[Array, "name node"], states: int) -> Float[Arra
     """The probability of the first `states` numbers of defaults among independent names."""
     names, nodes = probability.shape
     if spare := -names % (2 * _GROUP):
-        probability = lax.dynamic_update_slice(jnp.zeros((names + spare, nodes)), probability, (0, 0))
+        probability = lax.dynamic_update_slice(
+            jnp.zeros((names + spare, nodes)), probability, (0, 0)
+        )
     group_law = _group_law(probability.reshape(_GROUP, -1, 2, nodes))
 
     def add_group(source: Array, target: Array, law: list[Array]) -> Array:

@@ -145,7 +145,9 @@ def _since(probability: Float[Array, "date *rest"], start: Array) -> Float[Array
 
 
 @functools.partial(jax.jit, static_argnames="reset")
-def _forward(pricer: Pricer, model: Any, pool: Pool, rates: DiscountCurve, reset: bool) -> Valuation:
+def _forward(
+    pricer: Pricer, model: Any, pool: Pool, rates: DiscountCurve, reset: bool
+) -> Valuation:
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
     if reset:
         original, start = request, pricer.schedule.maturity_index[-1]

@@ -103,7 +103,9 @@ def _paths(
     model, pool = without_derivative((model, pool), "Simulated defaults have no derivative.")
     walk = model.walk(make_request(model, pool, times, rates, settings))
     common_key, own_key = jax.random.split(key)
-    steps = jax.vmap(between_scores)(walk.common, jax.random.normal(common_key, (times.size, paths)))
+    steps = jax.vmap(between_scores)(
+        walk.common, jax.random.normal(common_key, (times.size, paths))
+    )
     levels, gone = walk.names(jnp.cumsum(steps, axis=0), own_key, pool.size)
 
     periods = jnp.diff(times, prepend=0.0)

@@ -116,7 +116,9 @@ def pool_table(pool: Pool, title: str = "Pool") -> Table:
         Column("notional", np.broadcast_to(notional, len(names)), format=",.12g"),
     ]
     lost, recovered = 100 * float(pool.realised_loss), 100 * float(pool.realised_recovery)
-    past = f"Past defaults lost {lost:.4g}% and recovered {recovered:.4g}% of the original notional."
+    past = (
+        f"Past defaults lost {lost:.4g}% and recovered {recovered:.4g}% of the original notional."
+    )
     return Table(f"{title} of {pool.size} live names", columns, [past] * bool(lost or recovered))
 
 

@@ -138,8 +138,12 @@ def of_greeks(
         for figure, (_, _, meaning) in BY_NAME.items()
         if getattr(greeks, figure) is not None
     ]
-    results.append(Picture("Expected loss through time.", partial(plot.expected_loss, greeks.value)))
-    trades = tables(tranches) if isinstance(tranches, Book) else [assumptions.tranche_table(tranches)]
+    results.append(
+        Picture("Expected loss through time.", partial(plot.expected_loss, greeks.value))
+    )
+    trades = (
+        tables(tranches) if isinstance(tranches, Book) else [assumptions.tranche_table(tranches)]
+    )
     inputs = [
         *map(assumptions.folded_if_long, [*trades, assumptions.pool_table(pool)]),
         assumptions.rates_block(rates),

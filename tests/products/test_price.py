@@ -71,9 +71,7 @@ def test_hessian_in_every_parameter_and_the_hazard(name):
     check_to_second_order(upfront, (dc.models.get(name)(), 0.09))
 
 
-@pytest.mark.parametrize(
-    "model", [dc.models.ThreeState(), dc.models.Gaussian(rho=0.995)], ids=str
-)
+@pytest.mark.parametrize("model", [dc.models.ThreeState(), dc.models.Gaussian(rho=0.995)], ids=str)
 def test_hessian_in_every_hazard_of_a_mixed_pool(model):
     def upfront(point):
         return dc.price(point[0], dc.Pool.flat(point[1]), SHORT, RATES).upfront[1]

@@ -80,7 +80,9 @@ def test_hedges_offset_the_index_and_each_cds():
 
 
 def test_deltas_of_a_capital_structure_add_up_to_the_index():
-    structure = dc.Tranches(TRANCHES.attach, TRANCHES.detach, TRANCHES.maturity[0], date="2025-03-27")
+    structure = dc.Tranches(
+        TRANCHES.attach, TRANCHES.detach, TRANCHES.maturity[0], date="2025-03-27"
+    )
     risk = dc.greeks(GAUSSIAN, POOL, structure, RATES)
     widths = np.asarray(structure.detach - structure.attach) * np.asarray(risk.value.outstanding)
     assert widths @ np.asarray(risk.index_delta) / widths.sum() == pytest.approx(1, abs=1e-9)
@@ -120,10 +122,15 @@ def test_a_bootstrapped_pool_keeps_its_quotes():
 
 
 def test_tied_names_share_the_parallel_move():
-    model, pool = MODELS["three-state"][0], POOL.with_spreads(np.tile([0.01, 0.012, 0.015], (20, 1)))
+    model, pool = (
+        MODELS["three-state"][0],
+        POOL.with_spreads(np.tile([0.01, 0.012, 0.015], (20, 1))),
+    )
     risk = dc.greeks(model, pool, TRANCHES, RATES)
     assert relative_error(risk.cs01, np.tile(risk.cs01[:, :1], 20)) < 1e-9
-    assert relative_error(risk.cs01.sum(axis=1), Revalued(model, pool, TRANCHES, RATES).cs01()) < 1e-5
+    assert (
+        relative_error(risk.cs01.sum(axis=1), Revalued(model, pool, TRANCHES, RATES).cs01()) < 1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["gaussian", "three-state", "base-correlation"])
@@ -164,7 +171,9 @@ def test_frames_are_labelled():
     by_tenor = risk.to_frame("tenor")["cs01_by_tenor"]
     assert by_tenor[label, "6", "3Y"] == risk.cs01_by_tenor[1, 4, 2]
     assert by_tenor[label, "6", "2Y"] == 0
-    assert risk.to_frame("parameter").loc[label, "rho"].item() == risk.parameter_sensitivity["rho"][1]
+    assert (
+        risk.to_frame("parameter").loc[label, "rho"].item() == risk.parameter_sensitivity["rho"][1]
+    )
 
 
 def test_new_numbers_compile_nothing(compilations):

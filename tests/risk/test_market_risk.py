@@ -52,7 +52,9 @@ def refitted(model, market, **options):
 
 def by_refitting(model, step=STEP, market=MARKET, **options):
     def slope(instrument):
-        up, down = (refitted(model, bumped(instrument, s, market), **options) for s in (step, -step))
+        up, down = (
+            refitted(model, bumped(instrument, s, market), **options) for s in (step, -step)
+        )
         return (up - down) / (2 * step)
 
     return np.stack([slope(at) for at in range(5 + (market is MARKET))], axis=1)

@@ -24,9 +24,13 @@ def test_stress_is_a_revaluation():
     shifted = CASE.upfront(model=dc.models.Gaussian(0.4))
     np.testing.assert_allclose(gain.loc["correlation +0.1"], shifted - before, atol=1e-14)
     assert gain.loc["correlation +0.8"].isna().all()
-    riskiest = np.argsort(-np.asarray(POOL.bootstrap(RATES, date=TRANCHES.date).default_probability([2.2]))[0])
+    riskiest = np.argsort(
+        -np.asarray(POOL.bootstrap(RATES, date=TRANCHES.date).default_probability([2.2]))[0]
+    )
     for label, count in (("1 default", 1), ("3 defaults", 3)):
-        np.testing.assert_allclose(gain.loc[label], CASE.gain_on_default(riskiest[:count]), atol=1e-7)
+        np.testing.assert_allclose(
+            gain.loc[label], CASE.gain_on_default(riskiest[:count]), atol=1e-7
+        )
     lost = [1, 1, 1, (0.62 - 0.25) / 0.55, 0]
     np.testing.assert_allclose(gain.loc["20 defaults"], lost - before, atol=1e-12)
 

@@ -90,7 +90,8 @@ def parameter_history(
         crosses += [
             (day.date, value)
             for day, value in zip(history, values, strict=True)
-            if day.fit and (not day.fit.converged or name in day.fit.at_bound + day.fit.unidentified)
+            if day.fit
+            and (not day.fit.converged or name in day.fit.at_bound + day.fit.unidentified)
         ]
     if crosses:
         label = "not converged, at a bound or not identified"
