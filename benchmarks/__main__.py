@@ -9,9 +9,9 @@ from pathlib import Path
 
 import diffcdo as dc
 
-from .harness import PEER_VERSION
+from . import peer
 
-TOPICS = ("pricing", "catalogue", "bootstrap", "greeks", "fitting", "startup", "scaling")
+TOPICS = ("pricing", "catalogue", "bootstrap", "greeks", "fitting", "grid", "startup", "scaling")
 # These take many minutes, and run only when named.
 SLOW_TOPICS = ("simulation", "league")
 
@@ -29,7 +29,7 @@ def main(topics):
         f"{p} {importlib.metadata.version(p)}" for p in ("diffcdo", "jax", "numpy")
     )
     print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}.")
-    print(f"Python {platform.python_version()}, {versions}, FinancePy {PEER_VERSION}.")
+    print(f"Python {platform.python_version()}, {versions}, FinancePy {peer.VERSION}.")
     for topic in topics or TOPICS:
         print(f"\n### {topic}\n\n| Work | diffcdo | Against | Result | Target |", flush=True)
         print("| --- | --- | --- | --- | --- |")

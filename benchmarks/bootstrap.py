@@ -2,7 +2,8 @@
 
 import jax
 
-from .harness import DATE, Row, costs, duration, faster, first_call, peer, warm, workload
+from .harness import DATE, Row, costs, duration, faster, first_call, in_turn, timer, workload
+from .peer import peer
 
 
 def run():
@@ -14,12 +15,14 @@ def run():
     def bootstrap():
         return pool.bootstrap(rates, date=DATE)
 
-    first, seconds = first_call(bootstrap), warm(bootstrap)
+    jax.clear_caches()
+    first = first_call(bootstrap)
     gradient = jax.jit(jax.grad(lambda spreads: hazards(spreads).sum()))
-    differentiated = warm(lambda: gradient(pool.spreads))
+    timers = timer(bootstrap), timer(lambda: gradient(pool.spreads)), peer("bootstrap")
+    seconds, differentiated, theirs = in_turn(*timers, rounds=7)
     work = f"Bootstrap {pool.size} curves of {len(pool.tenors)} spreads"
     return [
-        faster(work, seconds, "FinancePy", peer()["bootstrap"], at_least=30),
+        faster(work, seconds, "FinancePy", theirs, at_least=30),
         Row("The first bootstrap, which compiles", duration(first)),
         costs("A bootstrap and its gradient in every spread", differentiated, "Bootstrap", seconds),
     ]

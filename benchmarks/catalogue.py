@@ -1,11 +1,14 @@
 """Every factor model on a homogeneous pool, against FinancePy's Gaussian recursion."""
 
+import functools
+
 import jax
 
 import diffcdo as dc
 from diffcdo.models._factor import AbstractFactorModel
 
-from .harness import faster, peer, warm, workload
+from .harness import faster, in_turn, timer, workload
+from .peer import peer
 
 CHANGE_WITH_TIME = ("dpl", "cdpl", "cgmy", "variance-gamma", "double-exponential", "symmetric")
 
@@ -16,7 +19,8 @@ def run():
     for name in dc.models.names():
         model = dc.models.get(name)()
         if isinstance(model, AbstractFactorModel):
-            seconds = warm(lambda model=model: dc.price(model, pool, tranches, rates), budget=0.3)
+            price = functools.partial(dc.price, model, pool, tranches, rates)
+            ours, theirs = in_turn(timer(price), peer("price"), rounds=5)
             target = 5 if name.startswith(CHANGE_WITH_TIME) else 30
-            yield faster(f"`{name}`", seconds, "FinancePy", peer()["price"], target)
+            yield faster(f"`{name}`", ours, "FinancePy", theirs, target)
             jax.clear_caches()

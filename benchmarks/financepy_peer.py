@@ -1,10 +1,10 @@
-"""Times FinancePy, the benchmark peer, on the workload given on standard input.
+"""Times FinancePy, the benchmark peer, in its own environment and through its public interface.
 
-It runs in FinancePy's own environment and only calls its public interface.
+The first line of input is the workload, answered with the par spreads. Each further line names a
+piece of work, and is answered with the seconds that it took.
 """
 
 import json
-import statistics
 import sys
 import time
 
@@ -24,18 +24,8 @@ def as_date(text):
     return Date(day, month, year)
 
 
-def median_seconds(work, repeats):
-    work()  # Numba compiles on the first call
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
-
-
 def main():
-    inputs = json.load(sys.stdin)
+    inputs = json.loads(sys.stdin.readline())
     date, maturity = as_date(inputs["date"]), as_date(inputs["maturity"])
     step_in, rho, strikes = date.add_days(1), inputs["rho"], inputs["strikes"]
     rates = DiscountCurveFlat(date, inputs["rate"])
@@ -64,13 +54,12 @@ def main():
     def kernel():
         return [loss_dbn_recursion_gcd(len(curves), p, units, loadings, NODES) for p in defaults]
 
-    result = {
-        "bootstrap": median_seconds(bootstrap, 3),
-        "price": median_seconds(price, 7),
-        "kernel": median_seconds(kernel, 15),
-        "spreads": [float(values[3]) for values in price()],
-    }
-    print(json.dumps(result))
+    print(json.dumps([float(values[3]) for values in price()]), flush=True)
+    for line in sys.stdin:
+        work = {"bootstrap": bootstrap, "price": price, "kernel": kernel}[line.strip()]
+        began = time.perf_counter()
+        work()
+        print(time.perf_counter() - began, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,13 @@
-"""What the benchmarks share: timing, memory, the standard workload and the FinancePy peer."""
+"""What the benchmarks share: timing, memory and the standard workload."""
 
 import dataclasses
-import functools
-import json
-import os
 import statistics
 import subprocess
 import sys
 import time
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PEER_VERSION = "1.1.2"
 DATE, MATURITY, RATE, RHO = "2025-03-28", "2030-03-20", 0.03, 0.3
 STRIKES = [0.0, 0.03, 0.07, 0.10, 0.15, 0.30]
 
@@ -67,8 +62,19 @@ def warm(work, budget=1.0, calls=5):
     return statistics.median(times)
 
 
+def in_turn(*timers, rounds=15):
+    """The median of each timer's seconds. They take turns, so a busy moment slows all alike."""
+    times = [[timer() for timer in timers] for _ in range(rounds + 1)][1:]
+    return list(map(statistics.median, zip(*times, strict=True)))
+
+
+def timer(work):
+    """For `in_turn`: warm calls of `work` for a tenth of a second."""
+    return lambda: warm(work, budget=0.1, calls=1)
+
+
 def measured(code):
-    """The numbers that `code` prints in a new process with `dc` imported, and its peak gigabytes."""
+    """What `code` prints in a new process with `dc` imported, and its peak gigabytes."""
     script = (
         f"import diffcdo as dc, jax, numpy as np\ndc.enable_x64()\n{code}\n"
         # getrusage would include the parent's memory at the fork.
@@ -96,38 +102,3 @@ def workload():
 
     tranches = dc.Tranches(STRIKES[:-1], STRIKES[1:], MATURITY, date=DATE)
     return dc.example("made-up-pool"), tranches, dc.DiscountCurve.flat(RATE)
-
-
-@functools.cache
-def peer():
-    """FinancePy on `workload()`: seconds for "price", "kernel" and "bootstrap", and "spreads".
-
-    FinancePy is GPL and pins NumPy, so it runs in an environment of its own, which is made on
-    first use unless FINANCEPY_PYTHON names an interpreter that has it.
-    """
-    import numpy as np
-
-    python = os.environ.get("FINANCEPY_PYTHON")
-    if python is None:
-        folder = ROOT / ".venv-financepy"
-        python = str(folder / "bin" / "python")
-        if not folder.exists():
-            venv.create(folder, with_pip=True)
-        install = [python, "-m", "pip", "install", "-q", f"financepy=={PEER_VERSION}"]
-        subprocess.run(install, check=True)
-    pool = workload()[0]
-    inputs = {
-        "date": DATE,
-        "maturity": MATURITY,
-        "rate": RATE,
-        "rho": RHO,
-        "strikes": STRIKES,
-        "tenors": [str(tenor) for tenor in pool.tenors],
-        "spreads": np.asarray(pool.spreads).tolist(),
-        "recovery": float(pool.recovery),
-    }
-    script = Path(__file__).with_name("financepy_peer.py")
-    done = subprocess.run(
-        [python, script], input=json.dumps(inputs), stdout=subprocess.PIPE, text=True, check=True
-    )
-    return json.loads(done.stdout.splitlines()[-1])

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.module import Module
 from .._core.settings import Settings
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pillars, Pool
@@ -36,7 +37,7 @@ class Point(NamedTuple):
 
 
 @final
-class Kernel(eqx.Module):
+class Kernel(Module):
     """Prices as a function of the unknowns: the `free` parameters, then the `blank` index spreads.
 
     Each unknown is any real number: its logistic function is a position along its domain.

@@ -4,7 +4,6 @@ import abc
 import dataclasses
 from typing import ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from equinox.internal import unvmap_any
@@ -12,12 +11,13 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.errors import InputError
+from .._core.module import Module
 from ..market import Pool
 from ..models._base import AbstractScenarioModel
 from ..models._scenarios import LayerMeans, Layers, Request, Scenarios
 
 
-class AbstractEngine(eqx.Module):
+class AbstractEngine(Module):
     """A method of computing the pool's loss under a model that has scenarios."""
 
     name: ClassVar[str]

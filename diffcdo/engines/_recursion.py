@@ -13,16 +13,8 @@ from ._base import AbstractScenarioEngine, curve_means, pool_of
 from ._counts import count_amounts, count_payoffs
 
 _GROUP = 4  # names added in one pass over the state
-_CHUNKS = (
-    96,
-    80,
-    112,
-    72,
-    88,
-    104,
-    120,
-    64,
-)  # scenarios at a time, so that the state stays in cache
+# Scenarios at a time. On a CPU the state then stays in the first-level cache.
+_CPU_CHUNKS, _ACCELERATOR_CHUNK = (24, 32, 16, 40), 8192
 
 
 @final
@@ -60,7 +52,9 @@ def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "d
     """The probability of each of the first `states` numbers of defaults."""
     dates, nodes = scenarios.weights.shape
     # Padding is slow in XLA, so look for a chunk size that needs none.
-    chunk = min(_CHUNKS, key=lambda width: -(dates * nodes) % width)
+    chunk = min(_CPU_CHUNKS, key=lambda width: -(dates * nodes) % width)
+    if jax.default_backend() != "cpu":
+        chunk = min(dates * nodes, _ACCELERATOR_CHUNK)
     flat = scenarios.probability.reshape(dates * nodes, -1)
     flat = jnp.pad(flat, ((0, -len(flat) % chunk), (0, 0)))
 

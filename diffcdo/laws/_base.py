@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError, warn
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 
 Values = Float[Array, "..."]
@@ -43,7 +44,7 @@ class Frame(NamedTuple):
     blurred: Array | bool
 
 
-class AbstractLaw(eqx.Module):
+class AbstractLaw(Module):
     """A law on the real line, with scalar parameters. Methods act elementwise on any shape.
 
     To add one, subclass this and define `cf` or `log_cf` for real arguments. All the rest

@@ -6,7 +6,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, Self, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from .._core.checks import as_float
 from .._core.errors import InputError
+from .._core.module import Module
 from .._core.roots import increasing_root
 from ._arrays import as_index, namespace, numbers
 from ._chain import implicit_chain
@@ -42,7 +42,7 @@ _PULL = 1e-13
 
 
 @final
-class Pillars(eqx.Module):
+class Pillars(Module):
     """The quoted contracts of a hazard curve, as arrays: the NumPy half of a bootstrap.
 
     `schedule` has them in the order given, `order` sorts them, and `knots` are sorted.

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError
+from .._core.module import Module
 from .._core.roots import increasing_root
 from ._arrays import exposure, namespace, numbers
 from ._chain import implicit_chain
@@ -35,7 +36,7 @@ _FORWARD_LIMIT = 3.0
 
 
 @final
-class DiscountCurve(eqx.Module):
+class DiscountCurve(Module):
     """Discount factors, log-linear between knots; the last forward rate goes on for ever.
 
     Times are years (Act/365F) from the valuation date and `forwards` are continuously

@@ -3,11 +3,11 @@
 import math
 from typing import TYPE_CHECKING, Any, Self, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._core.module import Module
 from ._arrays import exposure
 from ._dates import DAYS_A_YEAR
 from ._discount import DiscountCurve
@@ -24,7 +24,7 @@ _SPECK_HAZARD = 1e-12
 
 
 @final
-class LegWeights(eqx.Module):
+class LegWeights(Module):
     """Both legs as linear maps of cumulative expected losses at a schedule's times.
 
     The clean upfront is `protection - coupon * annuity`; the par spread is their ratio.
@@ -44,7 +44,7 @@ class LegWeights(eqx.Module):
 
 
 @final
-class Terms(eqx.Module):
+class Terms(Module):
     """What a default in each segment means to each trade.
 
     It `pays` protection, forgoes the coupons `remaining` and, under `isda`, owes the premium
@@ -58,7 +58,7 @@ class Terms(eqx.Module):
 
 
 @final
-class Grid(eqx.Module):
+class Grid(Module):
     """Segments of time in which hazard and forward rates are flat, so that the legs integrate
     in closed form. Other conventions than `isda` need no `discount` inside a segment."""
 

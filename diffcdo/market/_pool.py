@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
+from .._core.module import Module
 from . import _pool_checks as check
 from ._arrays import as_leaf, exposure, namespace, numbers
 from ._bootstrap import Pillars, merge_quotes, scale_to_index, solve_hazards
@@ -25,7 +26,7 @@ def _leaf(value: Any) -> Any:
 
 
 @final
-class Pool(eqx.Module):
+class Pool(Module):
     """The live names of a portfolio. Build it with `flat`, `from_hazards` or `from_spreads`.
 
     It holds `hazards`, flat up to each of `knots` and beyond the last, or else par `spreads` at

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from .._core.checks import as_float
 from .._core.errors import InputError
+from .._core.module import Module
 from ._arrays import as_index
 from ._dates import (
     DAY,
@@ -42,7 +43,7 @@ LONGEST_MATURITY = 50.0
 
 
 @final
-class Schedule(eqx.Module):
+class Schedule(Module):
     """The premium periods of several trades, in years from the valuation date.
 
     Losses are needed at `times`. `steps` are the times at which some trade reads its notional

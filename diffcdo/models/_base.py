@@ -5,12 +5,12 @@ import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete
 from .._core.errors import InputError, unknown_name
+from .._core.module import Module
 from ._parameters import Domain
 from ._scenarios import LayerMeans, Layers, Request, Scenarios
 
@@ -21,7 +21,7 @@ Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
 SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
 
 
-class _NamesUnknownParameters(type(eqx.Module)):
+class _NamesUnknownParameters(type(Module)):
     def __call__(cls, *values: Any, **named: Any) -> Any:
         try:
             return super().__call__(*values, **named)
@@ -32,7 +32,7 @@ class _NamesUnknownParameters(type(eqx.Module)):
             raise
 
 
-class AbstractModel(eqx.Module, metaclass=_NamesUnknownParameters):
+class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     """A model of dependence between names. Every leaf is a parameter, and a float array."""
 
     #: The model's command-line name. Presets of one class make this a static field.

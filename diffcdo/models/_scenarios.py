@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 from jaxtyping import Array, Bool, Float
 
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 
 if TYPE_CHECKING:
     from ..market import DiscountCurve, Pool
 
 
-class Scenarios(eqx.Module):
+class Scenarios(Module):
     """States of the economy, given which names default independently.
 
     The last axis has one entry for a homogeneous pool, and otherwise one for each name.
@@ -25,7 +26,7 @@ class Scenarios(eqx.Module):
     resolved: Bool[Array, ""] | None = None
 
 
-class Request(eqx.Module):
+class Request(Module):
     """What an engine asks a model for: scenarios that keep `default_probability` at `times`.
 
     `exposure` is the pool's loss if all names on a curve default. The pool's payoff is smooth in
@@ -45,7 +46,7 @@ class Request(eqx.Module):
     quick: bool = eqx.field(static=True, default=False)
 
 
-class Layers(eqx.Module):
+class Layers(Module):
     """Slices of the live pool's loss and of its recovered amount, as shares of its notional.
 
     Row 0 of `lower` and `upper` slices the loss. Row 1 slices the recovered amount, which pays
@@ -58,7 +59,7 @@ class Layers(eqx.Module):
     reach: int | None = eqx.field(static=True, default=None)
 
 
-class LayerMeans(eqx.Module):
+class LayerMeans(Module):
     """The expected part of each amount that falls in each layer.
 
     `defect` is the largest error found in the pool's expected loss: a check on the numerics.

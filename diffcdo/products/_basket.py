@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type, require_x64
 from .._core.errors import InputError, NoSolutionError, warn
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, Recursion
@@ -32,7 +33,7 @@ _INSTANT = 1e-3  # the share of a period over which the rates of default are mea
 
 
 @final
-class BasketValuation(Tabular, eqx.Module):
+class BasketValuation(Tabular, Module):
     """Nth-to-default swaps of every rank, to the protection buyer, per unit of one name's notional.
 
     `upfront` is clean. `probability` is the chance that the rank is reached by maturity. Past

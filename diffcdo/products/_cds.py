@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError, unknown_name
+from .._core.module import Module
 from .._core.roots import increasing_root
 from .._core.tables import Column, Table, Tabular
 from ..market import DiscountCurve, Pool, Schedule, as_date, coupon_dates
@@ -35,7 +36,7 @@ class Coupon(NamedTuple):
 
 
 @final
-class CDSValuation(Tabular, eqx.Module):
+class CDSValuation(Tabular, Module):
     """Values to the protection buyer, per unit of outstanding notional, as of cash settlement.
 
     Figures are `[trade]`, or `[trade, name]` for single names on a pool. `upfront` is clean:
@@ -104,7 +105,7 @@ class CDSValuation(Tabular, eqx.Module):
 
 
 @final
-class CDS(eqx.Module):
+class CDS(Module):
     """Credit default swaps on each name of a pool or, with `index=True`, on the whole pool.
 
     `maturity` is in years, a standard tenor such as "5y", or a date; it and `coupon` are one

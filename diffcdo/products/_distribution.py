@@ -5,7 +5,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float, concrete, require, require_type, require_x64
 from .._core.errors import InputError, NoSolutionError, warn
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import FFT, AbstractEngine, Binomial, LargePool, MonteCarlo
@@ -32,7 +32,7 @@ _CELLS = 768
 
 
 @final
-class LossDistribution(Tabular, eqx.Module):
+class LossDistribution(Tabular, Module):
     """The pool's loss at `times`, as a share of its original notional, past losses included.
 
     `losses` rise, and have `probabilities`. The large pool's law is continuous: each of its

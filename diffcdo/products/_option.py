@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.errors import warn
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine, MonteCarlo
@@ -32,7 +32,7 @@ _RIDGE = 1e-7
 
 
 @final
-class OptionValuation(Tabular, eqx.Module):
+class OptionValuation(Tabular, Module):
     """Today's value of the right to buy (`payer`) or sell (`receiver`) protection at expiry.
 
     Values are per unit of today's outstanding tranche notional, each with its standard error.

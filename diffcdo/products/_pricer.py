@@ -11,6 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete
+from .._core.module import Module
 from .._core.settings import Settings
 from ..engines import AbstractEngine
 from ..engines._base import exact_means
@@ -26,7 +27,7 @@ _GONE = 1e-12  # a tranche thinner than this has been wiped out or paid down
 
 
 @final
-class Pricer(eqx.Module):
+class Pricer(Module):
     """Tranches as arrays, with every choice that needs concrete values already made.
 
     Build it outside `jit` with `plan`, then call it inside with a model, a pool of hazards and

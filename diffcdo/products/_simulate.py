@@ -4,7 +4,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._core.checks import require_type, require_x64
 from .._core.errors import InputError
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines._monte_carlo import as_key
@@ -26,7 +26,7 @@ _MOST_ENTRIES = 25_000_000
 
 
 @final
-class Paths(Tabular, eqx.Module):
+class Paths(Tabular, Module):
     """Equally likely paths of a pool, at `times` in years.
 
     A name has `defaulted` once its walk is at or below its barrier. `spreads` are its par spreads

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, warn
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, MonteCarlo
 from ..engines._base import in_layers, pool_of
@@ -35,7 +36,7 @@ def _as_numbers(value: Any) -> Array:
 
 
 @final
-class InnerTranches(eqx.Module):
+class InnerTranches(Module):
     """The tranches inside a CDO-squared, each on its own selection from one pool.
 
     `members[tranche, name]` is 1 or True where the name belongs, or any multiple of its notional.

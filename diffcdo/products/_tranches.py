@@ -11,12 +11,13 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
+from .._core.module import Module
 from ..market import Schedule, as_date
 from ..market._dates import Maturity, as_maturities
 
 
 @final
-class Tranches(eqx.Module):
+class Tranches(Module):
     """Tranches on one pool, which are priced together.
 
     `attach` and `detach` are shares of the pool's original notional, and `coupon` is the running

@@ -7,11 +7,12 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.module import Module
 from .._core.tables import Column, Table, Tabular, tranche_labels
 
 
 @final
-class Valuation(Tabular, eqx.Module):
+class Valuation(Tabular, Module):
     """Values per unit of outstanding tranche notional, to the protection buyer, in decimals.
 
     `upfront` is clean: `protection - coupon * annuity`. `expected_loss` is at maturity, and
@@ -62,7 +63,7 @@ class Valuation(Tabular, eqx.Module):
 
 
 @final
-class Uncertainty(Tabular, eqx.Module):
+class Uncertainty(Tabular, Module):
     """The size of the error in each figure of a `Valuation`, found by `method`."""
 
     upfront: Float[Array, " tranche"]

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, require
 from .._core.errors import InputError, unknown_name, warn
 from .._core.executor import in_order
+from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine
@@ -137,7 +138,7 @@ def grid(
 
 
 @final
-class _Surface(eqx.Module):
+class _Surface(Module):
     """The figures as a function of the values of `names`."""
 
     pricer: Pricer

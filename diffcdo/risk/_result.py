@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.errors import InputError, unknown_name
+from .._core.module import Module
 from .._core.tables import Column, Table, Tabular
 from ..products import Valuation
 from ._trades import Trades
@@ -45,7 +46,7 @@ _MOST_SHOWN = 12
 
 
 @final
-class Greeks(Tabular, eqx.Module):
+class Greeks(Tabular, Module):
     """Gains to the protection buyer per unit of outstanding notional; for a book, in money.
 
     - `cs01`, `cs01_by_tenor`: per 1bp on one name's quoted spreads, or on one of them.

@@ -4,13 +4,13 @@ import dataclasses
 import functools
 from typing import Any, Self, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._core.errors import InputError
+from .._core.module import Module
 from ..calibration import Fit
 from ..calibration._calibrate import fit_model
 from ..calibration._diagnostics import index_label
@@ -26,7 +26,7 @@ _MATCHED = 1e-7
 
 
 @final
-class Chain(eqx.Module):
+class Chain(Module):
     """A point holds the model's unknowns, then the logarithm of each index spread.
 
     The unknowns are those of `kernel`, or for base correlation the solved correlations, which
@@ -134,7 +134,7 @@ def _solved_correlations(fit: Fit, model: BaseCorrelation) -> tuple[np.ndarray, 
 
 
 @final
-class _Quotes(eqx.Module):
+class _Quotes(Module):
     """An objective's arrays. A quote is its upfront, or without one its running spread."""
 
     upfront: Float[np.ndarray, " quote"]

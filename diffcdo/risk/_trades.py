@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._core.checks import as_float, require_type
 from .._core.errors import InputError
+from .._core.module import Module
 from .._core.tables import Column, Table, tranche_labels
 from ..market import Book
 from ..market._arrays import namespace, numbers
@@ -22,7 +23,7 @@ from ..products import Tranches, Valuation
 
 
 @final
-class Trades(eqx.Module):
+class Trades(Module):
     """What a risk result is about. A book has `positions`, and `notional` bought less sold."""
 
     attach: Float[Array, " tranche"]
