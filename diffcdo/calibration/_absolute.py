@@ -16,7 +16,6 @@ Jacobian = Float[np.ndarray, "quote unknown"]
 Linearise = Callable[[Unknowns], tuple[Errors, Jacobian]]
 
 _LONGEST_STEP = 1.5
-_PATIENCE = 6
 
 
 class Descent(NamedTuple):
@@ -54,10 +53,15 @@ def least_absolute(linearise: Linearise, start: Unknowns, max_steps: int) -> Des
             damping = max(damping / 5, 1e-6)
         elif gain < 0.25 * promised:
             damping *= 3 if gain > 0 else 8
-        stalled = len(losses) > _PATIENCE and losses[-_PATIENCE - 1] - losses[-1] < 3e-4 * loss
-        if stalled or damping > 1e7 or losses[-1] < 1e-11:
+        if _has_stalled(losses) or damping > 1e7 or losses[-1] < 1e-11:
             return Descent(here, losses[-1], True)
     return Descent(here, losses[-1], False)
+
+
+def _has_stalled(losses: list[float]) -> bool:
+    """Whether the last steps gained next to nothing, as along a ridge. Losses are upfronts."""
+    *_, six_back, _, _, three_back, _, _, last = [np.inf] * 6 + losses
+    return three_back - last < min(2e-3 * last, 1e-5) or six_back - last < max(3e-4 * last, 2e-7)
 
 
 def _loss(errors: Errors, jacobian: Jacobian) -> float:
@@ -70,11 +74,11 @@ def _damped_step(errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns
     strength = np.median(np.abs(jacobian), axis=0) + 1e-3 * np.abs(jacobian).sum(axis=0) + 1e-30
     penalty = damping * np.sqrt(strength * strength.max())
     step, softness = np.zeros(jacobian.shape[1]), np.abs(errors).mean() + 1e-30
-    for _ in range(24):
+    for _ in range(16):
         weighted = jacobian.T / np.hypot(errors + jacobian @ step, softness)
         system = weighted @ jacobian
         ridge = penalty + 1e-14 * system.diagonal()
         step = np.linalg.solve(system + np.diag(ridge), -weighted @ errors)
         penalty = penalty * np.maximum(np.abs(step) / _LONGEST_STEP, 1)
-        softness *= 0.55
+        softness *= 0.4
     return step / max(np.abs(step).max() / _LONGEST_STEP, 1)

@@ -4,31 +4,24 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from .._core.errors import DiffcdoError, InputError
+from .._core.errors import DiffcdoError
 from ..models import Gaussian
 from ..products._pricer import Pricer
 from ._calibrate import Options
 from ._fit import Fit
 from ._objectives import Objective
-from ._optimisers import as_optimiser
 from ._problem import Problem
 
 
 def checked_options(problems: Sequence[Problem], **keywords: Any) -> Options:
     """Options that no fit will reject: bad input is an error, not a table full of failures."""
     options = Options(**keywords)
-    for what in ("starts", "max_steps"):
-        count = keywords[what]
-        if count is not None and not (isinstance(count, int) and 1 <= count <= 10_000):
-            raise InputError(f"{what} is {count!r}; give a whole number from 1 to 10,000.")
     for problem in problems:
         Objective.build(options.objective, problem.market, match_equity=options.match_equity)
     for problem in problems[:1]:
         terms = {"engine": options.engine, "settings": options.settings}
         Pricer.plan(Gaussian(), problem.pool, problem.tranches, **terms)
-    if options.optimiser is None:
-        return options
-    return Options(**keywords | {"optimiser": as_optimiser(options.optimiser)})
+    return options
 
 
 def with_effort_of(best: Fit, *tried: Fit) -> Fit:

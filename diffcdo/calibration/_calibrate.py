@@ -16,7 +16,7 @@ from ..market import DiscountCurve, Market, Pool
 from ..models import AbstractModel
 from ..products import Valuation
 from ..products._price import doubts
-from ._diagnostics import diagnose
+from ._diagnostics import diagnose, fitted_index_note
 from ._fit import Fit
 from ._kernel import Kernel
 from ._objectives import Objective
@@ -39,6 +39,13 @@ class Options:
     engine: AbstractEngine | str | None = None
     settings: Settings = DEFAULT_SETTINGS
     times: int | None = None
+
+    def __post_init__(self) -> None:
+        for what, count in (("starts", self.starts), ("max_steps", self.max_steps)):
+            if count is not None and not (isinstance(count, int) and 1 <= count <= 10_000):
+                raise InputError(f"{what} is {count!r}; give a whole number from 1 to 10,000.")
+        if self.optimiser is not None:
+            object.__setattr__(self, "optimiser", as_optimiser(self.optimiser))
 
 
 def calibrate(
@@ -73,15 +80,12 @@ def calibrate(
     require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
     problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
     model, names = choose_free(model, fixed, free)
-    for what, count in (("starts", starts), ("max_steps", max_steps)):
-        if count is not None and not (isinstance(count, int) and 1 <= count <= 10_000):
-            raise InputError(f"{what} is {count!r}; give a whole number from 1 to 10,000.")
     options = Options(
         objective=objective,
         match_equity=match_equity,
         free=names,
         starts=starts,
-        optimiser=None if optimiser is None else as_optimiser(optimiser),
+        optimiser=optimiser,
         max_steps=max_steps,
         engine=engine,
         settings=settings,
@@ -191,10 +195,7 @@ def make_fit(
         **details,
     )
     messages = [*_failure(fit), *warnings, *doubts(value, model)]
-    messages += [
-        f"The index spread to {end} is blank, and is fitted at {1e4 * fit.index_spreads[end]:.2f}bp."
-        for end in fit.fitted_index
-    ]
+    messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
     return dataclasses.replace(fit, warnings=tuple(messages))
 
 

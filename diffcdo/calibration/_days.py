@@ -8,16 +8,15 @@ import numpy as np
 from jaxtyping import Float
 
 from .._core.errors import DiffcdoError
-from ..market import Market, Pool
+from ..market import Pool
 from ..models import AbstractModel
-from ..products import Tranches
 from ..products._price import run_pricer
 from ..products._pricer import Pricer
 from ._batch import reason, with_effort_of
 from ._calibrate import Options, timed_fit
 from ._fit import Fit
 from ._implied import implied_by
-from ._problem import Problem, quoted
+from ._problem import Problem, quoted, tranches_of
 
 Vector = Float[np.ndarray, " quote"]
 
@@ -118,11 +117,6 @@ class DayWork:
             pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
         upfront = np.asarray(run_pricer(pricer, model, pool.unlabelled(), problem.rates).upfront)
         return (upfront - quoted(problem.market, "upfront"))[: len(self.problem.market)]
-
-
-def tranches_of(market: Market, convention: str | None) -> Tranches:
-    terms = (quoted(market, name) for name in ("attach", "detach", "maturity", "running"))
-    return Tranches(*terms, date=market.dates[0], convention=convention or "isda")
 
 
 def _padded(problem: Problem, quotes: int, knots: int) -> Problem:

@@ -12,6 +12,7 @@ from ._problem import Problem
 # Within 0.1% of an end of the range that a fit covers.
 _AT_BOUND = 6.9
 _LEAST_NOISE = 0.001
+_PERFECT = 1e-7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,7 @@ def diagnose(
     """Linear error propagation, with each quote uncertain by half its bid-ask.
 
     A quote without one is uncertain by the fit's root mean square error, and at least 0.1 points.
-    Unknowns at a bound are taken as fixed, and get no uncertainty.
+    Unknowns that the errors press against a bound are taken as fixed, and get no uncertainty.
     """
     legs, values = np.asarray(point.legs), np.asarray(point.values)
     objective = Objective.build("rmse", problem.market)
@@ -49,10 +50,13 @@ def diagnose(
     noise = (upfront_width + running_width * legs[1]) / 2
     noise = np.where(noise > 0, noise, max(objective.value(errors), _LEAST_NOISE))
 
-    inside = np.abs(unknowns) < _AT_BOUND
-    scaled = (jacobian / noise[:, None])[objective.weights > 0][:, inside]
+    at_bound, used = np.abs(unknowns) >= _AT_BOUND, objective.weights > 0
+    inside = ~at_bound | (np.abs(errors[used]).max(initial=0.0) < _PERFECT)
+    # Near a bound an unknown hardly moves its value, so measure it by its position instead.
+    stretch = 2 + 2 * np.cosh(np.clip(unknowns, -40, 40))
+    scaled = (jacobian * stretch / noise[:, None])[used][:, inside]
     strengths, directions = np.linalg.eigh(scaled.T @ scaled)
-    loads = np.asarray(point.value_slopes)[:, inside] @ directions
+    loads = (np.asarray(point.value_slopes) * stretch)[:, inside] @ directions
     seen = strengths > 1e-13 * strengths.max(initial=0.0)
     deviation = np.sqrt(loads[:, seen] ** 2 @ (1 / strengths[seen]))
     unseen = np.abs(loads[:, ~seen]).sum(axis=1) > 1e-4 * np.abs(loads).sum(axis=1)
@@ -62,7 +66,7 @@ def diagnose(
     vague = deviation > np.maximum(spans, np.abs(values)) / 2
     return Diagnostics(
         uncertainty={labels[i]: float(deviation[i]) for i in np.flatnonzero(inside)},
-        at_bound=tuple(labels[i] for i in np.flatnonzero(~inside)),
+        at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
         unidentified=tuple(labels[i] for i in np.flatnonzero(inside & vague)),
     )
 
@@ -81,3 +85,7 @@ def _labels_and_spans(kernel: Kernel, problem: Problem) -> tuple[list[str], np.n
 
 def index_label(maturity: object) -> str:
     return f"index spread to {maturity}"
+
+
+def fitted_index_note(maturity: object, spread: float) -> str:
+    return f"The {index_label(maturity)} is blank, and is fitted at {1e4 * spread:.2f}bp."

@@ -18,7 +18,7 @@ from ..models import AbstractModel
 from ..products import Tranches
 from ._diagnostics import index_label
 from ._objectives import Objective, bid_ask_widths
-from ._problem import quoted
+from ._problem import quoted, tranches_of
 
 Vector = Float[np.ndarray, " quote"]
 
@@ -64,8 +64,7 @@ class Fit(Tabular):
     @property
     def tranches(self) -> Tranches:
         """The quoted tranches, at their quoted coupons."""
-        terms = (quoted(self.market, name) for name in ("attach", "detach", "maturity", "running"))
-        return Tranches(*terms, date=self.date, convention=self.convention)
+        return tranches_of(self.market, self.convention)
 
     @property
     def market_upfront(self) -> Vector:

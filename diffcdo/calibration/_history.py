@@ -23,10 +23,10 @@ from ..models import AbstractModel
 from . import _records as records
 from ._batch import checked_options, failed, reason
 from ._calibrate import Options, choose_free
-from ._days import DayWork, Review, tranches_of
+from ._days import DayWork, Review
 from ._fit import Fit
 from ._journal import Journal, Result
-from ._problem import Problem
+from ._problem import Problem, tranches_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,6 +22,7 @@ from ..products._price import prepare
 from ..products._pricer import Pricer
 from ._base_correlation import Terms, with_index_levels
 from ._calibrate import Options
+from ._diagnostics import fitted_index_note
 from ._problem import Problem, quoted
 
 Vector = Float[np.ndarray, " tranche"]
@@ -114,8 +115,7 @@ def implied_by(
     terms = map(Terms, quoted(problem.market, "upfront"), quoted(problem.market, "running"))
     found = _invert(model, problem.pool, problem.tranches, problem.rates, list(terms), options)
     notes = [
-        f"The index spread to {problem.market.maturities[i]} is blank, and is fitted at "
-        f"{1e4 * problem.index_spreads[i]:.2f}bp."
+        fitted_index_note(problem.market.maturities[i], problem.index_spreads[i])
         for i in problem.blank
     ]
     return dataclasses.replace(found, warnings=(*notes, *found.warnings))

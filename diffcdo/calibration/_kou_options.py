@@ -74,7 +74,9 @@ def calibrate_kou_options(
         raise InputError("Give two or more prices, and one strike and maturity or one for each.")
     kou_option(**terms, intensity=model.intensity, xi=model.xi)  # checks the terms
 
-    own = np.log(np.clip([model.intensity, model.xi], *np.exp(_BOUNDS + [[1e-3], [-1e-3]])))
+    own = np.log(
+        np.clip([model.intensity, model.xi], *np.exp(_BOUNDS + np.array([[1e-3], [-1e-3]])))
+    )
     ends = [
         least_squares(
             lambda x: (np.asarray(_priced(x, terms)[1]) - quoted) / quoted.mean(),

@@ -53,8 +53,7 @@ class Problem:
             )
         _shared(market, "index")
         date, convention = market.dates[0], as_convention(convention or "isda")
-        terms = (quoted(market, name) for name in ("attach", "detach", "maturity", "running"))
-        tranches = Tranches(*terms, date=date, convention=convention)
+        tranches = tranches_of(market, convention)
         rates = _flat_rates(market) if rates is None else rates
         levels = [_shared(market.select(maturity=m), "index_spread") for m in market.maturities]
         spreads = np.array(levels, dtype=float)
@@ -99,6 +98,12 @@ class Problem:
 def quoted(market: Market, field: str) -> list[Any]:
     """One field of every quote."""
     return [getattr(quote, field) for quote in market.quotes]
+
+
+def tranches_of(market: Market, convention: str | None) -> Tranches:
+    """The quoted tranches of one date, at their quoted coupons."""
+    terms = (quoted(market, name) for name in ("attach", "detach", "maturity", "running"))
+    return Tranches(*terms, date=market.dates[0], convention=convention or "isda")
 
 
 def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool:

@@ -35,7 +35,7 @@ class Search:
     def run(
         self, index_spreads: np.ndarray, starts: int, also: Sequence[AbstractModel], max_steps: int
     ) -> Descent:
-        """The best end point, from the kernel's model, the models in `also` and `starts` - 1 more."""
+        """The best end, from the kernel's model, the models in `also` and `starts` - 1 more."""
         kernel = self.kernel
         points = [kernel.unknowns(m.parameters, index_spreads) for m in (kernel.model, *also)]
         if not points[0].size:

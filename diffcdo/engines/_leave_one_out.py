@@ -53,13 +53,17 @@ def _conditional_means(
 @_conditional_means.defjvp
 def _conditional_means_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     law, slopes = _law_and_slopes(*primals)
-    moved = tangents[0] @ law.T + jnp.sum(slopes * tangents[1][None], axis=2)
+    # One sum over all payoffs would, in reverse mode, hold an array for each pair of them.
+    moved = tangents[0] @ law.T + jnp.stack(
+        [jnp.sum(each * tangents[1], axis=1) for each in slopes]
+    )
     return primals[0] @ law.T, moved
 
 
 def _law_and_slopes(
     payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
-) -> tuple[Float[Array, "node count"], Float[Array, "payoff node name"]]:
+) -> tuple[Float[Array, "node count"], list[Float[Array, "node name"]]]:
+    """The law of the number of defaults, and each payoff's slope in each name's probability."""
     nodes, size = probability.shape
     groups = math.ceil(size / _GROUP)
     # Odd multiples of pi / period pair up as conjugates, so half of them are enough.
@@ -73,7 +77,8 @@ def _law_and_slopes(
     reading = steps.reshape(-1, size + 1) @ inverse.T
     waves = [np.pad(part, ((0, 0), (0, _GROUP)))[:, : _GROUP + 1] for part in (cos, sin)]
 
-    def one_chunk(chance: Float[Array, "member group node"]) -> tuple[Array, Array]:
+    def one_chunk(names: Float[Array, "node name"]) -> tuple[Array, list[Array]]:
+        chance = jnp.pad(names.T, ((0, groups * _GROUP - size), (0, 0))).reshape(_GROUP, groups, -1)
         law = jnp.stack(_count_law(list(chance)))
         real, imaginary = (jnp.tensordot(wave, law, 1) for wave in waves)
         real += 1e-100  # an exact zero could not be divided out again
@@ -86,15 +91,16 @@ def _law_and_slopes(
         step = jnp.reshape(step, (_GROUP, -1, *chance.shape[1:]))
         mates = _count_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
         slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
-        return jnp.concatenate(whole), jnp.asarray(slopes)
+        # Rearranged while they are in the cache. The barrier keeps the sum above vectorised.
+        slopes = lax.optimization_barrier(slopes)
+        slopes = jnp.reshape(jnp.swapaxes(slopes, 0, 1), (len(payoffs), groups * _GROUP, -1))
+        return jnp.concatenate(whole).T, [each[:size].T for each in slopes]
 
     chunk = max(_CACHE // (groups * period), 1)
-    padded = jnp.pad(probability, ((0, -nodes % chunk), (0, groups * _GROUP - size)))
-    chunks = padded.reshape(-1, chunk, _GROUP, groups).transpose(0, 2, 3, 1)
-    whole, slopes = lax.map(one_chunk, chunks)
-    law = whole.transpose(0, 2, 1).reshape(-1, period)[:nodes] @ inverse
-    slopes = slopes.transpose(1, 0, 4, 2, 3).reshape(len(payoffs), -1, groups * _GROUP)
-    return law, slopes[:, :nodes, :size]
+    padded = jnp.pad(probability, ((0, -nodes % chunk), (0, 0)))
+    whole, slopes = lax.map(one_chunk, padded.reshape(-1, chunk, size))
+    law = whole.reshape(-1, period)[:nodes] @ inverse
+    return law, [each.reshape(-1, size)[:nodes] for each in slopes]
 
 
 def _count_law(chances: Sequence[Array]) -> list[Array]:

@@ -13,6 +13,10 @@ from .._core.checks import as_float
 
 # A fit comes this close to the ends of a bounded domain, as a share of its width.
 _MARGIN = 1e-6
+# A fit's unknown is the logit of a position. On a half-line the log of the distance is linear in
+# it, but for about this share at each end, so that a power-law ridge is a straight line.
+_EASED = 0.02
+_EASED_LOGIT = math.log((1 - _EASED) / _EASED)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,9 +50,11 @@ class Domain:
                 share = _MARGIN + (1 - 2 * _MARGIN) * position
                 return self.lower + (self.upper - self.lower) * share
             case False, True:
-                return self.lower + near * jnp.exp(math.log(far / near) * position)
+                return self.lower + near * jnp.exp(math.log(far / near) * _straightened(position))
             case True, False:
-                return self.upper - near * jnp.exp(math.log(far / near) * (1 - position))
+                return self.upper - near * jnp.exp(
+                    math.log(far / near) * _straightened(1 - position)
+                )
             case _:
                 return jnp.sinh(math.asinh(far) * (2 * position - 1))
 
@@ -60,13 +66,24 @@ class Domain:
                 share = (value - self.lower) / (self.upper - self.lower)
                 position = (share - _MARGIN) / (1 - 2 * _MARGIN)
             case False, True:
-                position = xp.log(xp.maximum((value - self.lower) / near, 1)) / math.log(far / near)
+                distance = xp.maximum((value - self.lower) / near, 1)
+                position = _curved(xp.log(distance) / math.log(far / near), xp)
             case True, False:
                 distance = xp.maximum((self.upper - value) / near, 1)
-                position = 1 - xp.log(distance) / math.log(far / near)
+                position = 1 - _curved(xp.log(distance) / math.log(far / near), xp)
             case _:
                 position = (xp.arcsinh(value) / math.asinh(far) + 1) / 2
         return xp.clip(position, 0.0, 1.0)
+
+
+def _straightened(position: Float[Array, "..."]) -> Float[Array, "..."]:
+    share = _EASED + (1 - 2 * _EASED) * position
+    return (1 + jnp.log(share / (1 - share)) / _EASED_LOGIT) / 2
+
+
+def _curved(share: Any, xp: Any) -> Any:
+    """The inverse of `_straightened`."""
+    return (1 / (1 + xp.exp(_EASED_LOGIT * (1 - 2 * share))) - _EASED) / (1 - 2 * _EASED)
 
 
 def _is_infinite(bound: Any) -> bool:

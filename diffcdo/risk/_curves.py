@@ -68,10 +68,9 @@ def quoted_moves(pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bo
 
     if not full:
         return Moves(jax.jacfwd(hazards)(jnp.zeros(tenors)))
-    parallel = np.append(np.ones(tenors), [0, 0])
-    directions = np.vstack([np.eye(tenors + 2), parallel])
-    slopes, bends = jax.vmap(lambda d: along(lambda e: hazards(e * d))[1:], out_axes=2)(directions)
-    return Moves(slopes[..., :tenors], bends[..., -1], slopes[..., -3], slopes[..., -2])
+    slopes, parallel = jax.jacfwd(hazards)(jnp.zeros(tenors + 2)), np.arange(tenors + 2) < tenors
+    bend = along(lambda e: hazards(e * parallel))[2]
+    return Moves(slopes[..., :tenors], bend, slopes[..., -2], slopes[..., -1])
 
 
 @jax.jit

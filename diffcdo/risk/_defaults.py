@@ -1,4 +1,4 @@
-"""Full revaluation after defaults, with the defaulted names as data, so that `vmap` can vary them."""
+"""Full revaluation after defaults, with the defaulted names as data that `vmap` can vary."""
 
 import dataclasses
 import functools

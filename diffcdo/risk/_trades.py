@@ -1,4 +1,4 @@
-"""Tranches or a book of positions: their labels, their sizes, and the same trades on a later day."""
+"""Tranches or a book of positions: their labels and sizes, and the same trades on a later day."""
 
 import collections
 import dataclasses
@@ -59,7 +59,7 @@ class Trades(Module):
         return distinct
 
     def sized(self, figure: Any, outstanding: Float[Array, " tranche"]) -> Any:
-        """A figure `[tranche, ...]` per unit of outstanding notional, in money if this is a book."""
+        """A figure `[tranche, ...]` per unit of outstanding notional; for a book, in money."""
         if self.notional is None:
             return figure
         size, figure = numbers(self.notional) * numbers(outstanding), numbers(figure)

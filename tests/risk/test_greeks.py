@@ -60,7 +60,7 @@ def test_leaving_a_name_out_matches_convolution(chances):
 
     assert payoffs[0] @ law[0] == pytest.approx(mean(payoffs[0], chances), abs=1e-14)
     steps = [mean(np.diff(payoffs[0]), np.delete(chances, i)) for i in range(len(chances))]
-    np.testing.assert_allclose(slopes[0, 0], steps, atol=1e-14)
+    np.testing.assert_allclose(slopes[0][0], steps, atol=1e-14)
 
 
 def test_hedges_offset_the_index_and_each_cds():

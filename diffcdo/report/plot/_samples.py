@@ -25,7 +25,7 @@ def copula_sample(
     shaped = points.dtype.kind == "f" and points.size and points.shape[1:] == (2,)
     if not (shaped and ((points >= 0) & (points <= 1)).all()):
         raise InputError(
-            "pairs must be rows of two probabilities, as from diffcdo.models.copula_sample(model, 0)."
+            "pairs must be rows of two probabilities, as from diffcdo.models.copula_sample."
         )
     ax, unit, limits = new_axes(ax), "probability", (0.0, 1.0)
     if scale == "normal":
