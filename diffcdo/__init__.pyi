@@ -12,7 +12,11 @@ from .calibration import Day as Day
 from .calibration import Fit as Fit
 from .calibration import History as History
 from .calibration import ImpliedCorrelations as ImpliedCorrelations
+from .calibration import KouStudy as KouStudy
+from .calibration import OptionFit as OptionFit
+from .calibration import Smiles as Smiles
 from .calibration import calibrate as calibrate
+from .calibration import calibrate_kou_options as calibrate_kou_options
 from .calibration import compare as compare
 from .calibration import history as history
 from .calibration import implied_correlations as implied_correlations

@@ -6,6 +6,8 @@ from ._compare import Comparison, compare
 from ._fit import Fit
 from ._history import Day, History, history
 from ._implied import ImpliedCorrelations, implied_correlations, implied_smile
+from ._kou_experiments import KouStudy, Smiles
+from ._kou_options import OptionFit, calibrate_kou_options
 from ._saving import load_fit
 
 __all__ = [
@@ -14,7 +16,11 @@ __all__ = [
     "Fit",
     "History",
     "ImpliedCorrelations",
+    "KouStudy",
+    "OptionFit",
+    "Smiles",
     "calibrate",
+    "calibrate_kou_options",
     "compare",
     "history",
     "implied_correlations",

@@ -38,7 +38,10 @@ class AbstractScenarioEngine(AbstractEngine):
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request
     ) -> Float[Array, "amount layer date"]:
-        """The expected part of each amount in each layer, under these scenarios."""
+        """The expected part of each amount in each layer, under these scenarios.
+
+        It is linear in the weights, which in a simulation do not add up to 1.
+        """
 
     def loss_law(
         self, scenarios: Scenarios, request: Request

@@ -69,7 +69,8 @@ class FFT(AbstractScenarioEngine):
             room = strikes[:, None] - law.amounts[None, :]
             # Where a strike is a lattice point, the derivative is the mean of the two sides'.
             below = jnp.where(jnp.abs(room) < 1e-12, 0.5, jnp.where(room > 0, 1.0, 0.0))
-            capped = strikes[:, None] - (below * room) @ law.mass.T + below @ law.moved.T
+            capped = jnp.outer(strikes, scenarios.weights.sum(axis=1))
+            capped += below @ law.moved.T - (below * room) @ law.mass.T
             given = jnp.sum(chance * jnp.broadcast_to(each, chance.shape), axis=(2, 3))
             mean = size / chance.shape[2] * jnp.sum(scenarios.weights * given, axis=1)
             capped = jnp.where(inside[:, None], capped, mean[None, :])

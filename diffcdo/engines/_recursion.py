@@ -38,7 +38,8 @@ class Recursion(AbstractScenarioEngine):
         start = payoffs[..., -1:] - slope * size
         below = payoffs[..., :states] - start - slope * np.arange(states)[None, None, :]
         mean = size * curve_means(scenarios).mean(axis=1)
-        return below @ mass.T + start + slope * mean[None, None, :]
+        total = scenarios.weights.sum(axis=1)
+        return below @ mass.T + start * total[None, None, :] + slope * mean[None, None, :]
 
     def loss_law(
         self, scenarios: Scenarios, request: Request

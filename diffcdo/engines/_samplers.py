@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -30,14 +29,22 @@ def is_simulated(model: AbstractModel) -> bool:
     return isinstance(without_recovery(model), AbstractSimulatedModel)
 
 
-def sampler_for(model: AbstractScenarioModel, request: Request, *, nodes: bool = False) -> Sampler:
-    """Draws from the model's own definition, or with `nodes` from its quadrature if it has one."""
+def sampler_for(
+    model: AbstractScenarioModel, request: Request, *, differentiable: bool = False
+) -> Sampler:
+    """Draws from the model's own definition.
+
+    If they must be `differentiable` and the model's paths jump, they pick among its quadrature
+    nodes instead. That derivative is unbiased too, but noisier.
+    """
     if isinstance(model, AbstractRecoveryModel):
-        inner = sampler_for(model.model, model.inner_request(request), nodes=nodes)
+        inner = sampler_for(
+            model.model, model.inner_request(request), differentiable=differentiable
+        )
         return dataclasses.replace(inner, draw=lambda u: model.split(inner.draw(u), request))
     if isinstance(model, AbstractSimulatedModel):
         return model.sampler(request)
-    if isinstance(model, AbstractFactorModel) and not nodes:
+    if isinstance(model, AbstractFactorModel) and (model._smooth_paths or not differentiable):
         return _factor_sampler(model, request)
     return _node_sampler(model.scenarios(request))
 
@@ -45,19 +52,24 @@ def sampler_for(model: AbstractScenarioModel, request: Request, *, nodes: bool =
 def _factor_sampler(model: AbstractFactorModel, request: Request) -> Sampler:
     """The same normal scores at every date."""
 
+    programs = []
+
     def on_date(time: Array, probability: Array) -> Any:
         conditional = model.conditional(time, probability, request.settings)
         # The closure becomes data, so that tables and thresholds are built once, not per chunk.
-        return eqx.filter_closure_convert(
-            lambda scores: conditional.sample(scores[None, :])[0], jnp.zeros(SAMPLE_DIMENSIONS)
-        )
+        traced = jax.make_jaxpr(conditional.sample)(jnp.zeros((1, SAMPLE_DIMENSIONS)))
+        programs.append(traced.jaxpr)
+        return traced.consts
 
-    dates = eqx.filter_vmap(on_date)(request.times, interior(request.default_probability))
+    dates = jax.vmap(on_date)(request.times, interior(request.default_probability))
+
+    def on_path(data: Any, scores: Array) -> Array:
+        return jax.core.eval_jaxpr(programs[0], data, scores[None, :])[0][0]
 
     def draw(uniforms: Array) -> Scenarios:
         factor, weights = favouring_low(uniforms[:, 0])
         scores = normal_score(uniforms.at[:, 0].set(factor))
-        probability = eqx.filter_vmap(lambda date: jax.vmap(date)(scores))(dates)
+        probability = jax.vmap(jax.vmap(on_path, (None, 0)), (0, None))(dates, scores)
         return Scenarios(jnp.broadcast_to(weights, probability.shape[:2]), probability)
 
     return Sampler(draw, SAMPLE_DIMENSIONS, request.default_probability.size)

@@ -86,6 +86,7 @@ class Clayton(AbstractArchimedean):
     """
 
     family: ClassVar[str] = "clayton"
+    _smooth_paths: ClassVar[bool] = True
     theta: Float[Array, ""] = parameter(
         0.25, Domain(0.0, ends="[)", reach=(1e-4, 100.0)), typical=(0.05, 3.0)
     )
@@ -106,6 +107,7 @@ class Gumbel(AbstractArchimedean):
     """
 
     family: ClassVar[str] = "gumbel"
+    _smooth_paths: ClassVar[bool] = True
     _on_survival: ClassVar[bool] = True
     theta: Float[Array, ""] = parameter(
         1.3, Domain(1.0, ends="[)", reach=(1e-4, 100.0)), typical=(1.05, 2.5)

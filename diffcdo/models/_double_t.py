@@ -25,6 +25,7 @@ class DoubleT(AbstractAdditiveModel):
     """
 
     name: ClassVar[str] = "double-t"
+    _smooth_paths: ClassVar[bool] = True
     rho: Float[Array, ""] = correlation()
     nu_common: Float[Array, ""] = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))
     nu_own: Float[Array, ""] = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))

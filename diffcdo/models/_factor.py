@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,9 @@ _PROBABILITY_FLOOR = 1e-12
 
 class AbstractFactorModel(AbstractScenarioModel):
     """A model given date by date. Subclasses define `conditional`, and get every engine."""
+
+    #: Whether conditional probabilities are smooth in all inputs at fixed factor scores.
+    _smooth_paths: ClassVar[bool] = False
 
     @abc.abstractmethod
     def conditional(

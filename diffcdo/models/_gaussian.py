@@ -24,6 +24,7 @@ class Gaussian(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "gaussian"
+    _smooth_paths: ClassVar[bool] = True
     rho: Float[Array, " *name"] = correlation(array=True)
 
     @property

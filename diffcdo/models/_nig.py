@@ -29,6 +29,7 @@ class NIG(AbstractAdditiveModel):
     """
 
     name: ClassVar[str] = "nig"
+    _smooth_paths: ClassVar[bool] = True
     quick_nodes: ClassVar[int | None] = 72
     rho: Float[Array, ""] = correlation()
     alpha: Float[Array, ""] = parameter(1.0, _STEEPNESS, typical=(0.3, 3.0))

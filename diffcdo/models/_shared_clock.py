@@ -33,6 +33,7 @@ class StudentT(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "student-t"
+    _smooth_paths: ClassVar[bool] = True
     rho: Float[Array, ""] = correlation(0.25)
     nu: Float[Array, ""] = parameter(8.0, _FREEDOM, typical=(3.0, 50.0))
 
@@ -66,6 +67,7 @@ class NTSShared(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "nts-shared"
+    _smooth_paths: ClassVar[bool] = True
     rho: Float[Array, ""] = correlation(0.25)
     alpha: Float[Array, ""] = parameter(1.2, _STABILITY, typical=(0.5, 1.8))
     theta: Float[Array, ""] = parameter(1.0, _TEMPERING, typical=(0.1, 5.0))

@@ -27,6 +27,7 @@ class StochasticCorrelation(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "stochastic-correlation"
+    _smooth_paths: ClassVar[bool] = True
     rho_low: Float[Array, ""] = parameter(0.1, UNIT, typical=(0.01, 0.3))
     rho_high: Float[Array, ""] = parameter(0.8, UNIT, typical=(0.5, 0.99))
     q: Float[Array, ""] = parameter(0.35, UNIT, typical=(0.1, 0.7))

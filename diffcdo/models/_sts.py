@@ -108,6 +108,7 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
     """
 
     name: ClassVar[str] = "sts"
+    _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation()
     alpha: Scalar = parameter(1.5, Domain(1.0, 2.0), typical=(1.2, 1.85))
     beta: Scalar = parameter(0.0, Domain(-1.0, 1.0), typical=(-0.3, 0.3))

@@ -152,8 +152,7 @@ def _squared(
     reason = "A CDO-squared has first derivatives only."
     model, pool, inner = with_first_derivative_only((model, pool, inner), reason)
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
-    # Drawing among quadrature nodes keeps derivatives right where a model's paths jump.
-    sampler, pool = sampler_for(model, request, nodes=True), pool_of(request)
+    sampler, pool = sampler_for(model, request, differentiable=True), pool_of(request)
     layers = with_first_derivative_only(pricer.layers(pool), reason)
     held = inner.members * pool.weights[None, :]
     shares = (held / held.sum(axis=1, keepdims=True)).T

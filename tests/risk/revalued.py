@@ -24,7 +24,8 @@ def bend(function, step):
 def relative_error(found, expected):
     """The largest error, relative to each entry or, if that is tiny, to the largest."""
     found, expected = np.asarray(found), np.asarray(expected)
-    return np.max(np.abs(found - expected) / (np.abs(expected) + 1e-3 * np.abs(expected).max()))
+    size = np.abs(expected) + 1e-3 * np.abs(expected).max() + 1e-300
+    return np.max(np.abs(found - expected) / size)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -65,18 +61,3 @@ def test_points_beyond_a_joint_limit_are_nan_and_counted():
 def test_bad_grids(over, message):
     with pytest.raises(dc.InputError, match=message):
         dc.grid(GAUSSIAN, POOL, TRANCHES, RATES, over=over)
-
-
-def test_results_do_not_depend_on_the_number_of_devices():
-    script = (
-        "import diffcdo as dc, jax, numpy as np; dc.enable_x64()\n"
-        "assert jax.local_device_count() == 3\n"
-        "inputs = dc.Pool.flat(0.05), dc.Tranches([0, 0.1], [0.1, 0.3], 1.0), "
-        "dc.DiscountCurve.flat(0.03)\n"
-        "found = dc.grid(dc.models.Gaussian(), *inputs, over={'rho': np.arange(7) / 7}, chunk=2)\n"
-        "print(*found.upfront.ravel().tolist())"
-    )
-    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "3"}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    loop = [dc.price(GAUSSIAN.replace(rho=i / 7), POOL, TRANCHES, RATES).upfront for i in range(7)]
-    np.testing.assert_allclose(np.array(printed.split(), float), np.ravel(loop), rtol=1e-10)

@@ -7,7 +7,7 @@ from ._correlations import correlation_smile, correlation_surface
 from ._fits import error_history, fit, fit_errors, parameter_history, ranking
 from ._losses import expected_loss, loss_distribution, loss_tail, tails
 from ._risk import deltas, grid
-from ._samples import copula_sample
+from ._samples import copula_sample, spread_paths, walks
 
 __all__ = [
     "copula_sample",
@@ -23,5 +23,7 @@ __all__ = [
     "loss_tail",
     "parameter_history",
     "ranking",
+    "spread_paths",
     "tails",
+    "walks",
 ]

@@ -5,7 +5,9 @@ from typing import Literal
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from ..._core.checks import require_type
 from ..._core.errors import InputError
+from ...products import Paths
 from ._axes import Axes, finish, new_axes, one_of
 
 Pairs = Float[ArrayLike, "count 2"]
@@ -35,3 +37,43 @@ def copula_sample(
     ax.plot(*points.T, "o", ms=2.5, mew=0, alpha=min(0.8, 25 / len(points) ** 0.5))
     ax.set(xlim=limits, ylim=limits, aspect="equal")
     return finish(ax, f"First name ({unit})", f"Second name ({unit})")
+
+
+def walks(paths: Paths, *, name: int = 0, count: int = 60, ax: "Axes | None" = None) -> Axes:
+    """One name's barrier, and its walk on the first `count` paths, each up to its default."""
+    levels, gone = _of_name(paths, name, count, "walks")
+    ax, times = new_axes(ax), np.append(0.0, paths.times)
+    for walk, defaulted in zip(np.pad(levels, ((0, 0), (1, 0))), gone, strict=True):
+        end = defaulted.argmax() + 2 if defaulted.any() else None
+        _draw_path(ax, times[:end], walk[:end], defaulted.any())
+    ax.plot(paths.times, np.asarray(paths.barriers)[:, name], "k--", label="barrier")
+    return finish(ax, "Time (years)", "Walk (change in log assets)")
+
+
+def spread_paths(paths: Paths, *, name: int = 0, count: int = 60, ax: "Axes | None" = None) -> Axes:
+    """One name's par spread for the rest of the term, on the first `count` paths."""
+    spreads, gone = _of_name(paths, name, count, "spreads")
+    ax = new_axes(ax)
+    for spread, defaulted in zip(spreads, gone, strict=True):
+        alive = ~np.isnan(spread)
+        _draw_path(ax, np.asarray(paths.times)[alive], 1e4 * spread[alive], defaulted.any())
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set_ylim(bottom=0)
+    return finish(ax, "Time (years)", "Par spread to maturity (bp)")
+
+
+def _of_name(paths: Paths, name: int, count: int, field: str) -> list[np.ndarray]:
+    require_type(paths, Paths, "paths", "diffcdo.simulate(model, pool, 5.0, rates)")
+    size = paths.walks.shape[2]
+    if name not in range(size) or not (isinstance(count, int) and count > 0):
+        raise InputError(f"Give a name's position from 0 to {size - 1}, and a count from 1.")
+    return [np.asarray(each)[:count, :, name] for each in (getattr(paths, field), paths.defaulted)]
+
+
+def _draw_path(ax: Axes, times: np.ndarray, values: np.ndarray, defaults: bool) -> None:
+    label = "defaults" if defaults else "survives"
+    label = None if label in ax.get_legend_handles_labels()[1] else label
+    if defaults:
+        ax.plot(times, values, "C3-x", lw=1, markevery=slice(-1, None), label=label, zorder=3)
+    else:
+        ax.plot(times, values, "C0", lw=0.6, alpha=0.5, label=label)
