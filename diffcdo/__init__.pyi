@@ -22,6 +22,7 @@ from .calibration import history as history
 from .calibration import implied_correlations as implied_correlations
 from .calibration import implied_smile as implied_smile
 from .calibration import load_fit as load_fit
+from .calibration import load_history as load_history
 from .io import example as example
 from .io import examples as examples
 from .io import read_book as read_book

@@ -1,12 +1,16 @@
 import gc
+import json
 import os
+import shlex
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import pytest
 from hypothesis import settings
 
 import diffcdo as dc
+from diffcdo.cli import _main
 
 # Most test programs run once, so compiling them quickly matters more than running them quickly.
 _FLAGS = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
@@ -51,3 +55,27 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(record)
     yield events
     jax.monitoring.unregister_event_duration_listener(record)
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    """Run a command line in this process, leaving JAX's cache settings as the tests have them."""
+    monkeypatch.setattr("diffcdo.cli._runtime.keep_compilations", lambda: None)
+    monkeypatch.setenv("DIFFCDO_DEBUG", "1")
+
+    def run(line):
+        status = _main.main(shlex.split(line))
+        return Ran(status, *capsys.readouterr())
+
+    return run

@@ -4,7 +4,8 @@ from . import _implied_copula  # noqa: F401  registers its method of fitting
 from ._calibrate import calibrate
 from ._compare import Comparison, compare
 from ._fit import Fit
-from ._history import Day, History, history
+from ._history import history, load_history
+from ._history_result import Day, History
 from ._implied import ImpliedCorrelations, implied_correlations, implied_smile
 from ._kou_experiments import KouStudy, Smiles
 from ._kou_options import OptionFit, calibrate_kou_options
@@ -26,4 +27,5 @@ __all__ = [
     "implied_correlations",
     "implied_smile",
     "load_fit",
+    "load_history",
 ]

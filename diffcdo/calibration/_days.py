@@ -29,6 +29,10 @@ class Review(NamedTuple):
     compound_correlations: tuple[tuple[float, ...], ...]
     warnings: tuple[str, ...]
 
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        return cls(np.full(count, np.nan), np.full(count, np.nan), ((),) * count, ())
+
 
 @dataclasses.dataclass(frozen=True)
 class DayWork:

@@ -7,10 +7,18 @@ from collections.abc import Sequence
 
 from .._core.errors import InputError
 from .._core.files import PathLike, check_writable, write_atomically
-from ..market import Market
+from ..market import Market, Quote
 from ._days import Review
 from ._fit import Fit
-from ._records import Record, expect, read_numbers, read_texts, write_numbers, write_quotes
+from ._records import (
+    Record,
+    expect,
+    read_numbers,
+    read_texts,
+    read_value,
+    write_numbers,
+    write_quotes,
+)
 from ._saving import check_format, read_bytes, read_fit, reading, write_fit
 
 # A line holds a saved fit, so raise this with the version of those.
@@ -38,13 +46,10 @@ class Journal:
             write_atomically(self.path, header, inputs=())
             return {}
         whole = content[: content.rfind(b"\n") + 1]
-        first, *lines = whole.splitlines() or [b""]
         with reading(self.path, "history"):
-            found = json.loads(first)
-            check_format(found, self.path, "history", FORMAT_VERSION)
-            records = [json.loads(line) for line in lines if line.strip()]
+            found, records = _parsed(whole, self.path)
             changed = self._changes(found, records)
-            results = {} if changed else dict(map(self._read, records))
+            results = {} if changed else dict(_read(record, self.days) for record in records)
         if changed:
             raise InputError(
                 f"{self.path} holds a history of other inputs ({', '.join(changed[:4])}). Choose "
@@ -98,22 +103,41 @@ class Journal:
                 changed.append(f"the date before {date} differs")
         return list(dict.fromkeys(changed))
 
-    def _read(self, record: Record) -> tuple[int, Result]:
-        day = [day.dates[0] for day in self.days].index(datetime.date.fromisoformat(record["date"]))
-        if "review" not in record:
-            return 2 * day, read_fit(record["fit"]) if "fit" in record else expect(
-                record["error"], str
-            )
-        found = record["review"]
-        review = Review(
-            read_numbers(found["next_day_errors"]),
-            read_numbers(found["base_correlation"]),
-            tuple(tuple(map(float, roots)) for roots in found["compound_correlations"]),
-            read_texts(found["warnings"]),
-        )
-        if {len(part) for part in review[:3]} != {len(self.days[day])}:
-            raise ValueError(f"the review of {record['date']} does not match its quotes")
-        return 2 * day + 1, review
+
+def read_journal(path: PathLike) -> tuple[str, list[Market], dict[int, Result]]:
+    """The model's name, each date's quotes and the results, from the file alone."""
+    with reading(path, "history"):
+        header, records = _parsed(read_bytes(path), path)
+        quotes = {record["date"]: record["quotes"] for record in records}
+        days = [Market([Quote(**quote) for quote in quotes[date]]) for date in sorted(quotes)]
+        name = read_value(header["model"]).name
+        return name, days, dict(_read(record, days) for record in records)
+
+
+def _parsed(content: bytes, path: PathLike) -> tuple[Record, list[Record]]:
+    """The header and the whole lines."""
+    first, *lines = content[: content.rfind(b"\n") + 1].splitlines() or [b""]
+    header = json.loads(first)
+    check_format(header, path, "history", FORMAT_VERSION)
+    return header, [json.loads(line) for line in lines if line.strip()]
+
+
+def _read(record: Record, days: Sequence[Market]) -> tuple[int, Result]:
+    day = [day.dates[0] for day in days].index(datetime.date.fromisoformat(record["date"]))
+    if "fit" in record:
+        return 2 * day, read_fit(record["fit"])
+    if "review" not in record:
+        return 2 * day, expect(record["error"], str)
+    found = record["review"]
+    review = Review(
+        read_numbers(found["next_day_errors"]),
+        read_numbers(found["base_correlation"]),
+        tuple(tuple(map(float, roots)) for roots in found["compound_correlations"]),
+        read_texts(found["warnings"]),
+    )
+    if {len(part) for part in review[:3]} != {len(days[day])}:
+        raise ValueError(f"the review of {record['date']} does not match its quotes")
+    return 2 * day + 1, review
 
 
 def _line(record: Record) -> bytes:

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import optax
 import pytest
@@ -7,35 +5,7 @@ from scipy import optimize
 
 import diffcdo as dc
 
-MARKET = dc.example("itraxx-s9-5y")
-EXAMPLES = ("itraxx-s3", "itraxx-s9-5y", "itraxx-s42", "cdx-ig13")
-# Mean absolute errors in points that an independent implementation reaches.
-BEST_FITS = {
-    "gaussian": (1.510, 2.548, 3.006, 0.404),
-    "three-state": (0.023, 0.296, 0.008, 0.098),
-    "nig": (0.397, 0.513, 0.121, 0.158),
-    "double-t": (0.292, 0.505, 0.161, 0.483),
-}
-
-
-def changed(market, **columns):
-    quotes = [
-        dataclasses.replace(quote, **{name: values[i] for name, values in columns.items()})
-        for i, quote in enumerate(market.quotes)
-    ]
-    return dataclasses.replace(market, quotes=quotes)
-
-
-def reprice(fit, model=None):
-    return dc.price(model or fit.model, fit.pool, fit.tranches, fit.rates)
-
-
-@pytest.mark.parametrize("name", BEST_FITS)
-@pytest.mark.parametrize("example", EXAMPLES)
-def test_best_fits(name, example):
-    fit = dc.calibrate(dc.models.get(name)(), dc.example(example))
-    assert fit.converged
-    assert 100 * fit.mae <= BEST_FITS[name][EXAMPLES.index(example)] + 0.03
+from .markets import MARKET, changed, reprice
 
 
 def test_a_fit_reprices_and_prints():

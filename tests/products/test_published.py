@@ -48,3 +48,14 @@ def test_basaga_gaussian_row_for_cdx():
         dc.DiscountCurve.flat(0.025),
     )
     np.testing.assert_allclose(100 * value.upfront, [59.06, 29.15, 15.64, 7.54, -0.69], atol=0.02)
+
+
+def test_cdx_ig7_names_against_financepy(wild):
+    points = [0, 0.03, 0.07, 0.1, 0.15, 0.3]
+    value = dc.price(
+        dc.models.Gaussian(rho=0.3),
+        dc.read_pool(wild / "cdx-ig7-names.csv"),
+        dc.Tranches(points[:-1], points[1:], "2011-12-20", date="2007-03-02"),
+        dc.DiscountCurve.flat(0.05),
+    )
+    np.testing.assert_allclose(1e4 * value.par_spread, [930.48, 185.97, 58.05, 20.09, 2.525], 0.01)

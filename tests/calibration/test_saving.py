@@ -1,0 +1,82 @@
+"""Saved fits and histories. A file of every released format version stays in tests/data."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import equinox as eqx
+import numpy as np
+import pytest
+
+import diffcdo as dc
+
+from .markets import MARKET, reprice, three_days
+
+pytestmark = pytest.mark.xdist_group("test_calibrate")
+DATA = Path(__file__).parents[1] / "data"
+MODELS = [dc.models.get(name)() for name in dc.models.names()] + [
+    dc.models.get("cgmy")(diffusion=1.0, diffusion_rho=0.2),
+    dc.models.Krekel(levels=(0.5, 0.1), chances=(0.75, 0.25)),
+    dc.models.with_recovery(dc.models.NIG(), "amraoui-hitier"),
+    dc.models.FirstPassage(law=dc.laws.StudentT.standard(4), rho_bad=0.5),
+    dc.models.MultiFactorCopula([[0.5, 0.1], [0.4, -0.2]], nu=5.0),
+    dc.models.ImpliedCopula(recovery_fall=0.3, smoothness=2.0),
+    dc.models.DoubleT(nu_own=np.inf),
+]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return dc.calibrate(dc.models.ThreeState(), MARKET)
+
+
+def test_a_loaded_fit_prices_identically(fit, tmp_path):
+    fit.save(tmp_path / "fit.json")
+    loaded = dc.load_fit(tmp_path / "fit.json")
+    np.testing.assert_array_equal(reprice(loaded).upfront, reprice(fit).upfront)
+    assert loaded.to_dict() == fit.to_dict() and str(loaded) == str(fit)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_every_model_is_saved_whole(fit, model, tmp_path):
+    engine, pool = dc.engines.MonteCarlo(7, paths=4096), dc.example("made-up-pool")
+    dataclasses.replace(fit, model=model, engine=engine, constituents=pool).save(
+        tmp_path / "f.json"
+    )
+    loaded = dc.load_fit(tmp_path / "f.json")
+    for found, given in ((loaded.model, model), (loaded.constituents, pool)):
+        assert eqx.tree_equal(found, given)
+    assert loaded.engine.paths == 4096 and loaded.engine.key == engine.key
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("fit-v*.json")), ids=lambda path: path.stem)
+def test_fits_of_every_format_version_open_and_reprice(path):
+    fit = dc.load_fit(path)
+    assert fit.converged and len(fit.market) == 5 and fit.uncertainty
+    np.testing.assert_allclose(reprice(fit).upfront, fit.model_upfront, atol=1e-5)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("history-v*.jsonl")), ids=lambda path: path.stem)
+def test_histories_of_every_format_version_open_and_resume(path, tmp_path):
+    copy = tmp_path / path.name
+    copy.write_bytes(path.read_bytes())
+    loaded = dc.load_history(copy)
+    assert [day.stale for day in loaded] == [False, True, False] and len(loaded.fits) == 3
+    assert dc.history(dc.models.Gaussian(), three_days(), path=copy).to_list() == loaded.to_list()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 99}, "Upgrade diffcdo"),
+        ({"model": "os.system"}, "Unknown model"),
+        ({"parameters": {"rho": 7}}, "outside its domain"),
+        ({"annuity": [1]}, "damaged"),
+        ({"pool": None}, "damaged"),
+    ],
+)
+def test_a_bad_file_is_named(change, message, tmp_path):
+    record = json.loads((DATA / "fit-v1.json").read_text()) | change
+    (tmp_path / "bad.json").write_text(json.dumps(record))
+    with pytest.raises(dc.InputError, match=rf"bad\.json.*{message}"):
+        dc.load_fit(tmp_path / "bad.json")
