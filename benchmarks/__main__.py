@@ -11,9 +11,19 @@ import diffcdo as dc
 
 from . import peer
 
-TOPICS = ("pricing", "catalogue", "bootstrap", "greeks", "fitting", "grid", "startup", "scaling")
+TOPICS = (
+    "pricing",
+    "catalogue",
+    "bootstrap",
+    "greeks",
+    "fitting",
+    "grid",
+    "startup",
+    "simulation",
+    "scaling",
+)
 # These take many minutes, and run only when named.
-SLOW_TOPICS = ("simulation", "league")
+SLOW_TOPICS = ("accuracy", "league")
 
 
 def processor():

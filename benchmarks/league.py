@@ -1,6 +1,6 @@
 """How well the models fit: the implied copula, quotes left out, histories and the league table.
 
-`python -m benchmarks league` takes about a quarter of an hour. `python -m benchmarks.league
+`python -m benchmarks league` is slow. `python -m benchmarks.league
 EXAMPLE...` prints the league table of other examples, and checks it in the same way.
 """
 
@@ -12,9 +12,11 @@ import numpy as np
 
 import diffcdo as dc
 from diffcdo.calibration._compare import _contained
+from tests.data.best_fits import BEST_FITS, EXAMPLES
 
 from .harness import ROOT, Row
 
+# A file of daily quotes that the project may not redistribute, used if it is present.
 WILD_HISTORY = ROOT.parent / "shared" / "wild" / "itraxx-s8-history.csv"
 
 
@@ -31,6 +33,31 @@ def implied_copula():
     worst = float(np.abs(fit.bid_ask_errors).max())
     ours = f"{worst:.1e} bid-asks"
     yield Row("implied-copula on cdx-ig13", ours, "", "largest error", "<= 0.5", worst <= 0.5)
+
+
+def best_fits():
+    for name, bests in BEST_FITS.items():
+        fits = [dc.calibrate(dc.models.get(name)(), dc.example(example)) for example in EXAMPLES]
+        errors = 100 * np.array([fit.mae for fit in fits])
+        met = all(fit.converged for fit in fits) and bool((errors <= np.add(bests, 0.03)).all())
+        ours, theirs = (", ".join(f"{error:.3f}" for error in row) for row in (errors, bests))
+        yield Row(f"{name} on {', '.join(EXAMPLES)}", ours, theirs, "points", "within 0.03", met)
+
+
+def structural_fit():
+    """The paper's objective, on paths that neither fit has seen."""
+    paper, market = dc.models.FirstPassageSTS(), dc.example("itraxx-s3")
+    options = {"match_equity": True, "objective": "relative"}
+    held = dc.calibrate(paper, market, fixed=["alpha", "beta", "sigma"], **options)
+    fit, fresh = dc.calibrate(paper, market, **options), dc.engines.MonteCarlo(1, paths=2**19)
+    sums = []
+    for each in (fit, held):
+        value = dc.price(each.model, each.pool, each.tranches, each.rates, engine=fresh)
+        sums.append(np.abs(value.par_spread / value.coupon - 1)[1:].sum())
+        print(each.model, each.converged, value.upfront[0], each.seconds, file=sys.stderr)
+    work, theirs = "first-passage-sts on itraxx-s3", f"the paper's parameters: {sums[1]:.3f}"
+    met = fit.converged and bool(sums[0] < sums[1])
+    yield Row(work, f"{sums[0]:.3f}", theirs, "sum of relative errors", "lower", met)
 
 
 def left_out(model, market):
@@ -105,7 +132,9 @@ def league(name):
 
 
 def run():
-    return [*implied_copula(), *predictions(), *histories(), *league("itraxx-s9-5y")]
+    for part in (best_fits, structural_fit, implied_copula, predictions, histories):
+        yield from part()
+    yield from league("itraxx-s9-5y")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from jaxtyping import Array, Float
 from .._core.module import Module
 from .._core.settings import Settings
 from ..engines import AbstractEngine
-from ..market import DiscountCurve, Pillars, Pool
+from ..market import DiscountCurve, Pool
+from ..market._bootstrap import Pillars
 from ..models import AbstractModel, Domain
 from ..products import Valuation
 from ..products._pricer import Pricer

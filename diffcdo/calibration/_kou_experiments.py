@@ -1,4 +1,4 @@
-"""The four experiments of Hamerle, Plank and Scherr: what moves the kou model's smile."""
+"""The four experiments of Hamerle and Scherr: what moves the kou model's smile."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence

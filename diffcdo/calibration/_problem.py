@@ -9,7 +9,8 @@ from jaxtyping import Float
 
 from .._core.checks import require_type, require_x64
 from .._core.errors import InputError
-from ..market import DiscountCurve, Market, Pillars, Pool
+from ..market import DiscountCurve, Market, Pool
+from ..market._bootstrap import Pillars
 from ..market._dates import as_convention
 from ..products import Tranches
 

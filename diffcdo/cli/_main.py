@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def command_names() -> list[str]:
     modules = pkgutil.iter_modules(_commands.__path__)
-    return [module.name for module in modules if not module.name.startswith("_")]
+    return [module.name.replace("_", "-") for module in modules if not module.name.startswith("_")]
 
 
 def build_app(names: Sequence[str]) -> cyclopts.App:
@@ -77,7 +77,7 @@ def build_app(names: Sequence[str]) -> cyclopts.App:
         help_format="plaintext",
         default_parameter=cyclopts.Parameter(negative=(), show_default=False),
     )
-    for name in names:
+    for name in (name.replace("-", "_") for name in names):
         app.command(getattr(importlib.import_module(f"{_commands.__name__}.{name}"), name))
     return app
 

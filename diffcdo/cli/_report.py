@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from .._core.errors import InputError
-from ._files import input_files
 from ._options import File
 
 ReportFile = Annotated[
@@ -61,6 +60,8 @@ def _given(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _read(arguments: Mapping[str, Any]) -> list[str]:
+    from ._files import input_files  # it loads NumPy, which help does not need
+
     groups = filter(dataclasses.is_dataclass, arguments.values())
     return input_files(*(value for name, value in _given(arguments) if name in _READ), *groups)
 

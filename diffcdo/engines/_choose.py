@@ -7,7 +7,7 @@ import numpy as np
 from .._core.checks import concrete
 from .._core.errors import InputError, unknown_name
 from ..market import Pool
-from ..models import AbstractModel, AbstractScenarioModel
+from ..models import AbstractModel, AbstractScenarioModel, BaseCorrelation
 from ..models._recovery import Krekel
 from ._adjusted_binomial import AdjustedBinomial
 from ._base import AbstractEngine
@@ -88,8 +88,20 @@ def _planned(engine: FFT, model: AbstractModel, pool: Pool, strikes: np.ndarray 
         curves = pool.size if model.differs_by_name else pool.curves()[1].shape[0]
         shares = np.broadcast_to(notional / (notional.mean() * pool.size), curves)
         amounts = np.stack([shares * (1 - recovery), shares * recovery])[..., None]
-        if strikes is None or not isinstance(model, AbstractScenarioModel):
-            points = exact_count(amounts, pool.size, None)
-        else:
-            points = exact_count(amounts[: len(strikes)], pool.size, strikes)
+        strikes = _with_own_strikes(strikes, model, pool)
+        rows = amounts if strikes is None else amounts[: len(strikes)]
+        points = exact_count(rows, pool.size, strikes)
     return dataclasses.replace(engine, points=points, planned=True)
+
+
+def _with_own_strikes(
+    strikes: np.ndarray | None, model: AbstractModel, pool: Pool
+) -> np.ndarray | None:
+    """All the points at which the model reads the pool's law, if they are known."""
+    if strikes is None or isinstance(model, AbstractScenarioModel):
+        return strikes
+    if not isinstance(model, BaseCorrelation) or (own := concrete(model.detach)) is None:
+        return None
+    lost, recovered = float(pool.realised_loss), float(pool.realised_recovery)
+    own = np.outer([1, 0], (own - lost) / (1 - lost - recovered) + 1e-4)
+    return np.hstack([strikes, own[: len(strikes)]])

@@ -93,7 +93,7 @@ def _law_and_slopes(
         slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
         # Rearranged while they are in the cache. The barrier keeps the sum above vectorised.
         slopes = lax.optimization_barrier(slopes)
-        slopes = jnp.reshape(jnp.swapaxes(slopes, 0, 1), (len(payoffs), groups * _GROUP, -1))
+        slopes = jnp.reshape(slopes, (len(payoffs), groups * _GROUP, -1))
         return jnp.concatenate(whole).T, [each[:size].T for each in slopes]
 
     chunk = max(_CACHE // (groups * period), 1)

@@ -1,13 +1,6 @@
 from ._book import Book as Book
 from ._book import Position as Position
-from ._bootstrap import Pillars as Pillars
-from ._dates import CONVENTIONS as CONVENTIONS
-from ._dates import as_date as as_date
-from ._dates import coupon_dates as coupon_dates
-from ._dates import standard_maturity as standard_maturity
 from ._discount import DiscountCurve as DiscountCurve
-from ._legs import LegWeights as LegWeights
 from ._pool import Pool as Pool
 from ._quotes import Market as Market
 from ._quotes import Quote as Quote
-from ._schedule import Schedule as Schedule

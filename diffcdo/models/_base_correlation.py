@@ -85,7 +85,9 @@ class BaseCorrelation(AbstractModel):
             return jnp.where(points <= low, low, jnp.where(points >= high, high, points))
 
         # For each interval: its equity tranche, itself, its two ends, and its part of each layer.
-        lower = jnp.hstack([0 * low, low, low, high - sliver, within(layers.lower[:1])])
+        # The slope is taken as 0 at the greatest loss, so that no engine need resolve that.
+        near_end = jnp.where(high < most, high - sliver, high)
+        lower = jnp.hstack([0 * low, low, low, near_end, within(layers.lower[:1])])
         upper = jnp.hstack([high, high, low + sliver, high, within(layers.upper[:1])])
 
         def one_interval(interval: tuple[Array, Array, Array]) -> LayerMeans:
@@ -131,7 +133,9 @@ def _joined(
 ) -> Float[Array, "layer date"]:
     """Expected losses: on each interval a chord, plus as much of a Gaussian's bulge as fits."""
     present = widths[:, 1:2] > _EMPTY
-    per_unit = means[:, 1:4] / jnp.where(present, widths[:, 1:4], 1.0)[..., None]
+    per_unit = (
+        means[:, 1:4] / jnp.where(present & (widths[:, 1:4] > 0), widths[:, 1:4], 1.0)[..., None]
+    )
     gaussian, left, right = per_unit[:, 0], per_unit[:, 1], per_unit[:, 2]
     chord = jnp.diff(means[:, 0], axis=0, prepend=0.0) / jnp.where(present, widths[:, 1:2], 1.0)
     # An empty interval lies below all losses or above them: its slope is 1 or 0.

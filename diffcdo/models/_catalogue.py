@@ -17,12 +17,12 @@ def register(constructor: Constructor, name: str | None = None) -> Constructor:
 
 def names() -> tuple[str, ...]:
     """The command-line name of every model."""
-    return tuple(_CONSTRUCTORS)
+    return tuple(sorted(_CONSTRUCTORS))
 
 
 def get(name: str) -> Callable[..., Any]:
     """The constructor of the model with this command-line name."""
     key = str(name).strip().lower().replace("_", "-")
     if key not in _CONSTRUCTORS:
-        raise unknown_name("model", name, _CONSTRUCTORS)
+        raise unknown_name("model", name, names())
     return _CONSTRUCTORS[key]

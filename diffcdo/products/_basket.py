@@ -19,9 +19,10 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, Recursion
 from ..engines._samplers import without_recovery
-from ..market import DiscountCurve, Pool, Schedule
+from ..market import DiscountCurve, Pool
 from ..market._dates import DateLike
 from ..market._discount import require_curve
+from ..market._schedule import Schedule
 from ..models import AbstractModel, AbstractScenarioModel
 from ..models._factor import AbstractFactorModel
 from ..models._scenarios import Request, Scenarios

@@ -19,8 +19,9 @@ from ..engines import FFT, AbstractEngine, Binomial, LargePool, MonteCarlo
 from ..engines._base import conditional_means
 from ..engines._choose import choose_engine
 from ..engines._samplers import without_recovery
-from ..market import DiscountCurve, Pool, Schedule
+from ..market import DiscountCurve, Pool
 from ..market._dates import DateLike
+from ..market._schedule import Schedule
 from ..models import AbstractModel, AbstractScenarioModel
 from ..models._scenarios import Request
 from ..models._structural._base import AbstractStructuralModel

@@ -17,7 +17,8 @@ from ..engines import AbstractEngine
 from ..engines._base import exact_means
 from ..engines._choose import choose_engine
 from ..engines._counts import count_reach
-from ..market import DiscountCurve, Pool, Schedule
+from ..market import DiscountCurve, Pool
+from ..market._schedule import Schedule
 from ..models import AbstractModel
 from ..models._scenarios import Layers, Request
 from ._tranches import Tranches

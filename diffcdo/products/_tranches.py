@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module
-from ..market import Schedule, as_date
-from ..market._dates import Maturity, as_maturities
+from ..market._dates import Maturity, as_date, as_maturities
+from ..market._schedule import Schedule
 
 
 @final

@@ -14,8 +14,10 @@ from jaxtyping import Array, Float
 
 from .._core.checks import concrete
 from .._core.errors import InputError
-from ..market import DiscountCurve, Pillars, Pool, Schedule
+from ..market import DiscountCurve, Pool
+from ..market._bootstrap import Pillars
 from ..market._legs import curve_legs
+from ..market._schedule import Schedule
 from ..products import Tranches
 from ._derivatives import along, ratio
 

@@ -15,7 +15,8 @@ from .._core.errors import InputError, NoSolutionError
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Table, Tabular
 from ..engines import AbstractEngine
-from ..market import Book, DiscountCurve, Pillars, Pool
+from ..market import Book, DiscountCurve, Pool
+from ..market._bootstrap import Pillars
 from ..market._dates import DateLike
 from ..models import AbstractModel
 from ..products import Tranches

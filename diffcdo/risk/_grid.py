@@ -19,7 +19,8 @@ from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine
-from ..market import DiscountCurve, Pillars, Pool
+from ..market import DiscountCurve, Pool
+from ..market._bootstrap import Pillars
 from ..models import AbstractModel, Domain
 from ..products import Tranches
 from ..products._price import MEAN_TOLERANCE, prepare

@@ -17,7 +17,8 @@ from ..calibration._diagnostics import index_label
 from ..calibration._kernel import Kernel
 from ..calibration._objectives import Objective
 from ..calibration._problem import Problem
-from ..market import Pillars, Pool
+from ..market import Pool
+from ..market._bootstrap import Pillars
 from ..market._legs import curve_legs
 from ..models import AbstractModel, BaseCorrelation
 from ._optimum import Conditions, Expansion

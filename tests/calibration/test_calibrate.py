@@ -58,12 +58,13 @@ def test_scipy_cannot_improve_on_any_objective(objective, match_equity):
     assert theirs.fun > 0.998 * loss
 
 
-@pytest.mark.parametrize("optimiser, objective", [("adam", "mae"), (optax.lbfgs(), "rmse")])
-def test_optax_optimisers_reach_the_same_fit(optimiser, objective):
+@pytest.mark.parametrize(
+    "name, optimiser, objective",
+    [("three-state", "adam", "mae"), ("gaussian", optax.lbfgs(), "rmse")],
+)
+def test_optax_optimisers_reach_the_same_fit(name, optimiser, objective):
     default, other = (
-        dc.calibrate(
-            dc.models.ThreeState(), MARKET, objective=objective, optimiser=choice, starts=1
-        )
+        dc.calibrate(dc.models.get(name)(), MARKET, objective=objective, optimiser=choice, starts=1)
         for choice in (None, optimiser)
     )
     assert other.converged

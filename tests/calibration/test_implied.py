@@ -13,7 +13,7 @@ RATES = dc.DiscountCurve.flat(0.03)
 def test_hull_table_25_8():
     day = dc.example("itraxx-2005-2025").select(date="2007-01-31")
     found = dc.implied_correlations(
-        changed(day, maturity=["2012-01-30"] * 5), convention="midpoint"
+        changed(day, maturity=["2012-01-30"] * 5), rates=RATES, convention="midpoint"
     )
     lowest = [100 * roots[0] for roots in found.compound_correlations]
     np.testing.assert_allclose(lowest, [17.7, 7.8, 14.0, 18.2, 23.3], atol=0.5)

@@ -95,15 +95,13 @@ def test_coarse_buckets_keep_the_mean_and_losses_never_fall():
 
 
 def test_adjusted_binomial_is_exact_for_equal_names_and_close_for_many():
-    def gap(pool):
-        exact, near = (
-            dc.price(MODEL, pool, TRANCHES, RATES, engine=e) for e in (None, "adjusted-binomial")
-        )
+    def gap(pool, engine="adjusted-binomial"):
+        exact, near = (dc.price(MODEL, pool, TRANCHES, RATES, engine=e) for e in (None, engine))
         return np.abs(exact.expected_loss - near.expected_loss).max()
 
     assert gap(dc.Pool.flat(0.05)) < 1e-9
-    recoveries = np.resize([0.4, 0.3, 0.5, 0.2], 200)
-    assert gap(dc.Pool.flat(np.geomspace(0.01, 0.2, 200), recoveries)) < 1e-4
+    mixed = dc.Pool.flat(np.geomspace(0.01, 0.2, 200), np.resize([0.4, 0.3, 0.5, 0.2], 200))
+    assert gap(mixed) < gap(mixed, "lhp") / 20
 
 
 @pytest.mark.parametrize(

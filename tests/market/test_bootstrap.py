@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from diffcdo import NoSolutionError
-from diffcdo.market import DiscountCurve, Pillars, Pool, Schedule, standard_maturity
+from diffcdo.market import DiscountCurve, Pool
+from diffcdo.market._bootstrap import Pillars
+from diffcdo.market._dates import standard_maturity
 from diffcdo.market._legs import curve_legs
+from diffcdo.market._schedule import Schedule
 
 from . import isda_reference as reference
 

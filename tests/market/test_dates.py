@@ -5,8 +5,15 @@ import pytest
 import QuantLib as ql
 
 from diffcdo import InputError
-from diffcdo.market import Schedule, as_date, coupon_dates, standard_maturity
-from diffcdo.market._dates import Tenor, as_maturity, settlement_date
+from diffcdo.market._dates import (
+    Tenor,
+    as_date,
+    as_maturity,
+    coupon_dates,
+    settlement_date,
+    standard_maturity,
+)
+from diffcdo.market._schedule import Schedule
 
 from .isda_reference import CALENDAR, rule, to_ql
 

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from diffcdo.market import DiscountCurve, Pool, Schedule
+from diffcdo.market import DiscountCurve, Pool
 from diffcdo.market._legs import curve_legs
+from diffcdo.market._schedule import Schedule
 
 DATE = "2009-06-19"
 MATURITIES = ["2010-03-20", "2014-06-20", "2011-02-03"]

@@ -128,6 +128,15 @@ def test_base_loss_is_increasing_and_concave(name):
 
 
 @every_model
+def test_simulation_agrees_within_four_standard_errors(name):
+    tranches = dc.Tranches(POINTS[:-1], POINTS[1:], 0.25)
+    inputs = MODELS[name], dc.Pool.flat(0.09), tranches, dc.DiscountCurve.flat(0.03)
+    value = dc.price(*inputs, engine=dc.engines.MonteCarlo(paths=32_768))
+    miss = np.abs(np.asarray(value.expected_loss) - losses_at(name, {}, 0.09)[:, 0])
+    np.testing.assert_array_less(miss, 4 * np.asarray(value.standard_error.expected_loss) + 1e-8)
+
+
+@every_model
 def test_gradients_match_finite_differences(name):
     step = 1e-4
     for unknowns in (unknowns_at(name), *typical_unknowns(name, 1, seed=3)):

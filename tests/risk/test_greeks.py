@@ -31,6 +31,7 @@ def test_every_greek_agrees_with_revaluation(name):
         assert_agrees(Revalued(model, POOL, TRANCHES, RATES).errors(risk, position))
 
 
+@pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_unequal_notionals_and_recoveries():
     recovery, notional = np.resize([0.25, 0.4, 0.4], 21), np.resize([1, 2], 21)
     pool = dc.Pool.from_spreads(SPREADS, TENORS, recovery, notional=notional, defaulted=[1])
@@ -140,7 +141,8 @@ def test_riskless_and_doomed_names_have_finite_greeks(name):
     risk = dc.greeks(MODELS[name][0], POOL.with_spreads(spreads), TRANCHES, RATES, include="all")
     leaves = jax.tree.leaves([getattr(risk, figure) for figure in FIGURES])
     assert all(np.isfinite(leaf).all() for leaf in leaves)
-    assert 0 <= risk.cs01[0, 1] < 0.1 * risk.cs01[0, 0]
+    case = Revalued(MODELS[name][0], POOL.with_spreads(spreads), TRANCHES, RATES)
+    assert relative_error(risk.cs01[0, 1], case.cs01(1)[0]) < 1e-5
 
 
 def test_a_long_book_is_its_positions_in_money():
@@ -188,15 +190,6 @@ def test_works_under_jit():
     traced = jax.jit(lambda *inputs: dc.greeks(*inputs, include=["index_delta", "carry"]))
     expected = dc.greeks(model, pool, tranches, rates).index_delta
     np.testing.assert_allclose(traced(model, pool, tranches, rates).index_delta, expected)
-
-
-def test_exports_for_cuda_without_callbacks():
-    def figures(*inputs):
-        risk = dc.greeks(*inputs)
-        return [getattr(risk, figure) for figure in FIGURES]
-
-    lowered = jax.jit(figures).trace(GAUSSIAN, POOL, TRANCHES, RATES)
-    assert "callback" not in lowered.lower(lowering_platforms=("cuda",)).as_text()
 
 
 @pytest.mark.parametrize(

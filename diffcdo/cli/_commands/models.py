@@ -10,7 +10,8 @@ def models(*, common: Common = COMMON) -> Output:
 
     listing, lines = [], []
     for name in dc.models.names():
-        model = dc.models.get(name)()
+        construct = dc.models.get(name)
+        model = construct()
         parameters = [
             {
                 "name": key,
@@ -20,7 +21,7 @@ def models(*, common: Common = COMMON) -> Output:
             }
             for key, declared in model.declarations().items()
         ]
-        summary = (type(model).__doc__ or "").strip().partition("\n")[0]
+        summary = (getattr(construct, "func", construct).__doc__ or "").strip().partition("\n")[0]
         listing.append({"name": name, "summary": summary, "parameters": parameters})
         for i, row in enumerate(parameters or [{}]):
             default = row.get("default", "")

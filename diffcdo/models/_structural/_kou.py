@@ -1,4 +1,4 @@
-"""The jump-diffusion model of Hamerle, Plank and Scherr."""
+"""The jump-diffusion model of Hamerle and Scherr."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -15,8 +15,9 @@ from ..._core.errors import InputError, NoSolutionError
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
 from ...laws import AbstractLaw
-from ...market import DiscountCurve, Pool, Schedule
+from ...market import DiscountCurve, Pool
 from ...market._discount import require_curve
+from ...market._schedule import Schedule
 from .._catalogue import register
 from .._factor import interior
 from .._parameters import POSITIVE, UNIT, Domain, parameter

@@ -1,0 +1,77 @@
+"""Plots and reports, of the results that the manual's examples compile anyway."""
+
+import dataclasses
+import functools
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import diffcdo as dc
+
+pytestmark = pytest.mark.xdist_group("manual")
+GAUSSIAN, POOL, RATES = dc.models.Gaussian(), dc.Pool.flat(0.015), dc.DiscountCurve.flat(0.03)
+INPUTS = GAUSSIAN, POOL, dc.Tranches([0, 0.03], [0.03, 0.07], 5.0), RATES
+MARKET, MARKUP = dc.example("itraxx-s9-5y"), "<b>$x^$</b>"
+
+
+def history():
+    return dc.load_history(Path(__file__).parents[1] / "data" / "history-v1.jsonl")
+
+
+@functools.cache
+def paths():
+    return dc.simulate(dc.models.FirstPassage(), dc.Pool.flat(0.2, size=2), 1.0, RATES)
+
+
+RESULTS = {
+    "copula_sample": lambda: np.random.default_rng(0).uniform(size=(50, 2)),
+    "correlation_smile": lambda: dc.implied_correlations(MARKET),
+    "correlation_surface": history,
+    "deltas": lambda: dc.greeks(*INPUTS),
+    "error_history": history,
+    "expected_loss": lambda: dc.price(*INPUTS),
+    "fit": lambda: history().fits[0],
+    "fit_errors": lambda: {MARKUP: history().fits[0]},
+    "grid": lambda: dc.grid(*INPUTS, over={"rho": [0.1, 0.3], "hazard": [0.01, 0.02]}),
+    "loss_distribution": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
+    "loss_tail": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
+    "parameter_history": history,
+    "ranking": lambda: dc.compare(MARKET, ["gaussian"]),
+    "spread_paths": paths,
+    "tails": lambda: dc.laws.Normal(),
+    "walks": paths,
+}
+
+
+@pytest.mark.parametrize("name", dc.plot.__all__)
+def test_each_plot_draws_on_its_axes_and_names_a_unit(name):
+    ax, draw = Figure().subplots(), getattr(dc.plot, name)
+    assert draw(RESULTS[name](), ax=ax) is ax and ax.has_data()
+    labels = [label for each in ax.figure.axes for label in (each.get_xlabel(), each.get_ylabel())]
+    assert all(labels[:2]) and "(" in "".join(labels)
+    ax.figure.savefig(io.BytesIO(), format="svg")  # fails on a name that is read as mathematics
+    with pytest.raises(dc.InputError):
+        draw("nothing", ax=ax)
+
+
+def test_a_fit_is_drawn_in_percent():
+    fit = history().fits[0]
+    market, model = dc.plot.fit(fit, ax=Figure().subplots()).lines
+    np.testing.assert_allclose(market.get_ydata(), 100 * fit.market_upfront)
+    np.testing.assert_allclose(model.get_ydata(), 100 * fit.model_upfront)
+
+
+def test_a_report_keeps_names_as_text_and_never_replaces_an_input(tmp_path):
+    fit, path = history().fits[0], tmp_path / "fit.html"
+    quotes = [dataclasses.replace(quote, index=MARKUP) for quote in fit.market.quotes]
+    fit = dataclasses.replace(fit, market=dc.Market(quotes, str(tmp_path / "quotes.csv")))
+    dc.write_report(path, fit, warnings=[MARKUP])
+    page = path.read_text()
+    assert "&lt;b&gt;" in page and "<b>" not in page + fit._repr_html_()
+    assert "35.755" in page and str(tmp_path) not in page
+    with pytest.raises(dc.InputError):
+        dc.write_report(path, fit, inputs=[path])
+    assert path.read_text() == page
