@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, Float
 
 from .errors import InputError
@@ -27,7 +28,7 @@ def require_x64() -> None:
 def concrete(value: Any) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
     leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else (value,)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+    if any(isinstance(leaf, Tracer) for leaf in leaves):
         return None
     return np.asarray(value)
 

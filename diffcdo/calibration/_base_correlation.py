@@ -50,7 +50,8 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
     model, value, used = _bootstrap(problem, options)
     quotes, notes = problem.market.quotes, []
     errors = np.asarray(value.upfront) - quoted(problem.market, "upfront")
-    for i in np.flatnonzero(~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)):
+    missed = ~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)
+    for i in np.flatnonzero(missed).tolist():
         terms = Terms(quotes[i].upfront, quotes[i].running)
         tranche = f"{quotes[i].label} to {quotes[i].maturity}"
         nearest = terms.shown(terms.level(value.protection[i], value.annuity[i]))

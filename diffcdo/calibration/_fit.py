@@ -113,7 +113,7 @@ class Fit(Tabular):
             "market_upfront": self.market_upfront.tolist(),
             "model_upfront": self.model_upfront.tolist(),
             "model_spread": self.model_spread.tolist(),
-            "bid_ask_error": list(map(_finite, self.bid_ask_errors.tolist())),
+            "bid_ask_error": list(map(finite_or_none, self.bid_ask_errors.tolist())),
         }
         return {
             "model": self.model.name,
@@ -127,7 +127,9 @@ class Fit(Tabular):
             "free": list(self.free),
             "at_bound": list(self.at_bound),
             "unidentified": list(self.unidentified),
-            "uncertainty": {name: _finite(value) for name, value in self.uncertainty.items()},
+            "uncertainty": {
+                name: finite_or_none(value) for name, value in self.uncertainty.items()
+            },
             "index_spreads": [
                 {"maturity": str(end), "spread": spread, "fitted": end in self.fitted_index}
                 for end, spread in self.index_spreads.items()
@@ -191,5 +193,5 @@ class Fit(Tabular):
         return Table("Parameters", columns, self.warnings)
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def finite_or_none(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

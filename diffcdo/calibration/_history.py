@@ -159,5 +159,5 @@ def _day(
         fit=fit if isinstance(fit, Fit) else None,
         error=fit if isinstance(fit, str) else None,
         stale=bool(messages),
-        **review._asdict() | {"warnings": (*messages, *review.warnings)},
+        **review._replace(warnings=(*messages, *review.warnings))._asdict(),
     )

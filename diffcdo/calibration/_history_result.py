@@ -12,7 +12,7 @@ from jaxtyping import Float
 from .._core.tables import Column, Table, Tabular
 from ..market import Market
 from ._batch import failed
-from ._fit import Fit
+from ._fit import Fit, finite_or_none
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,10 +78,10 @@ class History(Tabular):
         for day in self.days:
             row = failed(self.name, day.error or "") if day.fit is None else day.fit.to_dict()
             for i, tranche in enumerate(row["tranches"]):
-                tranche["next_day_error"] = _finite(day.next_day_errors[i])
-                tranche["base_correlation"] = _finite(day.base_correlation[i])
+                tranche["next_day_error"] = finite_or_none(day.next_day_errors[i])
+                tranche["base_correlation"] = finite_or_none(day.base_correlation[i])
                 tranche["compound_correlations"] = list(day.compound_correlations[i])
-            row |= {"date": str(day.date), "next_day_mae": _finite(day.next_day_mae)}
+            row |= {"date": str(day.date), "next_day_mae": finite_or_none(day.next_day_mae)}
             messages = [*row.get("warnings", ()), *day.warnings]
             rows.append(row | {"stale": day.stale, "error": day.error, "warnings": messages})
         return rows
@@ -125,10 +125,6 @@ class History(Tabular):
             columns.append(Column(label, values, "%", ".1f"))
         kind = field.partition("_")[0].capitalize()
         return Table(f"{kind} correlations implied by the quotes", columns)
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _note(day: Day) -> str:

@@ -222,7 +222,7 @@ def _invert(
     )
     base, lowest, highest = np.full((3, len(quotes)), np.nan)
     compound: list[tuple[float, ...]] = [()] * len(quotes)
-    solved: dict[tuple[str, float], float] = {}
+    solved: dict[tuple[str, Any], float] = {}
     notes: dict[str, None] = {}
 
     for row in np.lexsort((detach, np.asarray(tranches.schedule.maturity_index))):

@@ -188,7 +188,7 @@ class _Search:
             + np.kron(np.eye(count), 0.02 / fine * knots * differences(knots, 1)),
             "recovery_fall": np.ones((1, 1)),
         }
-        return block_diag(*(blocks[name] for name in self.free), np.eye(self.index.size))
+        return np.asarray(block_diag(*(blocks[k] for k in self.free), np.eye(self.index.size)))
 
     def point(self, unknowns: Unknowns) -> Any:
         return evaluate(self.kernel, unknowns, self.factors, self.free)

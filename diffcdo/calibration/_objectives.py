@@ -40,15 +40,12 @@ class Objective:
             unit, annuity_unit = np.abs(upfront), np.where(upfront == 0, running, 0.0)
         if name == "bid-ask":
             unit, annuity_unit = bid_ask_widths(market)
-        for at in np.flatnonzero(unit + annuity_unit <= 0):
-            quote, need = (
-                market.quotes[at],
-                "a bid below its ask" if name == "bid-ask" else "a size",
-            )
+        for at in np.flatnonzero(unit + annuity_unit <= 0).tolist():
+            quote, scale = market.quotes[at], "width" if name == "bid-ask" else "size"
+            need = "a bid below its ask" if name == "bid-ask" else "a size"
             raise InputError(
-                f"The {name} objective divides by each quote's "
-                f"{'width' if name == 'bid-ask' else 'size'}, and the {quote.label} quote maturing "
-                f"{quote.maturity} lacks {need}. Complete it, or use the mae objective."
+                f"The {name} objective divides by each quote's {scale}, and the {quote.label} "
+                f"quote maturing {quote.maturity} lacks {need}. Complete it, or use mae."
             )
         exact = (np.array(quoted(market, "attach")) == 0) & match_equity
         exact &= np.array(quoted(market, "detach")) < 1

@@ -53,7 +53,7 @@ class Problem:
                 "or fit each with `history`."
             )
         _shared(market, "index")
-        date, convention = market.dates[0], as_convention(convention or "isda")
+        date, convention = market.quotes[0].date, as_convention(convention or "isda")
         tranches = tranches_of(market, convention)
         rates = _flat_rates(market) if rates is None else rates
         levels = [_shared(market.select(maturity=m), "index_spread") for m in market.maturities]

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .. import engines, laws, models
@@ -77,7 +78,7 @@ def _constructors(kind: str) -> dict[str, Callable[..., Any]]:
     """Every constructor that a record may name."""
     base, package = _KINDS[kind]
     public = {name: getattr(package, name) for name in package.__all__}
-    listed = {
+    listed: dict[str, Any] = {
         name: found
         for name, found in public.items()
         if inspect.isclass(found) and issubclass(found, base) and not inspect.isabstract(found)
@@ -111,7 +112,7 @@ def _describe(component: Any) -> Record:
 def _write_value(value: Any) -> Any:
     if isinstance(value, tuple(base for base, _ in _KINDS.values())):
         return _describe(value)
-    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
         data = np.asarray(jax.random.key_data(value)).tolist()
         return {"key": data, "generator": str(jax.random.key_impl(value))}
     if isinstance(value, jax.Array | np.ndarray | np.generic):
@@ -133,7 +134,7 @@ def read_value(record: Any) -> Any:
         case list():
             return tuple(map(read_value, record))
         case {"key": data, "generator": str(generator)}:
-            return jax.random.wrap_key_data(np.array(data, dtype=np.uint32), impl=generator)
+            return jax.random.wrap_key_data(jnp.array(data, dtype=np.uint32), impl=generator)
         case {"words": data}:
             return jax.device_put(np.array(data, dtype=np.uint32))
         case {"numbers": values}:

@@ -114,7 +114,7 @@ class Search:
             for name, share in zip(free, shares, strict=False):
                 if declared[name]["typical"] is not None:
                     domain = declared[name]["domain"]
-                    value = _between(*declared[name]["typical"], share, domain.lower, domain.upper)
+                    value = _between(declared[name]["typical"], share, domain.lower, domain.upper)
                     values[name] = np.full_like(values[name], value)
             spreads = index_spreads * 2 ** (shares[-1] - 0.5)
             points.append(np.clip(self.kernel.unknowns(values, spreads), -4, 4))
@@ -165,8 +165,9 @@ def _distinct(descents: list[Descent]) -> list[Descent]:
     return kept
 
 
-def _between(low: float, high: float, share: float, lower: float, upper: float) -> float:
-    """Evenly from `low` to `high`; on a half-line, evenly in the log of the distance to its end."""
+def _between(ends: tuple[float, float], share: float, lower: float, upper: float) -> float:
+    """Evenly between the `ends`; on a half-line, in the log of the distance to its end."""
+    low, high = ends
     if np.isfinite(lower) and np.isinf(upper) and low > lower:
         return lower + (low - lower) * ((high - lower) / (low - lower)) ** share
     return low + share * (high - low)

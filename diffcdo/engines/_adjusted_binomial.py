@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from ..models._recovery import LevelScenarios
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of
+from ._counts import log_choose
 from ._fft import bucket_count
 
 
@@ -84,9 +85,8 @@ def _adjusted(
     step = jnp.where(present, square / jnp.where(present, mean, 1.0), 1 / size)
     expected, count = mean / step, np.arange(size + 1.0)[None, None, :]
     chance = jnp.clip(expected / size, 1e-60, 1 - 2.0**-53)
-    log_factorial = np.concatenate([[0.0], np.log(np.arange(1.0, size + 1)).cumsum()])
-    log_choose = (log_factorial[-1] - log_factorial - log_factorial[::-1])[None, None, :]
-    binomial = jnp.exp(log_choose + count * jnp.log(chance) + (size - count) * jnp.log1p(-chance))
+    logs = count * jnp.log(chance) + (size - count) * jnp.log1p(-chance)
+    binomial = jnp.exp(log_choose(size)[None, None, :] + logs)
 
     below = jnp.floor(expected)
     part = expected - below

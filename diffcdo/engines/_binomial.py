@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, in_layers, pool_of
-from ._counts import count_amounts, count_payoffs
+from ._counts import count_amounts, count_payoffs, log_choose
 
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
 _PIECES = 256
@@ -53,11 +53,10 @@ class Binomial(AbstractScenarioEngine):
 
 
 def _pmf(size: int, probability: Any, xp: Any = jnp) -> Float[Array, "node count"]:
-    log_factorial = np.array([math.lgamma(k + 1) for k in range(size + 1)])
-    log_choose = (log_factorial[-1] - log_factorial - log_factorial[::-1])[None, :]
     count = np.arange(size + 1.0)[None, :]
     chance = xp.clip(probability, 1e-30, 1 - 2.0**-53)[:, None]
-    return xp.exp(log_choose + count * xp.log(chance) + (size - count) * xp.log1p(-chance))
+    logs = count * xp.log(chance) + (size - count) * xp.log1p(-chance)
+    return xp.exp(log_choose(size)[None, :] + logs)
 
 
 def _knot(place: Any, pieces: int, xp: Any = jnp) -> Any:
@@ -105,4 +104,4 @@ def _bernstein_derivative(payoffs: Float[Array, "payoff count"]) -> Float[Array,
     """The payoff whose binomial mean is the derivative, in p, of this one's."""
     count = np.arange(payoffs.shape[1])[None, :]
     steps = jnp.pad(jnp.diff(payoffs, axis=1), ((0, 0), (1, 1)))
-    return count * steps[:, :-1] + count[:, ::-1] * steps[:, 1:]
+    return steps[:, :-1] * count + steps[:, 1:] * count[:, ::-1]

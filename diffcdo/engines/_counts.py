@@ -1,6 +1,7 @@
 """Pools whose names lose equal amounts, where the number of defaults decides everything."""
 
 import math
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,3 +35,18 @@ def count_reach(
     points = np.concatenate([lower, upper], axis=1)
     shares = np.where(points < most * (1 - 1e-12), points / np.maximum(most, 1e-300), 0.0)
     return _REACH_STEP * max(math.ceil(shares.max() * size / _REACH_STEP), 1)
+
+
+def group_law(chances: Sequence[Array]) -> list[Array]:
+    """The probabilities of 0, 1, ... defaults among a few independent names."""
+    law = [1 - chances[0], chances[0]]
+    for chance in chances[1:]:
+        survives, defaults = [mass * (1 - chance) for mass in law], [mass * chance for mass in law]
+        law = [survives[0], *map(jnp.add, survives[1:], defaults), defaults[-1]]
+    return law
+
+
+def log_choose(size: int) -> Float[np.ndarray, " count"]:
+    """The logarithm of each binomial coefficient of `size` names."""
+    log_factorial = np.array([math.lgamma(k + 1) for k in range(size + 1)])
+    return log_factorial[-1] - log_factorial - log_factorial[::-1]

@@ -146,7 +146,7 @@ def exact_count(amounts: np.ndarray, size: int, tops: np.ndarray | None) -> int 
     return step * math.ceil(needed / step)
 
 
-def _largest_sum(each: Any, size: int, xp: Any = jnp) -> Any:
+def _largest_sum(each: Any, size: int, xp: Any = jnp) -> Array:
     return size / each.shape[-2] * xp.max(each.max(axis=-1).sum(axis=-1))
 
 

@@ -6,9 +6,7 @@ the name out of the pool's characteristic function. Dividing out a few names at 
 inversion into one matrix product that all scenarios share.
 """
 
-import functools
 import math
-from collections.abc import Sequence
 from typing import Any, ClassVar, final
 
 import jax
@@ -19,7 +17,7 @@ from jaxtyping import Array, Float
 
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine
-from ._counts import count_payoffs
+from ._counts import count_payoffs, group_law
 
 _GROUP = 6  # names divided out together
 _CACHE = 2**16  # numbers in a chunk's largest array
@@ -79,7 +77,7 @@ def _law_and_slopes(
 
     def one_chunk(names: Float[Array, "node name"]) -> tuple[Array, list[Array]]:
         chance = jnp.pad(names.T, ((0, groups * _GROUP - size), (0, 0))).reshape(_GROUP, groups, -1)
-        law = jnp.stack(_count_law(list(chance)))
+        law = jnp.stack(group_law(list(chance)))
         real, imaginary = (jnp.tensordot(wave, law, 1) for wave in waves)
         real += 1e-100  # an exact zero could not be divided out again
         whole = _product(real, imaginary)
@@ -89,7 +87,7 @@ def _law_and_slopes(
         halves = jnp.split(reading, 2, axis=1)
         step = sum(jnp.tensordot(x, y, 1) for x, y in zip(halves, others, strict=True))
         step = jnp.reshape(step, (_GROUP, -1, *chance.shape[1:]))
-        mates = _count_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
+        mates = group_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
         slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
         # Rearranged while they are in the cache. The barrier keeps the sum above vectorised.
         slopes = lax.optimization_barrier(slopes)
@@ -101,15 +99,6 @@ def _law_and_slopes(
     whole, slopes = lax.map(one_chunk, padded.reshape(-1, chunk, size))
     law = whole.reshape(-1, period)[:nodes] @ inverse
     return law, [each.reshape(-1, size)[:nodes] for each in slopes]
-
-
-def _count_law(chances: Sequence[Array]) -> list[Array]:
-    """The probabilities of 0, 1, ... defaults among a few independent names."""
-
-    def add(law: list[Array], chance: Array) -> list[Array]:
-        return [a + (b - a) * chance for a, b in zip([*law, 0], [0, *law], strict=True)]
-
-    return functools.reduce(add, chances[1:], [1 - chances[0], chances[0]])
 
 
 def _product(real: Array, imaginary: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ def _as_paths(paths: Any) -> int | None:
     if paths is None:
         return None
     if isinstance(paths, numbers.Real) and _FEWEST_PATHS <= float(paths) <= _MOST_PATHS:
-        return math.ceil(paths)
+        return math.ceil(float(paths))
     raise InputError(f"paths is {paths!r}. Give a number from {_FEWEST_PATHS} to {_MOST_PATHS:,}.")
 
 

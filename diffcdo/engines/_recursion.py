@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, curve_means, pool_of
-from ._counts import count_amounts, count_payoffs
+from ._counts import count_amounts, count_payoffs, group_law
 
 _GROUP = 4  # names added in one pass over the state
 # Scenarios at a time. On a CPU the state then stays in the first-level cache.
@@ -68,16 +68,6 @@ def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "d
     return jnp.einsum("ds,dsk->dk", scenarios.weights, laws)
 
 
-def _group_law(members: Array) -> list[Array]:
-    """The probability of 0, 1, ... defaults among the names along the first axis."""
-    law = [jnp.ones(members.shape[1:])]
-    for chance in members:
-        survives = [mass * (1 - chance) for mass in law]
-        defaults = [mass * chance for mass in law]
-        law = [survives[0], *map(jnp.add, survives[1:], defaults), defaults[-1]]
-    return law
-
-
 def count_law(probability: Float[Array, "name node"], states: int) -> Float[Array, "count node"]:
     """The probability of the first `states` numbers of defaults among independent names."""
     names, nodes = probability.shape
@@ -85,7 +75,7 @@ def count_law(probability: Float[Array, "name node"], states: int) -> Float[Arra
         probability = lax.dynamic_update_slice(
             jnp.zeros((names + spare, nodes)), probability, (0, 0)
         )
-    group_law = _group_law(probability.reshape(_GROUP, -1, 2, nodes))
+    groups = group_law(list(probability.reshape(_GROUP, -1, 2, nodes)))
 
     def add_group(source: Array, target: Array, law: list[Array]) -> Array:
         shifted = (source[_GROUP - k : _GROUP - k + states] for k in range(_GROUP + 1))
@@ -101,5 +91,5 @@ def count_law(probability: Float[Array, "name node"], states: int) -> Float[Arra
         return (add_group(spare, buffers[0], [mass[1] for mass in laws]), spare), None
 
     empty = jnp.zeros((_GROUP + states, nodes))
-    (law, _), _ = lax.scan(add_two, (empty.at[_GROUP].set(1), empty), group_law)
+    (law, _), _ = lax.scan(add_two, (empty.at[_GROUP].set(1), empty), groups)
     return law[_GROUP:]

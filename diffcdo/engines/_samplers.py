@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.core import eval_jaxpr
 from jaxtyping import Array
 
 from .._core.normal import normal_score
@@ -64,7 +65,7 @@ def _factor_sampler(model: AbstractFactorModel, request: Request) -> Sampler:
     dates = jax.vmap(on_date)(request.times, interior(request.default_probability))
 
     def on_path(data: Any, scores: Array) -> Array:
-        return jax.core.eval_jaxpr(programs[0], data, scores[None, :])[0][0]
+        return eval_jaxpr(programs[0], data, scores[None, :])[0][0]
 
     def draw(uniforms: Array) -> Scenarios:
         factor, weights = favouring_low(uniforms[:, 0])

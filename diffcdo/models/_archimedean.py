@@ -171,7 +171,7 @@ class _LogSeries(AbstractConditional):
             probability=lambda z, shift: _probability(log_value(z) + shift, self.on_survival),
             thresholds=self.log_generator,
             crossing=lambda level, shift: score_of(_log_intensity(level, self.on_survival) - shift),
-            breaks=score_of(_FADE - log_decay),
+            breaks=score_of(-log_decay + _FADE),
         )
         scores, weights = rest.rule(request)
         logs = log_value(scores)
@@ -181,6 +181,7 @@ class _LogSeries(AbstractConditional):
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         """Y is geometric, with a rate that depends on one more uniform (Kemp 1981)."""
+        scores = -scores if self.on_survival else scores  # low scores are bad states
         wait = -jnp.log1p(-normal_cdf(jnp.clip(scores[:, 1], -8.0, 8.0)))
         logs = jnp.log(wait) - _log_decay(self.theta * normal_cdf(scores[:, 0]))
         whole = jnp.log(jnp.floor(jnp.exp(jnp.minimum(lax.stop_gradient(logs), 30.0))) + 1)

@@ -92,11 +92,11 @@ class BaseCorrelation(AbstractModel):
 
         def one_interval(interval: tuple[Array, Array, Array]) -> LayerMeans:
             rho, *points = interval
-            asked = (
+            bottom, top = (
                 jnp.vstack([own, jnp.pad(given[1:], ((0, 0), (4, 0)))])
                 for own, given in zip(points, (layers.lower, layers.upper), strict=True)
             )
-            return evaluate(TermGaussian(rho, self.years.reshape(-1)), Layers(*asked))
+            return evaluate(TermGaussian(rho, self.years.reshape(-1)), Layers(bottom, top))
 
         correlations = jnp.concatenate([self.surface, self.surface[:, -1:]], axis=1).T
         found = lax.map(one_interval, (correlations, lower, upper))

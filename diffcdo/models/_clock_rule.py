@@ -20,6 +20,7 @@ from .._core.roots import increasing_root
 from .._core.settings import Settings
 from ._conditional import AbstractConditional, Nodes
 from ._scenarios import Request
+from ._trapezoid import gathered
 
 Rule = tuple[Float[Array, " node"], Float[Array, " node"]]
 
@@ -96,7 +97,7 @@ class SharedClock(AbstractConditional):
         moved = jnp.diff(lax.logistic(2 * limits + 3).mean(axis=1))
         activity = jnp.sqrt(moved**2 + 1e-14)
         centre, spread = _mean_and_deviation((survey[1:] + survey[:-1]) / 2, activity)
-        grid = functools.partial(_gathered, centre, 2 * spread + 0.02, self._reach)
+        grid = functools.partial(gathered, centre, 2 * spread + 0.02, self._reach)
         if request.kinks is None:
             # With many curves the nodes must fit in memory, and Y has smoothed the payoff anyway.
             growth = _growth(request) if request.exposure.size <= 2 else 1
@@ -123,7 +124,7 @@ class SharedClock(AbstractConditional):
         width = jnp.sqrt(
             spread**2 + (1.3 * self.own / self.common) ** 2 + (centre / 5) ** 24 + 1e-5
         )
-        grid = functools.partial(_gathered, centre, width, self._reach)
+        grid = functools.partial(gathered, centre, width, self._reach)
         if request.kinks is None:
             return grid(self.settings.count(_FACTOR_NODES * _growth(request)))
 
@@ -155,15 +156,6 @@ def _mean_and_deviation(
     weights = weights / weights.sum()
     mean = jnp.sum(weights * values)
     return mean, jnp.sqrt(jnp.sum(weights * (values - mean) ** 2) + 1e-20)
-
-
-def _gathered(centre: Float[Array, ""], width: Float[Array, ""], limit: Array, count: int) -> Rule:
-    """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
-    first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
-    growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))
-    scores = centre + width * (growth - 1 / growth) / 2
-    mass = (growth + 1 / growth) * jnp.exp(-(scores**2) / 2)
-    return scores, mass / mass.sum()
 
 
 def _split_at(grid: Float[Array, " edge"], kinks: Float[Array, " kink"]) -> Rule:

@@ -144,8 +144,8 @@ class MatrixCopula(AbstractManyFactorCopula):
         if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
             raise InputError(f"correlation has shape {shape}. Give a square matrix of the names.")
         known = concrete(self.correlation)
-        usable = known is not None and np.isfinite(known).all()
-        self.counts_defaults = bool(usable and np.linalg.eigvalsh(known)[0] < 1.2 * _LEAST_OWN)
+        if known is not None and np.isfinite(known).all():
+            self.counts_defaults = bool(np.linalg.eigvalsh(known)[0] < 1.2 * _LEAST_OWN)
 
     def check(self) -> None:
         super().check()

@@ -35,7 +35,14 @@ def trapezoid_nodes(
     width = 0.9 * jnp.sqrt(variance + (centre / 5) ** 24 + 1e-6)
 
     count = request.settings.count(nodes * math.sqrt(max(request.size, 125) / 125))
-    first, last = (jnp.arcsinh((end - centre) / width) for end in (-_LIMIT, _LIMIT))
+    return gathered(centre, width, _LIMIT, count)
+
+
+def gathered(
+    centre: Float[Array, ""], width: Float[Array, ""], limit: Array | float, count: int
+) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+    """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
+    first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
     growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))
     scores = centre + width * (growth - 1 / growth) / 2
     mass = (growth + 1 / growth) * jnp.exp(-(scores**2) / 2)

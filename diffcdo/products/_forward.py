@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any, final
 
 import jax
@@ -14,18 +13,18 @@ from .._core.errors import InputError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, MonteCarlo
 from ..engines._choose import named_engine
-from ..engines._monte_carlo import standard_error
 from ..engines._samplers import is_simulated, sampler_for
 from ..market import DiscountCurve, Pool
+from ..market._arrays import namespace
 from ..market._dates import as_maturities, maturity_label
 from ..models import AbstractModel, AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Request, Scenarios
+from ..models._scenarios import Request, Scenarios
 from ..models._simulated import AbstractSimulatedModel, Sampler, without_derivative
 from ._distribution import require_scenarios
 from ._price import doubts, prepare
-from ._pricer import Pricer, make_request
+from ._pricer import Pricer, make_request, with_errors
 from ._tranches import Tranches
-from ._valuation import FIGURES, Uncertainty, Valuation
+from ._valuation import Valuation
 
 
 def price_forward(
@@ -71,7 +70,7 @@ def with_start(tranches: Tranches, start: Any) -> Tranches:
     if len(starts) != 1:
         raise InputError("Give one start for all the tranches, and price other starts separately.")
     attach, detach, coupon = (
-        (jnp if isinstance(column, jax.core.Tracer) else np).tile(column, 2)
+        namespace(column).tile(column, 2)
         for column in (tranches.attach, tranches.detach, tranches.coupon)
     )
     terms: Any = {"date": tranches.date, "convention": tranches.convention}
@@ -109,17 +108,6 @@ def forward_valuation(
         accrued=jnp.zeros(count),
         **{field: getattr(both, field)[:count] for field in kept},
     )
-
-
-def with_errors(valuation: Callable[[Array], Valuation], found: LayerMeans) -> Valuation:
-    """The `valuation` of the means, with standard errors if they were simulated."""
-    value = valuation(found.means)
-    if found.batches is None:
-        return value
-    batches = jax.vmap(valuation)(found.batches)
-    errors = {figure: standard_error(getattr(batches, figure)) for figure in FIGURES}
-    labels: Any = {"attach": value.attach, "detach": value.detach, "method": "Standard errors"}
-    return dataclasses.replace(value, standard_error=Uncertainty(**errors, **labels))
 
 
 @final

@@ -19,9 +19,9 @@ from ..engines._monte_carlo import per_unit_weight, standard_error
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel, AbstractStructuralModel
 from ..models._simulated import DEFAULT_PATHS, without_derivative
-from ._forward import as_simulation, forward_valuation, with_errors, with_start
+from ._forward import as_simulation, forward_valuation, with_start
 from ._price import doubts, prepare
-from ._pricer import Pricer, make_request
+from ._pricer import Pricer, make_request, with_errors
 from ._simulate import require_structural
 from ._tranches import Tranches
 from ._valuation import Valuation
@@ -138,6 +138,7 @@ def _options(
         return forward_valuation(pricer, request, found.defect, means)
 
     found = engine.layer_means(model, pricer.layers(pool), request)
+    assert found.batches is not None
     forward = jax.vmap(valued)(found.batches).upfront
     payer = taken - share[None, :] * (taken + left - forward)
     sides = (payer, payer - forward)

@@ -1,6 +1,7 @@
 """The pure kernel behind `price`: arrays in, a valuation out."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, final
 
 import equinox as eqx
@@ -17,10 +18,11 @@ from ..engines import AbstractEngine
 from ..engines._base import exact_means
 from ..engines._choose import choose_engine
 from ..engines._counts import count_reach
+from ..engines._monte_carlo import standard_error
 from ..market import DiscountCurve, Pool
 from ..market._schedule import Schedule
 from ..models import AbstractModel
-from ..models._scenarios import Layers, Request
+from ..models._scenarios import LayerMeans, Layers, Request
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 
@@ -86,15 +88,7 @@ class Pricer(Module):
         found = model.layer_means(
             layers, request, lambda inner, slices: self.engine.layer_means(inner, slices, request)
         )
-        value = self.valuation(found.means, request, found.defect)
-        if found.batches is None:
-            return value
-        batches = jax.vmap(lambda means: self.valuation(means, request, found.defect))(
-            found.batches
-        )
-        errors = [_standard_error(getattr(batches, figure)) for figure in FIGURES]
-        errors = Uncertainty(*errors, self.attach, self.detach, "Standard errors")  # type: ignore
-        return dataclasses.replace(value, standard_error=errors)
+        return with_errors(lambda means: self.valuation(means, request, found.defect), found)
 
     def layers(self, pool: Pool) -> Layers:
         lower, upper = self._points(pool)
@@ -147,6 +141,17 @@ class Pricer(Module):
         )
 
 
+def with_errors(valuation: Callable[[Array], Valuation], found: LayerMeans) -> Valuation:
+    """The `valuation` of the means, with standard errors if they were simulated."""
+    value = valuation(found.means)
+    if found.batches is None:
+        return value
+    batches = jax.vmap(valuation)(found.batches)
+    errors = {figure: standard_error(getattr(batches, figure)) for figure in FIGURES}
+    labels: Any = {"attach": value.attach, "detach": value.detach, "method": "Standard errors"}
+    return dataclasses.replace(value, standard_error=Uncertainty(**errors, **labels))
+
+
 def make_request(
     model: AbstractModel,
     pool: Pool,
@@ -178,7 +183,3 @@ def _within_unit(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """Remove rounding just outside [0, 1]. Anything larger stays visible, as do derivatives."""
     excess = share - jnp.clip(share, 0, 1)
     return share - lax.stop_gradient(jnp.where(jnp.abs(excess) < 1e-7, excess, 0.0))
-
-
-def _standard_error(batches: Float[Array, "batch tranche"]) -> Float[Array, " tranche"]:
-    return lax.stop_gradient(batches).std(axis=0, ddof=1) / np.sqrt(len(batches))

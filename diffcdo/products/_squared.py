@@ -23,9 +23,9 @@ from ..models import AbstractModel, AbstractScenarioModel, Krekel
 from ..models._scenarios import LayerMeans, Layers
 from ..models._simulated import with_first_derivative_only
 from ._distribution import require_scenarios
-from ._forward import as_simulation, with_errors
+from ._forward import as_simulation
 from ._price import doubts, prepare
-from ._pricer import Pricer, make_request
+from ._pricer import Pricer, make_request, with_errors
 from ._tranches import Tranches
 from ._valuation import Valuation
 

@@ -81,7 +81,7 @@ class Tranches(Module):
 
 
 def _as_maturities(maturity: Any) -> tuple[Maturity, ...]:
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(maturity)):
+    if any(concrete(leaf) is None for leaf in jax.tree.leaves(maturity)):
         raise InputError(
             "maturity sets the payment dates, so JAX cannot trace it. Build the Tranches outside "
             "jit or vmap; one Tranches can hold a maturity for each tranche."

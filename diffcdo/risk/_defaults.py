@@ -52,8 +52,10 @@ class _WithGhosts(AbstractEngine):
         )
         share = pool.curve_weights @ self.alive
         # A point above all the survivors stays above all names, where no engine need resolve it.
-        points = (jnp.where(p > 1 - 1e-12, p, p * share) for p in (layers.lower, layers.upper))
-        found = self.engine.layer_means(model, Layers(*points), request)
+        lower, upper = (
+            jnp.where(p > 1 - 1e-12, p, p * share) for p in (layers.lower, layers.upper)
+        )
+        found = self.engine.layer_means(model, Layers(lower, upper), request)
         return LayerMeans(found.means / share, found.defect)
 
 

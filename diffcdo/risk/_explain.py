@@ -105,7 +105,9 @@ def explain(
     terms |= {cause: left * term for cause, term in _taylor_terms(aged, new).items()}
     if not np.isfinite(list(terms.values())).all():
         raise NoSolutionError(f"{model} has no finite derivatives here. Move it off its bounds.")
-    *sized, total = (np.asarray(trades.sized(x, before)) for x in (*terms.values(), gain(new)))
+    *sized, total = (
+        np.asarray(trades.sized(x, old.value.outstanding)) for x in (*terms.values(), gain(new))
+    )
     return Explanation(dict(zip(terms, sized, strict=True)), total, trades)
 
 
@@ -175,13 +177,13 @@ def _comparable_pools(start: Case, end: Case) -> tuple[list[Pool], Pillars | Non
             dataclasses.replace(p, recovery=np.broadcast_to(p.recovery, p.size)) for p in pools
         ]
     a, b = pools
-    alike = a.spreads is not None and b.spreads is not None and a.tenors == b.tenors
     terms: Any = {"date": start.tranches.date, "convention": start.tranches.convention}
     if (
-        alike
-        and a.index_tenors == b.index_tenors
+        a.spreads is not None
+        and b.spreads is not None
+        and (a.tenors, a.index_tenors) == (b.tenors, b.index_tenors)
         and (np.isnan(a.spreads) == np.isnan(b.spreads)).all()
-    ):  # type: ignore
+    ):
         return pools, a.pillars(**terms)
     pools = [p.bootstrap(c.rates, **terms) for p, c in zip(pools, (start, end), strict=True)]
     knots = np.union1d(*(pool.curves()[0] for pool in pools))

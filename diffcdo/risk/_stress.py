@@ -19,6 +19,7 @@ from ..market._dates import DateLike
 from ..market._pool_checks import positions_of
 from ..models import AbstractModel
 from ..products import Tranches
+from ..products._price import MEAN_TOLERANCE
 from ..products._pricer import Pricer
 from ._case import Case
 from ._defaults import default_gains
@@ -28,7 +29,6 @@ from ._trades import Trades, as_trades, with_units
 _MULTIPLES = (0.5, 0.75, 1.25, 1.5, 2.0, 3.0)
 _CORRELATION_SHIFTS = (-0.1, -0.05, 0.05, 0.1)
 _DEFAULTS = (1, 2, 5)
-_MEAN_TOLERANCE = 1e-5
 
 
 @final
@@ -127,7 +127,7 @@ def _shifts(
             f"{model.name} has no correlation to shift. Shift one of "
             f"{', '.join(model.parameters)} with parameter_shifts (--shift)."
         )
-    shifts = {f"correlation {size:+g}": dict.fromkeys(rhos, size) for size in sizes}
+    shifts = {f"correlation {size:+g}": dict.fromkeys(rhos, float(size)) for size in sizes}
     for name, sizes in (parameters or {}).items():
         if name not in model.parameters:
             raise unknown_name(f"{model.name} parameter", name, model.parameters)
@@ -171,7 +171,7 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     found = _upfronts(case.pricer, *stacked, case.pool, case.rates, batch=_batch(case))
     for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
         gains[label] = upfront - np.asarray(case.value.upfront)
-        if not (np.isfinite(upfront).all() and mean_error <= _MEAN_TOLERANCE):
+        if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):
             notes.append(
                 f"The numerics of {label} miss the pool's expected loss by {mean_error:.1e}. "
                 "Raise the resolution, or choose a smaller shock."

@@ -115,7 +115,7 @@ def _solved_correlations(fit: Fit, model: BaseCorrelation) -> tuple[np.ndarray, 
     strikes, quotes = np.asarray(model.detach).reshape(-1), fit.market.quotes
     rows: dict[Any, dict[int, int]] = {}
     exact = np.zeros(len(quotes), dtype=bool)
-    for row in np.flatnonzero(np.abs(fit.errors) < _MATCHED):
+    for row in np.flatnonzero(np.abs(fit.errors) < _MATCHED).tolist():
         quote = quotes[row]
         for strike in np.flatnonzero(strikes == quote.detach):
             exact[rows.setdefault(quote.maturity, {}).setdefault(int(strike), row)] = True

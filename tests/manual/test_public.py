@@ -17,7 +17,7 @@ pytestmark = pytest.mark.xdist_group("manual")
 RECORD = ROOT / "tests" / "data" / "public.txt"
 MORE_COMMANDS = [
     "check made-up-pool",
-    "price --model gaussian --hazard 1% --rate 3% --tranches 0-3 --maturity 1y --engine mc --paths 64",
+    "price --model gaussian --hazard 1% --rate 3% --tranches 0-3 --maturity 1y --engine mc",
     "risk --fit fit.json --tranches 4-8 --maturity 2013-06-20 --greeks carry --market-risk",
     "risk --model gaussian --hazard 1.5% --rate 3% --book book.csv",
 ]

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -62,7 +62,7 @@ def model_risk(
     common = on_date_of(market, common)
     if trade_maturity is None and len(market.maturities) > 1:
         raise InputError("The quotes have several maturities. Give the tranches' --trade-maturity.")
-    maturity = trade_maturity or str(market.maturities[0])
+    maturity = trade_maturity or str(market.quotes[0].maturity)
     trade = build_tranches(
         TradeOptions(tranches=tranches, maturity=maturity, coupon=trade_coupon),
         dataclasses.replace(common, convention=common.convention or "isda"),
@@ -72,6 +72,6 @@ def model_risk(
         warn(f"{name} has no fit: {why}")
     if not fits.fits:
         raise NoSolutionError("No model could be fitted to the quotes.")
-    limits = {"max_error": max_error, "tolerance": tolerance}
+    limits: dict[str, Any] = {"max_error": max_error, "tolerance": tolerance}
     result = dc.model_risk(fits, trade, **{k: v for k, v in limits.items() if v is not None})
     return Output(result, result.to_dict())

@@ -113,12 +113,12 @@ def risk(
     if fit is not None:
         own = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
         mapping = pool.mapping or ("none" if pool.pool is None else "share")
-        mapped = isinstance(fit.model, dc.models.BaseCorrelation) and mapping != "none" and own
+        mapped = isinstance(fit.model, dc.models.BaseCorrelation) and own
         implied = dc.market_risk(
             fit,
             traded,
             pool=inputs.pool if own else None,
-            mapping=mapping if mapped else None,
+            mapping=mapping if mapped and mapping != "none" else None,
             index_coupon=options.index_coupon,
         )
         shown.append(implied)

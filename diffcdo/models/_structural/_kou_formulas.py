@@ -66,7 +66,7 @@ def passage_probability(
     """The chance of having fallen by `distance`, with downward jumps (Kou and Wang 2003)."""
     weights = _euler_weights()
     contour = _DAMPING / 2 + 1j * np.pi * np.arange(weights.size)
-    s = contour[None, None, :] / times[:, None, None]
+    s = jnp.asarray(contour)[None, None, :] / times[:, None, None]
     small, large = _decay_rates(s, drift, sigma, intensity, rate)
     depth = distance[None, :, None]
     transform = (rate - small) * large * jnp.exp(-depth * small)
