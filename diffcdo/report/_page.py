@@ -44,9 +44,8 @@ table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabu
 caption { text-align: left; font-weight: 600; padding-bottom: .3rem; white-space: nowrap }
 th, td { padding: .15rem .6rem; text-align: right }
 th { border-bottom: 1px solid #555; vertical-align: bottom }
-td:first-child { white-space: nowrap }
+td { white-space: nowrap }
 tbody tr:nth-child(even) { background: #f3f5f7 }
-.text { text-align: left }
 .table p, figcaption { font-size: .85rem; color: #4a5159; margin: .3rem 0 }
 figure { margin: 1.2rem 0; break-inside: avoid }
 img { max-width: 100% }
