@@ -27,6 +27,9 @@ def _levenberg_marquardt() -> tuple[Any, Any]:
     import optimistix
 
     solver = optimistix.LevenbergMarquardt(rtol=1e-9, atol=1e-9, linear_solver=lineax.QR())
+    # By default a step grows only if it gains 99% of its promise, which large errors never allow.
+    search = optimistix.ClassicalTrustRegion(high_cutoff=0.25)
+    solver = eqx.tree_at(lambda solver: solver.search, solver, search)
 
     @eqx.filter_jit
     def begin(unknowns: jax.Array, point: Any) -> Any:

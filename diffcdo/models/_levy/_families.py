@@ -181,7 +181,7 @@ class Shifted(AbstractDampenedModel):
     """
 
     rho: Scalar = correlation()
-    a: Scalar = parameter(2.0, Domain(0.0, reach=(0.02, 1e5)), typical=(0.3, 8.0))
+    a: Scalar = parameter(2.0, Domain(0.0, reach=(0.02, 1e7)), typical=(0.3, 8.0))
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
@@ -194,7 +194,7 @@ class Shifted(AbstractDampenedModel):
         return jnp.ones(()), alpha, jnp.array([-1.0]), gamma, beta
 
     def special_cases(self) -> SpecialCases:
-        return ((Gaussian(), lambda rho: {"rho": rho, "a": 5e4}),)
+        return ((Gaussian(), lambda rho: {"rho": rho, "a": 5e6}),)
 
 
 @final

@@ -19,7 +19,7 @@ from ._grid import Grid, interpolate, score_rule, share_below
 
 # For light and heavy tails: the quantiles that carry a step on the grid, in eights, and the
 # grid's points for each square root of the number of dates.
-_QUADRATURE, _POINTS = (10, 44), (14, 21)
+_QUADRATURE, _POINTS = (10, 36), (14, 30)
 _REFINEMENT = 4  # sampling interpolates between this many times as many
 _LEAST_DEFAULTS = 1e-9  # in a period: keeps the barrier of a riskless name on the grid
 # With less of a step's spread than this its own, a name's default is all but certain or
