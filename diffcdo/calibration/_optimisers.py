@@ -43,8 +43,13 @@ def _levenberg_marquardt() -> tuple[Any, Any]:
     return begin, step
 
 
-def least_squares(linearise: Linearise, start: Unknowns, max_steps: int) -> Descent:
-    """Minimise the norm of the errors by optimistix's Levenberg-Marquardt."""
+def least_squares(
+    linearise: Linearise, start: Unknowns, max_steps: int, tolerance: float = 1e-4
+) -> Descent:
+    """Minimise the norm of the errors by optimistix's Levenberg-Marquardt.
+
+    It has converged when eight steps together gain less than the share `tolerance`.
+    """
     begin, step = _levenberg_marquardt()
     errors, jacobian = linearise(start)
     if not (np.isfinite(errors).all() and np.isfinite(jacobian).all()):
@@ -64,7 +69,7 @@ def least_squares(linearise: Linearise, start: Unknowns, max_steps: int) -> Desc
         if (norm := float(np.linalg.norm(errors))) < norms[-1]:
             best, rejections = trial, 0
             norms.append(norm)
-        stalled = len(norms) > 8 and norms[-9] - norms[-1] < 1e-4 * norms[-1]
+        stalled = len(norms) > 8 and norms[-9] - norms[-1] < tolerance * norms[-1]
         if stalled or rejections > 20 or norms[-1] < 1e-12 or bool(state.terminate):
             return Descent(best, norms[-1], True)
     return Descent(best, norms[-1], False)

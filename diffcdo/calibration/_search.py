@@ -19,6 +19,7 @@ _FINALISTS = 2
 _EXACT = 1e-9
 # A point whose numerics miss the pool's mean by more than this has prices that cannot be trusted.
 _UNSOUND = 3e-5
+_SIMULATION_NOISE = 5e-3  # a smaller relative gain would only fit the paths
 
 
 class Search:
@@ -28,6 +29,8 @@ class Search:
         self.kernel, self.objective, self.evaluations = kernel, objective, 0
         self._cached = functools.lru_cache(maxsize=64)(self._evaluate)
         self._second_order = least_absolute if objective.absolute else least_squares
+        if kernel.model.simulated and not objective.absolute:
+            self._second_order = functools.partial(least_squares, tolerance=_SIMULATION_NOISE)
         self._descend: Callable[[Linearise, Unknowns, int], Descent] = self._second_order
         if optimiser is not None:
             self._descend = functools.partial(first_order, optimiser, objective.absolute)
