@@ -21,7 +21,7 @@ from ._lattice import Outcomes, common_unit, lattice_law
 
 #: The most lattice points, and points times names, that are spent on an exact common unit.
 MOST_POINTS, MOST_WORK = 16_384, 4_000_000
-_FEWEST_POINTS = 256
+_FEWEST_POINTS, _LIMIT = 256, 2**20
 
 
 class _Lattice(NamedTuple):
@@ -48,8 +48,12 @@ class FFT(AbstractScenarioEngine):
     planned: bool = eqx.field(static=True, default=False, kw_only=True)
 
     def __check_init__(self) -> None:
-        if self.points is not None and not (isinstance(self.points, int) and self.points >= 16):
-            raise InputError(f"points is {self.points!r}. Give a whole number, from 16.")
+        if self.points is not None and not (
+            isinstance(self.points, int) and 16 <= self.points <= _LIMIT
+        ):
+            raise InputError(
+                f"points is {self.points!r}. Give a whole number from 16 to {_LIMIT:,}."
+            )
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

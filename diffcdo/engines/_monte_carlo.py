@@ -110,8 +110,8 @@ class MonteCarlo(AbstractEngine):
 
     def simulated_law(
         self, model: AbstractScenarioModel, request: Request
-    ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
-        """Increasing losses of the live pool, and the probability of each."""
+    ) -> tuple[Float[Array, "date point"], ...]:
+        """Increasing losses of the live pool, their probabilities, and the cdf's standard error."""
         if isinstance(self._given, LargePool):
             raise InputError("A simulation has no large-pool distribution. Leave out `engine`.")
         if not is_simulated(model):
@@ -124,7 +124,9 @@ class MonteCarlo(AbstractEngine):
 
         found = self.batches(measure, sampler.dimension, sampler.width, sampler.paths)
         losses, mass = (batches.mean(axis=0) for batches in found)
-        return losses, mass / mass.sum(axis=1, keepdims=True)
+        below = jnp.cumsum(found[1], axis=2).swapaxes(1, 2)
+        errors = standard_error(per_unit_weight(below, below[:, -1])).T
+        return losses, mass / mass.sum(axis=1, keepdims=True), errors
 
     def batches(self, measure: Measure, dimension: int, width: int, paths: int) -> PyTree:
         """Independent estimates, along a new first axis, of the mean of `measure`.

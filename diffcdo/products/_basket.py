@@ -18,6 +18,7 @@ from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, Recursion
+from ..engines._monte_carlo import standard_error
 from ..engines._samplers import without_recovery
 from ..market import DiscountCurve, Pool
 from ..market._dates import DateLike
@@ -30,6 +31,7 @@ from ..models._structural._base import AbstractStructuralModel
 from ._distribution import require_scenarios
 from ._pricer import make_request
 
+_BATCHES = 16
 _INSTANT = 1e-3  # the share of a period over which the rates of default are measured
 
 
@@ -38,7 +40,8 @@ class BasketValuation(Tabular, Module):
     """Nth-to-default swaps of every rank, to the protection buyer, per unit of one name's notional.
 
     `upfront` is clean. `probability` is the chance that the rank is reached by maturity. Past
-    defaults count: after `defaulted` of them, the first rank left is the next.
+    defaults count: after `defaulted` of them, the first rank left is the next. A simulated model
+    sets `par_spread_error` and `upfront_error`: standard errors, which err on the high side.
     """
 
     upfront: Float[Array, " rank"]
@@ -50,6 +53,8 @@ class BasketValuation(Tabular, Module):
     coupon: Float[Array, ""]
     accrued: Float[Array, ""]
     defaulted: int = eqx.field(static=True, default=0)
+    par_spread_error: Float[Array, " rank"] | None = None
+    upfront_error: Float[Array, " rank"] | None = None
 
     @property
     def rank(self) -> np.ndarray:
@@ -63,6 +68,8 @@ class BasketValuation(Tabular, Module):
             Column("annuity", self.annuity, "", ".4f"),
             *(Column(k, getattr(self, k), "%", ".4f") for k in ("expected_loss", "probability")),
         ]
+        if self.par_spread_error is not None:
+            columns.insert(2, Column("par_spread_error", self.par_spread_error, "bp", ".2g"))
         notes = [f"Upfronts are at a coupon of {1e4 * float(self.coupon):g}bp."]
         return [Table("Nth-to-default swaps, to the protection buyer", columns, notes)]
 
@@ -83,7 +90,7 @@ def basket(
 
     A swap pays the loss of the name that defaults nth, and its premium stops then. `frequency`
     is the number of premiums a year, which under `isda` is always 4. A simulated model is priced
-    on its fixed sample, without a standard error.
+    on a fixed sample, which grows with the resolution.
     """
     require_x64()
     require_scenarios(model, "law of the number of defaults")
@@ -149,21 +156,34 @@ def _value(
     scenarios = model.scenarios(request)
     reached = _reached(scenarios.weights, scenarios.probability, request)
     miss = reached.mean(axis=0) - request.default_probability.mean(axis=1)
+    payout = 1 - pool.recovery
     if pool.recovery.ndim or model.has_random_recovery:
         payout = _payouts(model, scenarios, request)
-        loss = jnp.cumsum(payout * jnp.diff(reached, prepend=0.0), axis=1)
-    else:
-        loss = (1 - pool.recovery) * reached
-
     assert request.pool is not None
     weights = schedule.leg_weights(request.pool, rates)
-    protection = weights.protection(loss[:, None])[:, 0]
-    annuity = weights.annuity(reached[:, None])[:, 0]
-    figures = (protection - coupon * annuity, protection / annuity, protection, annuity)
-    value = BasketValuation(
-        *figures, loss[:, -1], reached[:, -1], coupon, coupon * schedule.accrued[0]
-    )
-    return value, jax.lax.stop_gradient(jnp.abs(miss).max() + 0 * protection.sum())
+
+    def valued(reached: Float[Array, "rank date"]) -> BasketValuation:
+        loss = jnp.cumsum(payout * jnp.diff(reached, prepend=0.0), axis=1)
+        protection = weights.protection(loss[:, None])[:, 0]
+        annuity = weights.annuity(reached[:, None])[:, 0]
+        figures = (protection - coupon * annuity, protection / annuity, protection, annuity)
+        accrued = coupon * schedule.accrued[0]
+        return BasketValuation(*figures, loss[:, -1], reached[:, -1], coupon, accrued)
+
+    def of_batch(mass: Array, probability: Array) -> BasketValuation:
+        return valued(_reached(mass / mass.sum(axis=1, keepdims=True), probability, request))
+
+    value = valued(reached)
+    if model.simulated:
+        parts = (scenarios.weights, scenarios.probability)
+        batches = jax.vmap(of_batch, 1)(
+            *(x.reshape(len(x), _BATCHES, -1, *x.shape[2:]) for x in parts)
+        )
+        errors = {
+            f"{k}_error": standard_error(getattr(batches, k)) for k in ("par_spread", "upfront")
+        }
+        value = dataclasses.replace(value, **errors)
+    return value, jax.lax.stop_gradient(jnp.abs(miss).max() + 0 * value.protection.sum())
 
 
 def _reached(weights: Array, probability: Array, request: Request) -> Float[Array, "rank date"]:

@@ -39,12 +39,14 @@ class LossDistribution(Tabular, Module):
     `losses` rise, and have `probabilities`. The large pool's law is continuous: each of its
     losses stands for an even spread over `half_widths` on either side. Every method takes one
     number or an array, and returns the shape of `times` followed by that of its argument.
+    A simulation sets `cdf_error`, the standard error of the cdf at each of `losses`.
     """
 
     times: Float[Array, "*date"]
     losses: Float[Array, "*date point"]
     probabilities: Float[Array, "*date point"]
     half_widths: Float[Array, "*date point"]
+    cdf_error: Float[Array, "*date point"] | None = None
 
     @property
     def mean(self) -> Float[Array, "*date"]:
@@ -167,17 +169,18 @@ def _distribution(
     settings: Settings,
 ) -> tuple[LossDistribution, Array]:
     request = make_request(model, pool, jnp.sort(dates.reshape(-1)), rates, settings)
+    errors = []
     if isinstance(engine, LargePool):
         losses, mass, half = _large_pool_cells(model, request)
     else:
         if isinstance(engine, MonteCarlo):
-            losses, mass = engine.simulated_law(model, request)
+            losses, mass, *errors = engine.simulated_law(model, request)
         else:
             losses, mass = engine.loss_law(model.scenarios(request), request)
         half = jnp.zeros_like(losses)
     miss = jnp.sum(losses * mass, axis=1) - request.default_probability @ request.exposure
     live = 1 - pool.realised_loss - pool.realised_recovery
-    fields = (pool.realised_loss + live * losses, mass, live * half)
+    fields = (pool.realised_loss + live * losses, mass, live * half, *errors)
     fields = (field[jnp.searchsorted(request.times, times)] for field in fields)
     return LossDistribution(times, *fields), jax.lax.stop_gradient(jnp.abs(miss).max())
 

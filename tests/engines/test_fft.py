@@ -117,3 +117,8 @@ def test_adjusted_binomial_is_exact_for_equal_names_and_close_for_many():
 def test_an_engine_that_does_not_suit_is_refused(engine, model, recovery, message):
     with pytest.raises(dc.InputError, match=message):
         dc.price(model, dc.Pool.flat(0.02, recovery, 10), TRANCHES, RATES, engine=engine)
+
+
+def test_a_lattice_beyond_the_limit_is_refused():
+    with pytest.raises(dc.InputError, match="from 16 to 1,048,576"):
+        dc.engines.FFT(points=10**9)

@@ -147,3 +147,13 @@ def test_the_engine_given_the_factors_changes_neither_price_nor_error():
         np.testing.assert_allclose(
             value.standard_error.upfront, first.standard_error.upfront, atol=1e-8
         )
+
+
+def test_baskets_and_distributions_have_standard_errors():
+    matrix = dc.models.MatrixCopula(0.35 + 0.65 * np.eye(6))
+    found, exact = (dc.basket(model, MIXED, 1.0, RATES) for model in (matrix, GAUSSIAN))
+    assert (np.abs(found.par_spread - exact.par_spread) < 4 * found.par_spread_error).all()
+    assert (found.par_spread_error < 0.05 * found.par_spread).all() and exact.upfront_error is None
+    law, exact = (dc.loss_distribution(model, MIXED, 1.0) for model in (matrix, GAUSSIAN))
+    miss = np.abs(np.cumsum(law.probabilities - exact.probabilities))
+    assert (miss < 4 * law.cdf_error + 1e-12).all() and 0 < law.cdf_error.max() < 0.005

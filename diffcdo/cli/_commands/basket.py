@@ -47,6 +47,7 @@ def basket(
         "expected_loss",
         "probability",
     )
+    keys += ("par_spread_error", "upfront_error") * inputs.model.simulated
     data = {
         "model": inputs.model.name,
         "parameters": inputs.model.parameters,
