@@ -37,8 +37,9 @@ _MARKET_INPUTS = {
     "rate": (-0.2, 0.5),
     "rate_shift": (-0.5, 0.5),
 }
-_CHUNK_NUMBERS = 150_000  # conditional probabilities in flight, roughly: they fit the cache
-_CHUNKS_PER_TASK = 16
+# Conditional probabilities in flight, roughly. On a CPU, more need fresh pages for every chunk.
+_CPU_NUMBERS, _ACCELERATOR_NUMBERS = 40_000, 4_000_000
+_CHUNKS_PER_TASK = 32
 _ROWS_SHOWN = 40
 
 
@@ -125,7 +126,8 @@ def grid(
     points = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
     if chunk is None:
         per_point = tranches.schedule.times.size * 200 * len(hazards.curves()[1])
-        chunk = 1 if model.simulated else max(_CHUNK_NUMBERS // per_point, 1)
+        numbers = _CPU_NUMBERS if jax.default_backend() == "cpu" else _ACCELERATOR_NUMBERS
+        chunk = 1 if model.simulated else min(max(numbers // per_point, 1), len(points))
     elif not (isinstance(chunk, int) and chunk > 0):
         raise InputError(f"chunk is {chunk!r}. Give a positive number of points, or leave it out.")
 

@@ -67,6 +67,16 @@ def test_the_pool_has_no_monitoring_bias():
     assert_close(value, *brute_force.tranche_losses(gone, POINTS))
 
 
+def test_two_spread_groups_make_equity_riskier():
+    model, points, losses = Kou(), np.array([0, 0.03]), []
+    for spreads in ([0.0045, 0.0045], [0.0005, 0.0086]):
+        barriers = np.repeat(model.barrier(spreads, 5.0, RATES), 60)
+        gone = brute_force.kou(model, barriers, 0.03, 5.0, names=120, paths=6000, steps=20)
+        losses.append(brute_force.tranche_losses(gone, points))
+    (even, error), (split, _) = losses
+    assert split > even + 4 * np.sqrt(2) * error
+
+
 def test_the_four_experiments():
     study = dc.KouStudy(maturity=2.0, size=40, engine=dc.engines.MonteCarlo(paths=1024))
     basic, *own = study.own_jumps([0.5, 0.0]).correlation
@@ -76,6 +86,7 @@ def test_the_four_experiments():
     assert early[0] < late[0] and early[-1] > late[-1]
     calm, wild = study.market_dynamics([(0.05, 2.91), (0.25, 2.91)]).correlation[1:]
     assert calm[0] < basic[0] < wild[0]
-    groups = study.spread_groups([0.0045])
+    groups = study.spread_groups([0.0045, 0.0005])
+    assert groups.correlation[2, 0] < basic[0]
     np.testing.assert_allclose(groups.correlation[1], basic, atol=1e-6)
     assert "spreads 45bp, 45bp" in str(groups)
