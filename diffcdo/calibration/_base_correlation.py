@@ -13,11 +13,13 @@ from ..products import Valuation
 from ..products._price import run_pricer
 from ..products._pricer import Pricer
 from ._calibrate import Options, fit_model, make_fit
+from ._diagnostics import quote_noise
 from ._fit import Fit
 from ._problem import Problem, quoted
 
 _REPRICED = 1e-7  # of the tranche's notional
 _INDEX_ROUNDS = 40
+_STEP = 1e-6
 
 
 class Terms(NamedTuple):
@@ -51,6 +53,7 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
     quotes, notes = problem.market.quotes, []
     errors = np.asarray(value.upfront) - quoted(problem.market, "upfront")
     missed = ~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)
+    missed &= np.array(quoted(problem.market, "weight")) > 0
     for i in np.flatnonzero(missed).tolist():
         terms = Terms(quotes[i].upfront, quotes[i].running)
         tranche = f"{quotes[i].label} to {quotes[i].maturity}"
@@ -66,7 +69,39 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
             f"{tranche} has no base correlation of its own: the index and the other tranches "
             f"price it at {nearest}, which misses its quote by {100 * errors[i]:.3g} points."
         )
-    return make_fit(model, problem, options, value, converged=True, warnings=notes)
+    spread = _uncertainty(model, problem, options, value, used)
+    return make_fit(
+        model, problem, options, value, converged=True, warnings=notes, uncertainty=spread
+    )
+
+
+def _uncertainty(
+    model: BaseCorrelation, problem: Problem, options: Options, value: Valuation, used: list[int]
+) -> dict[str, float]:
+    """Of each solved correlation. Differences reuse the bootstrap's compiled price."""
+    quotes, pricer = [problem.market.quotes[row] for row in used], _pricer(model, problem, options)
+    ends, strikes = sorted({quote.maturity for quote in quotes}), np.asarray(model.detach)
+    surface, labels, slopes = np.asarray(model.rho).reshape(len(ends), -1), [], []
+    for quote in quotes:
+        own = np.array([other.detach for other in quotes if other.maturity == quote.maturity])
+        cell = ends.index(quote.maturity), int(np.searchsorted(strikes, quote.detach))
+        step, moved = np.copysign(_STEP, 0.5 - surface[cell]), surface.copy()
+        moved[cell[0]] += step * np.interp(strikes, own, own == quote.detach)
+        bumped = model.replace(rho=np.clip(moved, 0, 1).reshape(model.rho.shape))
+        upfront = run_pricer(pricer, bumped, problem.pool.unlabelled(), problem.rates).upfront
+        slopes.append((np.asarray(upfront) - np.asarray(value.upfront))[used] / step)
+        labels.append(f"rho[{np.ravel_multi_index(cell, surface.shape)}]")
+    noise = quote_noise(problem.market, np.asarray(value.annuity), 0.0)[used]
+    try:
+        deviations = np.linalg.norm(np.linalg.solve(np.transpose(slopes), np.diag(noise)), axis=1)
+    except np.linalg.LinAlgError:
+        deviations = np.full(len(used), np.inf)
+    return dict(zip(labels, deviations.tolist(), strict=True))
+
+
+def _pricer(model: BaseCorrelation, problem: Problem, options: Options) -> Pricer:
+    terms: Any = {"engine": options.engine, "settings": options.settings}
+    return Pricer.plan(model, problem.pool, problem.tranches, **terms).padded(options.times)
 
 
 def with_index_levels(problem: Problem, model: AbstractModel, options: Options) -> Problem:
@@ -104,7 +139,8 @@ def _cover(problem: Problem, position: int) -> list[int]:
     """The quotes of one maturity that run from 0 to 100% without a gap, or none."""
     rows, reached = [], 0.0
     for row, quote in enumerate(problem.market.quotes):
-        if quote.maturity == problem.market.maturities[position] and quote.attach == reached:
+        follows = quote.maturity == problem.market.maturities[position] and quote.attach == reached
+        if follows and quote.weight > 0:
             rows.append(row)
             reached = quote.detach
     return rows if reached == 1 else []
@@ -125,7 +161,7 @@ def _bootstrap(problem: Problem, options: Options) -> tuple[BaseCorrelation, Val
     lost, live = float(pool.realised_loss), 1 - float(pool.realised_loss + pool.realised_recovery)
     most = lost + live * float(np.sum(np.asarray(pool.weights) * (1 - np.asarray(pool.recovery))))
     for row, quote in sorted(enumerate(quotes), key=lambda pair: pair[1].detach):
-        if lost < quote.detach < most - 1e-12:
+        if quote.weight > 0 and lost < quote.detach < most - 1e-12:
             maturities.setdefault(quote.maturity, {}).setdefault(quote.detach, row)
     if not maturities:
         raise InputError(
@@ -142,11 +178,7 @@ def _bootstrap(problem: Problem, options: Options) -> tuple[BaseCorrelation, Val
     def model() -> BaseCorrelation:
         return BaseCorrelation(surface if len(curves) > 1 else surface[0], strikes, years)
 
-    pricer = Pricer.plan(
-        model(), pool, problem.tranches, engine=options.engine, settings=options.settings
-    )
-    if options.times is not None:
-        pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
+    pricer = _pricer(model(), problem, options)
 
     def excess(rho: float, at: int, solved: list[float], row: int) -> float:
         surface[at:] = np.interp(strikes, list(curves[at])[: len(solved) + 1], [*solved, rho])

@@ -116,9 +116,7 @@ class DayWork:
         if pool is None:
             return np.full(len(self.problem.market), np.nan)
         terms = {"engine": options.engine, "settings": options.settings}
-        pricer = Pricer.plan(model, pool, problem.tranches, **terms)
-        if options.times is not None:
-            pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
+        pricer = Pricer.plan(model, pool, problem.tranches, **terms).padded(options.times)
         upfront = np.asarray(run_pricer(pricer, model, pool.unlabelled(), problem.rates).upfront)
         return (upfront - quoted(problem.market, "upfront"))[: len(self.problem.market)]
 

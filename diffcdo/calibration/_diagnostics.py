@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from ..market import Market
 from ._kernel import Kernel, Point
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem
@@ -38,17 +39,14 @@ class Diagnostics:
 def diagnose(
     kernel: Kernel, problem: Problem, unknowns: Float[np.ndarray, " unknown"], point: Point
 ) -> Diagnostics:
-    """Linear error propagation, with each quote uncertain by half its bid-ask.
+    """Linear propagation of the quotes' noise.
 
-    A quote without one is uncertain by the fit's root mean square error, and at least 0.1 points.
     Unknowns that the errors press against a bound are taken as fixed, and get no uncertainty.
     """
     legs, values = np.asarray(point.legs), np.asarray(point.values)
     objective = Objective.build("rmse", problem.market)
     errors, jacobian = objective.linearise(legs, np.asarray(point.leg_slopes))
-    upfront_width, running_width = bid_ask_widths(problem.market)
-    noise = (upfront_width + running_width * legs[1]) / 2
-    noise = np.where(noise > 0, noise, max(objective.value(errors), _LEAST_NOISE))
+    noise = quote_noise(problem.market, legs[1], objective.value(errors))
 
     at_bound, used = np.abs(unknowns) >= _AT_BOUND, objective.weights > 0
     inside = ~at_bound | (np.abs(errors[used]).max(initial=0.0) < _PERFECT)
@@ -69,6 +67,13 @@ def diagnose(
         at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
         unidentified=tuple(labels[i] for i in np.flatnonzero(inside & vague)),
     )
+
+
+def quote_noise(market: Market, annuity: np.ndarray, rmse: float) -> Float[np.ndarray, " quote"]:
+    """Half each quote's bid-ask, in upfront; without one, `rmse` and at least 0.1 points."""
+    upfront_width, running_width = bid_ask_widths(market)
+    noise = (upfront_width + running_width * annuity) / 2
+    return np.where(noise > 0, noise, max(rmse, _LEAST_NOISE))
 
 
 def _labels_and_spans(kernel: Kernel, problem: Problem) -> tuple[list[str], np.ndarray]:

@@ -184,10 +184,17 @@ class Fit(Tabular):
             "not identified": self.unidentified,
         }
         notes = [next((mark for mark in marks if name in marks[mark]), "") for name in rows]
+        spreads: dict[str, Any] = {name: self.uncertainty.get(name) for name in rows}
+        for name in (
+            name
+            for name, value in rows.items()
+            if f"{name}[0]" in self.uncertainty and isinstance(value, list)
+        ):
+            spreads[name] = [self.uncertainty.get(f"{name}[{i}]") for i in range(values[name].size)]
         columns = [
             Column("parameter", list(rows)),
             Column("value", list(rows.values()), format=".6g"),
-            Column("uncertainty", [self.uncertainty.get(name) for name in rows], format=".2g"),
+            Column("uncertainty", list(spreads.values()), format=".2g"),
             Column("note", notes),
         ]
         return Table("Parameters", columns, self.warnings)

@@ -183,8 +183,7 @@ def _scan(
     )
     pool = pool.unlabelled()
     pricer = Pricer.plan(model, pool, equity, engine=options.engine, settings=options.settings)
-    if options.times is not None:
-        pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(options.times))
+    pricer = pricer.padded(options.times)
     held = {name: np.asarray(value) for name, value in model.parameters.items() if name != "rho"}
     domain = model.domain_given("rho", held)
 

@@ -63,6 +63,7 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
         value,
         converged=end.converged and bool(matched),
         unidentified=tuple(vague),
+        uncertainty=dict.fromkeys(vague, math.inf),
         evaluations=search.evaluations,
     )
     return dataclasses.replace(fit, warnings=(*fit.warnings, *_doubts(fit)))

@@ -3,7 +3,6 @@
 Every start, objective and optimiser reuses it, and so does every date of the same shape.
 """
 
-import dataclasses
 from typing import NamedTuple, Self, final
 
 import equinox as eqx
@@ -70,7 +69,7 @@ class Kernel(Module):
         pillars = problem.pillars if problem.blank else None
         # A simulated walk is observed on every date, so more dates would change it.
         if times is not None and not model.simulated:
-            pricer = dataclasses.replace(pricer, schedule=pricer.schedule.padded(times))
+            pricer = pricer.padded(times)
             pillars = pillars and pillars.padded(times)
         pool = problem.index_pool if problem.blank else problem.pool
         return cls(model, pricer, pool.unlabelled(), problem.rates, pillars, free, problem.blank)

@@ -120,6 +120,7 @@ def first_order(
             break
         # Settled, and not merely oscillating about its best point or still.
         flat = len(lowest) > _WINDOW + 1 and lowest[-_WINDOW] - lowest[-1] < 1e-4 * lowest[-1]
+        flat |= np.abs(gradient).max() < 1e-5 * loss
         if (flat and loss < 1.005 * lowest[-1]) or loss < 1e-9:
             return Descent(best, lowest[-1], _near_optimum(linearise, best, absolute))
         change, state = update(gradient, state, here, loss, loss_and_gradient)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._core.checks import require_type, require_x64
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
 from ..market import DiscountCurve, Market, Pool
 from ..market._bootstrap import Pillars
 from ..market._dates import as_convention
@@ -63,6 +63,7 @@ class Problem:
 
         if pool is not None:
             require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
+            _check_recovery(market, pool)
             priced = pool.bootstrap(rates, **trade)
             if given.size:
                 maturities = [market.maturities[i] for i in given]
@@ -110,6 +111,16 @@ def tranches_of(market: Market, convention: str | None) -> Tranches:
 def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool:
     recovery, size = _shared(market, "recovery"), _shared(market, "size")
     return Pool.from_spreads(spreads, market.maturities, recovery, size=size)
+
+
+def _check_recovery(market: Market, pool: Pool) -> None:
+    """A pool file without recoveries is read at 40%, which may not be what the quotes assume."""
+    stated, own = _shared(market, "recovery"), np.asarray(pool.recovery)
+    if stated != 0.4 and (own == 0.4).all():
+        warn(
+            f"The quotes assume a recovery of {100 * stated:g}%, but the pool's 40% is used. To "
+            "use theirs, give it as --recovery (recovery= when reading the pool)."
+        )
 
 
 def _shared(market: Market, field: str) -> Any:

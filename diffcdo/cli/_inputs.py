@@ -76,6 +76,8 @@ def _mapped(
             raise InputError("--mapping is for a --fit of base-correlation. Leave it out.")
         return model
     if rule == "none":
+        if options.mapping is None and (options.hazard, options.spread) != (None, None):
+            warn("The fit's base correlations keep their strikes. To move them, give --mapping.")
         return model
     if options.mapping is None:
         warn("The fit's base correlations are mapped to this pool by --mapping share.")
@@ -104,7 +106,12 @@ def pricing_keywords(
 ) -> dict[str, Any]:
     """The engine and settings of `dc.price`: those of the options, or else of a saved fit."""
     fit = load_fit(model)
-    chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
+    saved = None if fit is None else fit.engine
+    if isinstance(saved, dc.engines.MonteCarlo) and engine.engine is None:
+        given = {"key": engine.seed, "paths": engine.paths}
+        chosen = dataclasses.replace(saved, **{k: v for k, v in given.items() if v is not None})
+    else:
+        chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
     if fit is None:
         return {"engine": chosen, "settings": build_settings(common)}
     settings = fit.settings if common.resolution is None else build_settings(common)
@@ -213,9 +220,17 @@ def build_pool(
     if not given:
         if fit is None or options.names is not None or options.recovery is not None:
             raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
+        moved = (common.date, common.convention) != (str(fit.date), fit.convention)
+        if moved or rates is not fit.rates:
+            warn(
+                "The fit's hazards are kept under another date, rate or convention, so they no "
+                "longer reprice its index spreads exactly. Give --spread to solve them again."
+            )
         return fit.pool
     recovery, size = options.recovery, options.names
     if fit is not None:
+        if fit.pool.defaulted:
+            warn("This pool has none of the fit's past defaults. To keep them, give --pool FILE.")
         size = fit.pool.size if size is None else size
         recovery = (
             fit.pool.recovery if recovery is None and not fit.pool.recovery.ndim else recovery

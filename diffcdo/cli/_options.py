@@ -33,7 +33,7 @@ class ModelOptions:
     recovery_model: Annotated[str | None, Parameter(metavar="NAME")] = None
     """Random recovery: amraoui-hitier, or for the Gaussian, krekel."""
     fit: File = None
-    """A saved fit, in place of --model. Its pool and rates apply unless others are given."""
+    """A saved fit, in place of --model. To price, its pool and rates apply unless given."""
 
 
 @group("Pool", 2)

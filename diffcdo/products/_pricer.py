@@ -78,6 +78,12 @@ class Pricer(Module):
             reach=reach if engine.stops_at_reach else None,
         )
 
+    def padded(self, times: int | None) -> "Pricer":
+        """The same pricer on that many dates, if given, so that shorter schedules compile once."""
+        if times is None:
+            return self
+        return dataclasses.replace(self, schedule=self.schedule.padded(times))
+
     def general(self) -> "Pricer":
         """The same pricer without the shortcuts that depend on recoveries and realised losses."""
         return dataclasses.replace(self, needs_recovery_law=self.schedule.amortises, reach=None)

@@ -81,3 +81,15 @@ def test_real_names_and_curve_give_base_correlations_that_reprice(wild):
         rates=dc.read_curve(wild / "usd-ois.csv", date=date),
     )
     assert np.abs(fit.errors).max() < 1e-7 and (np.diff(fit.model.rho) > 0).all()
+
+
+def test_base_correlation_leaves_out_a_weightless_quote_and_has_an_uncertainty():
+    def solved(upfronts):
+        market = changed(MARKET, upfront=[*upfronts, 0, 0], weight=[1, 1, 1, 1, 0])
+        return dc.calibrate(dc.models.BaseCorrelation(), market)
+
+    upfronts = np.array([quote.upfront for quote in MARKET.quotes[:3]])
+    fit = solved(upfronts)
+    assert fit.model.detach.tolist() == [0.03, 0.06, 0.09, 0.12] and not fit.warnings
+    moves = [solved(upfronts + step).model.rho[2] - fit.model.rho[2] for step in 1e-5 * np.eye(3)]
+    assert fit.uncertainty["rho[2]"] == pytest.approx(100 * np.linalg.norm(moves), rel=1e-3)

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import pytest
@@ -49,3 +50,22 @@ def test_price_takes_from_a_fit_what_is_not_given(run, tmp_path, monkeypatch):
     )
     given = f"--set rho=0.2 --hazard 1% --rate 3% {trade} 5y"
     assert run(f"price --fit fit.json {given}").json == run(f"price --model gaussian {given}").json
+
+
+def test_a_fits_inputs_are_kept_or_their_loss_is_told(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rho = run(f"{LINE} --rate 6% --save fit.json --json").json["parameters"]["rho"]
+    smile = run("implied itraxx-s9-5y --smile-of fit.json --json").json["tranches"]
+    assert [row["base_correlation"] for row in smile] == pytest.approx([rho] * 5, abs=1e-6)
+    trade = "--fit fit.json --tranches 0-3,3-6,6-9 --maturity 2013-06-20"
+    assert not run(f"price {trade}").err
+    assert "no longer reprice" in run(f"price {trade} --rate 3%").err
+    assert run(f"risk {trade} --market-risk --recovery-model krekel").status == 2
+
+
+def test_a_pool_that_ignores_the_quotes_recovery_is_told():
+    quotes = [
+        dataclasses.replace(quote, recovery=0.3) for quote in dc.example("itraxx-s9-5y").quotes
+    ]
+    with pytest.warns(dc.DiffcdoWarning, match="recovery of 30%"):
+        dc.calibrate(dc.models.Gaussian(), dc.Market(quotes), pool=dc.Pool.flat(0.01))

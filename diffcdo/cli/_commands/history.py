@@ -53,8 +53,9 @@ def history(
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
     first = str(market.dates[0])
-    if common.curve is not None and len(market.dates) > 1:
-        warn(f"--curve is read as of {first}, and its rates by tenor stand for every date.")
+    for flag, path in (("--curve", common.curve), ("--pool", quotes.pool)):
+        if path is not None and len(market.dates) > 1:
+            warn(f"{flag} is read as of {first}, and its values by tenor stand for every date.")
     keywords = fit_keywords(fitting, quotes, dataclasses.replace(common, date=first))
     keywords |= {"engine": build_engine(engine, start), "client": scheduler}
     result = dc.history(start, market, path=save, **keywords)

@@ -62,7 +62,13 @@ def implied(
         return Output(found, found.to_dict())
 
     if os.path.exists(smile_of) or smile_of.endswith(".json"):
-        fit, problem = dc.load_fit(smile_of), Problem.build(market, **inputs)
+        fit = dc.load_fit(smile_of)
+        if fit.date == market.dates[0]:  # its own market: what is not given is the fit's
+            rates = fit.rates if common.rate is None else None
+            own = {"rates": rates, "pool": fit.constituents, "convention": fit.convention}
+            inputs = {key: own[key] if given is None else given for key, given in inputs.items()}
+            numerics = pricing_keywords(ModelOptions(fit=smile_of), engine, common)
+        problem = Problem.build(market, **inputs)
         priced = (fit.pool if problem.blank else problem.pool, problem.tranches, problem.rates)
     else:
         fit = dc.calibrate(dc.models.get(smile_of)(), market, **inputs, **numerics)

@@ -177,12 +177,12 @@ def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: 
 
     if (fit := load_fit(model)) is None:
         raise InputError("--market-risk goes through a fit. Give --fit, saved by calibrate --save.")
-    changes = (common.rate, common.curve, common.resolution, pool.correlation)
+    changes = (common.rate, common.curve, common.resolution, pool.correlation, model.recovery_model)
     moved = common.date is not None and common.date != str(fit.date)
     moved |= common.convention not in (None, fit.convention)
     if model.set or moved or engine != ENGINE or any(change is not None for change in changes):
         raise InputError(
-            "--market-risk uses the fit's own parameters, date, convention, rates and numerics. "
+            "--market-risk uses the fit's own model, date, convention, rates and numerics. "
             "Leave out the options that change them."
         )
     return fit
