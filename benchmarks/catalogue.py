@@ -21,6 +21,6 @@ def run():
         if isinstance(model, AbstractFactorModel):
             price = functools.partial(dc.price, model, pool, tranches, rates)
             ours, theirs = in_turn(timer(price), peer("price"), rounds=5)
-            target = 5 if name.startswith(CHANGE_WITH_TIME) else 30
+            target = 5 if name.startswith(CHANGE_WITH_TIME) and "stable" not in name else 30
             yield faster(f"`{name}`", ours, "FinancePy", theirs, target)
             jax.clear_caches()

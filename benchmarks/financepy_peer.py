@@ -9,10 +9,10 @@ import sys
 import time
 
 import numpy as np
+from financepy.market.curves.cds_curve import CDSCurve
 from financepy.market.curves.discount_curve_flat import DiscountCurveFlat
 from financepy.models.gauss_copula_onefactor import loss_dbn_recursion_gcd
 from financepy.products.credit.cds import CDS
-from financepy.products.credit.cds_curve import CDSCurve
 from financepy.products.credit.cds_tranche import CDSTranche
 from financepy.utils.date import Date
 
