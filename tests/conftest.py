@@ -10,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 import diffcdo as dc
+from diffcdo._core.programs import make_room
 from diffcdo.cli import _main
 
 # Most test programs run once, so compiling them quickly matters more than running them quickly.
@@ -32,6 +33,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture(autouse=True)
+def room_to_compile():
+    """Many tests compile without passing through a function that makes room."""
+    make_room()
 
 
 @pytest.fixture(scope="session")

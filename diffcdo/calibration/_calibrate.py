@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.checks import require_type
 from .._core.errors import InputError, NoSolutionError, unknown_name
+from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Market, Pool
@@ -116,6 +117,7 @@ def choose_free(
 
 
 def timed_fit(model: AbstractModel, problem: Problem, options: Options) -> Fit:
+    make_room()
     began = time.perf_counter()
     fit = fit_model(model, problem, options)
     return dataclasses.replace(fit, seconds=time.perf_counter() - began)

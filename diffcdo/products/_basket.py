@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete, require, require_type, require_x64
 from .._core.errors import InputError, NoSolutionError, warn
 from .._core.module import Module
+from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, Recursion
@@ -93,6 +94,7 @@ def basket(
     on a fixed sample, which grows with the resolution.
     """
     require_x64()
+    make_room()
     require_scenarios(model, "law of the number of defaults")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.01, size=10)")
     require_curve(rates)

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 from .._core.checks import as_float, concrete, require, require_type, require_x64
 from .._core.errors import InputError, NoSolutionError, warn
 from .._core.module import Module
+from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import FFT, AbstractEngine, Binomial, LargePool, MonteCarlo
@@ -106,6 +107,7 @@ def loss_distribution(
     `rates` by a structural model. Works under `jit`, `grad` and `vmap`.
     """
     require_x64()
+    make_room()
     require_scenarios(model, "loss distribution")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
     times = as_float(times, "A time")

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.checks import concrete, require_type, require_x64
 from .._core.errors import NoSolutionError, warn
+from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import tranche_labels
 from ..engines import AbstractEngine
@@ -70,6 +71,7 @@ def numerical_error(
 def prepare(model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
     """Check the four inputs of a price, and return the pool as hazards."""
     require_x64()
+    make_room()
     require_type(model, AbstractModel, "model", "diffcdo.models.Gaussian(rho=0.3)")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
     require_type(tranches, Tranches, "tranches", "diffcdo.Tranches(0, 0.03, maturity=5)")

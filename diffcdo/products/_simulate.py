@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float
 from .._core.checks import require_type, require_x64
 from .._core.errors import InputError
 from .._core.module import Module
+from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines._monte_carlo import as_key
@@ -67,6 +68,7 @@ def simulate(
 ) -> Paths:
     """Each name's walk, default and credit spread on the payment dates up to `maturity`."""
     require_x64()
+    make_room()
     require_structural(model, "A path of spreads")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
     require_curve(rates)
