@@ -5,7 +5,7 @@ from scipy import optimize
 
 import diffcdo as dc
 
-from .harness import Row, faster, warm
+from .harness import Row, faster, in_turn, timer
 
 
 def compare(model, market):
@@ -23,8 +23,8 @@ def compare(model, market):
         start = [float(value) for value in model.parameters.values()]
         return optimize.minimize(error, start, method="Nelder-Mead").fun
 
-    ours = warm(lambda: dc.calibrate(model, market, starts=1).mae)
-    yield faster(f"`{model.name}` on `itraxx-s9-5y`", ours, "Nelder-Mead", warm(simplex), 3)
+    ours, slower = in_turn(timer(lambda: dc.calibrate(model, market, starts=1).mae), timer(simplex))
+    yield faster(f"`{model.name}` on `itraxx-s9-5y`", ours, "Nelder-Mead", slower, 3)
     theirs = simplex()
     points = f"{100 * fit.mae:.4f} points", f"Nelder-Mead: {100 * theirs:.4f}"
     yield Row("Its mean error", *points, "", "no worse", bool(fit.mae <= theirs + 1e-7))
