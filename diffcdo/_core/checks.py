@@ -27,10 +27,11 @@ def require_x64() -> None:
 
 def concrete(value: Any) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
-    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else (value,)
-    if any(isinstance(leaf, Tracer) for leaf in leaves):
-        return None
-    return np.asarray(value)
+    if isinstance(value, list | tuple):
+        traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
+    else:
+        traced = isinstance(value, Tracer)
+    return None if traced else np.asarray(value)
 
 
 def as_float(value: Any, what: str = "A value") -> Float[Array, "..."]:

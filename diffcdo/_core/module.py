@@ -1,5 +1,7 @@
 """The base of every PyTree class."""
 
+from typing import Any, TypeVar
+
 import equinox as eqx
 
 
@@ -11,3 +13,13 @@ class Module(eqx.Module):
     """
 
     __getattribute__ = object.__getattribute__  # pyright: ignore[reportAssignmentType]
+
+
+AnyModule = TypeVar("AnyModule", bound=Module)
+
+
+def unchecked(kind: type[AnyModule], **fields: Any) -> AnyModule:
+    """A module from all its fields as they stand, without the cost of converters and checks."""
+    module = object.__new__(kind)
+    vars(module).update(fields)
+    return module

@@ -19,6 +19,7 @@ from ._recursion import Recursion
 from ._samplers import is_simulated
 
 _ENGINES = (LargePool, Binomial, Recursion, FFT, AdjustedBinomial, MonteCarlo)
+_EXACT_FASTEST_FIRST = (Binomial(), Recursion(), FFT())
 
 
 def choose_engine(
@@ -43,7 +44,7 @@ def _given_scenarios(
     engine: AbstractEngine | None, model: AbstractModel, pool: Pool, strikes: np.ndarray | None
 ) -> AbstractEngine:
     if engine is None:
-        engine = next(e for e in (Binomial(), Recursion(), FFT()) if not _unfit(e, model, pool))
+        engine = next(e for e in _EXACT_FASTEST_FIRST if not _unfit(e, model, pool))
     if reason := _unfit(engine, model, pool):
         raise InputError(f"{reason} Leave out `engine`, or choose fft.")
     if isinstance(engine, FFT):

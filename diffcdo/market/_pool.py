@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
-from .._core.module import Module
+from .._core.module import Module, unchecked
 from . import _pool_checks as check
 from ._arrays import as_leaf, exposure, namespace, numbers
 from ._bootstrap import Pillars, merge_quotes, scale_to_index, solve_hazards
@@ -19,6 +19,8 @@ from ._dates import DateLike, Maturity, as_maturities
 from ._discount import DiscountCurve, require_curve
 from ._legs import curve_legs
 from ._schedule import LONGEST_MATURITY
+
+_NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
 
 
 def _leaf(value: Any) -> Any:
@@ -189,9 +191,7 @@ class Pool(Module):
         """Only the numbers, so that pools with other names or tenors share compiled code."""
         if self.names is None and self.tenors is None and not self.defaulted:
             return self
-        return dataclasses.replace(
-            self, names=None, defaulted=(), tenors=None, quoted=None, index_tenors=False
-        )
+        return unchecked(type(self), **vars(self) | _NO_LABELS)
 
     def expanded(self) -> Self:
         """The same pool with one curve for each name."""

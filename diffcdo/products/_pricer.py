@@ -1,6 +1,7 @@
 """The pure kernel behind `price`: arrays in, a valuation out."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, final
 
@@ -12,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete
-from .._core.module import Module
+from .._core.module import Module, unchecked
 from .._core.settings import Settings
 from ..engines import AbstractEngine
 from ..engines._base import exact_means
@@ -62,16 +63,15 @@ class Pricer(Module):
         inputs = (tranches.attach, tranches.detach, pool.realised_loss, pool.realised_recovery)
         known: list[Any] = [concrete(value) for value in (*inputs, pool.recovery)]
         if all(value is not None for value in known) and not model.has_random_recovery:
-            lower, upper = _layer_points(np, *known[:4])
-            # Recoveries pay a tranche down linearly, unless they can reach one of its ends.
-            ends = np.concatenate([lower[1], upper[1]])
-            needs_recovery_law &= bool(np.any((ends > _GONE) & (ends < known[4].max())))
-            rows = 1 + needs_recovery_law
-            strikes = np.hstack([lower, upper])[:rows]
-            reach = count_reach(pool.size, known[4], lower[:rows], upper[:rows])
+            keys = (tuple(value.tolist()) if value.ndim else float(value) for value in known)
+            needs_recovery_law, reach, strikes = _shortcuts(needs_recovery_law, pool.size, *keys)
         engine = choose_engine(engine, model, pool, strikes)
-        return cls(
-            *(tranches.attach, tranches.detach, tranches.coupon, tranches.schedule),
+        return unchecked(
+            cls,
+            attach=tranches.attach,
+            detach=tranches.detach,
+            coupon=tranches.coupon,
+            schedule=tranches.schedule,
             engine=engine,
             settings=settings,
             needs_recovery_law=needs_recovery_law,
@@ -171,6 +171,21 @@ def make_request(
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
     return Request(times, probability, exposure, pool, rates, size=pool.size, settings=settings)
+
+
+@functools.lru_cache(maxsize=64)
+def _shortcuts(
+    amortises: bool, size: int, *numbers: float | tuple[float, ...]
+) -> tuple[bool, int | None, Float[np.ndarray, "amount point"]]:
+    """Whether the law of recoveries is needed, the reach in defaults, and the layers' ends."""
+    attach, detach, lost, recovered, recovery = map(np.array, numbers)
+    lower, upper = _layer_points(np, attach, detach, lost, recovered)
+    # Recoveries pay a tranche down linearly, unless they can reach one of its ends.
+    ends = np.concatenate([lower[1], upper[1]])
+    needs_recovery_law = amortises and bool(np.any((ends > _GONE) & (ends < recovery.max())))
+    rows = 1 + needs_recovery_law
+    reach = count_reach(size, recovery, lower[:rows], upper[:rows])
+    return needs_recovery_law, reach, np.hstack([lower, upper])[:rows]
 
 
 def _layer_points(xp: Any, attach: Any, detach: Any, lost: Any, recovered: Any) -> tuple[Any, Any]:
