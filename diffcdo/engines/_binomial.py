@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.fusion import stored
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, in_layers, pool_of
 from ._counts import count_amounts, count_payoffs, log_choose
@@ -79,6 +80,7 @@ def _binomial_means(
     # A small table is cheaper as a constant; a large one would bloat the program.
     table = _pmf(size, knots, np if size <= _LARGEST_CONSTANT else jnp) @ curves.T
 
+    probability = stored(probability)
     chance = jnp.clip(lax.stop_gradient(probability), 0, 1)
     position = (jnp.sqrt(chance) - jnp.sqrt(1 - chance) + 1) * (pieces / 2)
     piece = jnp.minimum(position.astype(jnp.int32), pieces - 1)

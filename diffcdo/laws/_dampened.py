@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float, require
+from .._core.fusion import stored
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import (
     AbstractLaw,
@@ -49,6 +50,7 @@ class Jumps(AbstractLaw):
         w = lax.complex(jnp.zeros_like(v), v)
         jumps = jumps + compensated * (w * (jumps - 1))
         weight = self._cumulant_by_side(2) * self.beta**2 / jnp.where(compensated, alpha, alpha - 1)
+        weight = stored(weight)  # or its slope in alpha is worked out again at every frequency
         total = sum(weight[side] * jumps[side] for side in range(self.sides.size))
         return jnp.reshape(total, u.shape) - self.variance * u**2 / 2
 

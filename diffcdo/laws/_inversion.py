@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._core.fusion import cos_and_sin
 from .._core.settings import Settings
 from ._base import DEAD, AbstractLaw, Frame, Scalar
 from ._table import FIRST_NODE, Table, build_table, mirrored
@@ -100,8 +101,8 @@ def invert(law: AbstractLaw, settings: Settings) -> Table:
     u, log_normal = plan.frequencies / width, -(plan.frequencies**2) / 2
     exponent = law.log_cf(u)
     modulus = jnp.exp(exponent.real + jnp.where(blurred, log_normal, 0.0))
-    phase = exponent.imag - u * centre
-    excess = jnp.stack([modulus * jnp.cos(phase) - np.exp(log_normal), modulus * jnp.sin(phase)])
+    cos, sin = cos_and_sin(exponent.imag - u * centre)
+    excess = jnp.stack([modulus * cos - np.exp(log_normal), modulus * sin])
     modes = jnp.fft.rfft(excess)
     sine, cosine = jnp.unstack(jnp.fft.irfft(modes[None] * plan.kernels, size), axis=1)
 

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
+
+from .._core.fusion import cos_and_sin
 
 _SHIFT = 12
 _STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
@@ -39,14 +42,30 @@ def log_gamma_ratio(shape: Array, z: Array) -> Array:
     return main + stirling(shifted + z) - stirling(shifted) - recurrence
 
 
-def box_cox(power: ArrayLike, logarithm: Array) -> Array:
+@jax.custom_jvp
+def box_cox(power: Array, logarithm: Array) -> Array:
     """(x^power - 1) / power from log x, real or complex, smooth as `power` passes through 0."""
+    return _box_cox(power, logarithm)
+
+
+@box_cox.defjvp
+def _box_cox_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Both slopes are computed once, and not again for each of a fit's parameters."""
+    power, logarithm = primals
+    both = jax.jvp(lambda p: _box_cox(p, logarithm), (power,), (jnp.ones_like(power),))
+    value, slope = lax.optimization_barrier(jnp.stack(both))
+    return value, slope * tangents[0] + (1 + power * value) * tangents[1]
+
+
+def _box_cox(power: Array, logarithm: Array) -> Array:
     z = logarithm * power
     small = jnp.abs(z.real) + jnp.abs(z.imag) < 0.12
     series = logarithm * horner(_EXPREL, jnp.where(small, z, 0))
     grown = jnp.exp(z.real)
     if jnp.iscomplexobj(z):
-        grown = lax.complex(grown * jnp.cos(z.imag), grown * jnp.sin(z.imag))
+        grown = lax.complex(*(grown * part for part in cos_and_sin(z.imag)))
     return jnp.where(small, series, (grown - 1) * (1 / jnp.where(power == 0, 1.0, power)))
 
 

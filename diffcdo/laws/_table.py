@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float
+from .._core.fusion import stored
 from .._core.roots import implicit_root
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import LARGEST_SCORE, AbstractLaw, Moments, Scalar, Values, as_point, as_probability
@@ -16,6 +17,7 @@ from ._special import horner
 Nodes = Float[Array, " node"]
 
 FIRST_NODE = 0.08  # the innermost nodes, in widths of the law's finest detail
+_MANY_POINTS = 1024
 
 
 class Table(AbstractLaw):
@@ -147,7 +149,9 @@ def _logit(table: Table, x: Values) -> Values:
     radius, step = lax.stop_gradient((jnp.abs(y), table.step))
     rings = jnp.log(radius.astype(jnp.float32)) / step.astype(jnp.float32)
     ring = jnp.clip(rings + 1, 0, half).astype(jnp.int32)
-    cell = _cell(table, half + jnp.where(y < 0, -ring, ring))
+    place = half + jnp.where(y < 0, -ring, ring)
+    # Fused with the gathers, the logarithm would not be vectorised.
+    cell = _cell(table, stored(place) if place.size >= _MANY_POINTS else place)
     return _polynomial(jnp.clip((y - cell[0]) * cell[1], -1e6, 1e6), cell)
 
 
