@@ -23,11 +23,17 @@ def compare(model, market):
         start = [float(value) for value in model.parameters.values()]
         return optimize.minimize(error, start, method="Nelder-Mead").fun
 
-    ours, slower = in_turn(timer(lambda: dc.calibrate(model, market, starts=1).mae), timer(simplex))
-    yield faster(f"`{model.name}` on `itraxx-s9-5y`", ours, "Nelder-Mead", slower, 3)
+    def fitted(**limit):
+        return dc.calibrate(model, market, starts=1, **limit).mae
+
     theirs = simplex()
+    steps = next((n for n in range(1, 120) if fitted(max_steps=n) <= theirs), 120)
+    timers = timer(fitted), timer(lambda: fitted(max_steps=steps)), timer(simplex)
+    ours, level, slower = in_turn(*timers)
+    yield faster(f"`{model.name}` on `itraxx-s9-5y`", ours, "Nelder-Mead", slower, 3)
     points = f"{100 * fit.mae:.4f} points", f"Nelder-Mead: {100 * theirs:.4f}"
     yield Row("Its mean error", *points, "", "no worse", bool(fit.mae <= theirs + 1e-7))
+    yield faster(f"Stopped at step {steps}, as good as Nelder-Mead", level, "Nelder-Mead", slower)
 
 
 def run():
