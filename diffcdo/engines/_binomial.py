@@ -87,10 +87,11 @@ def _binomial_means(
     start = _knot(piece, pieces)
     width = _knot(piece + 1, pieces) - start
     basis = weights[..., None] * _hermite_basis((probability - start) / width, width)
+    # Summing the scenarios of each piece first is quicker than fetching a table row for each.
+    where = np.arange(len(weights))[:, None], piece
+    sums = jnp.zeros((len(weights), pieces, 6)).at[where].add(basis, wrap_negative_indices=False)
     both_ends = jnp.concatenate([table[:-1], table[1:]], axis=1)
-    rows = both_ends.at[piece].get(mode="promise_in_bounds")
-    dates = len(weights)
-    return (basis.reshape(dates, 1, -1) @ rows.reshape(dates, -1, len(payoffs)))[:, 0]
+    return sums.reshape(len(weights), -1) @ both_ends.reshape(-1, len(payoffs))
 
 
 def _hermite_basis(t: Float[Array, "*n"], width: Float[Array, "*n"]) -> Float[Array, "*n 6"]:
