@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.fusion import stored
 from ..models._scenarios import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine
 from ._counts import count_payoffs, group_law
@@ -45,29 +46,39 @@ class LeaveOneOut(AbstractScenarioEngine):
 def _conditional_means(
     payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
 ) -> Float[Array, "payoff node"]:
-    return payoffs @ _law_and_slopes(payoffs, probability)[0].T
+    return _means(payoffs, _transform_and_slopes(payoffs, probability)[0])
 
 
 @_conditional_means.defjvp
 def _conditional_means_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    law, slopes = _law_and_slopes(*primals)
+    transform, slopes = _transform_and_slopes(*primals)
     # One sum over all payoffs would, in reverse mode, hold an array for each pair of them.
-    moved = tangents[0] @ law.T + jnp.stack(
-        [jnp.sum(each * tangents[1], axis=1) for each in slopes]
-    )
-    return primals[0] @ law.T, moved
+    moved = jnp.stack([jnp.sum(each * tangents[1], axis=1) for each in slopes])
+    return _means(primals[0], transform), _means(tangents[0], transform) + moved
 
 
-def _law_and_slopes(
-    payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
-) -> tuple[Float[Array, "node count"], list[Float[Array, "node name"]]]:
-    """The law of the number of defaults, and each payoff's slope in each name's probability."""
-    nodes, size = probability.shape
-    groups = math.ceil(size / _GROUP)
-    # Odd multiples of pi / period pair up as conjugates, so half of them are enough.
+def _means(
+    payoffs: Float[Array, "payoff count"], transform: Float[Array, "node wave"]
+) -> Float[Array, "payoff node"]:
+    waves = np.concatenate(_waves(payoffs.shape[1] - 1))
+    return (transform @ (waves * (2 / len(waves)) @ payoffs.T)).T
+
+
+def _waves(size: int) -> tuple[Float[np.ndarray, "angle count"], Float[np.ndarray, "angle count"]]:
+    """Cosines and sines. Odd multiples of pi / period pair up as conjugates: half are enough."""
     period = 2 * (size // 2 + 1)
     angles = np.pi * np.arange(1, period, 2)[:, None] * np.arange(size + 1)[None, :] / period
-    cos, sin = np.cos(angles), np.sin(angles)
+    return np.cos(angles), np.sin(angles)
+
+
+def _transform_and_slopes(
+    payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
+) -> tuple[Float[Array, "node wave"], list[Float[Array, "node name"]]]:
+    """The transform of the number of defaults, and each payoff's slope in each probability."""
+    nodes, size = probability.shape
+    groups = math.ceil(size / _GROUP)
+    cos, sin = _waves(size)
+    period = 2 * len(cos)
     inverse = np.concatenate([cos, sin]) * (2 / period)
     # The payoff's step where the other groups have `count` defaults and this group has `own`.
     steps = jnp.pad(jnp.diff(payoffs, axis=1), ((0, 0), (0, _GROUP)))
@@ -89,16 +100,14 @@ def _law_and_slopes(
         step = jnp.reshape(step, (_GROUP, -1, *chance.shape[1:]))
         mates = group_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
         slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
-        # Rearranged while they are in the cache. The barrier keeps the sum above vectorised.
-        slopes = lax.optimization_barrier(slopes)
-        slopes = jnp.reshape(slopes, (len(payoffs), groups * _GROUP, -1))
+        # Rearranged while they are in the cache. Storing them keeps the sum above vectorised.
+        slopes = stored(jnp.reshape(slopes, (len(payoffs), groups * _GROUP, -1)))
         return jnp.concatenate(whole).T, [each[:size].T for each in slopes]
 
     chunk = max(_CACHE // (groups * period), 1)
     padded = jnp.pad(probability, ((0, -nodes % chunk), (0, 0)))
     whole, slopes = lax.map(one_chunk, padded.reshape(-1, chunk, size))
-    law = whole.reshape(-1, period)[:nodes] @ inverse
-    return law, [each.reshape(-1, size)[:nodes] for each in slopes]
+    return whole.reshape(-1, period)[:nodes], [each.reshape(-1, size)[:nodes] for each in slopes]
 
 
 def _product(real: Array, imaginary: Array) -> tuple[Array, Array]:

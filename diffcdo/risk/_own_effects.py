@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.fusion import stored
 from .._core.settings import Settings
 from ..engines._base import AbstractScenarioEngine, in_layers, pool_of
 from ..market import DiscountCurve, Pool
@@ -128,7 +129,9 @@ def _own_effects(
     def means(doses: Float[Array, "kind date curve"]) -> Array:
         def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
             scenarios, changes = changes_of(inner)
-            dose = jnp.sum(doses[: len(changes), :, None] * changes, axis=0)
+            # Stored for the reverse pass, whose sum over scenarios is slow when fused.
+            each = stored(jnp.broadcast_to(doses[: len(changes), :, None], changes.shape))
+            dose = jnp.sum(each * changes, axis=0)
             dosed = dataclasses.replace(scenarios, probability=scenarios.probability + dose)
             return LayerMeans(engine.expected_layers(dosed, layers, request), jnp.zeros(()))
 

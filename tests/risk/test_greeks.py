@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import diffcdo as dc
-from diffcdo.engines._leave_one_out import _law_and_slopes
+from diffcdo.engines._leave_one_out import _conditional_means
 from diffcdo.risk._result import FIGURES
 
 from .markets import GAUSSIAN, POOL, RATES, SPREADS, TENORS, TRANCHES, flat_case
@@ -48,7 +48,8 @@ def test_recovery_slope_at_a_kink_is_the_mean_of_both_sides():
 @pytest.mark.parametrize("chances", [[0.5] * 7, [0, 1, 0.5, 0.5, 1e-12, 0.9, 0.3], [0.2] * 6])
 def test_leaving_a_name_out_matches_convolution(chances):
     payoffs = np.clip(np.arange(len(chances) + 1.0) - 1.5, 0, 3)[None, :]
-    law, slopes = jax.jit(_law_and_slopes)(payoffs, np.array([chances], dtype=float))
+    both = jax.value_and_grad(lambda names: _conditional_means(payoffs, names[None])[0, 0])
+    value, slopes = jax.jit(both)(np.array(chances, dtype=float))
 
     def convolved(names):
         return np.polynomial.Polynomial([1]) * np.prod(
@@ -59,9 +60,9 @@ def test_leaving_a_name_out_matches_convolution(chances):
         mass = convolved(names).coef
         return values[: mass.size] @ mass
 
-    assert payoffs[0] @ law[0] == pytest.approx(mean(payoffs[0], chances), abs=1e-14)
+    assert value == pytest.approx(mean(payoffs[0], chances), abs=1e-14)
     steps = [mean(np.diff(payoffs[0]), np.delete(chances, i)) for i in range(len(chances))]
-    np.testing.assert_allclose(slopes[0][0], steps, atol=1e-14)
+    np.testing.assert_allclose(slopes, steps, atol=1e-14)
 
 
 def test_hedges_offset_the_index_and_each_cds():
