@@ -177,6 +177,7 @@ def make_fit(
     """The result for a fitted `model` and its `value` of the problem's tranches."""
     maturities = problem.market.maturities
     levels = zip(maturities, problem.index_spreads.tolist(), strict=True)
+    noise = value.standard_error
     fit = Fit(
         model=model,
         market=problem.market,
@@ -185,6 +186,7 @@ def make_fit(
         convention=problem.tranches.convention,
         protection=np.asarray(value.protection),
         annuity=np.asarray(value.annuity),
+        standard_error=None if noise is None else np.asarray(noise.upfront),
         converged=bool(converged),
         objective=options.objective,
         match_equity=options.match_equity,

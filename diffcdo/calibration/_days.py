@@ -101,6 +101,7 @@ class DayWork:
             pool=fit.pool if self.problem.blank else self.problem.pool,
             protection=fit.protection[:count],
             annuity=fit.annuity[:count],
+            standard_error=None if fit.standard_error is None else fit.standard_error[:count],
             warnings=tuple(dict.fromkeys(fit.warnings)),
         )
 

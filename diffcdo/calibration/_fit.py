@@ -31,7 +31,8 @@ class Fit(Tabular):
     `price(fit.model, fit.pool, fit.tranches, fit.rates)` gives `model_upfront` again. `free` are
     the parameters that the fit moved, and `uncertainty` one standard deviation of each.
     `index_spreads` has the index level used at each maturity; those in `fitted_index` were blank.
-    `constituents` is the user's pool, if any, before it was scaled to the index.
+    `constituents` is the user's pool, if any, before it was scaled to the index. A simulation
+    sets `standard_error`, that of each `model_upfront`.
     """
 
     model: AbstractModel
@@ -56,6 +57,7 @@ class Fit(Tabular):
     warnings: tuple[str, ...] = ()
     evaluations: int = 0
     seconds: float = 0.0
+    standard_error: Vector | None = None
 
     @property
     def date(self) -> datetime.date:
@@ -115,6 +117,8 @@ class Fit(Tabular):
             "model_spread": self.model_spread.tolist(),
             "bid_ask_error": list(map(finite_or_none, self.bid_ask_errors.tolist())),
         }
+        if self.standard_error is not None:
+            columns["standard_error"] = [{"model_upfront": e} for e in self.standard_error.tolist()]
         return {
             "model": self.model.name,
             "parameters": {k: np.asarray(v).tolist() for k, v in self.model.parameters.items()},
@@ -159,6 +163,8 @@ class Fit(Tabular):
             Column("market_spread", quoted(self.market, "running"), "bp", ".2f"),
             Column("model_spread", self.model_spread, "bp", ".2f"),
         ]
+        if self.standard_error is not None:
+            columns.insert(4, Column("standard_error", self.standard_error, "%", ".3f"))
         if np.isfinite(self.bid_ask_errors).any():
             heading = "error (bid-asks)"
             columns.append(Column("bid_ask_error", self.bid_ask_errors, "", "+.2f", heading))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple, final
 
 import jax
@@ -11,9 +12,11 @@ from jaxtyping import Array, Float
 
 from .._core.checks import require_type
 from .._core.errors import InputError, NoSolutionError
+from .._core.replicates import error_of_mean
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine
+from ..engines._replicates import TOO_NOISY, replicate_engine, replicated
 from ..market import DiscountCurve, Market, Pool
 from ..market._dates import maturity_label
 from ..models import AbstractModel, BaseCorrelation, Gaussian
@@ -54,16 +57,41 @@ class ImpliedCorrelations(Tabular):
     lowest_quote: Vector
     highest_quote: Vector
     warnings: tuple[str, ...] = ()
+    replicates: "tuple[ImpliedCorrelations, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of both correlations under a simulation; NaN where a replicate has no root."""
+        if not self.replicates:
+            return None
+
+        def of_roots(roots: tuple[float, ...], *again: tuple[float, ...]) -> tuple[float, ...]:
+            nearest = (
+                np.array(
+                    [min(found, key=lambda r: abs(r - root), default=np.nan) for root in roots]
+                )
+                for found in again
+            )
+            return tuple(error_of_mean(*nearest).tolist())
+
+        compound = (found.compound_correlations for found in (self, *self.replicates))
+        return SimpleNamespace(
+            base_correlation=error_of_mean(*(found.base_correlation for found in self.replicates)),
+            compound_correlations=tuple(map(of_roots, *compound)),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `diffcdo implied --json` prints. None stands for no value."""
-        names = [field.name for field in dataclasses.fields(self)][1:-1]
-        rows = zip(*(getattr(self, name) for name in names), strict=True)
+        names = [field.name for field in dataclasses.fields(self)][1:-2]
+        rows = _rows({name: getattr(self, name) for name in names})
+        if (errors := self.standard_error) is not None:
+            for row, error in zip(rows, _rows(vars(errors)), strict=True):
+                row["standard_error"] = error
         held = {k: np.asarray(v).tolist() for k, v in self.model.parameters.items() if k != "rho"}
         return {
             "model": self.model.name,
             "parameters": held,
-            "tranches": [dict(zip(names, map(_plain, row), strict=True)) for row in rows],
+            "tranches": rows,
             "warnings": list(self.warnings),
         }
 
@@ -71,20 +99,30 @@ class ImpliedCorrelations(Tabular):
         return str(self)
 
     def _tables(self) -> Sequence[Table]:
-        columns = [
-            Column("tranche", tranche_labels(self.attach, self.detach)),
-            Column("maturity", self.maturity),
-            Column("base_correlation", self.base_correlation, "%", ".2f"),
-            Column("compound_correlations", self.compound_correlations, "%", ".2f"),
-        ]
+        def columns(found: Any) -> list[Column]:
+            return [
+                Column("tranche", tranche_labels(self.attach, self.detach)),
+                Column("maturity", self.maturity),
+                Column("base_correlation", found.base_correlation, "%", ".2f"),
+                Column("compound_correlations", found.compound_correlations, "%", ".2f"),
+            ]
+
         title = f"Implied correlations: the rho of {self.model.name} that reprices each tranche"
-        return [Table(title, columns, self.warnings)]
+        tables = [Table(title, columns(self), self.warnings)]
+        if (errors := self.standard_error) is not None:
+            tables.append(Table("Standard errors", columns(errors)))
+        return tables
+
+
+def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    rows = zip(*columns.values(), strict=True)
+    return [dict(zip(columns, map(_plain, row), strict=True)) for row in rows]
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if np.isfinite(value) else None
-    return list(value) if isinstance(value, tuple) else value
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 def implied_correlations(
@@ -103,7 +141,27 @@ def implied_correlations(
     options are those of `calibrate`.
     """
     problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
-    return implied_by(problem, model, Options(free=("rho",), engine=engine, settings=settings))
+    model = _invertible(model)
+
+    def under(engine: Any) -> ImpliedCorrelations:
+        return implied_by(problem, model, Options(free=("rho",), engine=engine, settings=settings))
+
+    return _with_replicates(under, engine, model)
+
+
+def _with_replicates(
+    implied: Callable[..., ImpliedCorrelations], engine: Any, *models: AbstractModel
+) -> ImpliedCorrelations:
+    """`implied` takes an engine for each of the `models`."""
+
+    def replicate(number: int) -> ImpliedCorrelations:
+        return implied(*(replicate_engine(engine, model, number) for model in models))
+
+    whole = implied(*[engine] * len(models))
+    try:
+        return dataclasses.replace(whole, replicates=replicated(replicate, engine, *models))
+    except NoSolutionError:
+        return dataclasses.replace(whole, warnings=(*whole.warnings, TOO_NOISY))
 
 
 def implied_by(
@@ -133,10 +191,14 @@ def implied_smile(
 ) -> ImpliedCorrelations:
     """The correlations that `model`'s own prices imply, `under` the Gaussian copula or another."""
     under, pool = _invertible(under), prepare(model, pool, tranches, rates)
-    value = price(model, pool, tranches, rates, engine=engine, settings=settings)
-    terms = list(map(Terms, np.asarray(value.upfront).tolist(), np.asarray(value.coupon).tolist()))
-    options = Options(free=("rho",), engine=engine, settings=settings)
-    return _invert(under, pool, tranches, rates, terms, options)
+
+    def implied(pricing: Any, inverting: Any) -> ImpliedCorrelations:
+        value = price(model, pool, tranches, rates, engine=pricing, settings=settings)
+        upfront, coupon = (np.asarray(x).tolist() for x in (value.upfront, value.coupon))
+        options = Options(free=("rho",), engine=inverting, settings=settings)
+        return _invert(under, pool, tranches, rates, list(map(Terms, upfront, coupon)), options)
+
+    return _with_replicates(implied, engine, model, under)
 
 
 def _invertible(model: AbstractModel | None) -> AbstractModel:

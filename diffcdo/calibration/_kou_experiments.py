@@ -22,7 +22,7 @@ from ._calibrate import Options
 from ._implied import ImpliedCorrelations, _invert
 
 _EQUITY_COUPON = 0.05
-_Legs = tuple[Any, Any]  # protection and annuity
+_Quotes = tuple[Any, Any]  # the equity's upfront then the spreads, and their standard errors
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -51,12 +51,12 @@ class KouStudy:
             f"intensity {intensity:g}, xi {xi:g}": self.model.replace(intensity=intensity, xi=xi)
             for intensity, xi in jumps
         }
-        return self._smiles({case: self._legs(model) for case, model in models.items()})
+        return self._smiles({case: self._quotes(model) for case, model in models.items()})
 
     def own_jumps(self, rho_jumps: Iterable[float] = (0.8, 0.6, 0.4, 0.2, 0.0)) -> "Smiles":
         """Only these shares of the jumps are common. No name's default curve changes."""
         models = {f"rho_jump {share:g}": self.model.replace(rho_jump=share) for share in rho_jumps}
-        return self._smiles({case: self._legs(model) for case, model in models.items()})
+        return self._smiles({case: self._quotes(model) for case, model in models.items()})
 
     def loss_timing(self, powers: Iterable[float] = (0.25, 0.5, 1.0, 2.0, 4.0)) -> "Smiles":
         """Each tranche keeps its final expected loss, which builds up as these powers of time."""
@@ -64,9 +64,17 @@ class KouStudy:
         require(powers, lambda p: p > 0, "A power is {}. Give a number above 0.")
         weights = self._tranches.schedule.leg_weights(self._pool, self._rates)
         elapsed, cases = np.asarray(value.times) / self.maturity, {}
+        assert value.standard_error is not None
+
+        def quoted(final: Any, power: float) -> np.ndarray:
+            loss = jnp.asarray(np.outer(final, elapsed**power))
+            protection, annuity = weights.protection(loss), weights.annuity(loss)
+            return self._as_quoted(protection - _EQUITY_COUPON * annuity, protection / annuity)
+
         for power in powers:
-            loss = jnp.asarray(np.outer(value.expected_loss, elapsed**power))
-            cases[f"power {power:g}"] = weights.protection(loss), weights.annuity(loss)
+            quotes = quoted(value.expected_loss, power)
+            raised = quoted(value.expected_loss + value.standard_error.expected_loss, power)
+            cases[f"power {power:g}"] = quotes, raised - quotes
         return self._smiles(cases)
 
     def spread_groups(
@@ -84,7 +92,7 @@ class KouStudy:
             pair = self._balanced(low, counts)
             pool = self._quoted(np.repeat(pair, counts), self.size)
             label = f"spreads {1e4 * pair[0]:.4g}bp, {1e4 * pair[1]:.4g}bp"
-            cases[label] = self._legs(_TwoGroups(self.model), pool)
+            cases[label] = self._quotes(_TwoGroups(self.model), pool)
         return self._smiles(cases)
 
     def _balanced(self, low: float, counts: np.ndarray) -> np.ndarray:
@@ -107,7 +115,8 @@ class KouStudy:
 
     @property
     def _tranches(self) -> Tranches:
-        return Tranches(self.points[:-1], self.points[1:], self.maturity, convention="period-end")
+        ends = self.points[:-1], self.points[1:]
+        return Tranches(*ends, self.maturity, _EQUITY_COUPON, convention="period-end")
 
     @property
     def _pool(self) -> Pool:
@@ -120,30 +129,40 @@ class KouStudy:
     def _value(self, model: AbstractModel, pool: Pool) -> Valuation:
         return price(model, pool, self._tranches, self._rates, engine=self.engine)
 
-    def _legs(self, model: AbstractModel, pool: Pool | None = None) -> _Legs:
+    def _quotes(self, model: AbstractModel, pool: Pool | None = None) -> _Quotes:
         value = self._value(model, self._pool if pool is None else pool)
-        return value.protection, value.annuity
+        error = value.standard_error
+        assert error is not None
+        quotes, errors = (self._as_quoted(x.upfront, x.par_spread) for x in (value, error))
+        return quotes, errors
 
-    def _smiles(self, cases: Mapping[str, _Legs]) -> "Smiles":
-        market, implied = (self._pool, self._tranches, self._rates), {}
-        for case, legs in {"basic": self._legs(self.model), **cases}.items():
-            quotes = [
-                Terms(0.0, paid / annuity) if attach else _equity(paid, annuity)
-                for attach, paid, annuity in zip(self.points, *np.asarray(legs), strict=False)
-            ]
-            implied[case] = _invert(Gaussian(), *market, quotes, Options(free=("rho",)))
-        return Smiles(implied)
+    def _as_quoted(self, upfront: Any, spread: Any) -> np.ndarray:
+        return np.where(np.asarray(self.points[:-1]) > 0, spread, upfront)
+
+    def _implied(self, quotes: np.ndarray) -> ImpliedCorrelations:
+        terms = [
+            Terms(0.0, quote) if attach else Terms(quote, _EQUITY_COUPON)
+            for attach, quote in zip(self.points[:-1], quotes, strict=True)
+        ]
+        market = self._pool, self._tranches, self._rates
+        return _invert(Gaussian(), *market, terms, Options(free=("rho",)))
+
+    def _smiles(self, cases: Mapping[str, _Quotes]) -> "Smiles":
+        cases = {"basic": self._quotes(self.model), **cases}
+        implied = {case: self._implied(quotes) for case, (quotes, _) in cases.items()}
+        raised = {case: self._implied(quotes + errors) for case, (quotes, errors) in cases.items()}
+        return Smiles(implied, np.abs(Smiles(raised).correlation - Smiles(implied).correlation))
 
 
-def _equity(protection: float, annuity: float) -> Terms:
-    return Terms(protection - _EQUITY_COUPON * annuity, _EQUITY_COUPON)
-
-
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Smiles(Tabular):
-    """The `implied` correlations of each case of an experiment, the basic model first."""
+    """The `implied` correlations of each case of an experiment, the basic model first.
+
+    `standard_error` is how far each `correlation` moves with one standard error in its quote.
+    """
 
     implied: Mapping[str, ImpliedCorrelations]
+    standard_error: Float[np.ndarray, "case tranche"] | None = None
 
     @property
     def correlation(self) -> Float[np.ndarray, "case tranche"]:
@@ -153,9 +172,16 @@ class Smiles(Tabular):
 
     def _tables(self) -> Sequence[Table]:
         basic = self.implied["basic"]
-        labels = zip(tranche_labels(basic.attach, basic.detach), self.correlation.T, strict=True)
-        columns = [Column(label, values, "%", ".1f") for label, values in labels]
-        return [Table("Compound correlations", [Column("case", list(self.implied)), *columns])]
+        labels = tranche_labels(basic.attach, basic.detach)
+
+        def table(title: str, figures: np.ndarray, style: str) -> Table:
+            columns = [Column(k, v, "%", style) for k, v in zip(labels, figures.T, strict=True)]
+            return Table(title, [Column("case", list(self.implied)), *columns])
+
+        tables = [table("Compound correlations", self.correlation, ".1f")]
+        if self.standard_error is not None:
+            tables.append(table("Standard errors", self.standard_error, ".2g"))
+        return tables
 
 
 @final

@@ -97,6 +97,7 @@ def check_format(record: Any, path: PathLike, kind: str, newest: int) -> None:
 
 
 def write_fit(fit: Fit) -> Record:
+    noise = fit.standard_error
     return {
         **records.write_component(fit.model),
         "converged": fit.converged,
@@ -116,6 +117,7 @@ def write_fit(fit: Fit) -> Record:
         "fitted_index": list(map(str, fit.fitted_index)),
         "protection": write_numbers(fit.protection),
         "annuity": write_numbers(fit.annuity),
+        **({} if noise is None else {"standard_error": write_numbers(noise)}),
         "rates": records.write_rates(fit.rates),
         "market": records.write_market(fit.market),
         "pool": records.write_pool(fit.pool),
@@ -127,6 +129,7 @@ def read_fit(record: Record) -> Fit:
     model = records.read_value({key: record[key] for key in ("model", "parameters", "options")})
     engine, market = records.read_value(record["engine"]), records.read_market(record["market"])
     protection, annuity = (read_numbers(record[leg]) for leg in ("protection", "annuity"))
+    noise = read_numbers(record["standard_error"]) if "standard_error" in record else None
     day = datetime.date.fromisoformat
     spreads = {day(end): float(spread) for end, spread in record["index_spreads"].items()}
     fitted, constituents = tuple(map(day, record["fitted_index"])), record["constituents"]
@@ -137,6 +140,7 @@ def read_fit(record: Record) -> Fit:
         "market": len(market.dates) == 1,
         "protection": protection.shape == (len(market),) and np.isfinite(protection).all(),
         "annuity": annuity.shape == (len(market),) and np.isfinite(annuity).all(),
+        "standard_error": noise is None or (noise.shape == annuity.shape and (noise >= 0).all()),
         "fitted_index": set(fitted) <= spreads.keys(),
     }
     for key in (key for key, holds in sound.items() if not holds):
@@ -149,6 +153,7 @@ def read_fit(record: Record) -> Fit:
         convention=as_convention(expect(record["convention"], str)),
         protection=protection,
         annuity=annuity,
+        standard_error=noise,
         converged=expect(record["converged"], bool),
         objective=record["objective"],
         match_equity=expect(record["match_equity"], bool),

@@ -32,12 +32,18 @@ def choose_engine(
 
     `strikes[amount, point]` are the ends of the layers that it will be asked about, if known.
     """
-    engine = named_engine(engine)
-    if not (isinstance(engine, MonteCarlo) or is_simulated(model)):
-        return _given_scenarios(engine, model, pool, strikes)
-    simulation = engine if isinstance(engine, MonteCarlo) else MonteCarlo(conditional=engine)  # type: ignore[arg-type]
+    if (simulation := as_simulation(engine, model)) is None:
+        return _given_scenarios(named_engine(engine), model, pool, strikes)
     conditional = _given_scenarios(simulation.conditional, model, pool, strikes)
     return dataclasses.replace(simulation, conditional=conditional)
+
+
+def as_simulation(engine: AbstractEngine | str | None, model: AbstractModel) -> MonteCarlo | None:
+    """The simulation that prices `model`, if the engine or the model calls for one."""
+    engine = named_engine(engine)
+    if isinstance(engine, MonteCarlo):
+        return engine
+    return MonteCarlo(conditional=engine) if is_simulated(model) else None  # type: ignore[arg-type]
 
 
 def _given_scenarios(

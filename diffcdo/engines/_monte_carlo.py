@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -49,7 +49,6 @@ def _as_paths(paths: Any) -> int | None:
     raise InputError(f"paths is {paths!r}. Give a number from {_FEWEST_PATHS} to {_MOST_PATHS:,}.")
 
 
-@final
 class MonteCarlo(AbstractEngine):
     """Simulates the common factors, and computes the loss given them exactly.
 

@@ -18,9 +18,9 @@ from .._core.module import Module
 from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import Binomial, Recursion
-from ..engines._monte_carlo import standard_error
-from ..engines._samplers import without_recovery
+from ..engines import Binomial, MonteCarlo, Recursion
+from ..engines._monte_carlo import per_unit_weight, standard_error
+from ..engines._samplers import sampler_for, without_recovery
 from ..market import DiscountCurve, Pool
 from ..market._dates import DateLike
 from ..market._discount import require_curve
@@ -32,7 +32,6 @@ from ..models._structural._base import AbstractStructuralModel
 from ._distribution import require_scenarios
 from ._pricer import make_request
 
-_BATCHES = 16
 _INSTANT = 1e-3  # the share of a period over which the rates of default are measured
 
 
@@ -42,7 +41,7 @@ class BasketValuation(Tabular, Module):
 
     `upfront` is clean. `probability` is the chance that the rank is reached by maturity. Past
     defaults count: after `defaulted` of them, the first rank left is the next. A simulated model
-    sets `par_spread_error` and `upfront_error`: standard errors, which err on the high side.
+    sets `par_spread_error` and `upfront_error`: standard errors.
     """
 
     upfront: Float[Array, " rank"]
@@ -85,19 +84,21 @@ def basket(
     date: DateLike | None = None,
     convention: str | None = None,
     frequency: int = 4,
+    engine: MonteCarlo | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> BasketValuation:
     """Price the nth-to-default swap of every rank. Works under `jit`, `grad` and `vmap`.
 
     A swap pays the loss of the name that defaults nth, and its premium stops then. `frequency`
-    is the number of premiums a year, which under `isda` is always 4. A simulated model is priced
-    on a fixed sample, which grows with the resolution.
+    is the number of premiums a year, which under `isda` is always 4. `engine` gives a simulated
+    model its key and paths; other models are exact.
     """
     require_x64()
     make_room()
     require_scenarios(model, "law of the number of defaults")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.01, size=10)")
     require_curve(rates)
+    engine = _simulation(engine, model)
     coupon = as_float(coupon, "coupon")
     message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
     require(coupon, lambda c: (c >= 0) & (c < 10), message)
@@ -110,7 +111,7 @@ def basket(
         warn("The pool's notionals differ, but a basket covers each name for the same amount.")
     hazards = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
     equal = dataclasses.replace(hazards, notional=1.0)
-    value, miss = _value(model, equal, _paid(schedule, frequency), coupon, rates, settings)
+    value, miss = _value(model, equal, _paid(schedule, frequency), coupon, rates, engine, settings)
     if (known := concrete(miss)) is not None:
         if not np.isfinite(known):
             raise NoSolutionError(f"{model} gives no finite price on this pool. Check the inputs.")
@@ -120,6 +121,19 @@ def basket(
                 f"{known:.1e}. Raise the resolution."
             )
     return dataclasses.replace(value, defaulted=len(pool.defaulted))
+
+
+def _simulation(engine: Any, model: AbstractModel) -> MonteCarlo | None:
+    if engine is None:
+        return MonteCarlo() if model.simulated else None
+    if not model.simulated:
+        raise InputError(
+            f"A basket under {model.name} is exact. Leave out `engine` (--seed and --paths)."
+        )
+    require_type(engine, MonteCarlo, "engine", "diffcdo.engines.MonteCarlo(key=1)")
+    if engine.conditional is not None:
+        raise InputError("A basket counts defaults exactly. Leave out the engine's `conditional`.")
+    return engine
 
 
 def _paid(schedule: Schedule, frequency: int) -> Schedule:
@@ -152,15 +166,34 @@ def _value(
     schedule: Schedule,
     coupon: Array,
     rates: DiscountCurve,
+    engine: MonteCarlo | None,
     settings: Settings,
 ) -> tuple[BasketValuation, Array]:
     request = make_request(model, pool, schedule.times, rates, settings)
-    scenarios = model.scenarios(request)
-    reached = _reached(scenarios.weights, scenarios.probability, request)
+    varied = pool.recovery.ndim or model.has_random_recovery
+
+    def measured(scenarios: Scenarios) -> tuple[Array, Array | None]:
+        flows = _flows(model, scenarios, request) if varied else None
+        return _reached(scenarios.weights, scenarios.probability, request), flows
+
+    batches = None
+    if engine is None:
+        reached, flows = measured(model.scenarios(request))
+    else:
+        sampler = sampler_for(model, request)
+
+        def measure(uniforms: Array, _: Any) -> tuple[Any, Array]:
+            drawn = sampler.draw(uniforms)
+            drawn = dataclasses.replace(drawn, weights=drawn.weights / len(uniforms))
+            return measured(drawn), drawn.weights.sum(axis=1)
+
+        (sums, flows), mass = engine.batches(
+            measure, sampler.dimension, sampler.width, sampler.paths
+        )
+        batches = per_unit_weight(sums, mass)
+        reached, flows = jax.tree.map(lambda x: x.mean(axis=0), (batches, flows))
     miss = reached.mean(axis=0) - request.default_probability.mean(axis=1)
-    payout = 1 - pool.recovery
-    if pool.recovery.ndim or model.has_random_recovery:
-        payout = _payouts(model, scenarios, request)
+    payout = 1 - pool.recovery if flows is None else _payouts(flows, 1 - pool.recovery.mean())
     assert request.pool is not None
     weights = schedule.leg_weights(request.pool, rates)
 
@@ -172,18 +205,10 @@ def _value(
         accrued = coupon * schedule.accrued[0]
         return BasketValuation(*figures, loss[:, -1], reached[:, -1], coupon, accrued)
 
-    def of_batch(mass: Array, probability: Array) -> BasketValuation:
-        return valued(_reached(mass / mass.sum(axis=1, keepdims=True), probability, request))
-
     value = valued(reached)
-    if model.simulated:
-        parts = (scenarios.weights, scenarios.probability)
-        batches = jax.vmap(of_batch, 1)(
-            *(x.reshape(len(x), _BATCHES, -1, *x.shape[2:]) for x in parts)
-        )
-        errors = {
-            f"{k}_error": standard_error(getattr(batches, k)) for k in ("par_spread", "upfront")
-        }
+    if batches is not None:
+        each = jax.vmap(valued)(batches)
+        errors = {f"{k}_error": standard_error(getattr(each, k)) for k in ("par_spread", "upfront")}
         value = dataclasses.replace(value, **errors)
     return value, jax.lax.stop_gradient(jnp.abs(miss).max() + 0 * value.protection.sum())
 
@@ -197,10 +222,10 @@ def _reached(weights: Array, probability: Array, request: Request) -> Float[Arra
     return jnp.cumsum(mass[:, :0:-1], axis=1)[:, ::-1].T
 
 
-def _payouts(
+def _flows(
     model: AbstractScenarioModel, scenarios: Scenarios, request: Request
-) -> Float[Array, "rank date"]:
-    """The mean loss of the name that defaults nth, if that happens in each period.
+) -> Float[Array, "2 rank date"]:
+    """The rate at which each rank is reached in each period, and the rate of its losses.
 
     Given the scenario, name i is nth at its own rate of default times the chance that n - 1
     others have gone, and that chance is the slope of P(n or more) in its probability.
@@ -226,10 +251,15 @@ def _payouts(
             1
         ]
 
-    defaults, paid = jax.vmap(flow)(jnp.stack([rate, loss_rate]))
+    return jax.vmap(flow)(jnp.stack([rate, loss_rate]))
+
+
+def _payouts(flows: Float[Array, "2 rank date"], usual: Array) -> Float[Array, "rank date"]:
+    """The mean loss of the name that defaults nth, if that happens in each period."""
+    defaults, paid = flows
     # A rank that is out of reach in a period has no payout to speak of.
     seen = defaults > 1e-12 * defaults.max(axis=0, keepdims=True) + 1e-100
-    return jnp.where(seen, paid / jnp.where(seen, defaults, 1.0), fixed.mean())
+    return jnp.where(seen, paid / jnp.where(seen, defaults, 1.0), usual)
 
 
 def _around_midpoints(request: Request) -> Request:

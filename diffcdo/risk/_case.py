@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from .._core.errors import DiffcdoError, warn
 from .._core.settings import Settings
 from ..engines import AbstractEngine
+from ..engines._replicates import replicate_engine
 from ..market import DiscountCurve, Pool
 from ..market._arrays import namespace, numbers
 from ..market._dates import Tenor
@@ -64,6 +65,13 @@ class Case:
     def with_inputs(self, pool: Pool, tranches: Tranches | None = None) -> Self:
         tranches = self.tranches if tranches is None else tranches
         return self.build(self.model, pool, tranches, self.rates, self.engine, self.pricer.settings)
+
+    def replicate(self, number: Any) -> Self:
+        """The same inputs on an independent share of the simulation's paths."""
+        engine, settings = replicate_engine(self.engine, self.model, number), self.pricer.settings
+        pricer = Pricer.plan(self.model, self.pool, self.tranches, engine=engine, settings=settings)
+        value = run_pricer(pricer, self.model, self.pool, self.rates)
+        return dataclasses.replace(self, pricer=pricer, engine=engine, value=value)
 
     @property
     def curves(self) -> int:

@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any, final
 
 import jax
@@ -12,9 +13,11 @@ from jaxtyping import Array, Float
 
 from .._core.checks import concrete, require_type
 from .._core.errors import InputError, NoSolutionError
+from .._core.replicates import error_tables, errors_in, with_errors
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Table, Tabular
 from ..engines import AbstractEngine
+from ..engines._replicates import replicated
 from ..market import Book, DiscountCurve, Pool
 from ..market._bootstrap import Pillars
 from ..market._dates import DateLike
@@ -38,6 +41,12 @@ class Explanation(Tabular):
     terms: dict[str, Float[np.ndarray, " tranche"]]
     total: Float[np.ndarray, " tranche"]
     trades: Trades
+    replicates: "tuple[Explanation, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, "terms", "residual", "total")
 
     @property
     def residual(self) -> Float[np.ndarray, " tranche"]:
@@ -48,12 +57,15 @@ class Explanation(Tabular):
 
     def for_file(self) -> Table:
         """The table for `write_table`, with the unit and sign in its column heads."""
-        return with_units(self._tables()[0], self.trades.unit)
+        return with_units(with_errors(self, Explanation._table), self.trades.unit)
 
     def _tables(self) -> Sequence[Table]:
+        return [self._table(), *error_tables(self.replicates, Explanation._table)]
+
+    def _table(self) -> Table:
         rows = {**self.terms, "residual": self.residual, "total": self.total}
         gains = np.stack(list(rows.values()), axis=1)
-        return [self.trades.table("Change in value", "cause", list(rows), gains)]
+        return self.trades.table("Change in value", "cause", list(rows), gains)
 
 
 def explain(
@@ -91,9 +103,17 @@ def explain(
     ):
         raise InputError(f"{new_model} is not {model} with other values. Give the same model.")
 
+    def replicate(number: int) -> Explanation:
+        return _explained(old.replicate(number), new.replicate(number), trades, days)
+
+    whole = _explained(old, new, trades, days)
+    return dataclasses.replace(whole, replicates=replicated(replicate, engine, model))
+
+
+def _explained(old: Case, new: Case, trades: Trades, days: int) -> Explanation:
     survivors = _survivors(old.given, new.given)
     defaulted = old if survivors is old.given else old.with_inputs(survivors)
-    aged = defaulted.with_inputs(survivors, later) if days else defaulted
+    aged = defaulted.with_inputs(survivors, new.tranches) if days else defaulted
 
     def gain(case: Case) -> np.ndarray:
         lost = (old.pool.realised_loss, case.pool.realised_loss)
@@ -104,7 +124,9 @@ def explain(
     terms = {"defaults": gain(defaulted), "time": gain(aged) - gain(defaulted)}
     terms |= {cause: left * term for cause, term in _taylor_terms(aged, new).items()}
     if not np.isfinite(list(terms.values())).all():
-        raise NoSolutionError(f"{model} has no finite derivatives here. Move it off its bounds.")
+        raise NoSolutionError(
+            f"{old.model} has no finite derivatives here. Move it off its bounds."
+        )
     *sized, total = (
         np.asarray(trades.sized(x, old.value.outstanding)) for x in (*terms.values(), gain(new))
     )

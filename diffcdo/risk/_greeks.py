@@ -14,6 +14,7 @@ from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import FFT, AbstractEngine, Binomial, Recursion
 from ..engines._leave_one_out import LeaveOneOut
+from ..engines._replicates import replicated
 from ..market import Book, DiscountCurve, Pool
 from ..market._arrays import as_leaf, namespace, numbers
 from ..market._dates import DAYS_A_YEAR, DateLike, maturity_label
@@ -65,6 +66,26 @@ def greeks(
         pillars = case.given.pillars(date=tranches.date, convention=tranches.convention)
         full = bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
         moves = quoted_moves(pillars, case.given.unlabelled(), rates, full=full)
+
+    def on(case: Case) -> Greeks:
+        found = _figures(case, coupon, moves, wanted)
+        found = jax.tree.map(lambda x: as_leaf(trades.sized(x, case.value.outstanding)), found)
+        return Greeks(
+            value=case.value,
+            trades=trades,
+            names=pool.names or tuple(str(position + 1) for position in pool.positions),
+            tenors=tuple(map(maturity_label, case.given.tenors or ())) if quoted else ("maturity",),
+            index_coupon=coupon,
+            **found,
+        )
+
+    whole, traced = on(case), concrete(case.value.upfront) is None
+    replicates = replicated(lambda i: on(case.replicate(i)), engine, model, traced=traced)
+    return dataclasses.replace(whole, replicates=replicates)
+
+
+def _figures(case: Case, coupon: Array, moves: Moves | None, wanted: set[str]) -> dict[str, Any]:
+    tranches, quoted = case.tranches, case.given.spreads is not None
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
     if len(groups) == 1:
         found = _of_group(case, case.pricer, coupon, moves, wanted)
@@ -85,18 +106,10 @@ def greeks(
     for name, figure in found.items():
         if is_finite(figure) is False:
             raise NoSolutionError(
-                f"{model} has no finite {name} on this pool. Move the parameters away from the "
-                "edge of their domain, or leave that figure out with `include`."
+                f"{case.model} has no finite {name} on this pool. Move the parameters away from "
+                "the edge of their domain, or leave that figure out with `include`."
             )
-    found = jax.tree.map(lambda x: as_leaf(trades.sized(x, case.value.outstanding)), found)
-    return Greeks(
-        value=case.value,
-        trades=trades,
-        names=pool.names or tuple(str(position + 1) for position in pool.positions),
-        tenors=tuple(map(maturity_label, case.given.tenors or ())) if quoted else ("maturity",),
-        index_coupon=coupon,
-        **found,
-    )
+    return found
 
 
 def _wanted(include: str | Iterable[str] | None) -> set[str]:

@@ -16,6 +16,7 @@ from .._core.checks import as_float, require
 from .._core.errors import InputError, unknown_name, warn
 from .._core.executor import in_order
 from .._core.module import Module
+from .._core.replicates import SUFFIX
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine
@@ -56,6 +57,7 @@ class Grid(Tabular):
     protection: Float[np.ndarray, "*axes tranche"]
     annuity: Float[np.ndarray, "*axes tranche"]
     expected_loss: Float[np.ndarray, "*axes tranche"]
+    standard_error: "Grid | None" = None
 
     def to_frame(self) -> Any:
         """One row for each point and tranche, indexed by the axes, in decimals."""
@@ -79,6 +81,9 @@ class Grid(Tabular):
         )
         for name, unit in zip(FIGURES, ("%", "bp", "%", "", "%"), strict=True):
             columns.append(Column(name, getattr(self, name).ravel()[:rows], unit, ".3f"))
+        if self.standard_error is not None:
+            errors = self.standard_error._table(rows).columns[-len(FIGURES) :]
+            columns += [dataclasses.replace(c, key=c.key + SUFFIX, format=".2g") for c in errors]
         hidden = self.upfront.size - rows
         notes = [f"{hidden} more rows: see to_frame()."] if hidden else []
         return Table("Value to the protection buyer over a grid", columns, notes)
@@ -136,13 +141,19 @@ def grid(
     figures, errors = zip(*in_order(task, tasks, label="Pricing", client=client), strict=True)
     figures = np.concatenate(figures)
     _report(points, tuple(axes), figures, np.concatenate(errors))
-    named = {name: figures[:, i].reshape(*shape, -1) for i, name in enumerate(FIGURES)}
-    return Grid(axes, np.asarray(tranches.attach), np.asarray(tranches.detach), **named)
+
+    def of(stacked: np.ndarray, error: Grid | None = None) -> Grid:
+        named: Any = {name: stacked[:, i].reshape(*shape, -1) for i, name in enumerate(FIGURES)}
+        ends = np.asarray(tranches.attach), np.asarray(tranches.detach)
+        return Grid(axes, *ends, **named, standard_error=error)
+
+    noise = figures[:, len(FIGURES) :]
+    return of(figures, of(noise) if noise.size else None)
 
 
 @final
 class _Surface(Module):
-    """The figures as a function of the values of `names`."""
+    """The figures, then any standard errors, as a function of the values of `names`."""
 
     pricer: Pricer
     model: AbstractModel
@@ -151,7 +162,9 @@ class _Surface(Module):
     pillars: Pillars | None
     names: tuple[str, ...] = eqx.field(static=True)
 
-    def __call__(self, point: Float[Array, " axis"]) -> tuple[Float[Array, "5 tranche"], Array]:
+    def __call__(
+        self, point: Float[Array, " axis"]
+    ) -> tuple[Float[Array, "figure tranche"], Array]:
         at = dict(zip(self.names, point, strict=True))
         own = self.model.parameters
         model = self.model.replace(
@@ -168,7 +181,8 @@ class _Surface(Module):
         pool = pool.scaled(at["spread_multiple"]) if "spread_multiple" in at else pool
         pool = pool if self.pillars is None else pool.bootstrap_on(self.pillars, rates)
         value = self.pricer(model, pool, rates)
-        figures = jnp.stack([getattr(value, name) for name in FIGURES])
+        found = [part for part in (value, value.standard_error) if part is not None]
+        figures = jnp.stack([getattr(part, name) for part in found for name in FIGURES])
         error = value.mean_error * (value.standard_error is None)
         return jnp.where(_is_defined(model), figures, jnp.nan), error
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, final
 
 import jax
@@ -12,9 +13,11 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, require, require_type
 from .._core.errors import InputError, NoSolutionError, warn
+from .._core.replicates import error_tables, errors_in, with_errors
 from .._core.tables import Column, Table, Tabular
 from ..calibration import Fit
 from ..calibration._diagnostics import index_label
+from ..engines._replicates import TOO_NOISY, replicate_engine, replicated
 from ..market import Book, Pool
 from ..models import AbstractModel, BaseCorrelation
 from ..products import Tranches, map_base_correlation
@@ -47,17 +50,23 @@ class MarketRisk(Tabular):
     hedge: Float[np.ndarray, "price instrument"]
     in_money: bool = False
     notes: tuple[str, ...] = ()
+    replicates: "tuple[MarketRisk, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, "sensitivity", "hedge")
 
     def __repr__(self) -> str:
         return str(self)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each price and instrument, in decimals."""
-        return self._tables()[0].frame().set_index("instrument", append=True)
+        return with_errors(self, MarketRisk._table).frame().set_index("instrument", append=True)
 
     def for_file(self) -> Table:
         """The table for `write_table`, with each figure's unit and sign in its column head."""
-        table = self._tables()[0]
+        table = with_errors(self, MarketRisk._table)
         amount = "in money" if self.in_money else "per unit notional bought"
         units = {"sensitivity": f"gain {amount} per +1", "hedge": f"protection to sell {amount}"}
         columns = [
@@ -67,6 +76,9 @@ class MarketRisk(Tabular):
         return dataclasses.replace(table, columns=columns)
 
     def _tables(self) -> Sequence[Table]:
+        return [self._table(), *error_tables(self.replicates, MarketRisk._table)]
+
+    def _table(self) -> Table:
         labels, figures = list(self.labels), np.stack([self.sensitivity, self.hedge])
         if self.in_money:
             labels.append("total")
@@ -80,7 +92,7 @@ class MarketRisk(Tabular):
             Column("hedge", figures[1].ravel(), "", style, "protection to sell"),
         ]
         amount = "in money" if self.in_money else "per unit of notional bought"
-        return [Table(f"Market-implied risk, {amount}", columns, self.notes)]
+        return Table(f"Market-implied risk, {amount}", columns, self.notes)
 
 
 def market_risk(
@@ -105,9 +117,35 @@ def market_risk(
     if index_coupon is not None:
         message = "index_coupon is {}. Give a decimal: 100bp is 0.01."
         require(as_float(index_coupon, "index_coupon"), lambda c: (c >= 0) & (c < 1), message)
+    own = fit.engine if pool is None else None  # the index's engine may not suit another pool
+
+    def replicate(number: int) -> MarketRisk:
+        fitted, priced = (replicate_engine(e, fit.model, number) for e in (fit.engine, own))
+        share = dataclasses.replace(fit, engine=fitted)
+        # A sixteenth of the paths is four times as noisy, and five such errors are allowed.
+        noise = 0.0 if fit.standard_error is None else 20 * float(fit.standard_error.max())
+        return _risk(share, tranches, pool, priced, mapping, index_coupon, noise)
+
+    whole = _risk(fit, tranches, pool, own, mapping, index_coupon)
+    try:
+        return dataclasses.replace(whole, replicates=replicated(replicate, fit.engine, fit.model))
+    except NoSolutionError:
+        warn(TOO_NOISY)
+        return dataclasses.replace(whole, notes=(*whole.notes, TOO_NOISY))
+
+
+def _risk(
+    fit: Fit,
+    tranches: Tranches | Book | Price,
+    pool: Pool | None,
+    engine: Any,
+    mapping: Any,
+    index_coupon: float | None,
+    noise: float = 0.0,
+) -> MarketRisk:
     fitted = Fitted.of(fit)
-    price_slopes, trades = _price(fit, fitted.chain, tranches, pool, mapping)
-    optimum, notes = _optimum(fit, fitted)
+    price_slopes, trades = _price(fit, fitted.chain, tranches, pool, engine, mapping)
+    optimum, notes = _optimum(fit, fitted, noise)
 
     quotes, point = fit.market.quotes, optimum.point
     ends = [end for end in fit.index_spreads if end not in fit.fitted_index]
@@ -146,7 +184,12 @@ def market_risk(
 
 
 def _price(
-    fit: Fit, chain: Chain, tranches: Tranches | Book | Price, pool: Pool | None, mapping: Any
+    fit: Fit,
+    chain: Chain,
+    tranches: Tranches | Book | Price,
+    pool: Pool | None,
+    engine: Any,
+    mapping: Any,
 ) -> tuple[Callable[[np.ndarray], np.ndarray], Trades | None]:
     """The prices' derivative at a point, and the trades if that is what they are."""
     if mapping is not None and (pool is None or not isinstance(fit.model, BaseCorrelation)):
@@ -159,7 +202,6 @@ def _price(
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
     contracts, trades = as_trades(tranches, *terms)
     priced = fit.pool if pool is None else pool
-    engine = fit.engine if pool is None else None
     case = Case.build(fit.model, priced, contracts, fit.rates, engine, fit.settings).checked()
 
     def sized_slopes(point: np.ndarray) -> np.ndarray:
@@ -185,9 +227,10 @@ def _upfront_slopes(
     return jax.jacfwd(upfront)(point)
 
 
-def _optimum(fit: Fit, fitted: Fitted) -> tuple[Optimum, list[str]]:
+def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]]:
     """The optimum, holding as few unidentified parameters as will do, and what to know of it."""
-    conditions, free, doubts = fitted.conditions, fitted.free.copy(), []
+    conditions = dataclasses.replace(fitted.conditions, noise=noise)
+    free, doubts = fitted.free.copy(), []
     objective, labels = conditions.objective, np.array(fitted.labels)
     first = conditions.expand(conditions.start, False)
     counted = objective.weights > 0

@@ -1,7 +1,7 @@
 """How far a tranche's value depends on the choice of model."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, final
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..market import Pool
 from ..market._dates import maturity_label
 from ..market._quotes import bounded
 from ..models import BaseCorrelation
-from ..products import Tranches, price
+from ..products import Tranches, Uncertainty, price
 from ._model_risk_range import allowed_range, with_equal_names
 
 Vector = Float[np.ndarray, " tranche"]
@@ -29,6 +29,7 @@ class ModelRisk(Tabular):
 
     `lowest` and `highest` are the extreme upfronts among all mixtures of scenarios that meet the
     quotes, each band wider by `widening` where none did. They are NaN on a bespoke pool.
+    `standard_error` has those of each simulated model's prices, by its name.
     """
 
     tranches: Tranches
@@ -40,18 +41,24 @@ class ModelRisk(Tabular):
     highest: Vector
     widening: float
     notes: tuple[str, ...]
+    standard_error: Mapping[str, Uncertainty] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `diffcdo model-risk --json` prints. None stands for no value."""
 
         def row(i: int) -> dict[str, Any]:
             ends = {"lowest": self.lowest[i], "highest": self.highest[i]}
+            errors = {
+                key: {name: float(getattr(e, key)[i]) for name, e in self.standard_error.items()}
+                for key in ("upfront", "par_spread")
+            }
             return {
                 **{k: float(getattr(self.tranches, k)[i]) for k in ("attach", "detach", "coupon")},
                 "maturity": maturity_label(self.tranches.maturity[i]),
                 "upfront": dict(zip(self.models, self.upfront[:, i].tolist(), strict=True)),
                 "par_spread": dict(zip(self.models, self.par_spread[:, i].tolist(), strict=True)),
                 **{key: float(end) if np.isfinite(end) else None for key, end in ends.items()},
+                **({"standard_error": errors} if self.standard_error else {}),
             }
 
         return {
@@ -70,6 +77,7 @@ class ModelRisk(Tabular):
             ends = map(maturity_label, self.tranches.maturity)
             labels = [f"{label} {end}" for label, end in zip(labels, ends, strict=True)]
         rows = dict(zip(self.models, self.upfront, strict=True))
+        rows |= {f"{k}, standard error": e.upfront for k, e in self.standard_error.items()}
         if np.isfinite(self.lowest).all():
             rows |= {"lowest allowed": self.lowest, "highest allowed": self.highest}
         errors = [*self.mae.tolist(), *[None] * (len(rows) - len(self.models))]
@@ -134,6 +142,11 @@ def model_risk(
         highest=highest,
         widening=widening,
         notes=tuple(notes),
+        standard_error={
+            fit.model.name: value.standard_error
+            for fit, value in zip(good, values, strict=True)
+            if value.standard_error is not None
+        },
     )
 
 

@@ -45,12 +45,14 @@ class Conditions:
     """A fit near its optimum. `expand(point, curved)` may skip the costly bends if not `curved`.
 
     `per_upfront` is the change in each of the last inputs that is worth one unit of upfront.
+    `noise` is how far, in upfront, other paths than the fit's may put the prices from its own.
     """
 
     expand: Callable[[np.ndarray, bool], Expansion]
     objective: Objective
     start: Float[np.ndarray, " unknown"]
     per_upfront: Float[np.ndarray, " quote"]
+    noise: float = 0.0
 
     def solve(self, free: Bool[np.ndarray, " unknown"]) -> Optimum | None:
         """The regular optimum in the `free` unknowns next to `start`, if there is one."""
@@ -66,7 +68,7 @@ class Conditions:
             return
         others = np.flatnonzero(~exact & (self.objective.weights > 0))
         others = others[np.argsort(np.abs(first.errors[others]), kind="stable")]
-        others = others[np.abs(first.errors[others]) < _SAME_FIT]
+        others = others[np.abs(first.errors[others]) < _SAME_FIT + self.noise]
         for count in reversed(range(min(unknowns - exact.sum(), others.size) + 1)):
             for chosen in itertools.combinations(others[: count + 1], count):
                 yield exact | np.isin(np.arange(exact.size), chosen)
@@ -103,7 +105,7 @@ class Conditions:
         curvatures = np.linalg.eigvalsh(along_kinks @ hessian[np.ix_(moved, moved)] @ along_kinks.T)
         regular = (
             (curvatures > 0).all()
-            and np.abs(here.upfront - first.upfront).max() < _SAME_FIT
+            and np.abs(here.upfront - first.upfront).max() < _SAME_FIT + self.noise
             and (np.abs(response[:, point.size :] * self.per_upfront) < _LARGEST_RESPONSE).all()
             and (not self.objective.absolute or self._off_kinks(here, first, matched, multipliers))
         )

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, final
 
 import equinox as eqx
@@ -10,6 +11,7 @@ from jaxtyping import Array, Float
 
 from .._core.errors import InputError, unknown_name
 from .._core.module import Module
+from .._core.replicates import SUFFIX, error_tables, errors_in, with_errors
 from .._core.tables import Column, Table, Tabular
 from ..products import Valuation
 from ._trades import Trades
@@ -78,13 +80,19 @@ class Greeks(Tabular, Module):
     ir01: Float[Array, " tranche"] | None = None
     theta: Float[Array, " tranche"] | None = None
     carry: Float[Array, " tranche"] | None = None
+    replicates: "tuple[Greeks, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, *FIGURES)
 
     def to_frame(self, by: By = "tranche") -> "pd.DataFrame":
         """The figures of each tranche, or each of its names, tenors or parameters, in decimals.
 
         `frame.attrs["units"]` gives each column's unit and sign.
         """
-        table = self._table(by)
+        table = with_errors(self, lambda greeks: greeks._table(by))
         labels = [column.key for column in table.columns if column.heading is None]
         frame = table.frame().reset_index().set_index(labels)
         frame.attrs["units"] = {key: self._unit(key) for key in frame.columns}
@@ -92,7 +100,7 @@ class Greeks(Tabular, Module):
 
     def for_file(self, by: By = "tranche") -> Table:
         """That table for `write_table`, with each figure's unit and sign in its column head."""
-        table = self._table(by)
+        table = with_errors(self, lambda greeks: greeks._table(by))
         columns = [
             c if c.heading is None else dataclasses.replace(c, key=f"{c.key} ({self._unit(c.key)})")
             for c in table.columns
@@ -100,7 +108,7 @@ class Greeks(Tabular, Module):
         return dataclasses.replace(table, columns=columns)
 
     def _unit(self, key: str) -> str:
-        meaning = _MEANINGS.get(key, _UPFRONT)
+        meaning = _MEANINGS.get(key.removesuffix(SUFFIX), _UPFRONT)
         if meaning is _UPFRONT:
             return self.trades.unit.replace("gain", "clean value")
         if meaning.gain:
@@ -162,6 +170,7 @@ class Greeks(Tabular, Module):
             which = "its tranche's coupon" if len(coupons) > 1 else next(iter(coupons))
             notes.append(f"The index of a delta has its tranche's maturity, and pays {which}.")
         tables = [dataclasses.replace(self._table("tranche"), notes=notes)]
+        tables += error_tables(self.replicates, lambda greeks: greeks._table("tranche"))
         axes, figures = self._figures("parameter")
         for slopes in figures.values():
             tables.append(self._largest("Per +1 in a parameter", "parameter", axes, slopes))

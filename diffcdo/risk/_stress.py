@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, final
 
 import jax
@@ -11,9 +12,11 @@ from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require
 from .._core.errors import DiffcdoError, InputError, unknown_name, warn
+from .._core.replicates import error_tables, errors_in, with_errors
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Table, Tabular
 from ..engines import AbstractEngine
+from ..engines._replicates import replicated
 from ..market import Book, DiscountCurve, Pool
 from ..market._dates import DateLike
 from ..market._pool_checks import positions_of
@@ -43,16 +46,25 @@ class Stress(Tabular):
     gain: Float[np.ndarray, "tranche scenario"]
     trades: Trades
     notes: tuple[str, ...] = ()
+    replicates: "tuple[Stress, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """Its `gain` is that of the gain, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, "gain")
 
     def __repr__(self) -> str:
         return str(self)
 
     def for_file(self) -> Table:
         """The table for `write_table`, with the unit and sign in its column heads."""
-        return with_units(self._tables()[0], self.trades.unit)
+        return with_units(with_errors(self, Stress._table), self.trades.unit)
 
     def _tables(self) -> Sequence[Table]:
-        return [self.trades.table("Stress", "scenario", self.scenarios, self.gain, self.notes)]
+        return [self._table(), *error_tables(self.replicates, Stress._table)]
+
+    def _table(self) -> Table:
+        return self.trades.table("Stress", "scenario", self.scenarios, self.gain, self.notes)
 
 
 def stress(
@@ -91,21 +103,29 @@ def stress(
     message = f"defaults has {{}}. Give whole numbers of names, from 1 to {len(first)}."
     require(counts, lambda k: (k == np.round(k)) & (k >= 1) & (k <= len(first)), message)
 
-    kind = "hazards" if case.given.spreads is None else "spreads"
-    markets = {f"{kind} x{m:g}": functools.partial(_scaled, case, m) for m in multiples}
-    markets |= {label: functools.partial(_shifted, case, shift) for label, shift in shifts.items()}
-    gains, notes = _market_gains(case, markets)
     names = {f"{k:g} default{'s' * bool(k > 1)}": first[: int(k)] for k in counts}
-    gains |= _default_gains(case, names)
-    if not gains:
-        raise InputError("There is no scenario. Give a multiple, a shift or a number of defaults.")
-    for note in notes:
-        warn(note)
-    if names and pool.names and not case.symmetric:
-        shown = ", ".join(pool.names[i] for i in first[: min(int(counts.max()), 5)])
-        notes.append(f"The first to default: {shown}.")
-    gain = trades.sized(np.stack(list(gains.values()), axis=1), case.value.outstanding)
-    return Stress(tuple(gains), np.asarray(gain), trades, tuple(notes))
+
+    def on(case: Case) -> Stress:
+        kind = "hazards" if case.given.spreads is None else "spreads"
+        markets = {f"{kind} x{m:g}": functools.partial(_scaled, case, m) for m in multiples}
+        markets |= {k: functools.partial(_shifted, case, shift) for k, shift in shifts.items()}
+        gains, notes = _market_gains(case, markets)
+        gains |= _default_gains(case, names)
+        if not gains:
+            raise InputError(
+                "There is no scenario. Give a multiple, a shift or a number of defaults."
+            )
+        for note in notes:
+            warn(note)
+        if names and pool.names and not case.symmetric:
+            shown = ", ".join(pool.names[i] for i in first[: min(int(counts.max()), 5)])
+            notes.append(f"The first to default: {shown}.")
+        gain = trades.sized(np.stack(list(gains.values()), axis=1), case.value.outstanding)
+        return Stress(tuple(gains), np.asarray(gain), trades, tuple(notes))
+
+    return dataclasses.replace(
+        on(case), replicates=replicated(lambda i: on(case.replicate(i)), engine, model)
+    )
 
 
 def _numbers(values: Any, what: str) -> np.ndarray:

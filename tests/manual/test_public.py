@@ -17,8 +17,10 @@ pytestmark = pytest.mark.xdist_group("manual")
 RECORD = ROOT / "tests" / "data" / "public.txt"
 MORE_COMMANDS = [
     "check made-up-pool",
-    "basket --model first-passage --hazard 1% --names 2 --maturity 6m --rate 3%",
+    "basket --model first-passage --hazard 1% --names 2 --maturity 6m --rate 3% --seed 1",
     "price --model gaussian --hazard 1% --rate 3% --tranches 0-3 --maturity 1y --engine mc",
+    "risk --model gaussian --hazard 1% --rate 3% --book book.csv --engine mc --paths 64 "
+    "--greeks carry --spread-multiples 2",
     "risk --fit fit.json --tranches 4-8 --maturity 2013-06-20 --greeks carry --market-risk",
     "risk --model gaussian --hazard 1.5% --rate 3% --book book.csv",
 ]

@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import mpmath
 import numpy as np
@@ -90,3 +92,6 @@ def test_the_four_experiments():
     assert groups.correlation[2, 0] < basic[0]
     np.testing.assert_allclose(groups.correlation[1], basic, atol=1e-6)
     assert "spreads 45bp, 45bp" in str(groups)
+    again = dataclasses.replace(study, engine=dc.engines.MonteCarlo(1, 1024)).own_jumps([])
+    noise = np.hypot(again.standard_error[0], groups.standard_error[0])
+    assert (np.abs(again.correlation[0] - basic) < 4 * noise).all() and (noise < 0.05).all()

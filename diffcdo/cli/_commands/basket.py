@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -11,6 +11,8 @@ def basket(
     maturity: Annotated[Maturity, Parameter(help="A tenor or a date.")] = None,
     coupon: Annotated[Coupon, Parameter(help="The running coupon of the upfronts (100bp).")] = None,
     frequency: Annotated[int, Parameter(help="Premiums a year: 1, 2, 4 (the default) or 12.")] = 4,
+    seed: Annotated[int | None, Parameter(help="The seed of a simulated model.")] = None,
+    paths: Annotated[int | None, Parameter(help="The number of paths of that model.")] = None,
     model: ModelOptions = MODEL,
     pool: PoolOptions = POOL,
     common: Common = COMMON,
@@ -21,12 +23,18 @@ def basket(
     """
     import diffcdo as dc
 
-    from .._inputs import build_settings, pricing_inputs
+    from .._inputs import build_settings, load_fit, pricing_inputs
     from .._options import TradeOptions
     from .._results import describe
 
     inputs = pricing_inputs(model, pool, TradeOptions(tranches="0-100", maturity=maturity), common)
     trade = inputs.tranches
+    given: dict[str, Any] = {
+        k: v for k, v in {"key": seed, "paths": paths}.items() if v is not None
+    }
+    saved = getattr(load_fit(model), "engine", None)
+    if inputs.model.simulated and isinstance(saved, dc.engines.MonteCarlo):
+        given = {"key": saved.key, "paths": saved.paths} | given
     value = dc.basket(
         inputs.model,
         inputs.pool,
@@ -36,6 +44,7 @@ def basket(
         date=trade.date,
         convention=trade.convention,
         frequency=frequency,
+        engine=dc.engines.MonteCarlo(**given) if given else None,
         settings=build_settings(common),
     )
     keys = (

@@ -108,7 +108,7 @@ def risk(
     if scenarios is not None:
         stress = dc.stress(*arguments, **scenarios, **keywords)
         shown.append(stress)
-        data["stress"] = records(scenario=stress.scenarios, gain=stress.gain.T)
+        data["stress"] = records(scenario=stress.scenarios, **_by_row(stress, "gain"))
         tables["stress"] = stress.for_file()
     if fit is not None:
         own = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
@@ -125,14 +125,21 @@ def risk(
         data["market_risk"] = records(
             instrument=implied.instruments,
             quoted_as=implied.quoted_as,
-            sensitivity=implied.sensitivity.T,
-            hedge=implied.hedge.T,
+            **_by_row(implied, "sensitivity", "hedge"),
         )
         tables["market"] = implied.for_file()
     for kind, path in paths.items():
         dc.write_table(path, tables[kind], inputs=read)
     reported = inputs._asdict() | {"result": greeks, "tranches": traded, "also": shown[2:]}
     return Output("\n\n".join(map(str, shown)), data, reported=reported | keywords)
+
+
+def _by_row(result: Any, *keys: str) -> dict[str, Any]:
+    """Figures `[trade, row]` as columns of records, with their standard errors if simulated."""
+    columns = {key: getattr(result, key).T for key in keys}
+    if (errors := result.standard_error) is not None:
+        columns["standard_error"] = records(**{key: getattr(errors, key).T for key in keys})
+    return columns
 
 
 def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
@@ -226,25 +233,43 @@ def _inputs(
 
 
 def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
+    import jax
     import numpy as np
 
+    from ..._core.replicates import error_of_mean
     from ...risk._result import FIGURES
     from .._results import price_json
 
     data, trades = price_json(inputs, greeks.value), greeks.trades
     data |= {"unit": trades.unit, "names": greeks.names, "tenors": greeks.tenors}
-    figures = {key: figure for key in FIGURES if (figure := getattr(greeks, key)) is not None}
 
     def each(figure: Any, take: Any) -> Any:
         if isinstance(figure, dict):
             return {name: each(value, take) for name, value in figure.items()}
         return take(np.asarray(figure))
 
-    described: dict[str, Any] = {"index_coupon": greeks.index_coupon}
+    def figures(found: "dc.Greeks") -> dict[str, Any]:
+        present = {key: figure for key in FIGURES if (figure := getattr(found, key)) is not None}
+        if trades.is_book:
+            present["value"] = trades.sized(found.value.upfront, found.value.outstanding)
+        return present
+
+    def total(found: "dc.Greeks") -> dict[str, Any]:
+        return each(figures(found), lambda figure: figure.sum(axis=0))
+
+    def with_error(of: Any) -> dict[str, Any]:
+        if not greeks.replicates:
+            return of(greeks)
+        errors = jax.tree.map(error_of_mean, *map(of, greeks.replicates))
+        return of(greeks) | {"standard_error": errors}
+
+    columns = {"index_coupon": greeks.index_coupon}
     if trades.is_book:
-        figures["value"] = trades.sized(greeks.value.upfront, greeks.value.outstanding)
-        described |= {"label": trades.labels, "notional": trades.notional}
-        data["total"] = each(figures, lambda figure: figure.sum(axis=0))
+        columns |= {"label": trades.labels, "notional": trades.notional}
+        data["total"] = with_error(total)
+    columns |= with_error(figures)
     for row, tranche in enumerate(data["tranches"]):
-        tranche |= each(described | figures, lambda figure, row=row: figure[row])
+        found = each(columns, lambda figure, row=row: figure[row])
+        found.get("standard_error", {}).update(tranche.get("standard_error", {}))  # the price's
+        tranche |= found
     return data

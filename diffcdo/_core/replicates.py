@@ -1,0 +1,60 @@
+"""Standard errors of a simulated result, from the same result on independent shares of its size."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .checks import concrete
+from .tables import Column, Table
+
+SUFFIX = "_error"
+
+
+def error_of_mean(*values: Any) -> Any:
+    stacked = (np if concrete(values[0]) is not None else jnp).stack(values)
+    return stacked.std(axis=0, ddof=1) / math.sqrt(len(values))
+
+
+def errors_in(replicates: Sequence[Any], *figures: str) -> SimpleNamespace | None:
+    """The standard error of each of these attributes, under its name. None without replicates."""
+    if not replicates:
+        return None
+    found = ({name: getattr(result, name) for name in figures} for result in replicates)
+    return SimpleNamespace(**jax.tree.map(error_of_mean, *found))
+
+
+def error_tables(replicates: Sequence[Any], table_of: Callable[[Any], Table]) -> list[Table]:
+    """That table with each figure's standard error in its place, if there are replicates.
+
+    Taking it cell by cell gives a total its own error, which is not the sum of its terms' errors.
+    """
+    if not replicates:
+        return []
+
+    def error(first: Column, *rest: Column) -> Column:
+        if first.is_text():
+            return first
+        values = error_of_mean(*(np.asarray(column.values) for column in (first, *rest)))
+        money = first.format.startswith(",")
+        return dataclasses.replace(first, values=values, format=first.format if money else ".2g")
+
+    tables = [table_of(result) for result in replicates]
+    return [Table("Standard errors", list(map(error, *(table.columns for table in tables))))]
+
+
+def with_errors(result: Any, table_of: Callable[[Any], Table]) -> Table:
+    """The result's table for a file or frame, with one more column for each standard error."""
+    table = table_of(result)
+    errors = [
+        dataclasses.replace(column, key=column.key + SUFFIX)
+        for errors in error_tables(result.replicates, table_of)
+        for column in errors.columns
+        if not column.is_text()
+    ]
+    return dataclasses.replace(table, columns=[*table.columns, *errors])
