@@ -12,13 +12,22 @@ from ._cells import parse_tranche
 from ._units import QUANTITIES, UNIT_WORDS
 
 _CHOICES = {
-    "curve_kind": ("zero", "par", "discount"),
+    "curve_kind": ("zero", "par", "swap", "discount"),
+    "quote_type": ("par", "conventional", "upfront", "price"),
     "long": ("protection", "risk"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
 }
 _ALIASES = {"ois": "par", "comma": ",", "point": ".", "dot": "."}
-_RANGES = {"coupon": (0, 1), "index_spread": (1e-7, 1), "rate": (-0.2, 0.5), "recovery": (0, 0.999)}
+_ALIASES |= {"quoted": "conventional", "flat": "conventional", "points": "upfront"}
+_RANGES = {
+    "coupon": (0, 1),
+    "index_spread": (1e-7, 1),
+    "rate": (-0.2, 0.5),
+    "recovery": (0, 0.999),
+    "realised_loss": (0, 1),
+    "factor": (1e-6, 1),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -34,8 +43,19 @@ class Options:
     rate: float | None = None
     recovery: float | None = None
     size: int | None = None
+    realised_loss: float | None = None
+    factor: float | None = None
+    version: int | None = None
     tenor: str | None = None
+    quote_type: str | None = None
+    tier: str | None = None
+    currency: str | None = None
+    clause: str | None = None
     curve_kind: str | None = None
+    fixed_frequency: str | int | None = None
+    day_count: str | None = None
+    spot_lag: int | None = None
+    calendar: Any = None
     long: str | None = None
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
     columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
@@ -56,10 +76,23 @@ class Options:
                 settle(name, bounded(getattr(self, name), name, low, high))
         if self.size is not None:
             bounded(self.size, "The number of names", 1, MAX_NAMES)
+        if self.version is not None:
+            version = bounded(self.version, "The version", 1, MAX_NAMES)
+            if version % 1:
+                raise InputError(f"The version is {self.version}. Give a whole number from 1.")
+            settle("version", int(version))
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 word = str(getattr(self, name)).lower()
-                for ending in ("_pct", "_rate", "-rate", "_factor", "-factor"):
+                for ending in (
+                    "_pct",
+                    "_rate",
+                    "-rate",
+                    "_factor",
+                    "-factor",
+                    "_spread",
+                    "-spread",
+                ):
                     word = word.removesuffix(ending)
                 word = _ALIASES.get(word, word)
                 if word not in choices:

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 from jaxtyping import Float
 
-from .._core.errors import DiffcdoError, InputError, unknown_name, warn
+from .._core.errors import InputError, unknown_name, warn
 from ..market._book import Book
 from ..market._quotes import Market
+from ._build_curve import build_curve
 from ._cells import folded, tenor_years
 from ._examples import EXAMPLES, Examples, bundled_file
+from ._options import Options
 from ._reading import read
 from ._sheet import Reading
 
@@ -48,20 +50,7 @@ def read_pool(source: Any, **options: Any) -> "Pool":
 
 def read_curve(source: Any, **options: Any) -> "DiscountCurve":
     """Zero rates, par OIS rates or discount factors. The options are those of `read_market`."""
-    from ..market import DiscountCurve
-
-    reading = _told(read(source, "curve", **options))
-    _, kind = reading.rows[0]
-    build = {
-        "zero_rate": DiscountCurve.from_zero_rates,
-        "par_rate": DiscountCurve.from_par_rates,
-        "discount_factor": DiscountCurve.from_discount_factors,
-    }[kind]
-    tenors, values = zip(*(row.values() for row in reading.rows), strict=True)
-    try:
-        return build(tenors, values, date=options.get("date"))
-    except DiffcdoError as error:
-        raise type(error)(f"{reading.source}: {error}") from None
+    return build_curve(_told(read(source, "curve", **options)), Options.of(options))
 
 
 def read_book(source: Any, **options: Any) -> Book:
