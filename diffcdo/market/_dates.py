@@ -1,20 +1,22 @@
-"""Dates, tenors and the calendar of the standard contract. Only weekends are holidays."""
+"""Dates, tenors, conventions and the coupon dates of the standard contract."""
 
-import calendar
 import datetime as dt
 import math
 import re
-from typing import Any, Literal, NamedTuple, TypeAlias, cast, get_args
+from calendar import monthrange
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._core.errors import InputError, unknown_name
+from ._calendars import DAY, WEEKENDS, Calendar, CalendarLike, as_calendar
 
-Convention: TypeAlias = Literal["isda", "midpoint", "period-end"]
-CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
+# One of CONVENTIONS, then the centres whose holidays it observes: "isda+new-york+london". The
+# calendar so goes wherever the convention does. Compare `leg_rule(convention)`, not the whole.
+Convention: TypeAlias = str
+CONVENTIONS = ("isda", "midpoint", "period-end")
 DateLike: TypeAlias = dt.date | str
 
-DAY = dt.timedelta(days=1)
 DAYS_A_YEAR = 365
 _SEMIANNUAL_ROLL_FROM = dt.date(2015, 12, 20)
 _TENOR = re.compile(r"(\d{1,5}(?:\.\d+)?)\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
@@ -43,10 +45,41 @@ Maturity: TypeAlias = float | Tenor | dt.date
 
 
 def as_convention(convention: str) -> Convention:
-    name = str(convention).strip().lower().replace("_", "-")
-    if name not in CONVENTIONS:
-        raise unknown_name("convention", convention, CONVENTIONS)
-    return cast(Convention, name)
+    """The one spelling of a convention and of any calendar that it carries."""
+    given, joined, centres = str(convention).partition("+")
+    rule = given.strip().lower().replace("_", "-")
+    if rule not in CONVENTIONS:
+        raise unknown_name("convention", given, CONVENTIONS)
+    calendar = as_calendar(centres if joined else None)
+    if calendar.centres and rule != "isda":
+        raise InputError(
+            f"The {rule} convention has no payment dates for the calendar {calendar} to move. "
+            "Use the isda convention, or leave the calendar out."
+        )
+    return "+".join([rule, *calendar.centres])
+
+
+def with_calendar(convention: str | None, calendar: "CalendarLike | None") -> Convention | None:
+    """The convention that carries `calendar`. Holidays without a convention mean `isda`."""
+    if calendar is None:
+        return convention
+    chosen = as_calendar(calendar)
+    if convention is None:
+        return f"isda+{chosen}" if chosen.centres else None
+    if calendar_of(convention) not in (WEEKENDS, chosen):
+        raise InputError(
+            f"The convention {convention} has another calendar than {chosen}. Give only one."
+        )
+    return as_convention(f"{leg_rule(convention)}+{chosen}")
+
+
+def leg_rule(convention: str) -> str:
+    """The convention without its calendar: `isda`, `midpoint` or `period-end`."""
+    return as_convention(convention).partition("+")[0]
+
+
+def calendar_of(convention: str) -> Calendar:
+    return Calendar(tuple(as_convention(convention).split("+")[1:]))
 
 
 def as_date(value: Any) -> dt.date:
@@ -116,25 +149,21 @@ def years_between(start: dt.date, end: dt.date) -> float:
 
 def add_months(date: dt.date, months: int) -> dt.date:
     year, month = divmod(12 * date.year + date.month - 1 + months, 12)
-    return dt.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))
+    return dt.date(year, month + 1, min(date.day, monthrange(year, month + 1)[1]))
 
 
 def following(date: dt.date) -> dt.date:
     """`date`, or the next weekday if it falls on a weekend."""
-    return date + (7 - date.weekday()) * DAY if date.weekday() > 4 else date
+    return WEEKENDS.following(date)
 
 
 def modified_following(date: dt.date) -> dt.date:
-    """As `following`, but back to Friday rather than into the next month."""
-    moved = following(date)
-    return moved if moved.month == date.month else moved - 3 * DAY
+    return WEEKENDS.modified_following(date)
 
 
-def settlement_date(date: dt.date) -> dt.date:
+def settlement_date(date: dt.date, calendar: Calendar = WEEKENDS) -> dt.date:
     """When the cash of a trade changes hands: three business days later."""
-    for _ in range(3):
-        date = following(date + DAY)
-    return date
+    return calendar.advance(date, 3)
 
 
 def previous_twentieth(date: dt.date) -> dt.date:
@@ -175,18 +204,20 @@ def standard_maturity(date: DateLike, tenor: str | Tenor, *, index: bool = True)
     return maturity
 
 
-def coupon_dates(date: DateLike, maturity: DateLike) -> list[dt.date]:
+def coupon_dates(
+    date: DateLike, maturity: DateLike, calendar: Calendar = WEEKENDS
+) -> list[dt.date]:
     """The bounds of the accrual periods left to a trade made on `date`.
 
     The first is the start of the period in which the buyer steps in, the next day. The last is
-    the maturity, which is not moved off a weekend and which itself accrues.
+    the maturity, which is not moved to a business day and which itself accrues.
     """
     date, maturity = as_date(date), as_date(maturity)
     if maturity <= date:
         raise InputError(
             f"The maturity {maturity} is not after the valuation date {date}. Check both dates."
         )
-    moved = map(following, twentieths(add_months(date, -3), maturity))
+    moved = map(calendar.following, twentieths(add_months(date, -3), maturity))
     bounds = [bound for bound in moved if bound < maturity]
     first = max(i for i, bound in enumerate(bounds) if bound <= date + DAY)
     return [*bounds[first:], maturity]

@@ -15,6 +15,7 @@ from .._core.checks import as_float
 from .._core.errors import InputError
 from .._core.module import Module
 from ._arrays import as_index
+from ._calendars import Calendar
 from ._dates import (
     DAY,
     DAYS_A_YEAR,
@@ -25,8 +26,9 @@ from ._dates import (
     as_convention,
     as_date,
     as_maturities,
+    calendar_of,
     coupon_dates,
-    following,
+    leg_rule,
     maturity_label,
     settlement_date,
     standard_maturity,
@@ -81,9 +83,18 @@ class Schedule(Module):
         return _build(maturities, date, convention, int(days_later))
 
     @property
+    def rule(self) -> str:
+        """The convention without its calendar."""
+        return leg_rule(self.convention)
+
+    @property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.convention)
+
+    @property
     def amortises(self) -> bool:
         """Whether recoveries pay tranches down from the top."""
-        return self.convention == "isda"
+        return self.rule == "isda"
 
     @property
     def maturities(self) -> Float[Array, " trade"]:
@@ -122,6 +133,8 @@ def choose_convention(
         dated = date is not None and not all(isinstance(m, float) for m in maturities)
         return "isda" if dated else "midpoint"
     convention = as_convention(convention)
+    if calendar_of(convention).centres and date is None:
+        raise InputError("A calendar needs the valuation date. Give date, or leave it out.")
     if convention == "isda" and date is None:
         raise InputError(
             "The isda convention needs the valuation date. Give date, or use 'midpoint'."
@@ -150,7 +163,7 @@ def resolve(
         return maturity
     if not 1 / DAYS_A_YEAR <= maturity <= LONGEST_MATURITY:
         raise InputError(f"The maturity is {maturity:g} years. Give from one day to 50 years.")
-    if date is not None and convention == "isda":
+    if date is not None and leg_rule(convention) == "isda":
         return date + round(maturity * DAYS_A_YEAR) * DAY
     return maturity
 
@@ -166,12 +179,12 @@ class _Periods(NamedTuple):
     accrued: float
 
 
-def _standard_periods(date: dt.date, maturity: dt.date) -> _Periods:
+def _standard_periods(date: dt.date, maturity: dt.date, calendar: Calendar) -> _Periods:
     def years(days: list[dt.date]) -> np.ndarray:
         return np.array([years_between(date, day) for day in days])
 
-    bounds = coupon_dates(date, maturity)
-    payments = [*bounds[1:-1], following(maturity)]
+    bounds = coupon_dates(date, maturity, calendar)
+    payments = [*bounds[1:-1], calendar.following(maturity)]
     bounds[-1] += DAY
     # A time is the end of its day, so a period that accrues from a day starts the day before.
     edges = years([bound - DAY for bound in bounds])
@@ -203,14 +216,14 @@ def _periods(
             f"The trade maturing at {maturity_label(maturity)} has ended {days_later} days later. "
             "Use a shorter horizon."
         )
-    if convention == "isda" and date is not None and isinstance(end, dt.date):
-        return _standard_periods(date + days_later * DAY, end)
+    if leg_rule(convention) == "isda" and date is not None and isinstance(end, dt.date):
+        return _standard_periods(date + days_later * DAY, end, calendar_of(convention))
     return _quarterly_periods(years)
 
 
 def _step_count(times: int, trades: int, convention: Convention) -> int:
-    """Room for every step, fixed by the other shapes so that the calendar cannot change it."""
-    return times + min(trades, times) if convention == "isda" else times
+    """Room for every step, fixed by the other shapes so that the dates cannot change it."""
+    return times + min(trades, times) if leg_rule(convention) == "isda" else times
 
 
 @functools.lru_cache(maxsize=256)
@@ -231,9 +244,9 @@ def _build(
 
     coupons, starts, payments = np.stack([on_steps(trade) for trade in trades], axis=1)
     settlement = 0.0
-    if convention == "isda" and date is not None:
+    if leg_rule(convention) == "isda" and date is not None:
         today = date + days_later * DAY
-        settlement = years_between(today, settlement_date(today))
+        settlement = years_between(today, settlement_date(today, calendar_of(convention)))
     return Schedule(
         times=times,
         maturity_index=as_index(np.searchsorted(times, [trade.ends[-1] for trade in trades])),

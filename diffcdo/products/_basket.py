@@ -22,7 +22,7 @@ from ..engines import Binomial, MonteCarlo, Recursion
 from ..engines._monte_carlo import per_unit_weight, standard_error
 from ..engines._samplers import sampler_for, without_recovery
 from ..market import DiscountCurve, Pool
-from ..market._dates import DateLike
+from ..market._dates import DateLike, with_calendar
 from ..market._discount import require_curve
 from ..market._schedule import Schedule
 from ..models import AbstractModel, AbstractScenarioModel
@@ -83,15 +83,32 @@ def basket(
     coupon: Any = 0.01,
     date: DateLike | None = None,
     convention: str | None = None,
+    calendar: str | Sequence[str] | None = None,
     frequency: int = 4,
     engine: MonteCarlo | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> BasketValuation:
     """Price the nth-to-default swap of every rank. Works under `jit`, `grad` and `vmap`.
 
-    A swap pays the loss of the name that defaults nth, and its premium stops then. `frequency`
-    is the number of premiums a year, which under `isda` is always 4. `engine` gives a simulated
-    model its key and paths; other models are exact.
+    A swap pays the loss of the name that defaults nth, and its premium stops then.
+
+    Args:
+        model: How the names default together.
+        pool: The names, each covered for the same amount.
+        maturity: Years, a tenor such as "5y", or a date.
+        rates: The discount curve.
+        coupon: The running premium at which upfronts are given, a decimal a year.
+        date: The trade date.
+        convention: How losses become legs: "isda" (the default with dates), "midpoint" (the
+            default with years) or "period-end".
+        calendar: The holidays that move payments under "isda": "new-york", "london", "target",
+            "tokyo", or several, as in "new-york+london". By default only weekends do.
+        frequency: The number of premiums a year, which under "isda" is always 4.
+        engine: The key and paths of a simulated model. Other models are exact.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The value of each rank to the protection buyer, per unit of one name's notional.
     """
     require_x64()
     make_room()
@@ -102,7 +119,7 @@ def basket(
     coupon = as_float(coupon, "coupon")
     message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
     require(coupon, lambda c: (c >= 0) & (c < 10), message)
-    schedule = Schedule.build(maturity, date=date, convention=convention)
+    schedule = Schedule.build(maturity, date=date, convention=with_calendar(convention, calendar))
     if schedule.accrued.size > 1 or coupon.ndim:
         raise InputError("A basket has one maturity and one coupon. Price each basket by itself.")
     if frequency != 4 and isinstance(without_recovery(model), AbstractStructuralModel):

@@ -19,7 +19,7 @@ from .._core.tables import Column, Table, Tabular
 from ..market import DiscountCurve, Pool
 from ..market._arrays import numbers
 from ..market._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, SOLVED, settle
-from ..market._dates import DAY, DateLike, as_date, as_maturities, coupon_dates, following
+from ..market._dates import DAY, DateLike, as_date, as_maturities, coupon_dates, with_calendar
 from ..market._discount import require_curve
 from ..market._legs import Grid, Terms, curve_legs
 from ..market._pool_checks import checked_notional, checked_recovery, checked_spreads
@@ -108,9 +108,15 @@ class CDSValuation(Tabular, Module):
 class CDS(Module):
     """Credit default swaps on each name of a pool or, with `index=True`, on the whole pool.
 
-    `maturity` is in years, a standard tenor such as "5y", or a date; it and `coupon` are one
-    value, or one for each trade. `date` is the trade date. `convention` is "isda" (the default
-    with dates), "midpoint" (the default with years) or "period-end".
+    Args:
+        maturity: Years, a standard tenor such as "5y", or a date; one value, or one for each trade.
+        coupon: The running premium, a decimal a year; one value, or one for each trade.
+        date: The trade date.
+        convention: How losses become legs: "isda" (the default with dates), "midpoint" (the
+            default with years) or "period-end".
+        calendar: The holidays that move payments under "isda": "new-york", "london", "target",
+            "tokyo", or several, as in "new-york+london". By default only weekends do.
+        index: Whether each trade is on the whole pool rather than on each name.
     """
 
     coupon: Float[Array, " trade"]
@@ -126,6 +132,7 @@ class CDS(Module):
         *,
         date: DateLike | None = None,
         convention: str | None = None,
+        calendar: str | Sequence[str] | None = None,
         index: bool = False,
     ) -> None:
         maturities, coupon = as_maturities(maturity), numbers(coupon, "coupon")
@@ -133,7 +140,7 @@ class CDS(Module):
         require(coupon, lambda c: (c >= 0) & (c < 1), message)
         count = _common_length(len(maturities), coupon=coupon)
         self.date, self.index = None if date is None else as_date(date), bool(index)
-        chosen = choose_convention(maturities, self.date, convention)
+        chosen = choose_convention(maturities, self.date, with_calendar(convention, calendar))
         ends = tuple(resolve(end, self.date, chosen, index=index) for end in maturities)
         self.maturity = ends * (count // len(ends))
         self.coupon = as_float(coupon * np.ones(count))
@@ -141,7 +148,13 @@ class CDS(Module):
 
     @property
     def convention(self) -> str:
+        """The convention, followed by any calendar, as in "isda+target"."""
         return self.schedule.convention
+
+    @property
+    def calendar(self) -> str:
+        """The centres whose holidays move payments, or "weekends"."""
+        return str(self.schedule.calendar)
 
     def price(self, pool: Pool, rates: DiscountCurve) -> CDSValuation:
         """Value the trades on the pool's curves. Works under `jit`, `grad` and `vmap`."""
@@ -185,10 +198,11 @@ class CDS(Module):
     def coupons(self, notional: float = 1.0, *, trade: int = 0) -> list[Coupon]:
         """The premiums left to pay on one trade under `isda`. The first is paid in full."""
         maturity = self.maturity[trade]
-        if self.convention != "isda" or self.date is None:
+        if self.schedule.rule != "isda" or self.date is None:
             raise InputError("Only the isda convention has coupon dates. Give date, and use isda.")
-        bounds = coupon_dates(self.date, as_date(maturity))
-        payments = map(following, bounds[1:])
+        calendar = self.schedule.calendar
+        bounds = coupon_dates(self.date, as_date(maturity), calendar)
+        payments = map(calendar.following, bounds[1:])
         bounds[-1] += DAY
         daily = float(checked_notional(notional)) * float(np.asarray(self.coupon)[trade]) / 360
         return [

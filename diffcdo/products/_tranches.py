@@ -1,6 +1,7 @@
 """Tranche contracts, resolved from dates to arrays once."""
 
 import datetime
+from collections.abc import Sequence
 from typing import Any, final
 
 import equinox as eqx
@@ -12,7 +13,7 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module
-from ..market._dates import Maturity, as_date, as_maturities
+from ..market._dates import Maturity, as_date, as_maturities, with_calendar
 from ..market._schedule import Schedule
 
 
@@ -20,10 +21,16 @@ from ..market._schedule import Schedule
 class Tranches(Module):
     """Tranches on one pool, which are priced together.
 
-    `attach` and `detach` are shares of the pool's original notional, and `coupon` is the running
-    premium. `maturity` is in years, a tenor such as "5y", or a date; it and `coupon` are one
-    value, or one for each tranche. `date` is the trade date. `convention` is "isda" (the default
-    with dates), "midpoint" (the default with years) or "period-end".
+    Args:
+        attach: Where each tranche starts to lose, as a share of the pool's original notional.
+        detach: Where each is wiped out, as such a share.
+        maturity: Years, a tenor such as "5y", or a date; one value, or one for each tranche.
+        coupon: The running premium, a decimal a year; one value, or one for each tranche.
+        date: The trade date.
+        convention: How losses become legs: "isda" (the default with dates), "midpoint" (the
+            default with years) or "period-end".
+        calendar: The holidays that move payments under "isda": "new-york", "london", "target",
+            "tokyo", or several, as in "new-york+london". By default only weekends do.
     """
 
     attach: Float[Array, " tranche"]
@@ -42,6 +49,7 @@ class Tranches(Module):
         *,
         date: datetime.date | str | None = None,
         convention: str | None = None,
+        calendar: str | Sequence[str] | None = None,
     ) -> None:
         maturities = _as_maturities(maturity)
         numbers = {"attach": attach, "detach": detach, "coupon": coupon}
@@ -50,11 +58,18 @@ class Tranches(Module):
         self.attach, self.detach, self.coupon = (_filled(v, count) for v in numbers.values())
         self.maturity = maturities * (count // len(maturities))
         self.date = None if date is None else as_date(date)
+        convention = with_calendar(convention, calendar)
         self.schedule = Schedule.build(self.maturity, date=self.date, convention=convention)
 
     @property
     def convention(self) -> str:
+        """The convention, followed by any calendar, as in "isda+target"."""
         return self.schedule.convention
+
+    @property
+    def calendar(self) -> str:
+        """The centres whose holidays move payments, or "weekends"."""
+        return str(self.schedule.calendar)
 
     def __len__(self) -> int:
         return len(self.maturity)
