@@ -33,10 +33,14 @@ from .io import read_pool as read_pool
 from .io import write_table as write_table
 from .market import Book as Book
 from .market import DiscountCurve as DiscountCurve
+from .market import IndexContract as IndexContract
+from .market import IndexFamily as IndexFamily
 from .market import Market as Market
 from .market import Pool as Pool
 from .market import Position as Position
 from .market import Quote as Quote
+from .market import find_index as find_index
+from .market import register_index as register_index
 from .products import CDS as CDS
 from .products import BasketValuation as BasketValuation
 from .products import CDSValuation as CDSValuation

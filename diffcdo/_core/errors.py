@@ -1,8 +1,17 @@
 """The library's errors and its warning."""
 
 import difflib
+import re
+import sys
 import warnings
 from collections.abc import Iterable
+
+# Packages whose frames stand between the user's line and a warning.
+_LIBRARIES = {"diffcdo", "jax", "jaxlib", "equinox", "optimistix", *sys.stdlib_module_names}
+# What differs between warnings of one kind: quoted text, and numbers, dates, tenors or tranches.
+_PARTICULAR = r"(?:(?<!\w)'.*?'(?!\w)|-?\d[\w.%-]*)"
+_PARTICULARS = re.compile(rf"{_PARTICULAR}(?:(?:,| and| or) {_PARTICULAR})*")
+_EXAMPLES = 3
 
 
 class DiffcdoError(Exception):
@@ -21,8 +30,55 @@ class DiffcdoWarning(UserWarning):
     """A result was returned, but something about it needs a look."""
 
 
+class Grave(str):
+    """The text of a warning that a result is probably wrong. These are told first."""
+
+
+class Folded(str):
+    """One line that stands for the warnings in `repeats`."""
+
+    repeats: tuple[str, ...] = ()
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DiffcdoWarning, stacklevel=3)
+    """Warn at the user's own line, however deep in the library the cause lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(DiffcdoWarning(message), stacklevel=level)
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for line in fold(messages):
+        warn(line)
+
+
+def fold(messages: Iterable[str]) -> list[str]:
+    """A line for each kind of warning, with a count and examples; the gravest come first."""
+    kinds: dict[str, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        kinds.setdefault(_PARTICULARS.sub("#", message), []).append(message)
+    ordered = sorted(kinds.values(), key=lambda repeats: not isinstance(repeats[0], Grave))
+    return [repeats[0] if len(repeats) == 1 else _folded(repeats) for repeats in ordered]
+
+
+def _folded(repeats: list[str]) -> Folded:
+    first, *others = repeats
+    usual = _PARTICULARS.findall(first)
+
+    def differences(message: str) -> str:
+        """Its own particulars, each with the word that says what it is, as in `row 7`."""
+        found = []
+        for match, same in zip(_PARTICULARS.finditer(message), usual, strict=False):
+            if match[0] != same:
+                noun = re.search(r"\b(row|column) $", message[: match.start()])
+                found.append((noun[0] if noun else "") + match[0].rstrip("."))
+        return ", ".join(found[:_EXAMPLES])
+
+    examples = "; ".join(map(differences, others[:_EXAMPLES])) + "; ..." * (len(others) > _EXAMPLES)
+    line = Folded(f"{first} ({len(repeats)} like this; also {examples})")
+    line.repeats = tuple(repeats)
+    return line
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

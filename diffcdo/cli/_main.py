@@ -14,7 +14,7 @@ from typing import Any
 
 import cyclopts
 
-from .._core.errors import DiffcdoWarning, InputError, NoSolutionError
+from .._core.errors import DiffcdoWarning, Folded, InputError, NoSolutionError
 from . import _commands
 from ._options import COMMON, Common
 from ._output import Output, tell
@@ -127,12 +127,18 @@ def _interrupts_kept() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _warnings_told() -> Iterator[list[str]]:
-    """Print each different warning on one line as it arises, and keep it for the JSON."""
+    """Print each different warning on one line as it arises, and keep it for the JSON.
+
+    Where one line stands for many warnings, the JSON gets them all.
+    """
     told: list[str] = []
+    printed: set[str] = set()
 
     def show(message: Any, *where: Any, **more: Any) -> None:
-        if str(message) not in told:
-            told.append(str(message))
+        line = next(iter(getattr(message, "args", ())), None)
+        if str(message) not in printed:
+            printed.add(str(message))
+            told.extend(line.repeats if isinstance(line, Folded) else [str(message)])
             tell("warning", str(message))
 
     with warnings.catch_warnings():

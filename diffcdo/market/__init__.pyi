@@ -1,6 +1,10 @@
 from ._book import Book as Book
 from ._book import Position as Position
 from ._discount import DiscountCurve as DiscountCurve
+from ._indices import IndexContract as IndexContract
+from ._indices import IndexFamily as IndexFamily
+from ._indices import find_index as find_index
+from ._indices import register_index as register_index
 from ._pool import Pool as Pool
 from ._quotes import Market as Market
 from ._quotes import Quote as Quote
