@@ -31,14 +31,18 @@ def file_options(
     options = dataclasses.asdict(common.files)
     options["columns"] = parse_pairs(for_this_file(options.pop("column")), "--column")
     options["units"] = parse_pairs(for_this_file(options["units"]), "--units")
-    for name in ("decimal", "separator", "encoding", "sheet"):
+    for name in ("decimal", "separator", "encoding", "sheet", "quote_type"):
         options[name] = [None, *for_this_file(options[name])][-1]
-    options |= {"date": common.date, "curve_kind": common.curve_kind}
+    options |= {"date": common.date, "curve_kind": common.curve_kind, "calendar": common.calendar}
+    pool_coupon = options.pop("pool_coupon")
     if quotes is not None:
         given = dataclasses.asdict(quotes)
         del given["pool"]
-        options |= {"size": given.pop("names"), "rate": common.rate} | given
+        options |= {"size": given.pop("names"), "version": given.pop("index_version")}
+        options |= {"rate": common.rate} | given
         options["maturity"] = quotes.maturity and parse_maturity(quotes.maturity)
+    if pool_coupon is not None and kind in ("pool", None):
+        options["coupon"] = pool_coupon
     return options
 
 

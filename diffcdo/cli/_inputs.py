@@ -43,7 +43,7 @@ def pricing_inputs(
     chosen = build_model(model, fit)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
-    names = build_pool(pool, tranches.maturity[0], rates, common, fit)
+    names = build_pool(pool, tranches.maturity[0], rates, common, fit, trade.coupon)
     inputs = Pricing(chosen, names, tranches, rates)
     if pool.correlation is not None:
         inputs = inputs._replace(model=_with_matrix(inputs, pool.correlation, model, common))
@@ -198,7 +198,12 @@ def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
 
 
 def build_pool(
-    options: PoolOptions, maturity: Any, rates: dc.DiscountCurve, common: Common, fit: Any = None
+    options: PoolOptions,
+    maturity: Any,
+    rates: dc.DiscountCurve,
+    common: Common,
+    fit: Any = None,
+    coupon: float | None = None,
 ) -> dc.Pool:
     """The pool; one that is given by spreads is still to be bootstrapped."""
     given = [f"--{k}" for k in ("hazard", "spread", "pool") if getattr(options, k) is not None]
@@ -207,7 +212,7 @@ def build_pool(
     if options.index_spread is not None and options.pool is None:
         raise InputError("--index-spread adjusts a --pool. For equal names give --spread.")
     if options.pool is not None:
-        pool = _read_pool(options.pool, options, common)
+        pool = _read_pool(options.pool, options, common, coupon)
         if options.index_spread is None:
             return pool
         return pool.match_index(
@@ -241,10 +246,24 @@ def build_pool(
     return dc.Pool.from_spreads([options.spread], [maturity], recovery, size=size)
 
 
-def _read_pool(path: str, options: PoolOptions | QuoteOptions, common: Common) -> dc.Pool:
+def _read_pool(
+    path: str, options: PoolOptions | QuoteOptions, common: Common, coupon: float | None
+) -> dc.Pool:
     if options.names is not None:
         raise InputError("--pool has its own number of names. Leave out --names.")
-    return read_pool(path, recovery=options.recovery, **file_options(common, "pool"))
+    keywords = file_options(common, "pool") | {"recovery": options.recovery}
+    try:
+        return read_pool(path, **keywords)
+    except InputError as error:
+        if coupon is None or "coupon" in keywords or "coupon" not in str(error):
+            raise
+    # The tranches' coupon need not be the names', so it stands in only where one is lacking.
+    pool = read_pool(path, coupon=coupon, **keywords)
+    warn(
+        f"{path} is read at the tranches' --coupon of {1e4 * coupon:g}bp. If its names have "
+        "another, give --pool-coupon."
+    )
+    return pool
 
 
 def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
@@ -258,7 +277,9 @@ def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
 
 
 def constituents(options: QuoteOptions, common: Common) -> dc.Pool | None:
-    return None if options.pool is None else _read_pool(options.pool, options, common)
+    return (
+        None if options.pool is None else _read_pool(options.pool, options, common, options.coupon)
+    )
 
 
 def on_date_of(market: Market, common: Common) -> Common:

@@ -14,6 +14,7 @@ Maturity = Annotated[str | None, Parameter(metavar="5Y|DATE")]
 Pairs = Annotated[tuple[str, ...], Parameter(metavar="NAME=VALUE")]
 Coupon = Annotated[float | None, number(0, 0.5, "bp")]
 Spread = Annotated[float | None, number(0, 0.99, "bp")]
+Share = Annotated[float | None, number(0, 1)]
 Recovery = Annotated[float | None, number(0, 0.999)]
 QuotesFile = Annotated[str, Parameter(help="A quotes file, or the name of a bundled example.")]
 
@@ -84,7 +85,13 @@ class QuoteOptions:
     recovery: Recovery = None
     """The recovery of every name, in place of the file's (40%)."""
     names: int | None = None
-    """The number of names, in place of the file's (125)."""
+    """The number of names, in place of the file's or the index's (125)."""
+    index_version: int | None = None
+    """The index's version: 1, and one more after each default."""
+    factor: Share = None
+    """The share of the index's original notional that is left after defaults."""
+    realised_loss: Share = None
+    """What past defaults lost, as a share of the index's original notional."""
     pool: File = None
     """The index's names and their spreads, or made-up-pool, in place of equal names."""
 
@@ -128,6 +135,22 @@ class FileOptions:
     """The unit (%, bp or decimal) of a quantity, such as spread=bp. Repeat it for more."""
     tenor: Annotated[str | None, Parameter(metavar="5Y")] = None
     """The tenor of a pool's spreads, where their heading has none."""
+    quote_type: Annotated[tuple[str, ...], Parameter(metavar="TYPE")] = ()
+    """What quotes are, where the file does not say: par, conventional, points or price."""
+    pool_coupon: Coupon = None
+    """The coupon of a pool's prices, points or conventional spreads, where its file has none."""
+    tier: Name = None
+    """Use a pool's rows of this seniority alone, such as SNRFOR."""
+    currency: Name = None
+    """Use a pool's rows in this currency alone, such as EUR."""
+    clause: Name = None
+    """Use a pool's rows with this restructuring clause alone, such as MM14."""
+    fixed_frequency: Annotated[str | None, Parameter(metavar="6M")] = None
+    """How often the fixed leg of a curve's swaps pays."""
+    day_count: Annotated[str | None, Parameter(metavar="30/360")] = None
+    """The day count of the fixed leg of a curve's swaps."""
+    spot_lag: Annotated[int | None, Parameter(metavar="DAYS")] = None
+    """The business days from --date to the start of a curve's deposits and swaps."""
     long: Literal["protection", "risk"] | None = None
     """What a long position, or a positive notional without a side, is long of."""
     date_order: Literal["dmy", "mdy"] | None = None
@@ -152,9 +175,11 @@ class Common:
     curve: File = None
     """A file of zero rates, par OIS rates or discount factors."""
     curve_kind: Annotated[str | None, Parameter(metavar="KIND")] = None
-    """What --curve holds, where its heading does not say: zero, par or discount."""
+    """What --curve holds, where its heading does not say: zero, par (OIS), swap or discount."""
     convention: Literal["isda", "midpoint", "period-end"] | None = None
     """How losses become legs: isda with dates and midpoint without, by default."""
+    calendar: Name = None
+    """The holidays: new-york, london, target or tokyo, or several joined by +. By default none."""
     json: bool = False
     """Print one JSON value, in decimals."""
     device: Name = None
