@@ -1,7 +1,7 @@
 """Discount curves with piecewise-flat forward rates, as the ISDA standard model has them."""
 
 import datetime as dt
-import math
+from collections.abc import Sequence
 from typing import Any, Self, final
 
 import equinox as eqx
@@ -16,20 +16,10 @@ from .._core.errors import InputError, NoSolutionError
 from .._core.module import Module
 from .._core.roots import increasing_root
 from ._arrays import exposure, namespace, numbers
+from ._calendars import as_calendar
 from ._chain import implicit_chain
-from ._dates import (
-    DAYS_A_YEAR,
-    DateLike,
-    Maturity,
-    Tenor,
-    add_months,
-    as_date,
-    as_maturities,
-    following,
-    maturity_label,
-    modified_following,
-    years_between,
-)
+from ._dates import DateLike, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
+from ._swaps import Terms, as_terms, fixed_leg
 
 _LONGEST = 101.0
 _FORWARD_LIMIT = 3.0
@@ -64,7 +54,7 @@ class DiscountCurve(Module):
     @classmethod
     def from_zero_rates(cls, tenors: Any, rates: Any, *, date: DateLike | None = None) -> Self:
         """From continuously compounded zero rates, Act/365F."""
-        times, rates, _ = _sorted_points(tenors, _rates(rates), date)
+        times, rates = _sorted_points(tenors, _rates(rates), date)
         return cls._from_integrals(times, rates * times)
 
     @classmethod
@@ -74,7 +64,7 @@ class DiscountCurve(Module):
         """From discount factors. A point at time 0 must have the factor 1."""
         factors = numbers(factors, "A discount factor")
         require(factors, lambda x: x > 0, "A discount factor is {}. It must be positive.")
-        times, factors, _ = _sorted_points(tenors, factors, date, from_zero=True)
+        times, factors = _sorted_points(tenors, factors, date, from_zero=True)
         require(
             factors,
             lambda x: np.abs(np.log(x)) <= times,
@@ -83,19 +73,59 @@ class DiscountCurve(Module):
         return cls._from_integrals(times[times > 0], -namespace(factors).log(factors[times > 0]))
 
     @classmethod
-    def from_par_rates(cls, tenors: Any, rates: Any, *, date: DateLike | None = None) -> Self:
-        """From par rates of overnight index swaps that start on the valuation date.
+    def from_par_rates(
+        cls,
+        tenors: Any,
+        rates: Any,
+        *,
+        date: DateLike | None = None,
+        instrument: str | Sequence[str] = "ois",
+        fixed_frequency: int | str | Sequence[int | str | None] | None = None,
+        day_count: str | Sequence[str | None] | None = None,
+        spot_lag: int | Sequence[int | None] | None = None,
+        calendar: str | Sequence[str] | None = None,
+    ) -> Self:
+        """From the par rates of overnight index swaps, or of deposits and swaps.
 
-        They pay yearly, Act/360, with any short period first. With `date`, payments move off
-        weekends (modified following).
+        One curve both discounts and projects, so a floating leg is worth par at its start.
+        `instrument` and the three terms after it are one value, or one for each tenor.
+
+        Args:
+            tenors: Each instrument's length from its start, in years or as "6M", or its end date.
+            rates: The par rates, as decimals.
+            date: The valuation date. With it, payments fall on business days (modified
+                following); without it, periods are even parts of a year.
+            instrument: "ois", "deposit" or "swap".
+            fixed_frequency: Fixed payments a year, with any short period first: 1 for "ois" and
+                2 for "swap" by default. A deposit pays once.
+            day_count: "act/360", "act/365f", "30/360" or "30e/360". The default is "30/360" for
+                "swap" and otherwise "act/360". One value leaves deposits among swaps as they are.
+            spot_lag: Business days from `date` to the start: 0 for "ois" and otherwise 2 by
+                default. Unless given its own, a "1D" deposit is overnight and starts on `date`.
+            calendar: The holidays that move dates: "new-york", "london", "target", "tokyo", or
+                several, as in "new-york+london". By default only weekends do.
+
+        Returns:
+            The curve on which every instrument is worth zero, with a knot where each ends.
         """
-        _, rates, maturities = _sorted_points(tenors, _rates(rates), date)
-        swaps = [_swap_payments(m, None if date is None else as_date(date)) for m in maturities]
-        knots = np.array([swap[-1] for swap in swaps])
+        rates, holidays = _rates(rates), as_calendar(calendar)
+        date = None if date is None else as_date(date)
+        if holidays.centres and date is None:
+            raise InputError("A calendar needs the valuation date. Give date, or leave it out.")
+        _, maturities = _points(tenors, rates, date)
+        terms = _each_terms(maturities, instrument, fixed_frequency, day_count, spot_lag)
+        legs = [fixed_leg(*each, date, holidays) for each in zip(maturities, terms, strict=True)]
+        order = np.argsort([leg.payments[-1] for leg in legs], kind="stable")
+        legs, maturities = [legs[i] for i in order], [maturities[i] for i in order]
+        knots = np.array([leg.payments[-1] for leg in legs])
         _require_distinct(knots, maturities)
-        longest = max(map(len, swaps))
-        payments = np.array([np.pad(swap, (0, longest - len(swap)), "edge") for swap in swaps])
-        forwards = _par_forwards(payments, rates)
+        longest = max(len(leg.payments) for leg in legs)
+        forwards = _par_forwards(
+            np.array([leg.start for leg in legs]),
+            np.array([np.pad(x.payments, (0, longest - len(x.payments)), "edge") for x in legs]),
+            np.array([np.pad(x.accruals, (0, longest - len(x.accruals))) for x in legs]),
+            rates.reshape(-1)[order],
+        )
         if (known := concrete(forwards)) is not None and np.isnan(known).any():
             tenor = maturity_label(maturities[np.isnan(known).argmax()])
             raise NoSolutionError(
@@ -149,9 +179,9 @@ def _years(maturity: Maturity, date: dt.date | None) -> float:
     return years_between(date, maturity)
 
 
-def _sorted_points(
+def _points(
     tenors: Any, values: Any, date: DateLike | None, *, from_zero: bool = False
-) -> tuple[np.ndarray, Any, list[Maturity]]:
+) -> tuple[np.ndarray, Sequence[Maturity]]:
     maturities = as_maturities(tenors)
     if values.ndim > 1 or values.size != len(maturities):
         raise InputError(
@@ -165,10 +195,16 @@ def _sorted_points(
                 f"The curve point {maturity_label(maturity)} must lie after the valuation date "
                 "and within 100 years of it."
             )
+    return times, maturities
+
+
+def _sorted_points(
+    tenors: Any, values: Any, date: DateLike | None, *, from_zero: bool = False
+) -> tuple[np.ndarray, Any]:
+    times, maturities = _points(tenors, values, date, from_zero=from_zero)
     order = np.argsort(times)
-    ordered = [maturities[i] for i in order]
-    _require_distinct(times[order], ordered)
-    return times[order], values.reshape(-1)[order], ordered
+    _require_distinct(times[order], [maturities[i] for i in order])
+    return times[order], values.reshape(-1)[order]
 
 
 def _require_distinct(times: np.ndarray, maturities: list[Maturity]) -> None:
@@ -177,17 +213,34 @@ def _require_distinct(times: np.ndarray, maturities: list[Maturity]) -> None:
         raise InputError(f"The curve points {first} and {second} end together. Keep one.")
 
 
-def _swap_payments(maturity: Maturity, date: dt.date | None) -> list[float]:
-    """Payment times, counted back from maturity a year at a time."""
-    years = _years(maturity, date)
-    if date is None or isinstance(maturity, float | int):
-        return [years - back for back in reversed(range(max(math.ceil(years - 1e-9), 1)))]
-    end = maturity.after(date) if isinstance(maturity, Tenor) else maturity
-    ends = (add_months(end, -12 * back) for back in reversed(range(math.ceil(years))))
-    paid = [modified_following(day) for day in ends if day > date]
-    return [years_between(date, day) for day in paid if day > date] or [
-        years_between(date, following(end))  # so short that moving back would reach the start
-    ]
+def _each_terms(
+    maturities: Sequence[Maturity], instrument: Any, frequency: Any, day_count: Any, spot_lag: Any
+) -> list[Terms]:
+    def is_one(value: Any) -> bool:
+        return isinstance(value, str) or not np.iterable(value)
+
+    def each(name: str, value: Any) -> list[Any]:
+        values = [value] * len(maturities) if is_one(value) else list(value)
+        if len(values) != len(maturities):
+            raise InputError(
+                f"The curve has {len(maturities)} tenors, but {name} has {len(values)} values. "
+                "Give one value, or one for each tenor."
+            )
+        return values
+
+    instruments = each("instrument", instrument)
+    deposits = [str(kind).strip().lower() == "deposit" for kind in instruments]
+    if is_one(day_count) and not all(deposits):
+        day_count = [None if deposit else day_count for deposit in deposits]
+    if is_one(spot_lag):
+        overnight = (d and m == Tenor(days=1) for d, m in zip(deposits, maturities, strict=True))
+        spot_lag = [None if starts_today else spot_lag for starts_today in overnight]
+    given = (
+        each("fixed_frequency", frequency),
+        each("day_count", day_count),
+        each("spot_lag", spot_lag),
+    )
+    return [as_terms(*row) for row in zip(maturities, instruments, *given, strict=True)]
 
 
 def _swap_value(forward: Array, args: tuple[Array, ...]) -> Array:
@@ -201,10 +254,16 @@ def _swap_values(forwards: Float[Array, "swap 1"], args: tuple[Array, Array]) ->
 
 
 @jax.jit
-def _par_forwards(payments: Float[Array, "swap payment"], rates: Float[Array, " swap"]) -> Array:
-    spent = exposure(payments, payments[:, -1])
-    flows = rates[:, None] * jnp.diff(payments, prepend=0.0) * (DAYS_A_YEAR / 360)
-    flows = flows.at[:, -1].add(1.0)
+def _par_forwards(
+    starts: Float[Array, " swap"],
+    payments: Float[Array, "swap payment"],
+    accruals: Float[Array, "swap payment"],
+    rates: Float[Array, " swap"],
+) -> Array:
+    knots = payments[:, -1]
+    # Valued as of its own start, where its floating leg is worth 1, a swap rises with each forward.
+    spent = exposure(payments, knots) - exposure(starts, knots)[:, None]
+    flows = (rates[:, None] * accruals).at[:, -1].add(1.0)
 
     def solve(forwards: Array, swap: tuple[Array, ...]) -> tuple[Array, None]:
         unit, spent, flows, rate = swap
