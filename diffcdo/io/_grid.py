@@ -1,15 +1,20 @@
 """A path, an open file or a pandas frame to grids of cells."""
 
 import dataclasses
+import datetime
 import os
+import re
 from typing import Any
 
 from .._core.errors import InputError
 from . import _text
+from ._cells import Cell, shown
+from ._dates import parse_date
 from ._limits import MAX_CELLS, MAX_FILE_BYTES
 from ._options import Options
-from ._workbook import Rows, as_cell, worksheets
+from ._workbook import Rows, as_cell, is_workbook, worksheets
 
+_EPOCHS_APART = datetime.date(1904, 1, 1) - datetime.date(1899, 12, 30)
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -23,6 +28,13 @@ class Grid:
     sheet: str | None = None
     separator: str | None = None
     warnings: tuple[str, ...] = ()
+    counts_from_1904: bool = False
+
+    def dated(self, cell: Cell) -> Cell:
+        """A serial number as its date, where the workbook has the 1904 epoch; else the cell."""
+        date = parse_date(cell).get("dmy") if self.counts_from_1904 else None
+        is_serial = re.fullmatch(r"\d{5}([.,]\d+)?", shown(cell))
+        return date + _EPOCHS_APART if date and is_serial else cell
 
 
 def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
@@ -30,11 +42,14 @@ def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
     if hasattr(source, "itertuples") and hasattr(source, "columns"):
         return [_from_frame(source)]
     name, data = _content(source, name)
-    if data.startswith(b"PK\x03\x04"):
-        sheets = worksheets(data, name, options.sheet).items()
-        grids = [Grid(name, rows, f"xlsx, sheet '{title}'", title) for title, rows in sheets]
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or a locked Excel file. Save it as xlsx or CSV.")
+    if is_workbook(data):
+        workbook, sheets = worksheets(data, name, options.sheet)
+        from_1904 = workbook.counts_from_1904
+        form = workbook.format + " with days counted from 1904" * from_1904
+        grids = [
+            Grid(name, rows, f"{form}, sheet '{title}'", title, counts_from_1904=from_1904)
+            for title, rows in sheets.items()
+        ]
     else:
         text, encoding, guessed = _text.decode(data, name, options)
         rows, separator = _text.split(text, name, options)

@@ -17,13 +17,18 @@ from ._cells import FORMULA_STARTS
 def write_table(path: PathLike, table: Any, *, inputs: Iterable[PathLike | None] = ()) -> None:
     """Write a result's main table, or a pandas frame, in decimals.
 
-    The name's ending chooses .csv, .tsv or .xlsx. A path among `inputs` is refused, and a
-    failed write leaves the old file whole.
+    A failed write leaves the old file whole. A workbook has no time zones, so there a time that
+    has one is written as its local date and time.
+
+    Args:
+        path: The file to write. Its ending chooses .csv, .tsv or .xlsx.
+        table: A result of this library, or a pandas frame.
+        inputs: Files that must not be written over. A `path` among them is refused.
     """
     ending = os.path.splitext(path)[1].lower()
     if ending not in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"Cannot write {path}: end the name with .csv, .tsv or .xlsx.")
-    rows = [[_plain(value) for value in row] for row in _rows(table)]
+    rows = [[_plain(value, zones=ending != ".xlsx") for value in row] for row in _rows(table)]
     content = _xlsx(rows) if ending == ".xlsx" else _text(rows, "\t" if ending == ".tsv" else ",")
     write_atomically(path, content, inputs=[*inputs, getattr(table, "__dict__", {}).get("source")])
 
@@ -42,10 +47,12 @@ def _rows(table: Any) -> list[Iterable[Any]]:
     return [list(table.columns), *cells.itertuples(index=False)]
 
 
-def _plain(value: Any) -> str | float | datetime.date | None:
+def _plain(value: Any, *, zones: bool) -> str | float | datetime.date | None:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None and not zones:
+        return value.replace(tzinfo=None)  # the local time, so that the day stays the same
     if value is None or isinstance(value, int | float | datetime.date):
         return value
     if isinstance(value, list | tuple):
