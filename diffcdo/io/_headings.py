@@ -39,7 +39,8 @@ _SYNONYMS = {
     "discount_factor": "discount factor, discount factors, df, discount",
     "recovery": "recovery, recovery rate, rec, rec rate, rr, recov",
     "lgd": "lgd, loss given default",
-    "names": "names, n, n names, num names, no names, number names, pool size, constituents",
+    "names": "names, n, n names, num names, no names, number names, pool size, constituents, "
+    "names left, live names, remaining names",
     "weight": "weight, weights, wt, wgt, weighting, index weight",
     "name": "name, company, company name, issuer, entity, reference entity, ref entity, obligor, "
     "credit, constituent, short name, long name, firm, label, position, trade",
@@ -47,7 +48,22 @@ _SYNONYMS = {
     "notional": "notional, nominal, amount, size, exposure, principal, face, quantity",
     "defaulted": "defaulted, default, is defaulted, has defaulted, status, credit event",
     "side": "side, direction, buy sell, b s, long short, protection",
-    "ignore": "ignore, series, version, currency, ccy, sector, rating, isin, red, red code, "
+    "series": "series, index series, ser",
+    "version": "version, ver, index version",
+    "factor": "factor, index factor, pool factor, current factor, notional factor, "
+    "remaining factor",
+    "defaults": "defaults, n defaults, num defaults, no defaults, number defaults, default count, "
+    "defaulted names, names defaulted, credit events, defaults to date",
+    "realised_loss": "realised loss, realized loss, realised losses, realized losses, "
+    "cumulative loss, cumulative losses, cum loss, accumulated loss, loss to date, "
+    "losses to date, index loss, incurred loss",
+    "realised_recovery": "realised recovery, realized recovery, recovered, recovered amount, "
+    "cumulative recovery",
+    "index_price": "index price, index px, idx price, ref price, ref px, reference price, "
+    "index ref price",
+    "index_upfront": "index upfront, idx upfront, ref upfront, index puf",
+    "index_coupon": "index coupon, idx coupon, index cpn, index running, index fixed rate",
+    "ignore": "ignore, currency, ccy, sector, rating, isin, red, red code, "
     "cusip, seniority, tier, comment, comments, note, notes, source, no, nr, row, width",
 }
 ROLES = tuple(_SYNONYMS)

@@ -11,9 +11,11 @@ from ..market._quotes import MAX_NAMES, bounded
 from ._cells import parse_tranche
 from ._units import QUANTITIES, UNIT_WORDS
 
+_QUOTE_TYPES = ("par", "conventional", "upfront", "price")
 _CHOICES = {
     "curve_kind": ("zero", "par", "swap", "discount"),
-    "quote_type": ("par", "conventional", "upfront", "price"),
+    "quote_type": _QUOTE_TYPES,
+    "index_quote_type": _QUOTE_TYPES,
     "long": ("protection", "risk"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
@@ -46,6 +48,12 @@ class Options:
     realised_loss: float | None = None
     factor: float | None = None
     version: int | None = None
+    defaults: int | None = None
+    index_price: float | None = None
+    index_upfront: float | None = None
+    index_coupon: float | None = None
+    index_quote_type: str | None = None
+    index_curve: Any = None
     tenor: str | None = None
     quote_type: str | None = None
     tier: str | None = None

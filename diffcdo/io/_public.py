@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 from jaxtyping import Float
 
-from .._core.errors import InputError, unknown_name, warn
+from .._core.errors import InputError, unknown_name, warn_all
 from ..market._book import Book
 from ..market._quotes import Market
 from ._build_curve import build_curve
@@ -21,8 +21,7 @@ if TYPE_CHECKING:
 
 
 def _told(reading: Reading) -> Reading:
-    for message in reading.warnings:
-        warn(message)
+    warn_all(reading.warnings)
     return reading
 
 

@@ -17,7 +17,6 @@ from ._options import Options
 from ._units import EXPONENTS, QUANTITIES, scaled
 
 T = TypeVar("T")
-_MOST_WARNINGS = 40
 _UNIT_NAMES = {"%": "percent", "bp": "basis points", "decimal": "decimals"}
 
 
@@ -352,8 +351,5 @@ class Sheet:
         ]:
             notes.append(f"Units: {', '.join(units)}.")
         warnings = list(dict.fromkeys(self.warnings))
-        if len(warnings) > _MOST_WARNINGS:
-            more = len(warnings) - _MOST_WARNINGS
-            warnings[_MOST_WARNINGS:] = [f"{self.source}: {more} more warnings are not shown."]
         notes = [self.notes[0], *notes, *dict.fromkeys(self.notes[1:])]
         return Reading(kind, self.source, rows, notes, warnings)

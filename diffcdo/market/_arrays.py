@@ -28,6 +28,14 @@ def namespace(*arrays: Any) -> Any:
     return jnp if any(concrete(array) is None for array in arrays) else np
 
 
+def times_rows(table: Any, factor: Any) -> Any:
+    """Each row times its factor. A gap stays NaN, but adds none to the factor's derivative."""
+    table = numbers(table)
+    xp = namespace(table, factor)
+    gap = xp.isnan(table)
+    return xp.where(gap, np.nan, xp.where(gap, 0.0, table) * factor.reshape(-1, 1))
+
+
 def as_index(positions: Any) -> Array:
     """Concrete positions as a JAX array that is safe to cache, even while tracing."""
     with jax.ensure_compile_time_eval():

@@ -1,4 +1,4 @@
-"""Hazard curves from par spreads, shortest maturity first and all names at once."""
+"""Hazard curves from quotes, shortest maturity first and all names at once."""
 
 import dataclasses
 import datetime as dt
@@ -107,19 +107,21 @@ def settle(root: Array) -> tuple[Array, Array]:
     return root - lax.stop_gradient(jnp.minimum(root, 0.0)), status
 
 
-# From levels [knot, curve], one contract's terms, its spreads and data: the buyer's value.
+# From levels [knot, curve], one contract's terms, its coupons and data: the buyer's value.
 _Value = Callable[[Array, Terms, Array, Any], Array]
+# Running coupons, and the upfronts that make them fair: None if they are par spreads.
+Quotes = tuple[Array, Array | None]
 
 
 def _solve_in_turn(
-    value: _Value, data: Any, terms: Terms, order: Array, spreads: Array, guesses: Array
+    value: _Value, data: Any, terms: Terms, order: Array, quotes: Quotes, guesses: Array
 ) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
-    """The piecewise-flat levels at which each contract is worth nothing, and how each solve ended.
+    """The piecewise-flat levels at which each contract is fair, and how each solve ended.
 
-    `spreads` and `guesses` are [knot, curve]. Where a spread is NaN the next quoted contract's
+    `quotes` and `guesses` are [knot, curve]. Where a coupon is NaN the next quoted contract's
     level reaches back over the gap. A curve with any failure is NaN throughout.
     """
-
+    spreads, upfronts = quotes
     positions, quoted = np.arange(order.size), ~jnp.isnan(spreads)
     spreads, guesses = jnp.where(quoted, spreads, 0.0), jnp.where(quoted, guesses, 0.0)
     # Each knot takes the level of the next quoted contract, or else of the last.
@@ -129,14 +131,15 @@ def _solve_in_turn(
     source = quoted[None] & (distance == distance.min(axis=1, keepdims=True))
     source, live = source.astype(float), quoted.astype(float)
     contracts = jax.tree.map(lambda rows: rows[order], terms)
-    args = (source, data, (contracts, spreads, lax.stop_gradient(guesses), live))
+    args = (source, data, (contracts, spreads, upfronts, lax.stop_gradient(guesses), live))
 
     def levels_of(roots: Array, source: Array) -> Array:
         return jnp.sum(source * roots[None], axis=1)
 
     def residual(root: Array, levels: Array, data: Any, link: Any) -> Array:
-        contract, spread, guess, live = link
-        return live * value(levels, contract, spread, data) + _PULL * (root - guess)
+        contract, spread, upfront, guess, live = link
+        worth = value(levels, contract, spread, data)
+        return live * (worth if upfront is None else worth - upfront) + _PULL * (root - guess)
 
     def trial(root: Array, args: Any) -> Array:
         levels, reach, data, link = args
@@ -150,7 +153,7 @@ def _solve_in_turn(
         reach, link = step
         bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
         inputs = (levels, reach, fixed_data, link)
-        root = increasing_root(trial, *bounds, inputs, guess=link[2], tolerance=1e-8)
+        root = increasing_root(trial, *bounds, inputs, guess=link[-2], tolerance=1e-8)
         return levels + reach * root[None], root
 
     fixed_source, fixed_data, links = lax.stop_gradient(args)
@@ -168,15 +171,18 @@ def _name_value(hazards: Array, contract: Terms, spread: Array, data: Any) -> Ar
 
 @jax.jit
 def solve_hazards(
-    pillars: Pillars, spreads: Float[Array, "curve tenor"], recovery: Array, rates: DiscountCurve
+    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
-    """The hazards that give these par spreads, and the status of each solve."""
+    """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
     grid, terms = Grid.build(pillars.schedule, pillars.knots, rates)
-    spreads, knots = spreads.T[pillars.order], pillars.knots[:, None]
+    quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
+    spreads, upfronts = quotes
+    if upfronts is not None:
+        spreads = jnp.maximum(spreads + upfronts / terms.riskless[pillars.order, None], 0.0)
     forward = jnp.diff(spreads * knots, axis=0, prepend=0.0) / jnp.diff(knots, axis=0, prepend=0.0)
     guesses = jnp.where(forward > 0.1 * spreads, forward, spreads) / (1 - recovery).reshape(1, -1)
     data = (grid, recovery)
-    hazards, status = _solve_in_turn(_name_value, data, terms, pillars.order, spreads, guesses)
+    hazards, status = _solve_in_turn(_name_value, data, terms, pillars.order, quotes, guesses)
     return hazards.T, status
 
 
@@ -194,20 +200,20 @@ def _intervals(ends: Array, knots: Array) -> Float[Array, "end knot"]:
 @jax.jit
 def scale_to_index(
     pillars: Pillars,
-    spreads: Float[Array, " tenor"],
+    quotes: Quotes,
     curves: tuple[Array, Array],
     knots: Float[Array, " knot"],
     recovery: Array,
     weights: Float[Array, " curve"],
     rates: DiscountCurve,
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "tenor 1"]]:
-    """The curves on `knots` (theirs and the pillars'), scaled to give these index spreads."""
+    """The curves on `knots` (theirs and the pillars'), scaled to make the index quotes fair."""
     grid, terms = Grid.build(pillars.schedule, knots, rates)
     hazards = _intervals(knots, curves[0]) @ curves[1].T
     interval = _intervals(knots, pillars.knots)
-    spreads = spreads[pillars.order, None]
+    quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)
     data = (grid, recovery, weights, hazards, interval)
-    ones = jnp.ones_like(spreads)
-    factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, spreads, ones)
-    factors += 0 * spreads  # an index has no gaps: NaN in, NaN out
+    ones = jnp.ones_like(quotes[0])
+    factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, quotes, ones)
+    factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
     return (hazards * (interval @ factors)).T, status

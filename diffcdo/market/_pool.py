@@ -1,6 +1,7 @@
-"""A portfolio of credit names: hazard curves or quoted spreads, recoveries and notionals."""
+"""A portfolio of credit names: hazard curves or quotes, recoveries and notionals."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, Self, final
 
 import equinox as eqx
@@ -13,14 +14,19 @@ from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module, unchecked
 from . import _pool_checks as check
-from ._arrays import as_leaf, exposure, namespace, numbers
-from ._bootstrap import Pillars, merge_quotes, scale_to_index, solve_hazards
+from ._arrays import as_leaf, exposure, namespace, numbers, times_rows
+from ._bootstrap import Pillars, merge_quotes, solve_hazards
 from ._dates import DateLike, Maturity, as_maturities
 from ._discount import DiscountCurve, require_curve
+from ._index_basis import index_pairs, matched
 from ._legs import curve_legs
+from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
 from ._schedule import LONGEST_MATURITY
 
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
+_PAR = {"coupon": None, "quote_type": "par"}
+_NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
+_BY_CURVE = ("hazards", "quoted", "coupon", *_NO_QUOTES)
 
 
 def _leaf(value: Any) -> Any:
@@ -31,9 +37,10 @@ def _leaf(value: Any) -> Any:
 class Pool(Module):
     """The live names of a portfolio. Build it with `flat`, `from_hazards` or `from_spreads`.
 
-    It holds `hazards`, flat up to each of `knots` and beyond the last, or else par `spreads` at
-    `tenors`, which `bootstrap` turns into hazards. There is one curve if all names are alike,
-    and else one a name. `recovery` and `notional` are scalars if all names share them.
+    It holds `hazards`, flat up to each of `knots` and beyond the last, or else quotes at `tenors`,
+    which `bootstrap` turns into hazards. Par and conventional spreads are in `spreads`; points
+    and prices are in `upfronts`; `quote_type` says which were given. There is one curve if all
+    names are alike, and else one a name. `recovery` and `notional` are scalars if all share them.
     `realised_loss` and `realised_recovery` are fractions of the original notional.
     """
 
@@ -52,9 +59,15 @@ class Pool(Module):
     names: tuple[str, ...] | None = eqx.field(static=True, default=None)
     # Where the names that have defaulted stood in the original pool.
     defaulted: tuple[int, ...] = eqx.field(static=True, default=())
+    quote_type: str = eqx.field(static=True, default="par")
+    # The coupon of each curve's quotes, or NaN where they are par spreads.
+    coupon: Float[Array, " curve"] | None = eqx.field(converter=_leaf, default=None)
+    upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=_leaf, default=None)
+    # What `scaled` did to the spreads behind `upfronts`, which are unknown until rates are given.
+    spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=_leaf, default=None)
 
     def __check_init__(self) -> None:
-        if (self.hazards is None) == (self.spreads is None):
+        if (self.hazards is None) == (self.spreads is None and self.upfronts is None):
             raise InputError("Build a pool with Pool.flat, Pool.from_hazards or Pool.from_spreads.")
 
     @classmethod
@@ -71,8 +84,8 @@ class Pool(Module):
         """Constant hazards: one for `size` equal names (125 by default), or one for each name."""
         hazard = check.checked_hazards(hazard)
         check.agreed_size(size, hazard=hazard.shape)
-        curves = {"knots": np.array([LONGEST_MATURITY]), "hazards": hazard[..., None]}
-        return cls._assemble(curves, recovery, size, notional, names, defaulted)
+        curves = {"knots": np.array([LONGEST_MATURITY]), "hazards": hazard.reshape(-1, 1)}
+        return cls._assemble(curves, hazard[..., None], recovery, size, notional, names, defaulted)
 
     @classmethod
     def from_hazards(
@@ -90,11 +103,9 @@ class Pool(Module):
         times, hazards = numbers(times, "A time").reshape(-1), check.checked_hazards(hazards)
         message = "The times of a hazard curve must be positive and rise, and {} does not."
         require(times, lambda t: (np.diff(t, prepend=0) > 0) & (t < np.inf), message)
-        curves = {
-            "knots": times,
-            "hazards": check.by_column(hazards, times.size, "hazards", "times"),
-        }
-        return cls._assemble(curves, recovery, size, notional, names, defaulted)
+        hazards = check.by_column(hazards, times.size, "hazards", "times")
+        curves = {"knots": times, "hazards": hazards.reshape(-1, times.size)}
+        return cls._assemble(curves, hazards, recovery, size, notional, names, defaulted)
 
     @classmethod
     def from_spreads(
@@ -107,33 +118,53 @@ class Pool(Module):
         notional: Any = 1.0,
         names: Any = None,
         defaulted: Any = (),
+        quote_type: str | Sequence[str] = "par",
+        coupon: Any = None,
     ) -> Self:
-        """Par spreads `[name, tenor]`, NaN where a name has none, or `[tenor]` for all names.
+        """Names that are quoted at some tenors, in spreads, points upfront or prices.
 
-        Tenors are strings, years or dates, in any order. With a valuation date, `"5Y"` is the
-        standard single-name tenor, or the index tenor if all names share the curve. `defaulted`
-        (flags, names or positions) have paid `recovery` already and need no spread.
+        Args:
+            spreads: The quotes as decimals, `[name, tenor]` with NaN where a name has none, or
+                `[tenor]` for all names. 90bp is 0.009, 12.4 points 0.124, a price of 108.4 1.084.
+            tenors: Strings, years or dates, in any order. With a valuation date, `"5Y"` is the
+                standard single-name tenor, or the index tenor if all names share the curve.
+            recovery: A share of the notional, for all names or for each.
+            size: The number of names that share one curve; 125 by default.
+            notional: In any one currency, for all names or for each.
+            names: A label for each name.
+            defaulted: Flags, names or positions of those that have paid `recovery` already.
+            quote_type: `"par"`, `"conventional"`, `"upfront"` or `"price"`, for all or for each.
+            coupon: The contracts' coupon, a decimal a year, for all names or for each. Every
+                type but par spreads needs it.
+
+        Returns:
+            A pool that pricing bootstraps, at the rates and on the date of the trade.
         """
-        tenors, spreads = as_maturities(tenors), check.checked_spreads(spreads, gaps=True)
-        if len(tenors) == 1 and spreads.ndim == 1 and spreads.size > 1:
-            spreads = spreads[:, None]
-        spreads = check.by_column(spreads, len(tenors), "spreads", "tenors")
-        index = spreads.ndim == 1 and size != 1
-        curves = {"spreads": spreads, "tenors": tenors, "index_tenors": index}
-        pool = cls._assemble(curves, recovery, size, notional, names, defaulted)
-        if (known := concrete(pool.spreads)) is not None:
-            for curve in np.flatnonzero(np.isnan(known).all(axis=1)):
+        tenors, quotes = as_maturities(tenors), numbers(spreads, "A spread")
+        if len(tenors) == 1 and quotes.ndim == 1 and quotes.size > 1:
+            quotes = quotes[:, None]
+        quotes = check.by_column(quotes, len(tenors), "spreads", "tenors")
+        types, index = checked_types(quote_type), quotes.ndim == 1 and size != 1
+        if by_name := types.shape or np.shape(coupon):
+            shapes = {"quote_type": types.shape, "coupon": np.shape(coupon)}
+            check.agreed_size(size, spreads=quotes.shape[:-1], **shapes)
+            quotes = quotes + np.zeros((*by_name, 1))
+        curves = quote_fields(quotes.reshape(-1, len(tenors)), types, coupon, gaps=True)
+        curves |= {"tenors": tenors, "index_tenors": index}
+        pool = cls._assemble(curves, quotes, recovery, size, notional, names, defaulted)
+        if (known := concrete(pool._is_quoted)) is not None:
+            for curve in np.flatnonzero(~known.any(axis=1)):
                 raise InputError(f"There is no spread for {pool._subject(int(curve))}. Give one.")
         return pool
 
     @classmethod
     def _assemble(
-        cls, curves: dict, recovery: Any, size: Any, notional: Any, names: Any, defaulted: Any
+        cls, curves: dict, rows: Any, recovery: Any, size: Any, notional: Any, names: Any, gone: Any
     ) -> Self:
-        kind = "hazards" if "hazards" in curves else "spreads"
-        rows, names = curves[kind], check.checked_names(names)
+        """`rows` are the curves as they were given, with or without an axis of names."""
+        kind, names = "hazards" if "hazards" in curves else "spreads", check.checked_names(names)
         recovery, notional = numbers(recovery, "A recovery"), check.checked_notional(notional)
-        defaulted = () if defaulted is None else defaulted
+        defaulted = () if gone is None else gone
         size = check.agreed_size(
             size,
             **{kind: rows.shape[:-1]},
@@ -144,7 +175,6 @@ class Pool(Module):
         )
         gone = check.positions_of(defaulted, names, size)
         check.checked_recovery(recovery, realised=np.isin(np.arange(size), gone))
-        curves[kind] = rows.reshape(-1, rows.shape[-1])
         pool = cls(size, check.shared(recovery), check.shared(notional), names=names, **curves)
         pool = pool.after_default(gone)
         return pool.expanded() if pool.recovery.ndim or pool.notional.ndim else pool
@@ -168,7 +198,13 @@ class Pool(Module):
 
     @property
     def _curve_count(self) -> int:
-        return np.shape(self.spreads if self.hazards is None else self.hazards)[0]  # type: ignore
+        return next(len(t) for t in (self.hazards, self.spreads, self.upfronts) if t is not None)
+
+    @property
+    def _is_quoted(self) -> Any:
+        tables = [numbers(table) for table in (self.spreads, self.upfronts) if table is not None]
+        xp = namespace(*tables)
+        return ~xp.isnan(xp.stack(tables)).all(axis=0)
 
     def _subject(self, curve: int) -> str:
         if self._curve_count == 1 and (self.size > 1 or self.names is None):
@@ -189,9 +225,10 @@ class Pool(Module):
 
     def unlabelled(self) -> Self:
         """Only the numbers, so that pools with other names or tenors share compiled code."""
-        if self.names is None and self.tenors is None and not self.defaulted:
+        if self.names is self.tenors is self.coupon is None and not self.defaulted:
             return self
-        return unchecked(type(self), **vars(self) | _NO_LABELS)
+        labels = _NO_LABELS if self.hazards is None else _NO_LABELS | _PAR
+        return unchecked(type(self), **vars(self) | labels)
 
     def expanded(self) -> Self:
         """The same pool with one curve for each name."""
@@ -200,18 +237,24 @@ class Pool(Module):
         return dataclasses.replace(self, **self._rows(np.zeros(self.size, dtype=int)))
 
     def _rows(self, rows: np.ndarray) -> dict[str, Any]:
-        tables = {"hazards": self.hazards, "spreads": self.spreads, "quoted": self.quoted}
+        tables = {key: getattr(self, key) for key in _BY_CURVE}
         return {key: numbers(table)[rows] for key, table in tables.items() if table is not None}
 
     def scaled(self, factor: Any) -> Self:
-        """The pool with its spreads, or else its hazards, times `factor`: one, or one a name."""
+        """The pool with its spreads, or else its hazards, times `factor`: one, or one a name.
+
+        Of points and prices, it is the conventional spreads that are multiplied.
+        """
         factor = numbers(factor, "A factor")
         require(factor, lambda f: (f >= 0) & (f < np.inf), "A factor is {}. Give 0 or more.")
         check.agreed_size(self.size, factor=factor.shape)
         pool = self.expanded() if factor.ndim else self
-        kind = "spreads" if self.hazards is None else "hazards"
-        scaled = numbers(getattr(pool, kind)) * factor.reshape(-1, 1)
-        return dataclasses.replace(pool, **{kind: scaled})
+        tables = {key: getattr(pool, key) for key in ("hazards", "spreads")}
+        scaled = {k: times_rows(t, factor) for k, t in tables.items() if t is not None}
+        if pool.upfronts is not None:
+            ones, earlier = np.ones(pool._curve_count), pool.spread_multiple
+            scaled["spread_multiple"] = factor * (ones if earlier is None else numbers(earlier))
+        return dataclasses.replace(pool, **scaled)
 
     def after_default(self, which: Any, recovery: Any = None) -> Self:
         """The pool once these live names (or positions) have defaulted and paid `recovery`.
@@ -246,13 +289,17 @@ class Pool(Module):
         )
 
     def with_spreads(self, spreads: Any) -> Self:
-        """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors."""
+        """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors.
+
+        They are par spreads if the pool was quoted so, and else conventional spreads.
+        """
         spreads = check.checked_spreads(spreads, gaps=True)
         if spreads.ndim < 2 and (self._curve_count == 1 or spreads.size == self._curve_count):
             spreads = spreads.reshape(self._curve_count, -1)
         if spreads.ndim != 2 or len(spreads) != self._curve_count:
             raise InputError(f"Give a row of spreads for each of the {self._curve_count} curves.")
-        return dataclasses.replace(self, spreads=spreads, knots=None, hazards=None, quoted=None)
+        quotes = _NO_QUOTES | {"spreads": spreads, "quote_type": spread_type(self.quote_type)}
+        return dataclasses.replace(self, knots=None, hazards=None, quoted=None, **quotes)
 
     def pillars(self, *, date: DateLike | None = None, convention: str | None = None) -> Pillars:
         """The quoted contracts as arrays, for `bootstrap_on`."""
@@ -263,28 +310,29 @@ class Pool(Module):
     def bootstrap(
         self, rates: DiscountCurve, *, date: DateLike | None = None, convention: str | None = None
     ) -> Self:
-        """The pool with the hazards that reprice its spreads; itself if it has hazards already.
+        """The pool with the hazards that reprice its quotes; itself if it has hazards already.
 
         Differentiable to any order. A curve without a solution raises `NoSolutionError`, or is
         NaN under `jit`, `grad` or `vmap`.
         """
-        if self.spreads is None:
+        if self.hazards is not None:
             return self
         return self.bootstrap_on(self.pillars(date=date, convention=convention), rates)
 
     def bootstrap_on(self, pillars: Pillars, rates: DiscountCurve) -> Self:
         """`bootstrap` with the dates resolved already, so that they too may be traced."""
-        if self.spreads is None:
+        if self.hazards is not None:
             return self
         require_curve(rates)
-        spreads = numbers(self.spreads)
-        check.by_column(spreads, pillars.order.size, "spreads", "tenors")
-        hazards, status = solve_hazards(pillars, self.spreads, self.recovery, rates)
-        check.require_solved(status, pillars, self.tenors, spreads, self._subject)
-        quoted = self.tenors and 1.0 - namespace(spreads).isnan(spreads)
-        return dataclasses.replace(
-            self, knots=pillars.knots, hazards=hazards, spreads=None, quoted=quoted
-        )
+        tables, quotes = (self.spreads, self.upfronts), (self.spreads, None)
+        quoted = check.by_column(self._is_quoted, pillars.order.size, "spreads", "tenors")
+        if self.coupon is not None:
+            terms = self.coupon, self.spread_multiple, self.recovery
+            quotes = fair_pairs(pillars.schedule, *tables, *terms, rates)
+        hazards, status = solve_hazards(pillars, quotes, self.recovery, rates)
+        check.require_solved(status, pillars, self.tenors, *tables, self._subject)
+        labels = _NO_QUOTES | {"quoted": self.tenors and 1.0 * quoted}
+        return dataclasses.replace(self, knots=pillars.knots, hazards=hazards, **labels)
 
     def par_spreads(
         self,
@@ -313,50 +361,48 @@ class Pool(Module):
         *,
         date: DateLike | None = None,
         convention: str | None = None,
+        quote_type: str | Sequence[str] = "par",
+        coupon: Any = None,
+        recovery: Any = None,
     ) -> Self:
-        """The pool whose index has these par spreads: the index basis adjustment.
+        """The pool whose index trades at these levels: the index basis adjustment.
 
         All hazards are scaled by one factor up to the first maturity, by another from there to
-        the second, and so on. A quoted pool counts as quoted at the index maturities too.
+        the second, and so on.
+
+        Args:
+            spreads: The index's level at each maturity, in decimals as in `from_spreads`.
+            maturities: Years, dates or standard index tenors.
+            rates: The discount curve.
+            date: The valuation date.
+            convention: `"isda"`, `"midpoint"` or `"period-end"`; by default as for a trade.
+            quote_type: The type of all levels or of each, as in `from_spreads`.
+            coupon: The index's coupon, a decimal a year, which every type but par spreads needs.
+            recovery: The one at which a conventional spread converts; by default the names' mean.
+
+        Returns:
+            A pool of hazards. If it was quoted, it counts as quoted at the index maturities too.
         """
-        maturities, spreads = as_maturities(maturities), check.checked_spreads(spreads)
-        if spreads.ndim > 1 or spreads.size != len(maturities):
-            raise InputError(f"Give one index spread for each of the {len(maturities)} maturities.")
+        maturities = as_maturities(maturities)
         pillars = Pillars.build(maturities, date=date, convention=convention)
+        if recovery is None:
+            recovery = (numbers(self.weights) * numbers(self.recovery)).sum()
+        pairs = index_pairs(pillars, spreads, quote_type, coupon, recovery, rates)
         convention = pillars.schedule.convention
         pool = self.bootstrap(rates, date=date, convention=convention)
-        matched = pool.match_index_on(pillars, spreads.reshape(-1), rates, maturities=maturities)
+        scaled = matched(pool, pillars, *pairs, rates, maturities)
         if pool.quoted is None:
-            return matched
+            return scaled
         own = pool.pillars(date=date, convention=convention)
         tenors, quoted = merge_quotes(own, pool.tenors, pool.quoted, pillars, maturities, date)
-        return dataclasses.replace(
-            matched, tenors=tenors, quoted=quoted, index_tenors=pool.index_tenors
-        )
+        kept = {key: getattr(pool, key) for key in ("index_tenors", *_PAR)}
+        return dataclasses.replace(scaled, tenors=tenors, quoted=quoted, **kept)
 
     def match_index_on(
         self, pillars: Pillars, spreads: Any, rates: DiscountCurve, *, maturities: Any = None
     ) -> Self:
-        """`match_index` for a pool of hazards, with the index's dates resolved already.
-
-        `maturities` only label an error.
-        """
-        require_curve(rates)
-        ends = numbers(self.curves()[0]), numbers(pillars.knots)
-        knots = np.union1d(*ends) if namespace(*ends) is np else jnp.sort(jnp.concatenate(ends))
-        hazards, status = scale_to_index(
-            pillars,
-            as_float(spreads),
-            self.curves(),
-            knots,
-            self.recovery,
-            self.curve_weights,
-            rates,
-        )
-        check.require_solved(status, pillars, maturities, spreads, lambda _: "the index")
-        return dataclasses.replace(
-            self, knots=knots, hazards=hazards, tenors=None, quoted=None, index_tenors=False
-        )
+        """`match_index` for hazards and par spreads, on resolved dates; `maturities` are labels."""
+        return matched(self, pillars, spreads, None, rates, maturities)
 
 
 @jax.jit

@@ -134,6 +134,7 @@ def require_solved(
     pillars: Pillars,
     tenors: Sequence[Maturity] | None,
     spreads: Any,
+    upfronts: Any,
     subject: Callable[[int], str],
 ) -> None:
     """Raise for the first failure in `status[knot, curve]`, unless it is traced."""
@@ -145,14 +146,22 @@ def require_solved(
     knot = int(np.flatnonzero(known[:, curve])[0])
     column = int(np.asarray(pillars.order)[knot])
     tenor = round(float(pillars.knots[knot]), 2) if tenors is None else tenors[column]
-    quotes = concrete(spreads)
-    level = "" if quotes is None else f" of {1e4 * np.atleast_2d(quotes)[curve, column]:g}bp"
-    if known[knot, curve] == NEGATIVE:
-        cause = "is so far below the shorter spreads that it needs a negative hazard"
+    spread, upfront = (
+        np.nan if table is None or concrete(table) is None else np.atleast_2d(table)[curve, column]
+        for table in (spreads, upfronts)
+    )
+    what = "spread" if upfronts is None or not np.isnan(spread) else "upfront"
+    level = "" if np.isnan(spread) else f" of {1e4 * spread:g}bp"
+    if not np.isnan(upfront):
+        level = f" of {100 * upfront:g} points (a price of {100 - 100 * upfront:g})"
+    if known[knot, curve] != NEGATIVE:
+        cause = f"is higher than any hazard can give, with its recovery and any shorter {what}s"
+    elif knot == 0 and what == "upfront":
+        cause = "is so low for its coupon that it needs a negative hazard"
     else:
-        cause = "is higher than any hazard can give, with its recovery and any shorter spreads"
+        cause = f"is so far below the shorter {what}s that it needs a negative hazard"
     others = f" {failed.size - 1} more of the names fail too." if failed.size > 1 else ""
     raise NoSolutionError(
-        f"For {subject(curve)}, the {maturity_label(tenor)} spread{level} {cause}. "
+        f"For {subject(curve)}, the {maturity_label(tenor)} {what}{level} {cause}. "
         f"Correct that quote or leave it out.{others}"
     )
