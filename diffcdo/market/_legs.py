@@ -71,7 +71,7 @@ class Grid(Module):
         cls, schedule: "Schedule", knots: Array, rates: DiscountCurve, *, cuts: Array | None = None
     ) -> tuple[Self, Terms]:
         """The grid for hazards with these knots, also cut at `cuts`, and the trades' terms."""
-        if schedule.convention != "isda":
+        if schedule.rule != "isda":
             nodes = jnp.concatenate([jnp.zeros(1), schedule.steps])
             return cls(nodes, exposure(nodes, knots), None), _period_terms(schedule, rates)
         points = [jnp.zeros(1), schedule.steps, knots[:-1], rates.knots[:-1]]
@@ -135,7 +135,7 @@ def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> Terms:
     discount = jnp.exp(_log_discount(ends, rates))
     coupons = schedule.coupons * discount
     remaining = coupons @ jnp.tri(steps.size)
-    if schedule.convention == "midpoint":
+    if schedule.rule == "midpoint":
         remaining -= covered * (ends - starts) / 2 * discount
         discount = jnp.exp(_log_discount((starts + ends) / 2, rates))
     return Terms(covered * discount, remaining, None, coupons.sum(axis=1))
@@ -151,7 +151,7 @@ def curve_legs(
 
 
 def leg_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
-    if schedule.convention != "isda":
+    if schedule.rule != "isda":
         return _period_weights(schedule, rates)
     return _standard_weights(schedule, pool.unlabelled(), rates)
 
