@@ -13,6 +13,7 @@ from . import peer
 
 TOPICS = (
     "pricing",
+    "desk",
     "catalogue",
     "bootstrap",
     "greeks",
@@ -39,7 +40,8 @@ def main(topics):
         f"{p} {importlib.metadata.version(p)}" for p in ("diffcdo", "jax", "numpy")
     )
     print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}.")
-    print(f"Python {platform.python_version()}, {versions}, FinancePy {peer.VERSION}.")
+    peers = f"FinancePy {peer.VERSION}, ORE {peer.ORE_VERSION}"
+    print(f"Python {platform.python_version()}, {versions}, {peers}.")
     for topic in topics or TOPICS:
         print(f"\n### {topic}\n\n| Work | diffcdo | Against | Result | Target |", flush=True)
         print("| --- | --- | --- | --- | --- |")

@@ -1,13 +1,19 @@
 """What the benchmarks share: timing, memory and the standard workload."""
 
 import dataclasses
+import io
 import statistics
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+# Other people's files, which are not part of the project. Rows that need them are skipped without.
+WILD = ROOT.parent / "shared" / "wild"
+RELEASE = "dfb990b"
 DATE, MATURITY, RATE, RHO = "2025-03-28", "2030-03-20", 0.03, 0.3
 STRIKES = [0.0, 0.03, 0.07, 0.10, 0.15, 0.30]
 
@@ -73,18 +79,53 @@ def timer(work):
     return lambda: warm(work, budget=0.1, calls=1)
 
 
-def measured(code):
-    """What `code` prints in a new process with `dc` imported, and its peak gigabytes."""
+def measured(code, folder=ROOT):
+    """What `code` prints in a new process, with `dc` from `folder`, and its peak gigabytes."""
     script = (
         f"import diffcdo as dc, jax, numpy as np\ndc.enable_x64()\n{code}\n"
         # getrusage would include the parent's memory at the fork.
         "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True, cwd=folder
     )
     *printed, peak = map(float, done.stdout.split())
     return printed, peak * 1024 / 1e9
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A process's warm `seconds` and peak `gigabytes`, and the `values` that its work returned."""
+
+    seconds: float
+    gigabytes: float
+    values: list[float]
+
+
+def against_release(code, budget=1.0, calls=3, release=RELEASE):
+    """A `Run` of the checkout and one of the release, each in a process of its own.
+
+    `code` sees `dc`, `jax` and `np`, and defines `work()`, which returns an array of numbers.
+    `budget` and `calls` are those of `warm`.
+    """
+    script = (
+        # With a cache, one side could load what the other compiled, and so need less memory.
+        "jax.config.update('jax_enable_compilation_cache', False)\n"
+        f"import os\nassert os.path.samefile(dc.__path__[0], 'diffcdo'), dc.__path__\n{code}\n"
+        # Both sides are timed by this file, and not by the release's copy of it.
+        f"import runpy\nwarm = runpy.run_path({__file__!r})['warm']\n"
+        f"print(warm(work, {budget}, {calls}), *np.ravel(work()))"
+    )
+
+    def run(folder):
+        (seconds, *values), gigabytes = measured(script, folder)
+        return Run(seconds, gigabytes, values)
+
+    command = ["git", "archive", release, "diffcdo"]
+    archive = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=ROOT).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        return run(ROOT), run(folder)
 
 
 def peak_memory(code):

@@ -1,7 +1,7 @@
-"""FinancePy in a process of its own, on the standard workload.
+"""The peers, FinancePy and ORE, each in a process of its own.
 
-FinancePy is GPL and pins NumPy, so it has its own environment, which is made on first use unless
-FINANCEPY_PYTHON names an interpreter that has it.
+FinancePy is GPL and pins NumPy, and ORE is large. So each has its own environment, which is made
+on first use unless FINANCEPY_PYTHON or ORE_PYTHON names an interpreter that has it.
 """
 
 import functools
@@ -13,9 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from . import ore_inputs
 from .harness import DATE, MATURITY, RATE, RHO, ROOT, STRIKES, workload
 
 VERSION = "1.1.2"
+ORE_VERSION = "1.8.17.0"
 
 
 def peer(work):
@@ -27,20 +29,53 @@ def peer_spreads():
     return _started()[1]
 
 
+class Ore:
+    """ORE on a quoted pool, from which it builds its own curves."""
+
+    def __init__(self, pool, tranches, rates, model):
+        self._process = _start("ore", f"open-source-risk-engine=={ORE_VERSION}")
+        documents = ore_inputs.documents(pool, tranches, rates, model)
+        print(json.dumps(documents), file=self._process.stdin, flush=True)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._process.communicate()
+
+    def upfronts(self, recovery, **settings):
+        """Clean upfronts, valued at the trade date. The arguments are those of `engine`."""
+        return np.array(self._request(recovery, **settings)["values"])
+
+    def timer(self, recovery):
+        """For `in_turn`: the seconds of pricing, without building the curves or the trades."""
+        return lambda: self._request(recovery)["seconds"]
+
+    def _request(self, recovery, **settings):
+        return json.loads(_ask(self._process, ore_inputs.engine(recovery, **settings)))
+
+
 def _ask(process, line):
     print(line, file=process.stdin, flush=True)
-    return process.stdout.readline()
+    if answer := process.stdout.readline():
+        return answer
+    raise RuntimeError(f"{process.args[1].name} stopped without an answer. Its error is above.")
 
 
-def _interpreter():
-    if python := os.environ.get("FINANCEPY_PYTHON"):
+def _interpreter(name, requirement):
+    if python := os.environ.get(f"{name.upper()}_PYTHON"):
         return python
-    folder = ROOT / ".venv-financepy"
+    folder = ROOT / f".venv-{name}"
     if not folder.exists():
         venv.create(folder, with_pip=True)
     python = str(folder / "bin" / "python")
-    subprocess.run([python, "-m", "pip", "install", "-q", f"financepy=={VERSION}"], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", requirement], check=True)
     return python
+
+
+def _start(name, requirement):
+    command = [_interpreter(name, requirement), Path(__file__).with_name(f"{name}_peer.py")]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
 @functools.cache
@@ -56,8 +91,7 @@ def _started():
         "spreads": np.asarray(pool.spreads).tolist(),
         "recovery": float(pool.recovery),
     }
-    command = [_interpreter(), Path(__file__).with_name("financepy_peer.py")]
-    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    process = _start("financepy", f"financepy=={VERSION}")
     line = _ask(process, json.dumps(inputs))
     while line and not line.startswith("["):  # FinancePy prints a banner
         line = process.stdout.readline()

@@ -1,0 +1,157 @@
+"""The desk's job: standard tranches on real names under base correlation, from quoted spreads."""
+
+import functools
+import warnings
+
+import numpy as np
+
+import diffcdo as dc
+
+from .harness import (
+    DATE,
+    MATURITY,
+    RATE,
+    RELEASE,
+    STRIKES,
+    WILD,
+    Row,
+    against_release,
+    costs,
+    faster,
+    in_turn,
+    timer,
+)
+from .peer import Ore
+
+INVESTMENT_GRADE, HIGH_YIELD = [0, 0.03, 0.07, 0.15, 1], [0, 0.15, 0.25, 0.35, 1]
+CORRELATIONS = [0.47, 0.57, 0.69]
+# The unequal pool of `scaling`, in calls that the release has too.
+LARGE_POOL = f"""
+hazards = 0.015 * np.exp(0.6 * np.random.default_rng(0).standard_normal(1250))
+pool = dc.Pool.flat(hazards, np.resize([0.4, 0.25, 0.5], 1250), notional=np.resize([1, 2], 1250))
+tranches, rates = dc.Tranches({STRIKES[:-1]}, {STRIKES[1:]}, 5.0), dc.DiscountCurve.flat({RATE})
+def work():
+    return dc.price(dc.models.Gaussian(), pool, tranches, rates).upfront
+"""
+
+
+def standard(date, maturity, strikes=INVESTMENT_GRADE, coupon=0.01):
+    return dc.Tranches(strikes[:-1], strikes[1:], maturity, coupon, date=date)
+
+
+def base_correlation(tranches, recovery="three-point", rho=CORRELATIONS):
+    model = dc.models.BaseCorrelation(rho, tranches.detach[:-1])
+    return model if recovery == "fixed" else dc.models.with_recovery(model, recovery)
+
+
+def made_up(name):
+    return dc.example(name), standard(DATE, MATURITY), dc.DiscountCurve.flat(RATE)
+
+
+def real(names, tranches, curve=None):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dc.DiffcdoWarning)  # about the files' empty cells
+        pool = dc.read_pool(WILD / names)
+        if curve is None:
+            return pool, tranches, dc.DiscountCurve.flat(RATE)
+        return pool, tranches, dc.read_curve(WILD / curve, date=tranches.date)
+
+
+def equal_recoveries(pool, *rest):
+    return dc.Pool.from_spreads(pool.spreads, pool.tenors, 0.4, names=pool.names), *rest
+
+
+def pricing(model, case):
+    return functools.partial(dc.price, model, *case)
+
+
+def quotes_of(model, pool, tranches, rates):
+    """The model's own upfronts below the senior tranche, as a market."""
+    upfronts = dc.price(model, pool, tranches, rates).upfront
+    rows = np.column_stack([tranches.attach, tranches.detach, upfronts, tranches.coupon])[:-1]
+    return dc.Market([dc.Quote(tranches.date, tranches.maturity[0], *row) for row in rows.tolist()])
+
+
+def agreement(name, case, rho=CORRELATIONS):
+    _, tranches, rates = case
+    # ORE values at the trade date, and an upfront is paid three weekdays later.
+    days = np.busday_offset(tranches.date, 3, roll="backward") - np.datetime64(tranches.date)
+    discount = rates.discount(days.astype(int) / 365)
+    with Ore(*case, base_correlation(tranches, "fixed", rho)) as ore:
+        for recovery in ("fixed", "three-point"):
+            ours = dc.price(base_correlation(tranches, recovery, rho), *case).upfront
+            gap = np.abs(ours * discount - ore.upfronts(recovery)).max()
+            work = f"Upfronts on {name}, {recovery} recovery"
+            yield Row(work, "", "ORE", f"within {100 * gap:.2g} points")
+
+
+def against_ore(name, mixed):
+    pool, tranches, rates = mixed
+    equal, model = made_up("made-up-pool"), base_correlation(tranches)
+    deltas = functools.partial(dc.greeks, model, *mixed, include="cs01_by_tenor")
+    fixed = base_correlation(tranches, "fixed")
+    with Ore(*equal, fixed) as on_equal, Ore(*mixed, fixed) as on_mixed:
+        peers = on_equal.timer("three-point"), on_mixed.timer("three-point")
+        timers = timer(pricing(model, equal)), timer(deltas), *peers
+        price, cs01, their_equal, their_mixed = in_turn(*timers, rounds=3)
+    work = "Four tranches on 125 names, base correlation, three-point"
+    yield faster(work, price, "ORE, without building curves", their_equal, 100)
+    yield faster(f"`cs01_by_tenor` on {name}", cs01, "one ORE price", their_mixed, 10)
+
+    market, options = quotes_of(model, *mixed), {"pool": pool, "rates": rates}
+    start = dc.models.with_recovery(dc.models.BaseCorrelation(), "three-point")
+    compound = dc.models.with_recovery(dc.models.Gaussian(), "three-point")
+    price, fit, implied = in_turn(
+        timer(pricing(model, mixed)),
+        timer(lambda: dc.calibrate(start, market, **options).model),
+        timer(lambda: dc.implied_correlations(market, model=compound, **options)),
+        rounds=7,
+    )
+    yield costs("Implying its three base correlations", fit, "its price", price, 15)
+    yield costs("`implied_correlations`, with compound ones too", implied, "its price", price)
+
+
+def against_equal_recoveries(name, case, models, at_most):
+    for label, model in models.items():
+        timers = (timer(pricing(model, each)) for each in (case, equal_recoveries(*case)))
+        mixed, equal = in_turn(*timers, rounds=7)
+        yield costs(f"{label} on {name}", mixed, "equal recoveries", equal, at_most)
+
+
+def base_correlations(tranches):
+    rules = ("three-point", "fixed")
+    return {f"Base correlation, {rule},": base_correlation(tranches, rule) for rule in rules}
+
+
+def large_pool():
+    ours, released = against_release(LARGE_POOL, calls=2)
+    work = "1,250 names with unequal notionals and recoveries"
+    yield faster(work, ours.seconds, RELEASE, released.seconds, 5)
+    peak, theirs = f"{ours.gigabytes:.2f} GB", f"{RELEASE}: {released.gigabytes:.2f} GB"
+    yield Row("The same", peak, theirs, "peak memory", "<= 1 GB", ours.gigabytes <= 1)
+    gap = np.abs(np.subtract(ours.values, released.values)).max()
+    yield Row("Its upfronts", "", RELEASE, f"within {100 * gap:.2g} points")
+
+
+def run():
+    name, mixed = "`made-up-names`", made_up("made-up-names")
+    yield from agreement(name, mixed)
+    if WILD.is_dir():
+        ig43 = real(
+            "cdx-ig43-names.csv", standard("2025-02-10", "2029-12-20"), "cdx-ig43-curve.csv"
+        )
+        yield from agreement("CDX IG 43", ig43, [0.4743590812, 0.5662010436, 0.6936376419])
+        tranches = standard("2025-11-19", "2030-12-20")
+        name, mixed = "CDX IG 45", real("cdx-ig45-names.csv", tranches, "usd-ois.csv")
+    yield from against_ore(name, mixed)
+    models = base_correlations(mixed[1]) | {
+        "Gaussian": dc.models.Gaussian(rho=0.3),
+        "`nig`": dc.models.NIG(rho=0.35, alpha=0.9, beta=-0.2),
+        "`three-state`": dc.models.ThreeState(),
+    }
+    yield from against_equal_recoveries(name, mixed, models, 2)
+    if WILD.is_dir():
+        tranches = standard("2014-02-13", "2018-12-20", HIGH_YIELD, 0.05)
+        high_yield = real("cdx-hy21-names.csv", tranches)
+        yield from against_equal_recoveries("CDX HY 21", high_yield, base_correlations(tranches), 5)
+    yield from large_pool()
