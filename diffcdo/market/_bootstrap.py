@@ -25,7 +25,6 @@ from ._dates import (
     Maturity,
     as_date,
     as_maturities,
-    following,
     maturity_label,
     years_between,
 )
@@ -76,9 +75,10 @@ def _pillars(
     ends = [resolve(tenor, date, convention, index=index) for tenor in tenors]
     schedule = Schedule.build(ends, date=date, convention=convention)
     knots = np.asarray(schedule.times)[np.asarray(schedule.maturity_index)]
-    if convention == "isda" and date is not None:
+    if schedule.rule == "isda" and date is not None:
         # A hazard holds to the day after its contract's last payment, as in QuantLib.
-        knots = np.array([years_between(date, following(as_date(end)) + DAY) for end in ends])
+        paid = (schedule.calendar.following(as_date(end)) for end in ends)
+        knots = np.array([years_between(date, day + DAY) for day in paid])
     order = np.argsort(knots, kind="stable")
     for i in np.flatnonzero(np.diff(knots[order]) <= 0):
         first, second = (maturity_label(tenors[j]) for j in order[i : i + 2])
