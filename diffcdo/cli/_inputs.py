@@ -12,6 +12,7 @@ from ..engines._choose import named_engine
 from ..engines._samplers import is_simulated
 from ..io import read_correlation, read_curve, read_market, read_pool
 from ..market import Market
+from ..market._dates import leg_rule
 from ..products._price import prepare
 from ._files import file_options, parse_maturity
 from ._options import (
@@ -94,7 +95,8 @@ def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) 
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
     if fit is None or (own_pool and (common.date or not dated)):
         return common
-    date, convention = common.date or str(fit.date), common.convention or fit.convention
+    saved = leg_rule(fit.convention) if common.calendar else fit.convention
+    date, convention = common.date or str(fit.date), common.convention or saved
     return dataclasses.replace(common, date=date, convention=convention)
 
 
@@ -175,8 +177,10 @@ def build_maturity(text: str | None, common: Common) -> Any:
     if text is None:
         raise InputError("No maturity is given. Give --maturity, as 5y or as a date.")
     maturity = parse_maturity(text)
-    if common.date is None and (isinstance(maturity, datetime.date) or common.convention == "isda"):
-        cause = "--convention isda" if common.convention == "isda" else f"The maturity {maturity}"
+    isda = leg_rule(common.convention or "midpoint") == "isda"
+    if common.date is None and (isinstance(maturity, datetime.date) or isda):
+        cause = "--calendar" if common.calendar else "--convention isda"
+        cause = cause if isda else f"The maturity {maturity}"
         raise InputError(f"{cause} needs a valuation date. Give --date, such as 2025-03-28.")
     return maturity
 

@@ -188,6 +188,12 @@ class Common:
     """Multiplies the number of integration nodes (1): 0.5 is faster, 2 finer."""
     files: FileOptions = FileOptions()
 
+    def __post_init__(self) -> None:
+        if self.calendar is not None:  # it travels with the convention, as in "isda+target"
+            from ..market._dates import with_calendar
+
+            object.__setattr__(self, "convention", with_calendar(self.convention, self.calendar))
+
 
 # Each group with nothing given: the default of a command's argument.
 MODEL = ModelOptions()

@@ -57,7 +57,7 @@ class Sheet:
         self.warnings = [*grid.warnings, *layout.warnings]
         self.is_wide = any(column.heading.tranche for column in self.columns)
         self.units: dict[str, str] = {}
-        self._separator = grid.separator
+        self._separator, self._dated = grid.separator, grid.dated
         self._used: dict[Column, str] = {}
         self._marks = functools.cache(self._marks_in)
 
@@ -245,7 +245,7 @@ class Sheet:
         return {next(iter(values)) for values in readings if len(values) == 1}
 
     def date(self, cell: Cell, at: Row | Entry | None) -> datetime.date:
-        readings = parse_date(cell)
+        readings = parse_date(self._dated(cell))
         if not readings:
             raise self.error(f"'{shown(cell)[:40]}' is not a date. Write it as 2009-11-25.", at)
         if len(readings) == 2 and readings["dmy"] == readings["mdy"]:

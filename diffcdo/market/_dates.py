@@ -152,15 +152,6 @@ def add_months(date: dt.date, months: int) -> dt.date:
     return dt.date(year, month + 1, min(date.day, monthrange(year, month + 1)[1]))
 
 
-def following(date: dt.date) -> dt.date:
-    """`date`, or the next weekday if it falls on a weekend."""
-    return WEEKENDS.following(date)
-
-
-def modified_following(date: dt.date) -> dt.date:
-    return WEEKENDS.modified_following(date)
-
-
 def settlement_date(date: dt.date, calendar: Calendar = WEEKENDS) -> dt.date:
     """When the cash of a trade changes hands: three business days later."""
     return calendar.advance(date, 3)

@@ -111,7 +111,7 @@ class DiscountCurve(Module):
         rates, holidays = _rates(rates), as_calendar(calendar)
         date = None if date is None else as_date(date)
         if holidays.centres and date is None:
-            raise InputError("A calendar needs the valuation date. Give date, or leave it out.")
+            raise InputError("A calendar needs the valuation date. Give date, or no calendar.")
         _, maturities = _points(tenors, rates, date)
         terms = _each_terms(maturities, instrument, fixed_frequency, day_count, spot_lag)
         legs = [fixed_leg(*each, date, holidays) for each in zip(maturities, terms, strict=True)]

@@ -134,7 +134,7 @@ def choose_convention(
         return "isda" if dated else "midpoint"
     convention = as_convention(convention)
     if calendar_of(convention).centres and date is None:
-        raise InputError("A calendar needs the valuation date. Give date, or leave it out.")
+        raise InputError("A calendar needs the valuation date. Give date, or no calendar.")
     if convention == "isda" and date is None:
         raise InputError(
             "The isda convention needs the valuation date. Give date, or use 'midpoint'."

@@ -16,7 +16,7 @@ from .._core.tables import Column, Table, tranche_labels
 from ..engines import AbstractEngine, MonteCarlo
 from ..engines._choose import choose_engine
 from ..market import DiscountCurve, Pool
-from ..market._dates import maturity_label
+from ..market._dates import calendar_of, leg_rule, maturity_label
 from ..models import AbstractModel
 from ..products import Tranches
 from ._page import Block, Folded
@@ -26,9 +26,9 @@ _PACKAGES = ("diffcdo", "jax", "jaxlib", "equinox", "optimistix", "optax", "nump
 _LEGS = {
     "isda": (
         "The standard contract. Coupons are quarterly on the twentieth, Act/360, moved to the next "
-        "weekday. Step-in is the day after the trade, and values are as of cash settlement, three "
-        "business days after it. Premium accrued at default is paid. Recoveries pay tranches down "
-        "from the top. The only holidays are weekends."
+        "business day. Step-in is the day after the trade, and values are as of cash settlement, "
+        "three business days after it. Premium accrued at default is paid. Recoveries pay tranches "
+        "down from the top. {holidays}"
     ),
     "midpoint": (
         "Quarter-year periods counted back from maturity. Losses settle mid-period, and premium is "
@@ -42,8 +42,11 @@ _LEGS = {
 
 
 def conventions(convention: str) -> dict[str, str]:
+    holidays = "The only holidays are weekends."
+    if centres := calendar_of(convention).centres:
+        holidays = f"The holidays are weekends and those of {' and '.join(centres)}."
     return {
-        f"Legs: {convention}": _LEGS[convention],
+        f"Legs: {convention}": _LEGS[leg_rule(convention)].format(holidays=holidays),
         "Values": "To the protection buyer, per unit of outstanding tranche notional, unless a "
         "table says otherwise. Probabilities are risk-neutral.",
         "Upfront": "Clean: protection less coupon times annuity. A point is 1% of notional. A "

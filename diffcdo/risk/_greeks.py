@@ -100,7 +100,7 @@ def _figures(case: Case, coupon: Array, moves: Moves | None, wanted: set[str]) -
     if "theta" in wanted:
         found["theta"] = case.theta()
     if "carry" in wanted:
-        year = 360 if tranches.convention == "isda" else DAYS_A_YEAR
+        year = 360 if tranches.schedule.rule == "isda" else DAYS_A_YEAR
         found["carry"] = -numbers(tranches.coupon) / year * (numbers(case.value.outstanding) > 0)
 
     for name, figure in found.items():

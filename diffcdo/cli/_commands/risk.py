@@ -180,6 +180,7 @@ def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
 
 
 def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: Common) -> "dc.Fit":
+    from ...market._calendars import as_calendar
     from .._inputs import load_fit
 
     if (fit := load_fit(model)) is None:
@@ -187,6 +188,9 @@ def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: 
     changes = (common.rate, common.curve, common.resolution, pool.correlation, model.recovery_model)
     moved = common.date is not None and common.date != str(fit.date)
     moved |= common.convention not in (None, fit.convention)
+    moved |= common.calendar is not None and fit.tranches.schedule.calendar != as_calendar(
+        common.calendar
+    )
     if model.set or moved or engine != ENGINE or any(change is not None for change in changes):
         raise InputError(
             "--market-risk uses the fit's own model, date, convention, rates and numerics. "
