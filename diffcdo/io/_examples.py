@@ -1,4 +1,4 @@
-"""The markets and the pool that ship with the package."""
+"""The markets, pools and curve that ship with the package."""
 
 import dataclasses
 import os
@@ -11,6 +11,7 @@ from .._core.errors import unknown_name
 from .._core.tables import Column, Table, Tabular
 
 _BASAGA = "Bloomberg screens in Basaga's dissertation, figure 4.1"
+_MADE_UP = "Made up; no market data"
 # Name: what it holds, and where the numbers were printed.
 EXAMPLES = {
     "itraxx-s3": (
@@ -29,14 +30,14 @@ EXAMPLES = {
         "iTraxx Europe 5Y on six dates",
         "The iTraxx sets above; Hull, Options, Futures, and Other Derivatives, table 25.6",
     ),
-    "made-up-pool": (
-        "125 invented names with 3Y, 5Y, 7Y and 10Y spreads",
-        "Made up; no market data",
-    ),
+    "made-up-pool": ("125 invented names with 3Y, 5Y, 7Y and 10Y spreads", _MADE_UP),
+    "made-up-names": ("125 invented names with 1Y to 10Y spreads and mixed recoveries", _MADE_UP),
+    "made-up-quotes": ("Invented 5Y tranches on made-up-names, 2025-11-19", _MADE_UP),
+    "made-up-curve": ("Invented zero rates, for made-up-quotes", _MADE_UP),
 }
 _NOTES = (
     "Quotes are as printed. Maturities follow from each index series.",
-    "Rates are assumed, except for itraxx-s42.",
+    "Rates are assumed, except for itraxx-s42. made-up-quotes needs a curve or a rate.",
     "In itraxx-s9, the 6-9% quote maturing in 2011 is read as a spread.",
 )
 

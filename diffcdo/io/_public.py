@@ -88,14 +88,18 @@ def read_correlation(
 
 
 @overload
-def example(name: Literal["made-up-pool"], **options: Any) -> "Pool": ...  # pyright: ignore[reportOverlappingOverload]
+def example(name: Literal["made-up-pool", "made-up-names"], **options: Any) -> "Pool": ...  # pyright: ignore[reportOverlappingOverload]
+@overload
+def example(name: Literal["made-up-curve"], **options: Any) -> "DiscountCurve": ...  # pyright: ignore[reportOverlappingOverload]
 @overload
 def example(name: str, **options: Any) -> Market: ...
-def example(name: str, **options: Any) -> "Market | Pool":
-    """A bundled market, or the made-up pool. `examples()` lists them with their sources."""
+def example(name: str, **options: Any) -> "Market | Pool | DiscountCurve":
+    """A bundled market, pool or curve. `examples()` lists them with their sources."""
     if name not in EXAMPLES:
         raise unknown_name("example", name, EXAMPLES)
     reading = _told(read(bundled_file(name), called=name, **options))
+    if reading.kind == "curve":
+        return build_curve(reading, Options.of(options))
     return _pool(reading) if reading.kind == "pool" else _market(reading)
 
 

@@ -21,7 +21,7 @@ def changed(name, position, **change):
     return quotes
 
 
-@pytest.mark.parametrize("name", [name for name in dc.examples() if name != "made-up-pool"])
+@pytest.mark.parametrize("name", [name for name in dc.examples() if not name.startswith("made-up")])
 def test_real_quotes_raise_no_alarm(name):
     assert kinds(dc.example(name).quotes) == []
 

@@ -1,12 +1,15 @@
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from ..._core.errors import InputError
+from ..._core.errors import InputError, warn
 from .._options import (
     COMMON,
     ENGINE,
+    FITTING,
     MODEL,
     POOL,
     TRADE,
@@ -14,6 +17,7 @@ from .._options import (
     Coupon,
     EngineOptions,
     File,
+    FitOptions,
     ModelOptions,
     Pairs,
     PoolOptions,
@@ -22,6 +26,7 @@ from .._options import (
 )
 from .._output import Output, records
 from .._parsing import parse_pairs, parse_value
+from .._quoted import QUOTED, QuotedOptions, fit_to_quotes, priced_by
 from .._report import ReportFile
 
 if TYPE_CHECKING:
@@ -30,6 +35,7 @@ if TYPE_CHECKING:
     from .._inputs import Pricing
 
 Numbers = Annotated[str | None, Parameter(metavar="A,B", allow_leading_hyphen=True)]
+_QUOTES_HELP = "Tranche quotes to fit first, by default with base correlation; or an example."
 
 
 @group("Risk", 5)
@@ -42,7 +48,7 @@ class RiskOptions:
     index_coupon: Coupon = None
     """The coupon of the hedges (each tranche's own; par for --market-risk)."""
     market_risk: bool = False
-    """Add the risk to each quote of --fit, and the hedge in the quoted tranches and the index."""
+    """Add the risk to each fitted quote, and the hedge in the quoted tranches and the index."""
     stress: bool = False
     """Add a stress table. The next four options choose its rows."""
     spread_multiples: Numbers = None
@@ -64,38 +70,61 @@ class RiskOptions:
     stress_csv: File = None
     """Write the stress table."""
     market_csv: File = None
-    """Write the risk to each quote of --fit."""
+    """Write the risk to each fitted quote."""
 
 
 RISK = RiskOptions()
 
 
 def risk(
+    file: Annotated[str | None, Parameter(help=_QUOTES_HELP)] = None,
+    /,
     *,
     report: ReportFile = None,
     model: ModelOptions = MODEL,
     pool: PoolOptions = POOL,
     trade: TradeOptions = TRADE,
+    quoted: QuotedOptions = QUOTED,
+    fitting: FitOptions = FITTING,
     engine: EngineOptions = ENGINE,
     options: RiskOptions = RISK,
     common: Common = COMMON,
 ) -> Output:
     """Greeks, hedges and stress tables of tranches or of a book.
 
+    With a quotes file, the model is first fitted on --pool, and the tranches are the quoted ones
+    unless --tranches or --book gives others.
+
+    Example: diffcdo risk made-up-quotes --pool made-up-names --curve made-up-curve
+
     Example: diffcdo risk --model gaussian --spread 90bp --tranches 0-3,3-7 --maturity 5y --rate 3%
     """
     import diffcdo as dc
 
     from .._files import input_files
-    from .._inputs import pricing_keywords
+    from .._inputs import pricing_inputs, pricing_keywords
     from .._results import describe
 
-    read = input_files(options.book, model, pool, common)
+    read = input_files(file, options.book, model, pool, common)
     paths = _paths(options, read)
     scenarios = _scenarios(options)
-    fit = _fit(model, pool, engine, common) if options.market_risk or options.market_csv else None
-    inputs, book = _inputs(model, pool, trade, options, common)
-    keywords = pricing_keywords(model, engine, common, inputs.model)
+    through_fit = options.market_risk or options.market_csv is not None
+    if file is None:
+        if (quoted, fitting) != (QUOTED, FITTING):
+            raise InputError(
+                "The options of quotes and of fitting need a quotes file. Give one after 'risk', "
+                "or leave them out."
+            )
+        fit = _fit(model, pool, engine, common) if through_fit else None
+        priced = functools.partial(pricing_inputs, model, pool, common=common)
+        inputs, book = _inputs(priced, trade, options, common)
+        keywords = pricing_keywords(model, engine, common, inputs.model)
+    else:
+        terms = trade if trade.tranches is None and options.book is None else None
+        fit = fit_to_quotes(file, model, pool, quoted, fitting, engine, common, terms=terms)
+        priced = functools.partial(priced_by, fit, common=common)
+        inputs, book = _inputs(priced, trade, options, common)
+        keywords = {"engine": fit.engine, "settings": fit.settings}
     traded = inputs.tranches if book is None else book
     if book is not None:
         keywords |= {"date": inputs.tranches.date, "convention": inputs.tranches.convention}
@@ -110,8 +139,8 @@ def risk(
         shown.append(stress)
         data["stress"] = records(scenario=stress.scenarios, **_by_row(stress, "gain"))
         tables["stress"] = stress.for_file()
-    if fit is not None:
-        own = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
+    if fit is not None and through_fit:
+        own = file is None and (pool.hazard, pool.spread, pool.pool) != (None, None, None)
         mapping = pool.mapping or ("none" if pool.pool is None else "share")
         mapped = isinstance(fit.model, dc.models.BaseCorrelation) and own
         implied = dc.market_risk(
@@ -131,7 +160,16 @@ def risk(
     for kind, path in paths.items():
         dc.write_table(path, tables[kind], inputs=read)
     reported = inputs._asdict() | {"result": greeks, "tranches": traded, "also": shown[2:]}
-    return Output("\n\n".join(map(str, shown)), data, reported=reported | keywords)
+    failure = None
+    if fit is not None and file is not None:
+        shown.insert(0, fit)
+        reported["also"].insert(0, fit)
+        data["fit"] = fit.to_dict()
+        for message in fit.warnings * common.json:  # the table has them among its notes
+            warn(message)
+        if not fit.converged:
+            failure = "The fit did not converge; these are the Greeks of the best that was found."
+    return Output("\n\n".join(map(str, shown)), data, failure, reported=reported | keywords)
 
 
 def _by_row(result: Any, *keys: str) -> dict[str, Any]:
@@ -184,7 +222,10 @@ def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: 
     from .._inputs import load_fit
 
     if (fit := load_fit(model)) is None:
-        raise InputError("--market-risk goes through a fit. Give --fit, saved by calibrate --save.")
+        raise InputError(
+            "--market-risk goes through a fit. Give a quotes file, or --fit, saved by "
+            "calibrate --save."
+        )
     changes = (common.rate, common.curve, common.resolution, pool.correlation, model.recovery_model)
     moved = common.date is not None and common.date != str(fit.date)
     moved |= common.convention not in (None, fit.convention)
@@ -200,8 +241,7 @@ def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: 
 
 
 def _inputs(
-    model: ModelOptions,
-    pool: PoolOptions,
+    priced: "Callable[[TradeOptions], Pricing]",
     trade: TradeOptions,
     options: RiskOptions,
     common: Common,
@@ -211,10 +251,9 @@ def _inputs(
     from ...market._dates import Tenor, as_date, as_maturity
     from ...risk._trades import as_trades
     from .._files import file_options, parse_maturity
-    from .._inputs import pricing_inputs
 
     if options.book is None:
-        return pricing_inputs(model, pool, trade, common), None
+        return priced(trade), None
     if trade.tranches is not None:
         raise InputError("--book and --tranches both give the trades. Keep one.")
     missing = {
@@ -231,7 +270,7 @@ def _inputs(
 
     # --spread is to this maturity. A date comes first, as it decides the convention.
     longest = trade.maturity or str(max((p.maturity for p in book.positions), key=length))
-    inputs = pricing_inputs(model, pool, TradeOptions(tranches="0-100", maturity=longest), common)
+    inputs = priced(TradeOptions(tranches="0-100", maturity=longest))
     tranches, _ = as_trades(book, inputs.tranches.date, inputs.tranches.convention)
     return inputs._replace(tranches=tranches), book
 

@@ -1,0 +1,117 @@
+"""Fitting and then pricing in one command: from a quotes file to the arguments of `dc.price`."""
+
+import dataclasses
+import re
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from .._core.errors import InputError
+from ._options import (
+    Common,
+    Coupon,
+    EngineOptions,
+    FitOptions,
+    Maturity,
+    ModelOptions,
+    Name,
+    PoolOptions,
+    QuoteOptions,
+    Share,
+    TradeOptions,
+    group,
+)
+
+if TYPE_CHECKING:
+    import diffcdo as dc
+
+    from ._inputs import Pricing
+
+
+@group("With a quotes file", 3)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class QuotedOptions:
+    """The options of `calibrate` that a trade and its pool do not already have."""
+
+    quotes_maturity: Maturity = None
+    """Fit this maturity alone, or supply the file's. Without trades, --maturity does too."""
+    quotes_coupon: Coupon = None
+    """The coupon of upfront quotes that have none. Without trades, --coupon gives it too."""
+    index: Name = None
+    """Use this index alone, in a file of several."""
+    upfront: Annotated[str | None, Parameter(metavar="0-3,3-6")] = None
+    """The tranches quoted as upfronts, or all, or none, where the file does not say."""
+    index_version: int | None = None
+    """The index's version: 1, and one more after each default."""
+    factor: Share = None
+    """The share of the index's original notional that is left after defaults."""
+    realised_loss: Share = None
+    """What past defaults lost, as a share of the index's original notional."""
+
+
+QUOTED = QuotedOptions()
+
+
+def fit_to_quotes(
+    path: str,
+    model: ModelOptions,
+    pool: PoolOptions,
+    quoted: QuotedOptions,
+    fitting: FitOptions,
+    engine: EngineOptions,
+    common: Common,
+    *,
+    terms: TradeOptions | None,
+) -> "dc.Fit":
+    """What `calibrate` gives, by default for base correlation. `pool` is the index's own.
+
+    `terms` are --maturity and --coupon, or None if other trades than the quoted ones take them.
+    """
+    import diffcdo as dc
+
+    from ._inputs import build_engine, build_market, build_model, fit_keywords, load_fit, on_date_of
+
+    for name in ("hazard", "correlation", "mapping"):
+        if getattr(pool, name) is not None:
+            raise InputError(
+                f"With a quotes file the pool is the index's own, so --{name} does not apply. "
+                "For another pool, run calibrate --save FILE, and give --fit FILE without quotes."
+            )
+    if None not in (pool.spread, pool.index_spread):
+        raise InputError("--spread and --index-spread both give the index's spread. Keep one.")
+    given = dataclasses.asdict(quoted)
+    for name in ("maturity", "coupon"):
+        values = {given.pop(f"quotes_{name}"), getattr(terms, name, None)} - {None}
+        if len(values) > 1:
+            raise InputError(f"--{name} and --quotes-{name} differ. Keep one, or add --tranches.")
+        given[name] = next(iter(values), None)
+    quotes = QuoteOptions(
+        index_spread=pool.index_spread if pool.spread is None else pool.spread,
+        recovery=pool.recovery,
+        names=pool.names,
+        pool=pool.pool,
+        **given,
+    )
+    start = build_model(model, load_fit(model), default="base-correlation")
+    try:
+        market = build_market(path, quotes, common)
+    except InputError as error:
+        if terms is not None:
+            raise
+        raise InputError(re.sub(r"--(maturity|coupon)\b", r"--quotes-\1", str(error))) from error
+    keywords = fit_keywords(fitting, quotes, on_date_of(market, common))
+    return dc.calibrate(start, market, engine=build_engine(engine, start), **keywords)
+
+
+def priced_by(fit: "dc.Fit", trade: TradeOptions, common: Common) -> "Pricing":
+    """The trade on the fit's own pool. By default it has the quotes' maturity."""
+    from ._inputs import Pricing, build_tranches
+
+    if trade.tranches is None:
+        return Pricing(fit.model, fit.pool, fit.tranches, fit.rates)
+    if trade.maturity is None:
+        if len(fit.market.maturities) > 1:
+            raise InputError("The quotes have several maturities. Give the tranches' --maturity.")
+        trade = dataclasses.replace(trade, maturity=str(fit.market.maturities[0]))
+    common = dataclasses.replace(common, date=str(fit.date), convention=fit.convention)
+    return Pricing(fit.model, fit.pool, build_tranches(trade, common), fit.rates)
