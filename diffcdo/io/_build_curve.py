@@ -1,8 +1,9 @@
 """From the pillars that a file holds to a discount curve."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._core.errors import DiffcdoError
+from ..market._swaps import Terms
 from ._options import Options
 from ._sheet import Reading
 
@@ -13,14 +14,18 @@ if TYPE_CHECKING:
 def build_curve(reading: Reading, options: Options) -> "DiscountCurve":
     from ..market import DiscountCurve
 
-    _, kind = reading.rows[0]
+    columns = {key: [row[key] for row in reading.rows] for key in reading.rows[0]}
+    _, kind, *_ = columns
+    terms: dict[str, Any] = {"date": reading.rows[0].get("date", options.date)}
+    if kind == "par_rate":
+        terms |= {key: columns[key] for key in Terms._fields if key in columns}
+        terms["calendar"] = options.calendar
     build = {
         "zero_rate": DiscountCurve.from_zero_rates,
         "par_rate": DiscountCurve.from_par_rates,
         "discount_factor": DiscountCurve.from_discount_factors,
     }[kind]
-    tenors, values = zip(*(row.values() for row in reading.rows), strict=True)
     try:
-        return build(tenors, values, date=options.date)
+        return build(columns["tenor"], columns[kind], **terms)
     except DiffcdoError as error:
         raise type(error)(f"{reading.source}: {error}") from None

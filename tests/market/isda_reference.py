@@ -50,3 +50,14 @@ def swap(date, maturity, coupon, hazards, recovery, rates):
     handle = ql.DefaultProbabilityTermStructureHandle(hazards)
     trade.setPricingEngine(ql.IsdaCdsEngine(handle, float(recovery), rates, False))
     return trade
+
+
+CALENDARS = {
+    "weekends": CALENDAR,
+    "new-york": ql.UnitedStates(ql.UnitedStates.FederalReserve),
+    "london": ql.UnitedKingdom(),
+    "target": ql.TARGET(),
+    "tokyo": ql.Japan(),
+}
+CALENDARS["new-york+london"] = ql.JointCalendar(CALENDARS["new-york"], CALENDARS["london"])
+CALENDARS["london+target"] = ql.JointCalendar(CALENDARS["london"], CALENDARS["target"])

@@ -91,9 +91,10 @@ def _table(reading: "Reading") -> str:
             Column("defaulted", ["yes" if flag else "no" for flag in values("defaulted")]),
         ]
     elif reading.kind == "curve":
-        _, key = reading.rows[0]
+        _, key, *terms = reading.rows[0]
         unit = "" if key == "discount_factor" else "%"
         columns = [Column("tenor", values("tenor")), Column(key, values(key), unit, ".8g")]
+        columns += [Column(term, list(map(str, values(term)))) for term in terms]
     else:
         others = [row[:i] + row[i + 1 :] for i, row in enumerate(values("correlations"))]
         columns = [
