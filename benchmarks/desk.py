@@ -1,7 +1,11 @@
-"""The desk's job: standard tranches on real names under base correlation, from quoted spreads."""
+"""The desk's job: standard tranches on real names under base correlation, from quoted spreads.
 
+The pools are made up. DESK_POOL names a file of par spreads to use for the investment-grade one.
+"""
+
+import dataclasses
 import functools
-import warnings
+import os
 
 import numpy as np
 
@@ -13,7 +17,6 @@ from .harness import (
     RATE,
     RELEASE,
     STRIKES,
-    WILD,
     Row,
     against_release,
     costs,
@@ -24,6 +27,7 @@ from .harness import (
 from .peer import Ore
 
 INVESTMENT_GRADE, HIGH_YIELD = [0, 0.03, 0.07, 0.15, 1], [0, 0.15, 0.25, 0.35, 1]
+TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 CORRELATIONS = [0.47, 0.57, 0.69]
 # The unequal pool of `scaling`, in calls that the release has too.
 LARGE_POOL = f"""
@@ -35,30 +39,38 @@ def work():
 """
 
 
-def standard(date, maturity, strikes=INVESTMENT_GRADE, coupon=0.01):
-    return dc.Tranches(strikes[:-1], strikes[1:], maturity, coupon, date=date)
-
-
-def base_correlation(tranches, recovery="three-point", rho=CORRELATIONS):
-    model = dc.models.BaseCorrelation(rho, tranches.detach[:-1])
+def base_correlation(tranches, recovery="three-point"):
+    model = dc.models.BaseCorrelation(CORRELATIONS, tranches.detach[:-1])
     return model if recovery == "fixed" else dc.models.with_recovery(model, recovery)
 
 
-def made_up(name):
-    return dc.example(name), standard(DATE, MATURITY), dc.DiscountCurve.flat(RATE)
+def investment_grade():
+    """Made up like CDX IG 45: spreads at eight tenors, and one name that recovers 25%."""
+    return made_up(48e-4, 0.55, np.where(np.arange(125) == 60, 0.25, 0.4))
 
 
-def real(names, tranches, curve=None):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dc.DiffcdoWarning)  # about the files' empty cells
-        pool = dc.read_pool(WILD / names)
-        if curve is None:
-            return pool, tranches, dc.DiscountCurve.flat(RATE)
-        return pool, tranches, dc.read_curve(WILD / curve, date=tranches.date)
+def high_yield():
+    """Made up like CDX HY 21: 47 of 97 names recover 40%, and no two others are alike."""
+    random = np.random.default_rng(21)
+    others = random.choice(np.setdiff1d(np.arange(1500, 5200), 4000), 50, replace=False) / 1e4
+    return made_up(260e-4, 0.8, random.permutation(np.append(others, np.full(47, 0.4))))
+
+
+def made_up(median, deviation, recovery):
+    """Lognormal five-year spreads, on curves that are flatter for wider names."""
+    five = median * np.exp(deviation * np.random.default_rng(45).standard_normal(recovery.size))
+    shape = np.array([0.22, 0.28, 0.43, 0.6, 0.8, 1, 1.38, 1.68])
+    spreads = five[:, None] * shape[None, :] ** np.minimum(1, 0.01 / five)[:, None]
+    return dc.Pool.from_spreads(spreads, TENORS, recovery)
+
+
+def traded(pool, strikes=INVESTMENT_GRADE, coupon=0.01):
+    tranches = dc.Tranches(strikes[:-1], strikes[1:], MATURITY, coupon, date=DATE)
+    return pool, tranches, dc.DiscountCurve.flat(RATE)
 
 
 def equal_recoveries(pool, *rest):
-    return dc.Pool.from_spreads(pool.spreads, pool.tenors, 0.4, names=pool.names), *rest
+    return dataclasses.replace(pool, recovery=0.4), *rest
 
 
 def pricing(model, case):
@@ -72,14 +84,14 @@ def quotes_of(model, pool, tranches, rates):
     return dc.Market([dc.Quote(tranches.date, tranches.maturity[0], *row) for row in rows.tolist()])
 
 
-def agreement(name, case, rho=CORRELATIONS):
+def agreement(name, case):
     _, tranches, rates = case
     # ORE values at the trade date, and an upfront is paid three weekdays later.
     days = np.busday_offset(tranches.date, 3, roll="backward") - np.datetime64(tranches.date)
     discount = rates.discount(days.astype(int) / 365)
-    with Ore(*case, base_correlation(tranches, "fixed", rho)) as ore:
+    with Ore(*case, base_correlation(tranches, "fixed")) as ore:
         for recovery in ("fixed", "three-point"):
-            ours = dc.price(base_correlation(tranches, recovery, rho), *case).upfront
+            ours = dc.price(base_correlation(tranches, recovery), *case).upfront
             gap = np.abs(ours * discount - ore.upfronts(recovery)).max()
             work = f"Upfronts on {name}, {recovery} recovery"
             yield Row(work, "", "ORE", f"within {100 * gap:.2g} points")
@@ -87,14 +99,14 @@ def agreement(name, case, rho=CORRELATIONS):
 
 def against_ore(name, mixed):
     pool, tranches, rates = mixed
-    equal, model = made_up("made-up-pool"), base_correlation(tranches)
+    equal, model = equal_recoveries(*mixed), base_correlation(tranches)
     deltas = functools.partial(dc.greeks, model, *mixed, include="cs01_by_tenor")
     fixed = base_correlation(tranches, "fixed")
     with Ore(*equal, fixed) as on_equal, Ore(*mixed, fixed) as on_mixed:
         peers = on_equal.timer("three-point"), on_mixed.timer("three-point")
         timers = timer(pricing(model, equal)), timer(deltas), *peers
         price, cs01, their_equal, their_mixed = in_turn(*timers, rounds=3)
-    work = "Four tranches on 125 names, base correlation, three-point"
+    work = f"Four tranches on {pool.size} names, base correlation, three-point"
     yield faster(work, price, "ORE, without building curves", their_equal, 100)
     yield faster(f"`cs01_by_tenor` on {name}", cs01, "one ORE price", their_mixed, 10)
 
@@ -134,15 +146,10 @@ def large_pool():
 
 
 def run():
-    name, mixed = "`made-up-names`", made_up("made-up-names")
+    name, mixed = "125 names, one at 25%", traded(investment_grade())
+    if path := os.environ.get("DESK_POOL"):
+        name, mixed = f"`{os.path.basename(path)}`", traded(dc.read_pool(path))
     yield from agreement(name, mixed)
-    if WILD.is_dir():
-        ig43 = real(
-            "cdx-ig43-names.csv", standard("2025-02-10", "2029-12-20"), "cdx-ig43-curve.csv"
-        )
-        yield from agreement("CDX IG 43", ig43, [0.4743590812, 0.5662010436, 0.6936376419])
-        tranches = standard("2025-11-19", "2030-12-20")
-        name, mixed = "CDX IG 45", real("cdx-ig45-names.csv", tranches, "usd-ois.csv")
     yield from against_ore(name, mixed)
     models = base_correlations(mixed[1]) | {
         "Gaussian": dc.models.Gaussian(rho=0.3),
@@ -150,8 +157,6 @@ def run():
         "`three-state`": dc.models.ThreeState(),
     }
     yield from against_equal_recoveries(name, mixed, models, 2)
-    if WILD.is_dir():
-        tranches = standard("2014-02-13", "2018-12-20", HIGH_YIELD, 0.05)
-        high_yield = real("cdx-hy21-names.csv", tranches)
-        yield from against_equal_recoveries("CDX HY 21", high_yield, base_correlations(tranches), 5)
+    name, varied = "97 names with 51 different recoveries", traded(high_yield(), HIGH_YIELD, 0.05)
+    yield from against_equal_recoveries(name, varied, base_correlations(varied[1]), 5)
     yield from large_pool()

@@ -11,8 +11,6 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-# Other people's files, which are not part of the project. Rows that need them are skipped without.
-WILD = ROOT.parent / "shared" / "wild"
 RELEASE = "dfb990b"
 DATE, MATURITY, RATE, RHO = "2025-03-28", "2030-03-20", 0.03, 0.3
 STRIKES = [0.0, 0.03, 0.07, 0.10, 0.15, 0.30]

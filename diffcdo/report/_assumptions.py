@@ -1,5 +1,6 @@
 """What a result rests on: files, model, pool, rates, conventions, numerics and versions."""
 
+import dataclasses
 import hashlib
 import importlib.metadata
 import inspect
@@ -99,22 +100,19 @@ def tranche_table(tranches: Tranches) -> Table:
 
 def pool_table(pool: Pool, title: str = "Pool") -> Table:
     """One row a name, or one in all if the names are alike."""
-    if pool.spreads is not None:
-        heads = [f"spread {maturity_label(tenor)}" for tenor in pool.tenors or ()]
-        curves, unit = np.asarray(pool.spreads), "bp"
-    else:
-        knots, hazards = pool.curves()
-        heads = [f"hazard to {knot:.3g} years" for knot in np.asarray(knots)[:-1]]
-        heads.append("hazard thereafter" if heads else "hazard")
-        curves, unit = np.asarray(hazards), "%"
+    curves = _hazard_columns(pool) if pool.hazards is not None else _quote_columns(pool)
     recovery, notional = np.asarray(pool.recovery), np.asarray(pool.notional)
     names: Any = pool.names or [str(position + 1) for position in pool.positions]
-    if pool.names is None and len(curves) == 1 and not recovery.ndim and not notional.ndim:
+    if (
+        pool.names is None
+        and len(curves[0].values) == 1
+        and not recovery.ndim
+        and not notional.ndim
+    ):
         names = [f"each of {pool.size}"]
-    curves = np.broadcast_to(curves, (len(names), len(heads)))
     columns = [
         Column("name", list(names)),
-        *(Column(head, each, unit, ".6g") for head, each in zip(heads, curves.T, strict=True)),
+        *(dataclasses.replace(c, values=np.broadcast_to(c.values, len(names))) for c in curves),
         Column("recovery", np.broadcast_to(recovery, len(names)), "%"),
         Column("notional", np.broadcast_to(notional, len(names)), format=",.12g"),
     ]
@@ -123,6 +121,37 @@ def pool_table(pool: Pool, title: str = "Pool") -> Table:
         f"Past defaults lost {lost:.4g}% and recovered {recovered:.4g}% of the original notional."
     )
     return Table(f"{title} of {pool.size} live names", columns, [past] * bool(lost or recovered))
+
+
+def _hazard_columns(pool: Pool) -> list[Column]:
+    knots, hazards = map(np.asarray, pool.curves())
+    heads = [f"hazard to {knot:.3g} years" for knot in knots[:-1]]
+    heads.append("hazard thereafter" if heads else "hazard")
+    return [Column(head, each, "%", ".6g") for head, each in zip(heads, hazards.T, strict=True)]
+
+
+def _quote_columns(pool: Pool) -> list[Column]:
+    """The quotes by kind and tenor. A price is shown as its upfront."""
+    kinds: dict[str, tuple[np.ndarray, Any]] = {}
+    coupon = np.full(1, np.nan) if pool.coupon is None else np.asarray(pool.coupon)
+    if pool.spreads is not None:
+        is_par = np.isnan(coupon)[:, None]
+        par = "spread" if pool.coupon is None else "par spread"
+        kinds[par] = np.where(is_par, pool.spreads, np.nan), "bp"
+        kinds["conventional spread"] = np.where(is_par, np.nan, pool.spreads), "bp"
+    if pool.upfronts is not None:
+        kinds["upfront"] = np.asarray(pool.upfronts), "%"
+    columns = [
+        Column(f"{kind} {maturity_label(tenor)}", quotes, unit, ".6g")
+        for kind, (table, unit) in kinds.items()
+        for tenor, quotes in zip(pool.tenors or (), table.T, strict=True)
+        if not np.isnan(quotes).all()
+    ]
+    if pool.coupon is not None:
+        columns.append(Column("coupon", coupon, "bp", ".6g"))
+    if pool.spread_multiple is not None:
+        columns.append(Column("spreads multiplied by", np.asarray(pool.spread_multiple)))
+    return columns
 
 
 def rates_block(rates: DiscountCurve) -> Block:

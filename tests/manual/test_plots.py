@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import diffcdo as dc
+from diffcdo.report._assumptions import pool_table
 
 pytestmark = pytest.mark.xdist_group("manual")
 GAUSSIAN, POOL, RATES = dc.models.Gaussian(), dc.Pool.flat(0.015), dc.DiscountCurve.flat(0.03)
@@ -75,3 +76,16 @@ def test_a_report_keeps_names_as_text_and_never_replaces_an_input(tmp_path):
     with pytest.raises(dc.InputError):
         dc.write_report(path, fit, inputs=[path])
     assert path.read_text() == page
+
+
+def test_a_report_lists_each_name_as_it_was_quoted():
+    types = ["par", "conventional", "upfront", "price"]
+    pool = dc.Pool.from_spreads(
+        [[0.01], [0.03], [0.1], [0.8]], ["5Y"], quote_type=types, coupon=0.05
+    )
+    assert {column.head(): column.cells() for column in pool_table(pool).columns[1:5]} == {
+        "par spread 5Y (bp)": ["100", "-", "-", "-"],
+        "conventional spread 5Y (bp)": ["-", "300", "-", "-"],
+        "upfront 5Y (%)": ["-", "-", "10", "20"],
+        "coupon (bp)": ["-", "500", "500", "500"],
+    }
