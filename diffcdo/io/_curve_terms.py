@@ -78,7 +78,10 @@ def _term_columns(sheet: Sheet) -> dict[str, Column]:
         words = " ".join(column.heading.words)
         name = next((name for name, fits in _HEADINGS.items() if re.fullmatch(fits, words)), None)
         is_spread = name == "day_count" and words.endswith("basis") and sheet.is_numeric(column)
-        if name is None or is_spread or "float" in words or not column.heading.rank:
+        if name is None or is_spread or not column.heading.rank:
+            continue
+        if "float" in words:
+            sheet.use(column, "a floating leg's term, which changes nothing")
             continue
         if _instrument(column.cell) == "deposit":
             name = f"deposit {name}"

@@ -130,7 +130,8 @@ def _is_upper_tier(upper: Row, lower: Row) -> bool:
     )
     units = [parse_heading(cell) for cell in lower.cells[1:200] if cell != ""]
     if any(heading.unit and not heading.words and not heading.known for heading in units):
-        return True
+        # Beside a tenor, M is a curve's money market rather than millions.
+        return not (any(h.tenor for h in below) and "m" in map(folded, lower.cells))
     groups = any(h.tenor or h.tranche or h.dated or h.role for h in above[-1:])
     known = [heading for heading in below if heading.known]
     return groups and len(above) > 1 and len(set(known)) < len(known)

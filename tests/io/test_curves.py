@@ -115,6 +115,12 @@ def test_what_cannot_be_told_is_refused(saved, text, cause):
         dc.read_curve(saved(text), date=DATE)
 
 
+def test_a_first_row_without_a_rate_is_no_heading(saved):
+    text = table("Rate,Type,Ccy", "M,USD", "S,USD").replace("\n", "\n1M,,M,USD\n", 1)
+    with pytest.warns(dc.DiffcdoWarning, match="1M has no value"):
+        assert_curve(dc.read_curve(saved(text), date=DATE), instrument=ISDA)
+
+
 def test_zero_rates_have_no_terms(saved):
     with pytest.warns(dc.DiffcdoWarning, match="not used"):
         curve = dc.read_curve(saved(table("Zero rate,Type", "M", "S")), day_count="30/360")
