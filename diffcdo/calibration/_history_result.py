@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from .._core.tables import Column, Table, Tabular
 from ..market import Market
+from ..models._rule_names import quoting_rule
 from ._batch import failed
 from ._fit import Fit, finite_or_none
 
@@ -25,7 +26,8 @@ class Day:
 
     `fit` is None if there is an `error`. `next_day_errors` are the upfront errors of the previous
     date's model on this date's index curve. The correlations are Gaussian, and implied by the
-    quotes. `stale` says that quotes did not move since the previous date.
+    quotes under the history's `implied_recovery_model`. `stale` says that quotes did not move
+    since the previous date.
     """
 
     market: Market
@@ -68,9 +70,16 @@ class History(Tabular):
         """The fit of each date that has one."""
         return tuple(day.fit for day in self.days if day.fit is not None)
 
+    @property
+    def implied_recovery_model(self) -> str:
+        """The recovery rule of the days' implied correlations, such as "fixed"."""
+        return quoting_rule(self.name)
+
     def base_correlations(self) -> "pd.DataFrame":
         """The surface of base correlations, by date and maturity, and by tranche."""
-        return self._surface("base_correlation").frame().set_index("maturity", append=True)
+        frame = self._surface("base_correlation").frame().set_index("maturity", append=True)
+        frame.attrs["recovery_model"] = self.implied_recovery_model
+        return frame
 
     def to_list(self) -> list[dict[str, Any]]:
         """The list that `diffcdo history --json` prints. None stands for no value."""
@@ -82,6 +91,7 @@ class History(Tabular):
                 tranche["base_correlation"] = finite_or_none(day.base_correlation[i])
                 tranche["compound_correlations"] = list(day.compound_correlations[i])
             row |= {"date": str(day.date), "next_day_mae": finite_or_none(day.next_day_mae)}
+            row["implied_recovery_model"] = self.implied_recovery_model
             messages = [*row.get("warnings", ()), *day.warnings]
             rows.append(row | {"stale": day.stale, "error": day.error, "warnings": messages})
         return rows
@@ -124,7 +134,8 @@ class History(Tabular):
             values = [row.get(label, math.nan) for row in rows.values()]
             columns.append(Column(label, values, "%", ".1f"))
         kind = field.partition("_")[0].capitalize()
-        return Table(f"{kind} correlations implied by the quotes", columns)
+        under = f"under {self.implied_recovery_model} recovery"
+        return Table(f"{kind} correlations implied by the quotes, {under}", columns)
 
 
 def _note(day: Day) -> str:

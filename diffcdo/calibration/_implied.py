@@ -20,6 +20,7 @@ from ..engines._replicates import TOO_NOISY, replicate_engine, replicated
 from ..market import DiscountCurve, Market, Pool
 from ..market._dates import maturity_label
 from ..models import AbstractModel, BaseCorrelation, Gaussian
+from ..models._rule_names import recovery_rule, recovery_words
 from ..products import Tranches, price
 from ..products._price import prepare
 from ..products._pricer import Pricer
@@ -91,6 +92,7 @@ class ImpliedCorrelations(Tabular):
         return {
             "model": self.model.name,
             "parameters": held,
+            "recovery_model": recovery_rule(self.model),
             "tranches": rows,
             "warnings": list(self.warnings),
         }
@@ -108,7 +110,8 @@ class ImpliedCorrelations(Tabular):
             ]
 
         title = f"Implied correlations: the rho of {self.model.name} that reprices each tranche"
-        tables = [Table(title, columns(self), self.warnings)]
+        notes = [f"They are under {recovery_words(self.model)}.", *self.warnings]
+        tables = [Table(title, columns(self), notes)]
         if (errors := self.standard_error) is not None:
             tables.append(Table("Standard errors", columns(errors)))
         return tables

@@ -13,6 +13,7 @@ from ..engines._samplers import is_simulated
 from ..io import read_correlation, read_curve, read_market, read_pool
 from ..market import Market
 from ..market._dates import leg_rule
+from ..models._rule_names import recovery_words
 from ..products._price import prepare
 from ._files import file_options, parse_maturity
 from ._options import (
@@ -42,6 +43,12 @@ def pricing_inputs(
     fit = load_fit(model)
     common = with_fit(common, fit, pool, trade.maturity)
     chosen = build_model(model, fit)
+    if fit is not None and recovery_words(chosen) != recovery_words(fit.model):
+        warn(
+            f"The fit was made under {recovery_words(fit.model)}, so under "
+            f"{recovery_words(chosen)} it no longer reprices its quotes. Calibrate again with "
+            "this --recovery-model."
+        )
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
     names = build_pool(pool, tranches.maturity[0], rates, common, fit, trade.coupon)

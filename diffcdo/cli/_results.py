@@ -5,19 +5,21 @@ from typing import Any
 import diffcdo as dc
 
 from ..market._dates import Tenor, maturity_label, standard_maturity
+from ..models._rule_names import base_correlation_note, recovery_rule
 from ..products._valuation import FIGURES
 from ._inputs import Pricing
 from ._output import records
 
 
 def describe(inputs: Pricing) -> str:
-    """One line on what was priced, so that a table never stands without its assumptions."""
+    """What was priced, so that a table never stands without its assumptions."""
     model, pool, tranches, _ = inputs
     maturities = ", ".join(dict.fromkeys(map(maturity_label, _maturities(tranches))))
     dated = f" on {tranches.date}" if tranches.date else ""
     recovery = "" if pool.recovery.ndim else f" recovering {100 * float(pool.recovery):g}%"
     names = f"{pool.size} names{recovery}"
-    return f"{model}, {names}, maturity {maturities}, {tranches.convention} legs{dated}"
+    line = f"{model}, {names}, maturity {maturities}, {tranches.convention} legs{dated}"
+    return "\n".join([line, *base_correlation_note(model)])
 
 
 def _maturities(tranches: dc.Tranches) -> Any:
@@ -38,6 +40,7 @@ def price_json(inputs: Pricing, value: dc.Valuation) -> dict[str, Any]:
     return {
         "model": model.name,
         "parameters": model.parameters,
+        "recovery_model": recovery_rule(model),
         "date": tranches.date,
         "convention": tranches.convention,
         "tranches": records(**columns),

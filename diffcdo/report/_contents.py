@@ -111,7 +111,7 @@ def of_history(history: History) -> Contents:
         for name in scalar_parameters(history)
         if name in history.fits[0].free
     ]
-    caption = "Gaussian base correlations implied by the quotes."
+    caption = f"Gaussian base correlations under {history.implied_recovery_model} recovery."
     results += [Picture(caption, partial(plot.correlation_surface, history))]
     results += [*map(assumptions.folded_if_long, surfaces), Folded("Each date's fit", details)]
     inputs = _quotes(market)

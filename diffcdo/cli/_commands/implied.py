@@ -30,6 +30,8 @@ def implied(
 ) -> Output:
     """Base and compound correlations: Gaussian, or the rho of --model or --fit.
 
+    Recovery is fixed, unless --recovery-model or the fit gives a rule.
+
     Example: diffcdo implied itraxx-s9-5y
     """
     import os
@@ -37,6 +39,7 @@ def implied(
     import diffcdo as dc
 
     from ..._core.errors import warn
+    from ...calibration._compare import named_model
     from ...calibration._problem import Problem
     from .._inputs import (
         build_market,
@@ -71,7 +74,7 @@ def implied(
         problem = Problem.build(market, **inputs)
         priced = (fit.pool if problem.blank else problem.pool, problem.tranches, problem.rates)
     else:
-        fit = dc.calibrate(dc.models.get(smile_of)(), market, **inputs, **numerics)
+        fit = dc.calibrate(named_model(smile_of), market, **inputs, **numerics)
         priced = (fit.pool, fit.tranches, fit.rates)
         for message in fit.warnings:
             warn(message)

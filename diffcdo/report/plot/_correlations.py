@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.checks import require_type
 from ..._core.tables import tranche_labels
 from ...calibration import History, ImpliedCorrelations
+from ...models._rule_names import recovery_rule
 from ._axes import (
     MARKERS,
     Axes,
@@ -46,6 +47,7 @@ def correlation_smile(
     one_of("correlation", kind, ("base", "compound"))
     named, ax = labelled(implied, ImpliedCorrelations, _EXAMPLE), new_axes(ax)
     columns = sorted({(p.detach, p.attach) for _, each in named for p in _points(each, kind)})
+    models = list(dict.fromkeys(_under(each) for _, each in named))
     for i, (label, each) in enumerate(named):
         rows = collections.defaultdict(list)
         for point in sorted(_points(each, kind), key=lambda point: (point.detach, point.attach)):
@@ -58,12 +60,13 @@ def correlation_smile(
             ]
             lowest = [min(point.roots, default=np.nan) for point in points]
             name = joined(label, maturity if len(rows) > 1 or not label else "")
+            name = joined(name, _under(each) if len(models) > 1 else "")
             (line,) = ax.plot(places, lowest, "-", marker=MARKERS[i % len(MARKERS)], label=name)
             more = [(x, root) for x, p in zip(places, points, strict=True) for root in p.roots[1:]]
             if more:
                 style = {"color": line.get_color(), "marker": line.get_marker(), "ls": ""}
                 ax.plot(*zip(*more, strict=True), fillstyle="none", **style)
-    under = named[0][1].model.name
+    under = models[0] if len(models) == 1 else "Several models"
     if kind == "base":
         return finish(ax, "Detachment (% of pool notional)", "Base correlation (%)", under)
     label_ticks(ax, "x", [tranche_labels(attach, detach)[0] for detach, attach in columns])
@@ -101,7 +104,15 @@ def correlation_surface(
     label_ticks(ax, "y", list(rows), most=_MOST_WRITTEN)
     colour_bar(ax, mesh, f"{kind.capitalize()} correlation (%)")
     y = "Date" if isinstance(implied, History) else "Maturity"
-    return finish(ax, "Base tranche" if kind == "base" else "Tranche", y, grid=False)
+    return finish(
+        ax, "Base tranche" if kind == "base" else "Tranche", y, _under(implied), grid=False
+    )
+
+
+def _under(result: ImpliedCorrelations | History) -> str:
+    if isinstance(result, History):
+        return f"gaussian, {result.implied_recovery_model} recovery"
+    return f"{result.model.name.partition('+')[0]}, {recovery_rule(result.model)} recovery"
 
 
 def _points(result: ImpliedCorrelations | History, kind: Kind) -> Iterator[_Point]:
