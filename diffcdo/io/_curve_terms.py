@@ -37,7 +37,7 @@ class _Usual(NamedTuple):
     frequency: int
 
 
-# By the words that show the currency. Deposits and swaps are as in the ISDA standard model.
+# The usual terms, by the words that show the currency.
 _CURRENCIES = {
     "usd": _Usual("act/360", "act/360", "30/360", 2),
     "eur|euribor": _Usual("act/360", "act/360", "30/360", 1),
