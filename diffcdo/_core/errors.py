@@ -34,6 +34,32 @@ class Grave(str):
     """The text of a warning that a result is probably wrong. These are told first."""
 
 
+class _Named(str):
+    """The text of a warning about `name`, which differs between warnings of its kind."""
+
+    name = ""
+
+
+class _GraveNamed(_Named, Grave):
+    pass
+
+
+def warning_text(message: str, name: str = "", *, grave: bool = False) -> str:
+    """A warning that folds with those that differ from it in `name`."""
+    if not name:
+        return Grave(message) if grave else message
+    text = (_GraveNamed if grave else _Named)(message)
+    text.name = name
+    return text
+
+
+def _marked(message: str) -> str:
+    """The message with its name in quotation marks, as other particulars are."""
+    if not isinstance(message, _Named):
+        return message
+    return message.replace(f": {message.name} ", ": '" + message.name.replace("'", "") + "' ", 1)
+
+
 class Folded(str):
     """One line that stands for the warnings in `repeats`."""
 
@@ -57,14 +83,14 @@ def fold(messages: Iterable[str]) -> list[str]:
     """A line for each kind of warning, with a count and examples; the gravest come first."""
     kinds: dict[str, list[str]] = {}
     for message in dict.fromkeys(messages):
-        kinds.setdefault(_PARTICULARS.sub("#", message), []).append(message)
+        kinds.setdefault(_PARTICULARS.sub("#", _marked(message)), []).append(message)
     ordered = sorted(kinds.values(), key=lambda repeats: not isinstance(repeats[0], Grave))
     return [repeats[0] if len(repeats) == 1 else _folded(repeats) for repeats in ordered]
 
 
 def _folded(repeats: list[str]) -> Folded:
     first, *others = repeats
-    usual = _PARTICULARS.findall(first)
+    usual = _PARTICULARS.findall(_marked(first))
 
     def differences(message: str) -> str:
         """Its own particulars, each with the word that says what it is, as in `row 7`."""
@@ -75,7 +101,9 @@ def _folded(repeats: list[str]) -> Folded:
                 found.append((noun[0] if noun else "") + match[0].rstrip("."))
         return ", ".join(found[:_EXAMPLES])
 
-    examples = "; ".join(map(differences, others[:_EXAMPLES])) + "; ..." * (len(others) > _EXAMPLES)
+    examples = "; ".join(differences(_marked(other)) for other in others[:_EXAMPLES]) + "; ..." * (
+        len(others) > _EXAMPLES
+    )
     line = Folded(f"{first} ({len(repeats)} like this; also {examples})")
     line.repeats = tuple(repeats)
     return line

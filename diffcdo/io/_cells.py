@@ -141,6 +141,9 @@ def parse_tenor(cell: Cell, unit: str = "y") -> str | None:
 
 
 def tenor_years(tenor: str) -> float:
+    """A tenor's length. A maturity, as an ISO date, gives a number that sorts after any tenor."""
+    if tenor[-1].isdigit():
+        return datetime.date.fromisoformat(tenor).toordinal() / 365
     return int(tenor[:-1]) * _DAYS[tenor[-1].lower()] / 365
 
 

@@ -6,6 +6,7 @@ import re
 
 from ._cells import TENOR, Cell, folded, parse_tenor, parse_tranche, shown, tranche_match
 from ._dates import parse_contract_month, parse_date
+from ._instruments import parse_instrument
 from ._units import UNIT_WORDS
 
 _SYNONYMS = {
@@ -22,7 +23,8 @@ _SYNONYMS = {
     "upper bound, exhaustion",
     "upfront": "upfront, up front, uf, puf, upf, upfront fee, upfront premium, upfront payment",
     "running": "running, running spread, running coupon, running premium, coupon, cpn, "
-    "coupon rate, fixed coupon, fixed rate, fixed spread, contract spread, deal spread",
+    "coupon rate, fixed coupon, fixed rate, fixed spread, contract spread, deal spread, "
+    "sw spread, standard coupon, std coupon, strike spread",
     "spread": "spread, spreads, sprd, spd, cds, cds spread, tranche spread, premium",
     "par_spread": "par spread, fair spread, breakeven, breakeven spread, all spread",
     "quote": "quote, quotes, value, level, px",
@@ -63,8 +65,12 @@ _SYNONYMS = {
     "index ref price",
     "index_upfront": "index upfront, idx upfront, ref upfront, index puf",
     "index_coupon": "index coupon, idx coupon, index cpn, index running, index fixed rate",
-    "ignore": "ignore, currency, ccy, sector, rating, isin, red, red code, "
-    "cusip, seniority, tier, comment, comments, note, notes, source, no, nr, row, width",
+    "tier": "tier, seniority, debt tier, seniority level",
+    "currency": "currency, ccy, curr, crncy, currency code",
+    "clause": "clause, doc clause, docs, doc, restructuring, restructuring clause, "
+    "restructuring type, documentation clause",
+    "ignore": "ignore, sector, rating, isin, red, red code, "
+    "cusip, comment, comments, note, notes, source, no, nr, row, width",
 }
 ROLES = tuple(_SYNONYMS)
 _EXACT = {name: role for role, names in _SYNONYMS.items() for name in names.split(", ")}
@@ -100,6 +106,16 @@ _FOREIGN = re.compile(
     r"|implied|leverage|model|prev|previous|std|vol|volatility"
 )
 _FILLER = re.compile(r"in|of|the|points?|market|mkt|quoted|usd|eur|gbp|jpy|chf|pa|curve")
+# Databases run these words together, as in parspread or cdsassumedrecovery.
+_PARTS = re.compile(
+    r"conventional|conv|par|spreads?|cds|assumed|real|recovery|rate|running|coupon|upfront|quoted|"
+    r"flat|price|doc|clause|red|code|mid|bid|ask|eod|composite|short|name|trade|clearing|date"
+)
+# With any other word, a price or an upfront is not the clean one of a CDS.
+_OF_A_QUOTE = re.compile(
+    r"cds|prices?|px|upfront|up|front|uf|puf|upf|fee|premium|payment|quotes?|eod|end|day|clean|"
+    r"dollar|settle|settlement|composite|closing|final|official|cleared|clearing|mark|s"
+)
 _SIDES = {"bid": "bid", "ask": "ask", "offer": "ask", "mid": "mid", "last": "last", "close": "last"}
 
 
@@ -116,6 +132,9 @@ class Heading:
     side: str = ""
     unit: str | None = None
     words: tuple[str, ...] = ()
+    # Of a single name's quotes: "par", "conventional", "upfront", "price", or "other" for a
+    # price or an upfront that is no such quote.
+    quote_type: str | None = None
 
     @property
     def known(self) -> bool:
@@ -136,10 +155,12 @@ def parse_heading(cell: Cell) -> Heading:
     tranche, in_percent = None, False
     if match := TENOR.search(text):
         tenor, text = parse_tenor(match[0]), f"{text[: match.start()]} {text[match.end() :]}"
-    if match := tranche_match(text):
+    ticker = parse_instrument(cell)  # whose coupon and maturity look like a tranche
+    may_be_tranche = not (ticker and ticker.is_ticker) or parse_tranche(ticker.name)
+    if may_be_tranche and (match := tranche_match(text)):
         tranche, in_percent = parse_tranche(match[0]), "%" in match[0]
         text = match.string.replace(match[0], " ")
-    tokens = re.findall(r"%|[^\W_]+", text)
+    tokens = [part for token in re.findall(r"%|[^\W_]+", text) for part in _parts(token)]
     unit = next((UNIT_WORDS[token] for token in tokens if token in UNIT_WORDS), None)
     sides = {_SIDES[token] for token in tokens if token in _SIDES}
     words = tuple(t for t in tokens if not (t in UNIT_WORDS or t in _SIDES or _FILLER.fullmatch(t)))
@@ -149,9 +170,30 @@ def parse_heading(cell: Cell) -> Heading:
     elif role is None and sides and not words:
         role = "quote"
     side = next((side for side in ("bid", "ask") if side in sides), "")
-    return Heading(
-        role, rank + ("last" in sides), tenor, tranche, in_percent, False, side, unit, words
-    )
+    rank += "last" in sides
+    quote_type = None if {"bid", "ask"} <= sides else _quote_type(set(tokens), words, role)
+    return Heading(role, rank, tenor, tranche, in_percent, False, side, unit, words, quote_type)
+
+
+def _parts(token: str) -> list[str]:
+    parts = _PARTS.findall(token)
+    return parts if "".join(parts) == token else [token]
+
+
+def _quote_type(tokens: set[str], words: tuple[str, ...], role: str | None) -> str | None:
+    is_spread = bool(tokens & {"spread", "spreads", "sprd", "spd", "bp", "bps"})
+    conventional = tokens & {"conv", "conventional", "flat"}
+    if tokens & {"price", "prices"} and not is_spread:
+        kind = "price"
+    elif role == "upfront" or "puf" in tokens or (tokens & {"points", "pts"} and not is_spread):
+        kind = "upfront"
+    elif role == "par_spread":
+        return "par"
+    elif role == "spread" and (conventional or (is_spread and "quoted" in tokens)):
+        return "conventional"
+    else:
+        return "conventional" if conventional and conventional.issuperset(words) else None
+    return kind if all(map(_OF_A_QUOTE.fullmatch, words)) else "other"
 
 
 def _role(words: tuple[str, ...]) -> tuple[str | None, int]:

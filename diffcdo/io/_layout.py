@@ -47,11 +47,23 @@ class Layout(NamedTuple):
     warnings: list[str]
 
 
+def header_row(grid: Grid, options: Options) -> int:
+    """Where the row that looks most like headings stands among the grid's rows."""
+    named = {folded(heading) for heading in options.columns.values()}
+    scores = [_score(Row(*row), named) for row in grid.rows[:_HEADER_WITHIN]]
+    return scores.index(max(scores))
+
+
+def is_stray_number(cell: Cell) -> bool:
+    """Whether a cell is a number that no heading would be."""
+    heading = parse_heading(cell)
+    bare = is_number(cell) and not _is_tenor(cell)
+    return bare and not (heading.dated or heading.tranche or _is_usual(cell))
+
+
 def find_layout(grid: Grid, options: Options) -> Layout:
     rows = [Row(*row) for row in grid.rows]
-    named = {folded(heading) for heading in options.columns.values()}
-    scores = [_score(row, named) for row in rows[:_HEADER_WITHIN]]
-    first = last = scores.index(max(scores))
+    first = last = header_row(grid, options)
     if first and _is_upper_tier(rows[first - 1], rows[first]):
         first -= 1
     elif last + 1 < len(rows) and _is_upper_tier(rows[last], rows[last + 1]):
@@ -85,8 +97,7 @@ def find_layout(grid: Grid, options: Options) -> Layout:
     columns = [Column(i, header[i], parse_heading(header[i])) for i in kept]
     columns = _renamed(_unmangled(columns, grid.source, warnings), grid.source, options)
     for column in columns:
-        bare = is_number(column.cell) and not _is_tenor(column.cell) and column.heading.rank
-        if bare and not (column.heading.dated or column.heading.tranche or _is_usual(column.cell)):
+        if column.heading.rank and not column.heading.tranche and is_stray_number(column.cell):
             raise InputError(
                 f"{grid.source}, row {rows[first].number}: the number {column} stands where a "
                 "heading should. Add a row of headings, and write tenors as 6M or 5Y."

@@ -13,6 +13,7 @@ from ._build_curve import build_curve
 from ._cells import folded, tenor_years
 from ._examples import EXAMPLES, Examples, bundled_file
 from ._options import Options
+from ._pool import quotes_of
 from ._reading import read
 from ._sheet import Reading
 
@@ -118,12 +119,18 @@ def _pool(reading: Reading) -> "Pool":
     def column(key: str) -> list[Any]:
         return [row[key] for row in reading.rows]
 
-    tenors = sorted({tenor for curve in column("spreads") for tenor in curve}, key=tenor_years)
+    curves = [quotes_of(row) for row in reading.rows]
+    tenors = sorted({tenor for curve in curves for tenor in curve}, key=tenor_years)
+    # A name that has defaulted may have no quote, and then has no type either.
+    usual = next(row for row in reading.rows if quotes_of(row))
+    typed = [row if quotes_of(row) else usual for row in reading.rows]
     return Pool.from_spreads(
-        np.array([[curve.get(tenor, np.nan) for tenor in tenors] for curve in column("spreads")]),
+        np.array([[curve.get(tenor, np.nan) for tenor in tenors] for curve in curves]),
         tenors,
         np.array(column("recovery")),
         notional=np.array(column("notional")),
         names=column("name"),
         defaulted=np.array(column("defaulted")),
+        quote_type=[row.get("quote_type", "par") for row in typed],
+        coupon=np.array([row.get("coupon", np.nan) for row in typed]),
     )

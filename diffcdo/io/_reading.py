@@ -1,16 +1,21 @@
 """From a source to what it holds, whichever kind of table that is."""
 
+import contextlib
 from typing import Any
 
 from .._core.errors import InputError, unknown_name
+from ._beside import side_by_side
 from ._book import read_positions
 from ._correlation import matrix_sheet, read_matrix
 from ._curve import CURVE_ROLES, read_pillars
 from ._examples import example_file
 from ._grid import Grid, load
+from ._keyed import as_table
 from ._layout import find_layout
 from ._options import Options
-from ._pool import has_names_across, read_names, spread_columns
+from ._pool import read_names
+from ._pool_columns import quote_columns
+from ._pool_shapes import has_names_across
 from ._quotes import read_quotes
 from ._sheet import Reading, Sheet
 from ._tranches import has_tranche_rows
@@ -40,6 +45,8 @@ def read(
     if bundled := example_file(source):
         source, called = bundled, source
     grids = load(source, options, called)
+    if kind in (None, "pool"):
+        grids = [as_table(grid) or grid for grid in grids]
     grid = grids[0] if len(grids) == 1 else _choose_sheet(grids, kind, options)
     if kind in (None, "correlation") and (matrix := matrix_sheet(grid, options)):
         return read_matrix(*matrix)
@@ -48,7 +55,7 @@ def read(
             f"{grid.source} is not a correlation matrix: it needs a square of numbers with 1 on "
             "the diagonal."
         )
-    sheet = Sheet(grid, find_layout(grid, options), options)
+    sheet = _sheet(grid, kind, options)
     found = _kind(sheet)
     if kind is None and found is None:
         raise sheet.missing("tranches, spreads or rates", "MEANING", "give the file's --kind")
@@ -64,6 +71,20 @@ def read(
         raise
 
 
+def _sheet(grid: Grid, kind: str | None, options: Options) -> Sheet:
+    """Of two tables side by side, the one of the kind wanted, or else the first."""
+    first, *others = side_by_side(grid, options)
+
+    def sheet(part: Grid) -> Sheet:
+        return Sheet(part, find_layout(part, options), options)
+
+    for part in (first, *others) if others and kind else ():
+        with contextlib.suppress(InputError):
+            if _kind(found := sheet(part)) == kind:
+                return found
+    return sheet(first)
+
+
 def _kind(sheet: Sheet) -> str | None:
     if sheet.is_wide or has_tranche_rows(sheet) or sheet.having("attach", "detach"):
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
@@ -73,11 +94,13 @@ def _kind(sheet: Sheet) -> str | None:
         return "pool"
     named = sheet.having("name", "id", "recovery")
     spreads = sheet.having("spread", "par_spread")
+    if sheet.having("running"):
+        spreads += [column for column in quote_columns(sheet) if column.heading.quote_type]
     if sheet.options.curve_kind or (sheet.having(*CURVE_ROLES) and not named and not spreads):
         return "curve"
     if not named and not spreads and sheet.having("tenor", "maturity", "date"):
         return "curve"
-    return "pool" if spread_columns(sheet) or named else None
+    return "pool" if quote_columns(sheet) or named else None
 
 
 def _choose_sheet(grids: list[Grid], kind: str | None, options: Options) -> Grid:
@@ -87,7 +110,7 @@ def _choose_sheet(grids: list[Grid], kind: str | None, options: Options) -> Grid
         try:
             if matrix_sheet(grid, options):
                 return "correlation"
-            sheet = Sheet(grid, find_layout(grid, options), options)
+            sheet = _sheet(grid, kind, options)
         except InputError:
             return None
         return _kind(sheet) if any(map(sheet.is_numeric, sheet.columns)) else None

@@ -5,10 +5,11 @@ import contextlib
 import dataclasses
 import datetime
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from .._core.errors import InputError
+from .._core.errors import Grave, InputError, warning_text
 from ._cells import Cell, Percent, is_missing, is_number, parse_number, parse_tenor, shown
 from ._dates import parse_contract_month, parse_date
 from ._grid import Grid
@@ -57,6 +58,7 @@ class Sheet:
         self.warnings = [*grid.warnings, *layout.warnings]
         self.is_wide = any(column.heading.tranche for column in self.columns)
         self.units: dict[str, str] = {}
+        self.day: datetime.date | None = None  # of the rows that `keep_one_date` kept
         self._separator, self._dated = grid.separator, grid.dated
         self._used: dict[Column, str] = {}
         self._marks = functools.cache(self._marks_in)
@@ -69,8 +71,12 @@ class Sheet:
     def error(self, message: str, at: Row | Entry | None = None) -> InputError:
         return InputError(f"{self._where(at)}: {message}")
 
-    def warn(self, message: str, at: Row | Entry | None = None) -> None:
-        self.warnings.append(f"{self._where(at)}: {message}")
+    def warn(
+        self, message: str, at: Row | Entry | None = None, *, about: str = "", grave: bool = False
+    ) -> None:
+        """`about` is the name in the message, so that warnings about several names fold."""
+        grave = grave or isinstance(message, Grave)
+        self.warnings.append(warning_text(f"{self._where(at)}: {message}", about, grave=grave))
 
     @contextlib.contextmanager
     def at(self, row: Row) -> Iterator[None]:
@@ -129,17 +135,19 @@ class Sheet:
         )
         return leading and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
-    def names(self, *roles: str) -> list[str] | None:
-        """The text of the first column with one of `roles`, or else of one with no known role."""
+    def name_column(self, *roles: str) -> Column | None:
+        """The first column with one of `roles`, or else one of text with no known role."""
         columns = [
             c for role in roles for c in sorted(self.having(role), key=lambda c: c.heading.rank)
         ]
         if not columns:
             unknown = [column for column in self.columns[:2] if not column.heading.known]
             columns = [column for column in unknown if not self.is_numeric(column)]
-        if not columns:
-            return None
-        return [shown(entry.cell) for entry in self.entries(self.use(columns[0], "name"))]
+        return columns[0] if columns else None
+
+    def names(self, *roles: str) -> list[str] | None:
+        column = self.name_column(*roles)
+        return column and [shown(entry.cell) for entry in self.entries(self.use(column, "name"))]
 
     def column_numbers(self, role: str, quantity: str | None = None) -> list[float | None]:
         column = self.find(role)
@@ -292,23 +300,32 @@ class Sheet:
             entry,
         )
 
-    def keep_one_date(self) -> None:
-        """In a history of pools or curves, keep the rows of the date that the options give."""
+    def keep(self, wanted: Sequence[bool]) -> None:
+        """Keep some rows, and forget that any of the others is cut short."""
+        before, self.rows = self.rows, list(itertools.compress(self.rows, wanted))
+        gone = {self._where(row) for row in before} - {self._where(row) for row in self.rows}
+        self.warnings = [w for w in self.warnings if w.partition(": only ")[0] not in gone]
+
+    def keep_one_date(self, *, may_ignore: bool = True) -> list[datetime.date]:
+        """In a history, keep the rows of the options' date. Returns the date of every row."""
         column = self.find("date")
         if column is None or all(entry.cell == "" for entry in self.entries(column)):
-            return
+            return []
         dates = self.read_each(column, lambda entry: self.date(entry.cell, entry))
         wanted, known = self.options.date, sorted(set(dates))
         if len(known) == 1:
             if wanted not in (None, known[0]):
                 self.warn(f"is dated {known[0]}, not {wanted}.")
         elif wanted in known:
-            self.rows = [row for row, date in zip(self.rows, dates, strict=True) if date == wanted]
+            self.keep([date == wanted for date in dates])
         else:
+            other = f", or leave the column out with --column ignore={column}" * may_ignore
             raise self.error(
                 f"holds {len(known)} dates from {known[0]} to {known[-1]}. Choose one of them "
-                f"with --date, or leave the column out with --column ignore={column}."
+                f"with --date{other}."
             )
+        self.day = wanted if wanted in known else known[0]
+        return dates
 
     def read_each(self, column: Column, read: Callable[[Entry], T]) -> list[T]:
         """`read` for each row, in a column whose cells repeat."""
