@@ -59,12 +59,13 @@ def _written(sheet: Sheet, columns: list[Column]) -> list[float]:
     return [min(values.values(), key=abs) for values in parsed if values]
 
 
-def _holds_coupons(sheet: Sheet, column: Column) -> bool:
+def standard_coupon_unit(sheet: Sheet, column: Column) -> str | None:
+    """The unit in which every number of a column is a standard coupon, if there is one."""
     values = set(_written(sheet, [column]))
-    return bool(values) and any(
-        {round(value * scale, 6) for value in values} <= set(STANDARD_COUPONS)
-        for scale in (1, 100, 1e4)
-    )
+    for unit, scale in (("bp", 1), ("%", 100), ("decimal", 1e4)):
+        if values and {round(value * scale, 6) for value in values} <= set(STANDARD_COUPONS):
+            return unit
+    return None
 
 
 def coupon_column(sheet: Sheet) -> Column | None:
@@ -75,7 +76,7 @@ def coupon_column(sheet: Sheet) -> Column | None:
     for column in quotes:
         plain = stated_type(column) == "spread" and column.heading.rank and not column.heading.side
         others = [c for c in quotes if stated_type(c) not in ("spread", "any", "par")]
-        if plain and others and _holds_coupons(sheet, column):
+        if plain and others and standard_coupon_unit(sheet, column):
             return column
     return None
 

@@ -14,6 +14,7 @@ from ._pool_columns import (
     coupon_column,
     find_quotes,
     require_in_range,
+    standard_coupon_unit,
     stated_type,
 )
 from ._pool_rows import Contracts
@@ -166,7 +167,8 @@ def _settle_coupons(
                 [c for c in sheet.having("running") if not stated_type(c)] or [column], "coupon"
             )
         assert column is not None
-        entries = [Entry(sheet.rows[i], column, column.heading.unit) for i in coupons]
+        unit = column.heading.unit or standard_coupon_unit(sheet, column)
+        entries = [Entry(sheet.rows[i], column, unit) for i in coupons]
         for i, value in zip(list(coupons), sheet.numbers(entries, "coupon"), strict=True):
             coupons[i] = coupons[i] if value is None else value
     for curve in curves:
