@@ -12,7 +12,11 @@ from .._core.errors import InputError, warn
 from ..market import DiscountCurve, Market, Pool
 from ..market._bootstrap import Pillars
 from ..market._dates import as_convention
+from ..market._index_pool import at_levels, check_size, par_spreads, seasoned
+from ..market._indices import series_key
 from ..products import Tranches
+
+_PAST = ("factor", "realised_loss")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,7 +26,8 @@ class Problem:
     `pool` holds hazards. Without a pool of the user's it is homogeneous, and bootstrapped from
     `index_spreads`, one for each of the market's maturities. Those at the positions `blank` were
     not quoted: they hold a first guess, and a fit solves for them. With a pool of the user's,
-    scaled to the index spreads that are quoted, the others are NaN and none is `blank`.
+    scaled to the index spreads that are quoted, the others are NaN and none is `blank`. An index
+    curve shapes the pool in the same way. Levels of every type are held as par spreads.
     """
 
     market: Market
@@ -52,24 +57,43 @@ class Problem:
                 f"{market.dates[-1]}. Choose one with --date (market.select(date=...) in Python), "
                 "or fit each with `history`."
             )
-        _shared(market, "index")
+        if len({series_key(quote.index) for quote in market.quotes} - {None}) > 1:
+            _shared(market, "index")
         date, convention = market.quotes[0].date, as_convention(convention or "isda")
         tranches = tranches_of(market, convention)
         rates = _flat_rates(market) if rates is None else rates
-        levels = [_shared(market.select(maturity=m), "index_spread") for m in market.maturities]
-        spreads = np.array(levels, dtype=float)
-        given = np.flatnonzero(~np.isnan(spreads))
+        levels = [_shared(market.select(maturity=m), "index_level") for m in market.maturities]
+        spreads, curve = np.full(len(levels), np.nan), _shared(market, "index_curve") or ()
+        given = np.flatnonzero([level is not None for level in levels])
+        known = {level.maturity: level for level in (*curve, *filter(None, levels))}
         trade: dict[str, Any] = {"date": date, "convention": convention}
+        terms = trade | {"recovery": _shared(market, "recovery")}
+        all_par = not curve and all(level.quote_type == "par" for level in known.values())
+        spreads[given] = [levels[i].value for i in given]
 
-        if pool is not None:
-            require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
-            _check_recovery(market, pool)
-            priced = pool.bootstrap(rates, **trade)
-            if given.size:
-                maturities = [market.maturities[i] for i in given]
-                priced = priced.match_index(spreads[given], maturities, rates, **trade)
+        if pool is not None or curve:
+            if pool is None:
+                priced = _seasoned(
+                    market, Pool.flat(0.02, terms["recovery"], _shared(market, "size"))
+                )
+            else:
+                require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
+                _check_recovery(market, pool)
+                priced = _seasoned(market, pool).bootstrap(rates, **trade)
+            if known:
+                priced = at_levels(priced, list(known.values()), rates, **terms)
+            if not all_par:
+                at = np.arange(len(levels)) if curve else given
+                spreads[at] = par_spreads(
+                    priced, [market.maturities[i] for i in at], rates, **trade
+                )
             return cls(market, tranches, rates, priced, spreads, (), pool)
 
+        if not all_par:
+            index = at_levels(
+                Pool.flat(0.02, terms["recovery"], 1), list(known.values()), rates, **terms
+            )
+            spreads[given] = par_spreads(index, list(known), rates, **trade)
         blank = tuple(np.flatnonzero(np.isnan(spreads)).tolist())
         days = np.array([maturity.toordinal() for maturity in market.maturities])
         if given.size:
@@ -84,6 +108,11 @@ class Problem:
     @property
     def date(self) -> datetime.date:
         return self.market.dates[0]
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the pool has a shape of its own, which the index spreads only scale."""
+        return self.constituents is not None or any(quoted(self.market, "index_curve"))
 
     @property
     def pillars(self) -> Pillars:
@@ -110,7 +139,15 @@ def tranches_of(market: Market, convention: str | None) -> Tranches:
 
 def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool:
     recovery, size = _shared(market, "recovery"), _shared(market, "size")
-    return Pool.from_spreads(spreads, market.maturities, recovery, size=size)
+    return _seasoned(market, Pool.from_spreads(spreads, market.maturities, recovery, size=size))
+
+
+def _seasoned(market: Market, pool: Pool) -> Pool:
+    """The pool with the past defaults that the quotes tell of."""
+    index, factor, loss = (market.quotes[0].index, *(_shared(market, k) for k in _PAST))
+    if pool.names is not None or pool.size != _shared(market, "size"):
+        check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
+    return seasoned(pool, index, factor, loss)
 
 
 def _check_recovery(market: Market, pool: Pool) -> None:
@@ -127,9 +164,10 @@ def _shared(market: Market, field: str) -> Any:
     """The one value that the quotes give for `field`, or None."""
     values = set(quoted(market, field)) - {None}
     if len(values) > 1:
+        field = "index_spread" if field == "index_level" else field
         raise InputError(
             f"The quotes of {market.dates[0]} disagree on {field.replace('_', ' ')}: "
-            f"{', '.join(map(str, sorted(values)))}. Make them equal, or fit them separately."
+            f"{', '.join(sorted(map(str, values)))}. Make them equal, or fit them separately."
         )
     return values.pop() if values else None
 

@@ -6,7 +6,7 @@ from typing import Any
 from .._core.tables import tranche_labels
 from ._cells import parse_number, shown
 from ._sheet import Entry, Sheet
-from ._slots import LEGS, Contract, Slot
+from ._slots import INDEX_FIELDS, LEGS, Contract, Slot
 
 Values = dict[tuple[str, str], float]
 _SPREADS = ("par_spread", "spread", "running")
@@ -66,10 +66,11 @@ def read_values(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Val
                 field = "index_spread"
             groups[field].append((contract, key, entry))
     values: dict[Contract, Values] = {contract: {} for contract in slots}
-    for field in (*_SPREADS, "index_spread", "upfront", "price"):
+    for field in (*_SPREADS, *INDEX_FIELDS, "upfront", "price"):
         quantity = "running" if field in _SPREADS else field
+        quantity = field.removeprefix("index_") if field in INDEX_FIELDS[1:] else quantity
         entries = [entry for *_, entry in groups[field]]
-        prefer = sheet.units.get("running") if field != "upfront" else shared_unit(sheet)
+        prefer = sheet.units.get("running") if quantity != "upfront" else shared_unit(sheet)
         for (contract, key, _), value in zip(
             groups[field], sheet.numbers(entries, quantity, prefer), strict=True
         ):
@@ -94,8 +95,14 @@ def mid(values: Values, field: str) -> float | None:
     return None
 
 
-def legs_of(sheet: Sheet, slot: Slot, values: Values, attach: float, label: str) -> dict[str, Any]:
-    """The upfront and running coupon of one contract, with their bids and asks."""
+def legs_of(
+    sheet: Sheet, slot: Slot, values: Values, attach: float, label: str, coupon: float | None
+) -> tuple[dict[str, Any], str]:
+    """One contract's upfront and running coupon with bids and asks, and who gave the coupon.
+
+    `coupon` is that of the index's contract, for an upfront that comes with none.
+    """
+    source = "from the file"
     row = sheet.rows[slot.row]
     for field in LEGS:
         if slot.has(field) and mid(values, field.replace("price", "upfront")) is None:
@@ -117,7 +124,10 @@ def legs_of(sheet: Sheet, slot: Slot, values: Values, attach: float, label: str)
         field, running = "running", mid(values, "running")
         if running is None and mid(values, "spread") in _STANDARD_COUPONS:
             field, running = "spread", mid(values, "spread")
-        running = sheet.options.coupon if running is None else running
+        if running is None and sheet.options.coupon is not None:
+            running, source = sheet.options.coupon, "from an option"
+        elif running is None:
+            running, source = coupon, "from the index"
         if running is None:
             raise sheet.error(
                 f"the {label} upfront comes with no running coupon. Give --coupon, such as "
@@ -133,7 +143,7 @@ def legs_of(sheet: Sheet, slot: Slot, values: Values, attach: float, label: str)
             legs |= {f"{leg}_bid": bid, f"{leg}_ask": ask}
             if bid <= ask and not bid <= legs[leg] <= ask:
                 sheet.warn(f"the {label} {leg} lies outside its bid and ask.", row)
-    return legs
+    return legs, source
 
 
 def _doubt_missing_upfront(

@@ -2,13 +2,24 @@
 
 import collections
 import datetime
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from .._core.tables import tranche_labels
 from ..market._dates import as_maturity
-from ..market._quotes import Market, Quote, resolve_maturity
+from ..market._indices import find_index, index_maturity, name_parts, usual_coupon
+from ..market._quotes import Market, Quote
+from ._index_curve import curve_on, level_of
+from ._index_quotes import (
+    curve_fields,
+    given_level,
+    level_fields,
+    shared_levels,
+    type_index_cells,
+)
+from ._index_terms import chosen_indices, past_defaults, settle_defaults
 from ._legs import (
-    Values,
     is_unlabelled,
     legs_of,
     mid,
@@ -16,61 +27,146 @@ from ._legs import (
     shared_unit,
     tell_upfronts_from_spreads,
 )
+from ._quote_review import Sourced, review
 from ._sheet import Reading, Sheet
-from ._slots import LEGS, Contract, Slot, gather
+from ._slots import LEGS, Contract, Slot, gather, is_index_row
 
-_WHOLE_POOL = (0.0, 1.0)
+_REPLACED = ("rate", "recovery", "size", "version", "defaults", "factor", "realised_loss")
 
 
 def read_quotes(sheet: Sheet) -> Reading:
-    slots = _of_one_index(sheet, gather(sheet))
-    if sheet.options.date is None and any(contract.date is None for contract in slots):
+    options, slots = sheet.options, _of_one_index(sheet, gather(sheet))
+    if options.date is None and any(contract.date is None for contract in slots):
         raise sheet.error(f"the file gives no quote date. Give --date{_also_needed(sheet, slots)}.")
     tell_upfronts_from_spreads(sheet, slots)
+    types = type_index_cells(sheet, slots)
     values = read_values(sheet, slots)
-    context = {
-        "rate": _rates(sheet),
-        "recovery": sheet.column_numbers("recovery"),
-        "size": _sizes(sheet),
-        "weight": sheet.column_numbers("weight"),
-    }
-    for name in ("rate", "recovery", "size"):
-        _share_within_dates(slots, context[name])
-    levels = _index_levels(sheet, slots, values)
-    maturities = {contract.maturity for contract in slots}
-    quoted = {contract[:3] for contract, slot in slots.items() if contract.tranche and slot.cells}
-    across = sheet.is_wide or any(c.heading.tenor or c.heading.dated for c in sheet.columns)
-    quotes = []
-    for contract, slot in slots.items():
-        row = sheet.rows[slot.row]
-        if contract.tranche is None:
-            continue
-        label = tranche_labels(*contract.tranche)[0]
-        if not any(map(slot.has, LEGS)):
-            if contract[:3] in quoted or len(slot.blanks) > 1 or not across:
-                sheet.warn(f"the {label} tranche has no quote, and is left out.", row)
-            continue
-        if contract.tranche == _WHOLE_POOL and sheet.is_wide:
-            continue
-        fields = legs_of(sheet, slot, values[contract], contract.tranche[0], label)
-        fields["index_spread"] = mid(values[contract], "index_spread") or levels.get(contract[:3])
-        fields |= {name: column[slot.row] for name, column in context.items()}
-        fields |= _given(sheet, fields)
-        date: Any = contract.date or sheet.options.date
-        maturity = _maturity(sheet, contract, len(maturities))
+    context = {"rate": _rates(sheet), "recovery": sheet.column_numbers("recovery")}
+    context |= {"size": _sizes(sheet), **past_defaults(sheet)}
+    for column in context.values():
+        _share_within_dates(slots, column)
+    context["weight"] = sheet.column_numbers("weight")
+    tenors = len({contract.maturity for contract in slots})
+    slots = _selected(sheet, slots, tenors)
+    _refuse_rivals(sheet, slots)
+    levels = {c: level_fields(sheet, c, values[c], types.get(c)) for c in slots}
+    shared, curve = shared_levels(sheet, levels), _index_curve(sheet)
+    found = []
+    for contract, slot in _quoted(sheet, slots).items():
+        assert contract.tranche is not None
+        index, row, label = contract.underlying, sheet.rows[slot.row], _label(contract)
+        date: Any = contract.date or options.date
+        coupon = usual_coupon(index, date)
+        legs, payer = legs_of(sheet, slot, values[contract], contract.tranche[0], label, coupon)
+        level = levels[contract] or shared.get(contract[:3], {})
+        fields = {name: column[slot.row] for name, column in context.items()}
+        fields["index_coupon"] = level.get("index_coupon") or mid(values[contract], "index_coupon")
+        sources = _with_options(sheet, fields) | {"running": payer}
+        if given := given_level(sheet):
+            if level and given.items() - level.items():
+                sheet.notes.append("The index spread given as an option replaces the file's.")
+            level = given
+        if doubt := settle_defaults(fields, index):
+            sheet.warn(doubt, row)
+        maturity, sources["maturity"] = _maturity(sheet, contract, tenors)
         with sheet.at(row):
+            maturity = index_maturity(date, maturity, index)
+            fields = level | fields | legs
+            if curve is not None:
+                fields |= _from_curve(sheet, curve, date, maturity, index, has_level=bool(level))
             known = {name: value for name, value in fields.items() if value is not None}
-            maturity = resolve_maturity(date, maturity)
-            quotes.append(
-                Quote(date, maturity, *contract.tranche, index=contract.underlying, **known)
-            )
-    if not quotes:
+            quote = Quote(date, maturity, *contract.tranche, index=index, **known)
+        sources.setdefault("version", "from the name")
+        sources.setdefault("factor", "from the defaults")
+        found.append(Sourced(quote, sources))
+    if not found:
         raise sheet.error("no row holds a quote. Fill in upfronts or spreads.")
-    _review(sheet, quotes, context)
-    market = Market(quotes, sheet.source).select(
-        date=sheet.options.date, maturity=sheet.options.maturity
-    )
+    market = Market([item.quote for item in found], sheet.source)
+    market = market.select(date=options.date, maturity=options.maturity)
+    review(sheet, found)
     return sheet.reading("quotes", market.quotes)
+
+
+def _label(contract: Contract) -> str:
+    return tranche_labels(*contract.tranche or (0.0, 1.0))[0]
+
+
+def _quoted(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Slot]:
+    """The tranches that have a quote. Gaps are told, but not what has no quote anywhere."""
+    tranches = {c: slot for c, slot in slots.items() if c.tranche and not is_index_row(sheet, c)}
+    quoted = {c: slot for c, slot in tranches.items() if any(map(slot.has, LEGS))}
+    days = {contract[:3] for contract in quoted}
+    across = sheet.is_wide or any(c.heading.tenor or c.heading.dated for c in sheet.columns)
+    for contract, slot in tranches.items():
+        if contract in quoted or (not set(slot.blanks).intersection(LEGS) - {"running"} and across):
+            continue
+        if contract[:3] in days or len(slot.blanks) > 1 or not across:
+            message = f"the {_label(contract)} tranche has no quote, and is left out."
+            sheet.warn(message, sheet.rows[slot.row])
+    return quoted
+
+
+def _selected(sheet: Sheet, slots: dict[Contract, Slot], tenors: int) -> dict[Contract, Slot]:
+    """The contracts of the date and maturity asked for; warnings about other rows are dropped.
+
+    If there are none, all are kept, so that the error can list what the file has.
+    """
+    options = sheet.options
+
+    def is_wanted(contract: Contract) -> bool:
+        date, index = contract.date or options.date, contract.underlying
+        if options.date not in (None, date) or options.maturity is None:
+            return options.date in (None, date)
+        with sheet.at(sheet.rows[slots[contract].row]):
+            ends = _maturity(sheet, contract, tenors)[0], options.maturity
+            return len({index_maturity(date, end, index) for end in ends}) == 1
+
+    kept = {contract: slot for contract, slot in slots.items() if is_wanted(contract)}
+    kept = kept if any(c.tranche and any(map(s.has, LEGS)) for c, s in kept.items()) else slots
+    used = {sheet.rows[slot.row].number for slot in kept.values()}
+    used |= {entry.row.number for slot in kept.values() for entry in slot.cells.values()}
+    unused = {row.number for row in sheet.rows} - used
+    place = re.compile(re.escape(sheet.source) + r", row (\d+)[,:](?: repeats row (\d+))?")
+    sheet.warnings[:] = [
+        message
+        for message in sheet.warnings
+        if not (at := place.match(message)) or int(at[2] or at[1]) not in unused
+    ]
+    return kept
+
+
+def _index_curve(sheet: Sheet) -> Reading | None:
+    from ._reading import read  # which imports this module
+
+    options = sheet.options
+    if options.index_curve is None:
+        return None
+    names = ("date", "date_order", "index_coupon", "index_quote_type")
+    given = {name: getattr(options, name) for name in names}
+    curve = read(options.index_curve, "index-curve", **given)
+    sheet.warnings += curve.warnings
+    sheet.notes += [f"{curve.source}: {note}" for note in curve.notes[1:]]
+    return curve
+
+
+def _from_curve(
+    sheet: Sheet,
+    curve: Reading,
+    date: datetime.date,
+    maturity: datetime.date,
+    index: str | None,
+    *,
+    has_level: bool,
+) -> dict[str, Any]:
+    """A quote's own level stands, as the tranche is traded at it. The curve gives the rest."""
+    levels: Sequence[Any] = [level_of(record) for record in curve_on(curve, date, index)]
+    if not levels:
+        sheet.warn(f"{curve.source} has no index curve for {date}.")
+    own = [level for level in levels if level.maturity == maturity]
+    if own and has_level:
+        sheet.notes.append(f"The quotes' own index levels replace those of {curve.source}.")
+    fields = curve_fields(own[0]) if own and not has_level else {}
+    return fields | ({"index_curve": levels} if len(levels) > len(own) else {})
 
 
 def _share_within_dates(slots: dict[Contract, Slot], values: list[Any]) -> None:
@@ -86,14 +182,13 @@ def _share_within_dates(slots: dict[Contract, Slot], values: list[Any]) -> None:
 
 def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Slot]:
     names = list(dict.fromkeys(contract.underlying for contract in slots if contract.underlying))
-    if (wanted := sheet.options.index) and names:
-        chosen = [name for name in names if name.lower() == wanted.lower()]
-        chosen = chosen or [name for name in names if wanted.lower() in name.lower()]
-        if not chosen:
-            raise sheet.error(f"no index is called '{wanted}'. It has: {', '.join(names[:20])}.")
-        slots = {
-            contract: slot for contract, slot in slots.items() if contract.underlying in chosen
-        }
+    if not (sheet.options.index and names):
+        return slots
+    chosen = chosen_indices(sheet, names)
+    return {contract: slot for contract, slot in slots.items() if contract.underlying in chosen}
+
+
+def _refuse_rivals(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
     seen = {}
     for contract in slots:
         other = seen.setdefault(contract[1:], contract.underlying)
@@ -102,7 +197,6 @@ def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, S
                 f"'{other}' and '{contract.underlying}' quote the same tranche on one date. "
                 "Choose one with --index NAME."
             )
-    return slots
 
 
 def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:
@@ -116,7 +210,7 @@ def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:
     upfronts = is_unlabelled(slots) or any(
         s.has("upfront") and not s.has("spread") for s in tranches
     )
-    coupons = any(slot.has("running") for slot in slots.values())
+    coupons = any(s.has("running") or usual_coupon(c.underlying, c.date) for c, s in slots.items())
     if options.coupon is None and upfronts and not coupons and options.upfront != "none":
         needs.append("--coupon with the running coupon of the upfront quotes")
     return "".join(f", and {need}" for need in needs)
@@ -144,83 +238,42 @@ def _sizes(sheet: Sheet) -> list[int | None]:
     return [None if count is None else int(count) for count in counts]
 
 
-def _index_levels(
-    sheet: Sheet, slots: dict[Contract, Slot], values: dict[Contract, Values]
-) -> dict[tuple[Any, ...], float]:
-    """The index spread of each date and maturity, wherever in the table it stands."""
-    levels, whole = {}, {}
-    for contract, found in values.items():
-        fields = ["index_spread"]
-        is_whole = contract.tranche == _WHOLE_POOL and sheet.is_wide
-        if (contract.tranche is None and not sheet.is_wide) or is_whole:
-            fields += ["quote", "par_spread", "spread"] + ["running"] * (not mid(found, "upfront"))
-        level = next(filter(None, (mid(found, field) for field in fields)), None)
-        if level is not None:
-            (whole if is_whole else levels).setdefault(contract[:3], level)
-        elif mid(found, "upfront") and len(fields) > 1:
-            row = sheet.rows[slots[contract].row]
-            sheet.warn(
-                "the index is quoted as an upfront, which is not used; give its spread.", row
-            )
-    if whole.keys() & levels.keys():
-        sheet.warn("the 0-100% quotes are left out, because the index has its own column.")
-    elif whole:
-        sheet.notes.append("The 0-100% quote is read as the index spread.")
-    return whole | levels
+def _with_options(sheet: Sheet, fields: dict[str, Any]) -> dict[str, str]:
+    """Let the options replace the file's own values. Returns who gave each."""
+    sources = {name: "from the file" for name, value in fields.items() if value is not None}
+    options = sheet.options
+    if options.version not in (None, fields["version"]) or options.defaults is not None:
+        fields |= {"defaults": None, "factor": None}  # they are those of the file's own version
+    for name in (*_REPLACED, "index_coupon"):
+        if (value := getattr(options, name)) is not None:
+            if fields[name] not in (None, value):
+                what = name.replace("_", " ")
+                sheet.notes.append(f"The {what} given as an option replaces the file's.")
+            fields[name], sources[name] = value, "from an option"
+    if "defaults" in sources:
+        sources.setdefault("version", "from the defaults")
+    return sources
 
 
-def _given(sheet: Sheet, fields: dict[str, Any]) -> dict[str, Any]:
-    """The options that replace the file's own values."""
-    names = ("index_spread", "rate", "recovery", "size")
-    given = {name: getattr(sheet.options, name) for name in names}
-    given = {name: value for name, value in given.items() if value is not None}
-    for name, value in given.items():
-        note = f"The {name.replace('_', ' ')} given as an option replaces the file's."
-        if fields[name] not in (None, value) and note not in sheet.notes:
-            sheet.notes.append(note)
-    return given
-
-
-def _maturity(sheet: Sheet, contract: Contract, count: int) -> Any:
-    given = sheet.options.maturity
-    if contract.maturity is None and given is None:
+def _maturity(sheet: Sheet, contract: Contract, count: int) -> tuple[Any, str]:
+    """A contract's maturity as a date or a tenor, and who gave it."""
+    given, maturity = sheet.options.maturity, contract.maturity
+    if maturity is None and given is None:
         raise sheet.error("the file gives no maturity. Give --maturity, as a date or as 5y.")
-    if isinstance(contract.maturity, datetime.date):
-        return contract.maturity
+    if isinstance(maturity, datetime.date):
+        return maturity, "from the file"
     # An older series keeps the name of its tenor, so a date may stand in for the only one.
     is_date = given is not None and isinstance(as_maturity(given), datetime.date)
-    if contract.maturity is None or (count == 1 and is_date):
-        return given
-    note = "Tenors are read as the standard maturities of the index series then on the run."
-    if note not in sheet.notes:
-        sheet.notes.append(note)
-    return contract.maturity
-
-
-def _review(sheet: Sheet, quotes: list[Quote], context: dict[str, list[Any]]) -> None:
-    for name, default in (("recovery", "40%"), ("size", "125"), ("weight", "1")):
-        if getattr(sheet.options, name, None) is not None:
-            continue
-        what = "number of names" if name == "size" else name
-        if all(value is None for value in context[name]):
-            sheet.notes += [f"No {what} is given; it is {default}."] * (name != "weight")
-        elif None in context[name]:
-            sheet.warn(f"some rows have no {what}; for them it is {default}.")
-    if any(quote.index_spread is None for quote in quotes):
-        sheet.notes.append("Where the index spread is blank, a calibration fits it.")
-    if any(quote.rate is None for quote in quotes):
-        sheet.notes.append("Where the rate is blank, pricing needs --rate or --curve.")
-    coupon = sheet.options.coupon
-    if coupon is not None and all(quote.running != coupon for quote in quotes):
-        sheet.warn("--coupon is not used: every quote has its own coupon or is a spread.")
-    indices, levels = collections.defaultdict(set), collections.defaultdict(set)
-    for quote in quotes:
-        indices[quote.date].add(quote.index)
-        levels[quote.index, quote.date, quote.maturity].add(quote.index_spread)
-    for (_, date, maturity), spreads in levels.items():
-        if len(spreads) > 1:
-            sheet.warn(f"on {date} the tranches maturing {maturity} differ in their index spread.")
-    for date, names in indices.items():
-        if len(names) > 1:
-            listing = ", ".join(sorted(map(str, names)))
-            sheet.warn(f"{date} has quotes on several indices ({listing}). Choose with --index.")
+    if is_date and (maturity is None or count == 1):
+        return given, "from an option"
+    maturity = given if maturity is None else maturity
+    tenor, index = as_maturity(maturity), find_index(contract.underlying)
+    tenor = f"{tenor:g}Y" if isinstance(tenor, float) else tenor
+    if index is not None and index.series:
+        return maturity, f"the {tenor} of series {index.series}"
+    if index is None and name_parts(contract.underlying or "")[1]:
+        sheet.warn(
+            f"the maturities of '{contract.underlying}' are not known, so a tenor is that of a new "
+            "series. If it is older, give its maturity as a date."
+        )
+    return maturity, f"the {tenor} of the series then on the run"

@@ -5,14 +5,17 @@ import dataclasses
 import datetime
 from typing import NamedTuple
 
+from ..market._indices import name_parts
 from ._cells import is_missing, shown
 from ._dates import parse_contract_month
 from ._headings import Heading, parse_heading
+from ._index_terms import index_column, row_indices
 from ._layout import Column
 from ._sheet import Entry, Sheet
 from ._tranches import Points, has_tranche_rows, in_decimals, row_tranches, tranche_column
 
 LEGS = ("upfront", "price", "running", "spread", "par_spread", "quote")
+INDEX_FIELDS = ("index_spread", "index_upfront", "index_price", "index_coupon")
 Maturity = datetime.date | str | float
 
 
@@ -61,11 +64,10 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
     labels = tranche_column(sheet) if by_rows else None
     dates = _dates(sheet)
     maturities = _maturities(sheet, labels)
-    index_column = _index_column(sheet, labels)
-    indices = (
-        [shown(e.cell) or None for e in sheet.filled_down(index_column)] if index_column else None
-    )
-    sources = _sources(sheet, index_column or labels, bool(dates), bool(maturities))
+    named = index_column(sheet, labels)
+    indices = row_indices(sheet, named, labels)
+    tenors = [name_parts(index or "")[3] for index in indices]
+    sources = _sources(sheet, named or labels, bool(dates), bool(maturities))
     types, units = _types(sheet, by_rows), sheet.find("unit")
     slots: dict[Contract, Slot] = {}
     for i, row in enumerate(sheet.rows):
@@ -74,16 +76,16 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
         row_unit = parse_heading(Entry(row, units).cell).unit if units else kind.unit or label.unit
         for column, field, column_tranche, date, maturity in sources:
             contract = Contract(
-                indices[i] if indices else None,
+                indices[i],
                 date or (dates[i] if dates else None),
-                maturity or (maturities[i] if maturities else label.tenor),
+                maturity or (maturities[i] if maturities else label.tenor or tenors[i]),
                 column_tranche or tranche,
             )
             unit, side = column.heading.unit, column.heading.side
-            if field == "quote" or (field == "spread" and kind.role == "upfront"):
+            if field == "quote" or (field == "spread" and kind.role in ("upfront", "price")):
                 field = kind.role if kind.role in LEGS else field
                 unit, side = row_unit or unit, side or kind.side
-                if field == "upfront" and not row_unit and unit == "bp":
+                if field in ("upfront", "price") and not row_unit and unit == "bp":
                     unit = None  # the heading's bp is about the spreads in the same column
             _put(sheet, slots.setdefault(contract, Slot(i)), field, side, Entry(row, column, unit))
     return slots
@@ -128,10 +130,9 @@ def _maturities(sheet: Sheet, labels: Column | None) -> list[Maturity] | None:
     return sheet.read_each(column, sheet.maturity)
 
 
-def _index_column(sheet: Sheet, labels: Column | None) -> Column | None:
-    """The column of index names. "Index" may also head index spreads, or row numbers."""
-    named = [c for c in sheet.having("index") if c is not labels and not sheet.is_numeric(c)]
-    return sheet.use(named[0], "index") if named else None
+def is_index_row(sheet: Sheet, contract: Contract) -> bool:
+    """Whether a contract's cells are the index's: its own row, or a wide table's 0-100% column."""
+    return contract.tranche == ((0.0, 1.0) if sheet.is_wide else None)
 
 
 def _types(sheet: Sheet, by_rows: bool) -> list[Heading] | None:
@@ -146,6 +147,14 @@ def _types(sheet: Sheet, by_rows: bool) -> list[Heading] | None:
 
 def _field(sheet: Sheet, column: Column) -> str | None:
     heading = column.heading
+    if heading.role in INDEX_FIELDS[1:]:
+        return heading.role
+    if {"index", "idx", "ref"}.intersection(heading.words) and heading.rank and not heading.tranche:
+        if {"type", "convention", "as"}.intersection(heading.words):
+            return None
+        for word, field in (("price", "price"), ("upfront", "upfront"), ("coupon", "coupon")):
+            if word in heading.words and heading.role != "ignore":
+                return f"index_{field}"
     if heading.role == "price":
         if heading.rank and not sheet.having("upfront", "spread", "par_spread", "quote"):
             raise sheet.error(
@@ -190,8 +199,8 @@ def _sources(sheet: Sheet, taken: Column | None, dated: bool, has_maturity: bool
         claims[field, column.heading.side, tranche, date, maturity].append(column)
     sources = []
     for (field, side, tranche, date, maturity), columns in claims.items():
-        if tranche is None and sheet.is_wide and field != "running":
-            field = "index_spread" if field != "upfront" else field
+        if tranche is None and sheet.is_wide and field not in ("running", "upfront", *INDEX_FIELDS):
+            field = "index_price" if field == "price" else "index_spread"
         points = tranche and f"{100 * tranche[0]:g}-{100 * tranche[1]:g}"
         meaning = " ".join(str(part) for part in (points, date, maturity, field, side) if part)
         if column := sheet.best(columns, meaning):

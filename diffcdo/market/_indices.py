@@ -237,6 +237,12 @@ def has_todays_terms(contract: IndexContract, date: datetime.date | None) -> boo
     return contract.family not in _STANDARD or start is None or start >= _TODAYS_TERMS_FROM
 
 
+def usual_coupon(index: str | None, date: datetime.date | None) -> float | None:
+    """The coupon of the index and its tranches, if that is known."""
+    contract = find_index(index)
+    return contract.family.coupon if contract and has_todays_terms(contract, date) else None
+
+
 def index_maturity(date: datetime.date, maturity: Any, index: str | None = None) -> datetime.date:
     """A date as it is; a tenor, or years, as that of the series, or else of one on the run."""
     maturity = as_maturity(maturity)

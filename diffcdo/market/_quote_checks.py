@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core.errors import warn
+from .._core.errors import Grave, warn
+from ._index_level import IndexLevel, missing_loss
+from ._indices import series_key
 from ._quotes import Market, Quote
 
 # What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
@@ -24,13 +26,13 @@ _TELLING_DIGITS = 3
 @dataclasses.dataclass(frozen=True)
 class Finding:
     date: datetime.date
-    kind: Literal["strike", "maturity", "index", "stale"]
+    kind: Literal["strike", "maturity", "index", "stale", "defaults"]
     message: str
 
 
 def check_quotes(market: Market) -> list[Finding]:
     """Everything that looks wrong in `market`, by date."""
-    days = _grouped(market.quotes, lambda quote: (quote.date, quote.index))
+    days = _grouped(market.quotes, lambda quote: (quote.date, series_key(quote.index)))
     findings = [finding for quotes in days for finding in _arbitrage(quotes)]
     return sorted(findings + stale_quotes(market), key=lambda finding: finding.date)
 
@@ -38,7 +40,7 @@ def check_quotes(market: Market) -> list[Finding]:
 def stale_quotes(market: Market) -> list[Finding]:
     """Dates on which quotes repeat the previous date's to more digits than chance would."""
     findings = []
-    for series in _grouped(market.quotes, lambda quote: (quote.index, quote.maturity)):
+    for series in _grouped(market.quotes, lambda quote: (series_key(quote.index), quote.maturity)):
         for before, today in itertools.pairwise(_grouped(series, lambda quote: quote.date)):
             old = {(q.attach, q.detach, q.upfront, q.running) for q in before}
             same = [q for q in today if (q.attach, q.detach, q.upfront, q.running) in old]
@@ -73,6 +75,10 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
     if len(quotes) > _MOST_QUOTES:
         warn(f"{date} has over {_MOST_QUOTES} quotes, too many to check for arbitrage.")
         return []
+    for quote in quotes:
+        if quote.factor not in (None, 1) and quote.realised_loss is None:
+            message = f"{date}: {missing_loss(quote.index, quote.factor)}"
+            return [Finding(date, "defaults", Grave(message))]
     sound = _attainable(quotes, with_index=True)
     for group in _grouped(quotes, lambda quote: quote.maturity):
         maturity = group[0].maturity
@@ -83,7 +89,7 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
                 f"{date}: arbitrage across strikes at {maturity}: protection on {senior.label} "
                 f"costs more than on {junior.label}, which takes losses first."
             )
-            findings.append(Finding(date, "strike", message))
+            findings.append(Finding(date, "strike", Grave(message)))
         if faults or sound:
             continue
         if not _attainable(group):
@@ -92,13 +98,13 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
                 f"{date}: arbitrage across strikes at {maturity}: no loss distribution gives the "
                 f"quotes of {_labels(culprits)}."
             )
-            findings.append(Finding(date, "strike", message))
+            findings.append(Finding(date, "strike", Grave(message)))
         elif not _attainable(group, with_index=True):
             message = (
                 f"{date}: the tranches maturing {maturity} do not add up to the index at "
-                f"{1e4 * (_index_spread(group) or 0):g}bp under any loss distribution."
+                f"{_index_level(group)} under any loss distribution."
             )
-            findings.append(Finding(date, "index", message))
+            findings.append(Finding(date, "index", Grave(message)))
     if not sound and not findings:
         strips = _grouped(quotes, lambda quote: (quote.attach, quote.detach))
         culprits = [strip[0] for strip in strips if not _attainable(strip)]
@@ -106,7 +112,7 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
             f"{date}: arbitrage across maturities: the quotes of {_labels(culprits) or 'the day'} "
             "need an expected loss that falls with time."
         )
-        findings.append(Finding(date, "maturity", message))
+        findings.append(Finding(date, "maturity", Grave(message)))
     return findings
 
 
@@ -121,9 +127,28 @@ def _costs_more(junior: Quote, senior: Quote) -> bool:
     return min(gaps) >= 0 and max(gaps) > 0 and senior.detach < 1
 
 
-def _index_spread(quotes: Sequence[Quote]) -> float | None:
-    spreads = [quote.index_spread for quote in quotes if quote.index_spread is not None]
-    return float(np.median(spreads)) if spreads else None
+def _index_level(quotes: Sequence[Quote]) -> IndexLevel | None:
+    levels = sorted(filter(None, (q.index_level for q in quotes)), key=lambda level: level.value)
+    return levels[len(levels) // 2] if levels else None
+
+
+def _index_legs(level: IndexLevel, quote: Quote, rate: float) -> tuple[float, float]:
+    """The index's upfront and coupon. A conventional spread is converted roughly."""
+    if level.spread is None or level.coupon is None:
+        return level.upfront or 0.0, level.spread or level.coupon or 0.0
+    decay, years = (
+        rate + level.spread / (1 - quote.recovery),
+        (quote.maturity - quote.date).days / 360,
+    )
+    annuity = -np.expm1(-decay * years) / decay if decay else years
+    return (level.spread - level.coupon) * annuity, level.coupon
+
+
+def _live_points(quote: Quote) -> tuple[float, float]:
+    """Where the tranche sits in what past defaults have left of the pool."""
+    lost, left = quote.realised_loss or 0.0, quote.factor or 1.0
+    attach, detach = np.clip((np.array([quote.attach, quote.detach]) - lost) / left, 0, 1).round(12)
+    return attach, detach
 
 
 def _attainable(quotes: Sequence[Quote], *, with_index: bool = False) -> bool:
@@ -142,7 +167,7 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
     def years(quote: Quote) -> float:
         return (quote.maturity - quote.date).days / 365
 
-    points = np.unique([0.0, 1.0, *(point for q in quotes for point in (q.attach, q.detach))])
+    points = np.unique([0.0, 1.0, *(point for q in quotes for point in _live_points(q))])
     ends = [years(quote) for quote in quotes]
     # The first, short step lets losses come at once, which is what the dearest quotes need.
     times = np.unique([1e-3, *ends, *np.arange(0.25, max(ends), max(0.25, max(ends) / 60))])
@@ -164,13 +189,18 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
             limits.append(sign * (upfront + running * accrued.sum()))
 
     for quote in quotes:
-        width = quote.detach - quote.attach
-        share = widths * ((points[:-1] >= quote.attach) & (points[1:] <= quote.detach)) / width
-        retired = share + (quote.detach == 1) * recovered * widths / width
+        attach, detach = _live_points(quote)
+        if attach == detach:  # recoveries have paid it down
+            continue
+        share = widths * ((points[:-1] >= attach) & (points[1:] <= detach)) / (detach - attach)
+        retired = share + (detach == 1) * recovered * widths / (detach - attach)
         add(quote, share, retired, [_bounds(quote, "upfront"), _bounds(quote, "running")])
     for group in _grouped(quotes, lambda quote: quote.maturity) if with_index else ():
-        if spread := _index_spread(group):
-            add(group[0], widths, (1 + recovered) * widths, [(0.0, 0.0), (spread, spread)])
+        if level := _index_level(group):
+            legs = [(leg, leg) for leg in _index_legs(level, group[0], rate)]
+            add(group[0], widths, (1 + recovered) * widths, legs)
+    if not rows:
+        return True
 
     def rises(count: int) -> Any:
         return sparse.eye(count - 1, count, k=1) - sparse.eye(count - 1, count)

@@ -7,9 +7,11 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, final
 
-from .._core.errors import InputError
+from .._core.errors import InputError, unknown_name
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ._dates import as_date, as_maturity, parse_tenor, standard_maturity
+from ._dates import as_date
+from ._index_level import LEVEL_TYPES, IndexLevel, check_realised_loss, names_left
+from ._indices import find_index, index_maturity, usual_coupon
 
 MAX_YEARS = 100
 MAX_NAMES = 20_000
@@ -28,8 +30,15 @@ _RANGES = {
     "running_bid": (0.0, 5.0),
     "running_ask": (0.0, 5.0),
     "weight": (0.0, math.inf),
+    "factor": (1e-6, 1.0),
+    "realised_loss": (0.0, 1.0),
+    "index_upfront": (-1.0, 1.0),
+    "index_coupon": (0.0, 1.0),
 }
 _REQUIRED = ("attach", "detach", "upfront", "running", "recovery", "weight")
+# The values of a quote that names no known index. Their types mark them as not given.
+_USUAL_RECOVERY: float = type("Usual", (float,), {})(0.4)
+_USUAL_SIZE: int = type("Usual", (int,), {})(125)
 
 
 def bounded(value: Any, what: str, low: float, high: float) -> float:
@@ -58,9 +67,33 @@ def check_points(attach: float, detach: float) -> None:
 class Quote:
     """One tranche on one date: a fair pair of upfront and running coupon, in decimals.
 
-    A spread quote has upfront 0. `index_spread` is the index's par spread to the same maturity,
-    and is fitted when None. `rate` is flat and continuously compounded. `size` is the number of
-    names, `weight` the quote's share in a fit, and `index` the index's name.
+    Args:
+        date: The trade date.
+        maturity: A date, or a tenor of the `index`'s series, such as `"5y"`.
+        attach: The attachment point, as a share of the index's original notional.
+        detach: The detachment point, likewise.
+        upfront: The clean upfront on the tranche's outstanding notional; 0 for a spread quote.
+        running: The running coupon, or the spread.
+        index_spread: The index's spread to the same maturity. Without a level, a fit finds one.
+        rate: A flat, continuously compounded interest rate.
+        recovery: That of every live name; by default the `index`'s, or else 40%.
+        size: The number of live names; by default the `index`'s, or else 125, less the defaults.
+        upfront_bid: The bid for the upfront, with `upfront_ask`.
+        upfront_ask: Its ask.
+        running_bid: The bid for the spread, with `running_ask`.
+        running_ask: Its ask.
+        weight: The quote's share in a fit.
+        index: The index's name, as `find_index` reads it. Any other name is only a label.
+        version: The index's version: 1, and one more after each default.
+        factor: The share of the original notional that is left; by default from `version`.
+        realised_loss: What the defaults lost, as a share of the original notional.
+        index_upfront: The index's clean upfront, or 1 less its price, in place of `index_spread`.
+        index_coupon: The coupon of `index_upfront` or of a conventional `index_spread`; by
+            default the `index`'s.
+        index_quote_type: `"par"` or `"conventional"` for `index_spread`, and `"upfront"` or
+            `"price"` for `index_upfront`. None stands for the first of each.
+        index_curve: The index's levels to all its maturities, as `read_market` finds them in its
+            `index_curve` file. They shape the hazards before `maturity`.
     """
 
     date: datetime.date
@@ -71,18 +104,27 @@ class Quote:
     running: float
     index_spread: float | None = None
     rate: float | None = None
-    recovery: float = 0.4
-    size: int = 125
+    recovery: float = _USUAL_RECOVERY
+    size: int = _USUAL_SIZE
     upfront_bid: float | None = None
     upfront_ask: float | None = None
     running_bid: float | None = None
     running_ask: float | None = None
     weight: float = 1.0
     index: str | None = None
+    version: int | None = None
+    factor: float | None = None
+    realised_loss: float | None = None
+    index_upfront: float | None = None
+    index_coupon: float | None = None
+    index_quote_type: str | None = None
+    index_curve: Sequence[IndexLevel] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "date", as_date(self.date))
-        object.__setattr__(self, "maturity", resolve_maturity(self.date, self.maturity))
+        object.__setattr__(self, "maturity", index_maturity(self.date, self.maturity, self.index))
+        if self.recovery is _USUAL_RECOVERY and (contract := find_index(self.index)):
+            object.__setattr__(self, "recovery", contract.family.recovery)
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             if value is not None or name in _REQUIRED:
@@ -105,25 +147,59 @@ class Quote:
                 raise InputError(f"The {leg} has a bid or an ask alone; give both or neither.")
             if bid is not None and bid > ask:
                 raise InputError(f"The {leg} bid {bid:g} is above its ask {ask:g}; swap them.")
+        self._settle_defaults()
+        self._settle_index_level()
+
+    def _settle_defaults(self) -> None:
+        contract, version = find_index(self.index), self.version
+        version = contract.version if contract and version is None else version
+        if version is not None and not (isinstance(version, numbers.Integral) and version >= 1):
+            raise InputError(f"The version is {version!r}; give a whole number from 1 up.")
+        full = contract and contract.family.size
+        size, factor = names_left(
+            (full or 125) if self.size is _USUAL_SIZE else self.size,
+            original=self.size is _USUAL_SIZE or self.size == full,
+            defaults=version - 1 if version and self.factor is None else None,
+            factor=self.factor,
+        )
+        check_realised_loss(self.realised_loss, factor)
+        if self.detach <= (self.realised_loss or 0):
+            raise InputError(f"Realised losses have wiped out the {self.label} tranche; remove it.")
+        for name, value in {"size": size, "factor": factor, "version": version}.items():
+            object.__setattr__(self, name, value)
+
+    def _settle_index_level(self) -> None:
+        if self.index_quote_type not in (None, *LEVEL_TYPES):
+            raise unknown_name("index quote type", self.index_quote_type, LEVEL_TYPES)
+        if self.index_curve is not None:
+            curve = tuple(IndexLevel(as_date(end), *rest) for end, *rest in self.index_curve)
+            object.__setattr__(self, "index_curve", curve)
+        if (level := self.index_level) is None:
+            return
+        is_spread = level.quote_type in ("par", "conventional")
+        if (level.upfront if is_spread else level.spread) is not None:
+            raise InputError(
+                "Give the index's level once: index_spread if it is a par or conventional spread, "
+                "or index_upfront if it is an upfront or a price."
+            )
+        if level.quote_type != "par" and level.coupon is None:
+            coupon = usual_coupon(self.index, self.date)
+            level = IndexLevel.of(self.maturity, level.quote_type, level.value, coupon)
+            object.__setattr__(self, "index_coupon", level.coupon)
+
+    @property
+    def index_level(self) -> IndexLevel | None:
+        """The index's quote to this maturity with its type and coupon, or None."""
+        if self.index_spread is None and self.index_upfront is None:
+            return None
+        kind = self.index_quote_type or ("par" if self.index_upfront is None else "upfront")
+        coupon = None if kind == "par" else self.index_coupon
+        return IndexLevel(self.maturity, kind, self.index_spread, self.index_upfront, coupon)
 
     @property
     def label(self) -> str:
         """The tranche as people write it: `3-7%`."""
         return tranche_labels(self.attach, self.detach)[0]
-
-
-def resolve_maturity(date: datetime.date, maturity: Any) -> datetime.date:
-    """A date as it is; a tenor, or a number of years, as the standard index maturity."""
-    maturity = as_maturity(maturity)
-    if isinstance(maturity, datetime.date):
-        return maturity
-    if isinstance(maturity, float):
-        maturity = parse_tenor(f"{maturity:g}y")
-        if maturity is None:
-            raise InputError(
-                "A quote's maturity in years must be a tenor such as 5. Give its date."
-            )
-    return standard_maturity(date, maturity)
 
 
 def _listing(dates: Iterable[datetime.date]) -> str:
@@ -173,8 +249,8 @@ class Market(Tabular):
     ) -> "Market":
         """The quotes of one date, one maturity, or both.
 
-        A maturity is a date, or a tenor such as `"5y"`: the standard maturity of an index that
-        is on the run at each quote's date. Choose an older series by its maturity date.
+        A maturity is a date, or a tenor such as `"5y"`: that of the series which each quote's
+        `index` names, or else of the series that is on the run at the quote's date.
         """
         quotes = self.quotes
         where = self.source or "the market"
@@ -187,9 +263,10 @@ class Market(Tabular):
                 )
         if maturity is not None:
             wanted = {
-                day: resolve_maturity(day, maturity) for day in {quote.date for quote in quotes}
+                (day, index): index_maturity(day, maturity, index)
+                for day, index in {(quote.date, quote.index) for quote in quotes}
             }
-            found = [quote for quote in quotes if quote.maturity == wanted[quote.date]]
+            found = [q for q in quotes if q.maturity == wanted[q.date, q.index]]
             if not found:
                 raise InputError(
                     f"No quote in {where} matures on {_listing(wanted.values())}. "
@@ -219,10 +296,18 @@ class Market(Tabular):
                 unit = "%" if leg == "upfront" else "bp"
                 sides = (f"{leg}_bid", f"{leg}_ask")
                 columns += [Column(side, values(side), unit, ".2f") for side in sides]
+        if given("index_upfront"):
+            columns.append(Column("index_upfront", values("index_upfront"), "%", ".3f"))
+        if given("index_coupon"):
+            kinds = [level and level.quote_type for level in values("index_level")]
+            columns.append(Column("index_coupon", values("index_coupon"), "bp", ".0f"))
+            columns.append(Column("index_quote_type", kinds))
         if given("recovery", 0.4):
             columns.append(Column("recovery", values("recovery"), "%"))
         if given("size", 125):
             columns.append(Column("size", values("size")))
+        if set(values("factor")) - {None, 1.0}:
+            columns += [Column(key, values(key), "%", ".3f") for key in ("factor", "realised_loss")]
         if given("weight", 1.0):
             columns.append(Column("weight", values("weight")))
         indices = list(dict.fromkeys(filter(None, values("index"))))

@@ -90,8 +90,7 @@ class Fitted:
                 f"The quotes alone do not set the parameters of {fit.model.name}, so it has no "
                 "market-implied risk. Fit base-correlation, or a model with a few parameters."
             )
-        names = fit.constituents
-        pool = problem.index_pool if names is None else names.bootstrap(fit.rates, **terms)
+        pool = problem.pool if problem.is_scaled else problem.index_pool
         pillars = Pillars.build(maturities, **terms) if maturities else None
         chain = Chain(kernel, surface, pool.unlabelled(), pillars)  # type: ignore[arg-type]
 

@@ -1,0 +1,213 @@
+"""From options to a pool, and to the terms that an index's name gives a trade."""
+
+import dataclasses
+import datetime
+from typing import Any
+
+import diffcdo as dc
+
+from .._core.errors import InputError, warn
+from ..io import read_pool
+from ..io._index_curve import curve_on, level_of
+from ..io._options import Options
+from ..io._reading import read
+from ..market._dates import Tenor, as_date
+from ..market._index_level import IndexLevel, check_realised_loss, names_left
+from ..market._index_pool import at_levels, check_size, seasoned
+from ..market._indices import family_names, find_index, index_maturity, name_parts, usual_coupon
+from ._files import file_options, parse_maturity
+from ._options import Common, PoolOptions, QuoteOptions, TradeOptions
+
+
+def _date(common: Common) -> datetime.date | None:
+    return None if common.date is None else as_date(common.date)
+
+
+def fitted_index(fit: Any) -> str | None:
+    """The index of a fit's quotes, for its tenors alone: see `index_trade`."""
+    index = None if fit is None else fit.market.quotes[0].index
+    return index if find_index(index) else None
+
+
+def index_trade(trade: TradeOptions, index: str | None, common: Common) -> TradeOptions:
+    """The trade, with the index's tenor, coupon and standard tranches where it has none."""
+    if index is None:
+        return trade
+    contract, date = find_index(index), _date(common)
+    maturity = trade.maturity or name_parts(index)[3]
+    if contract is None:
+        warn(
+            f"'{index}' is not a known index ({', '.join(family_names())}). Unless they are given, "
+            "it has 125 names, 40% recovery, a coupon of 100bp and the tenors of a new series."
+        )
+        return dataclasses.replace(trade, maturity=maturity)
+    if maturity is not None and isinstance(tenor := parse_maturity(maturity), Tenor):
+        if date is None and contract.series:
+            raise InputError(f"The {tenor} of {contract} is a date, so it needs a --date too.")
+        maturity = maturity if date is None else str(index_maturity(date, tenor, index))
+    coupon, tranches = usual_coupon(index, date), trade.tranches
+    if tranches is None and coupon is not None and contract.attach:
+        points = zip(contract.attach, contract.detach, strict=True)
+        tranches = ",".join(f"{100 * low:g}-{100 * high:g}%" for low, high in points)
+    coupon = coupon if trade.coupon is None else trade.coupon
+    return TradeOptions(tranches=tranches, maturity=maturity, coupon=coupon)
+
+
+def build_pool(
+    options: PoolOptions,
+    maturity: Any,
+    rates: dc.DiscountCurve,
+    common: Common,
+    fit: Any = None,
+    coupon: float | None = None,
+    index_coupon: float | None = None,
+) -> dc.Pool:
+    """The pool; one that is given by spreads is still to be bootstrapped."""
+    _refuse_rivals(options)
+    if not options.is_given:
+        return _fitted_pool(options, rates, common, fit)
+    curve = _curve(options, common, index_coupon)
+    first = curve[0] if curve else {}
+    index = options.index or first.get("index")
+    contract = find_index(index)
+    size, factor, loss = _past_defaults(options, index, first)
+    recovery = _first(
+        options.recovery, first.get("recovery"), contract and contract.family.recovery
+    )
+    levels = list(map(level_of, curve))
+    if not levels:
+        levels = _level(options, maturity, _first(index_coupon, usual_coupon(index, _date(common))))
+    terms: dict[str, Any] = {"date": common.date, "convention": common.convention}
+    if options.pool is not None:
+        pool = read_names(options, common, coupon)
+        check_size(pool, index, size, factor, _date(common))
+        pool = seasoned(pool, index, factor, loss)
+        return at_levels(pool, levels, rates, recovery=recovery, **terms) if levels else pool
+    if fit is not None:
+        if fit.pool.defaulted and factor is None:
+            warn(
+                "This pool has none of the fit's past defaults. To keep them, give --factor and "
+                "--realised-loss."
+            )
+        size = fit.pool.size if (options.names, contract, factor) == (None, None, None) else size
+        recovery = _first(recovery, None if fit.pool.recovery.ndim else fit.pool.recovery)
+    recovery = _first(recovery, 0.4)
+    if options.hazard is not None:
+        pool = dc.Pool.flat(options.hazard, recovery, size)
+    elif len({(level.quote_type, level.coupon) for level in levels}) == 1:
+        quotes, ends = [level.value for level in levels], [level.maturity for level in levels]
+        kind: Any = {"quote_type": levels[0].quote_type, "coupon": levels[0].coupon}
+        pool = dc.Pool.from_spreads(quotes, ends, recovery, size=size, **kind)
+    else:
+        pool = at_levels(dc.Pool.flat(0.02, recovery, size), levels, rates, **terms)
+    return seasoned(pool, index, factor, loss)
+
+
+def _first(*values: Any) -> Any:
+    return next((value for value in values if value is not None), None)
+
+
+def _refuse_rivals(options: PoolOptions) -> None:
+    levels = ("index_spread", "index_price", "index_upfront", "index_curve")
+    for names, what in (
+        (("hazard", "spread", "pool"), "the pool"),
+        (("hazard", "spread", *levels[options.pool is None :]), "the index's level"),
+    ):
+        given = [f"--{k.replace('_', '-')}" for k in names if getattr(options, k) is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each give {what}. Keep one.")
+    if options.index_spread is not None and options.pool is None:
+        raise InputError("--index-spread adjusts a --pool. For equal names give --spread.")
+
+
+def _fitted_pool(
+    options: PoolOptions, rates: dc.DiscountCurve, common: Common, fit: Any
+) -> dc.Pool:
+    terms = ("names", "recovery", "index_version", "factor", "realised_loss")
+    if fit is None or any(getattr(options, name) is not None for name in terms):
+        raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
+    fitted = fit.market.quotes[0].index
+    if options.index and not (fitted and is_named(fitted, options.index)):
+        raise InputError(
+            f"The fit's pool is not that of {options.index}. Give its --spread, --index-price or "
+            "--pool, or leave out --index."
+        )
+    moved = (common.date, common.convention) != (str(fit.date), fit.convention)
+    if moved or rates is not fit.rates:
+        warn(
+            "The fit's hazards are kept under another date, rate or convention, so they no "
+            "longer reprice its index spreads exactly. Give --spread to solve them again."
+        )
+    return fit.pool
+
+
+def _past_defaults(
+    options: PoolOptions, index: str | None, record: dict[str, Any]
+) -> tuple[int, float | None, float | None]:
+    """The live names, the factor and the realised loss: the options', or an index curve's."""
+    contract = find_index(index)
+    full = contract.family.size if contract else None
+    version = _first(options.index_version, name_parts(index or "")[2], record.get("version"))
+    if version is not None and version < 1:
+        raise InputError(f"--index-version is {version}. Give a whole number from 1 up.")
+    factor = _first(options.factor, record.get("factor"))
+    size, factor = names_left(
+        _first(options.names, full, 125),
+        original=options.names in (None, full),
+        defaults=version - 1 if version and factor is None else None,
+        factor=factor,
+    )
+    loss = _first(options.realised_loss, record.get("realised_loss"))
+    check_realised_loss(loss, factor)
+    return size, factor, loss
+
+
+def _level(options: PoolOptions, maturity: Any, coupon: float | None) -> list[IndexLevel]:
+    kind = Options(index_quote_type=options.index_quote_type).index_quote_type or "par"
+    spread = _first(options.spread, options.index_spread)
+    if spread is not None and kind in ("upfront", "price"):
+        raise InputError(f"A spread is par or conventional. Give --index-{kind} in its place.")
+    given = (kind, spread), ("price", options.index_price), ("upfront", options.index_upfront)
+    return [IndexLevel.of(maturity, k, value, coupon) for k, value in given if value is not None]
+
+
+def _curve(options: PoolOptions, common: Common, coupon: float | None) -> list[dict[str, Any]]:
+    if options.index_curve is None:
+        return []
+    given = {"index": options.index, "index_quote_type": options.index_quote_type}
+    keywords = file_options(common, "index-curve") | given | {"index_coupon": coupon}
+    reading = read(options.index_curve, "index-curve", **keywords)
+    if common.date is None and any(isinstance(r["maturity"], datetime.date) for r in reading.rows):
+        raise InputError(f"The maturities of {reading.source} need a valuation date. Give --date.")
+    warn_all(reading.warnings)
+    curve = curve_on(reading, _date(common), options.index)
+    if not curve:
+        raise InputError(f"{reading.source} has no level of the index after {common.date}.")
+    if options.recovery is None and curve[0]["recovery"] is None:
+        if not find_index(index := options.index or curve[0]["index"]):
+            warn(
+                f"{reading.source} gives no recovery, and '{index or 'its index'}' is not a known "
+                "index, so it is 40%. If not, give --recovery or --index."
+            )
+    return curve
+
+
+def read_names(
+    options: PoolOptions | QuoteOptions, common: Common, coupon: float | None
+) -> dc.Pool:
+    """The file of --pool. `coupon` is the tranches'."""
+    if options.names is not None:
+        raise InputError("--pool has its own number of names. Leave out --names.")
+    path, keywords = options.pool, file_options(common, "pool") | {"recovery": options.recovery}
+    try:
+        return read_pool(path, **keywords)
+    except InputError as error:
+        if coupon is None or "coupon" in keywords or "--pool-coupon" not in str(error):
+            raise
+    # The tranches' coupon need not be the names', so it stands in only where one is lacking.
+    pool = read_pool(path, coupon=coupon, **keywords)
+    warn(
+        f"{path} is read at the tranches' --coupon of {1e4 * coupon:g}bp. If its names have "
+        "another, give --pool-coupon."
+    )
+    return pool

@@ -1,0 +1,80 @@
+"""A pool brought in line with its index: the levels that it trades at, and its past defaults."""
+
+import dataclasses
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from .._core.errors import Grave, InputError, warn
+from ._bootstrap import Pillars
+from ._discount import DiscountCurve
+from ._index_level import IndexLevel, missing_loss
+from ._indices import find_index, has_todays_terms
+from ._legs import curve_legs
+from ._pool import Pool
+
+_ROUNDING = 1e-4  # of a factor or a loss that is printed to a few digits
+
+
+def at_levels(pool: Pool, levels: Sequence[IndexLevel], rates: DiscountCurve, **terms: Any) -> Pool:
+    """`Pool.match_index` for levels that carry their own type and coupon."""
+    if any(level.quote_type != "par" for level in levels):
+        terms["quote_type"] = [level.quote_type for level in levels]
+        terms["coupon"] = np.array([level.coupon or 0.0 for level in levels])
+    values, maturities = np.array([x.value for x in levels]), [x.maturity for x in levels]
+    return pool.match_index(values, maturities, rates, **terms)
+
+
+def par_spreads(
+    pool: Pool, maturities: Any, rates: DiscountCurve, **terms: Any
+) -> Float[np.ndarray, " maturity"]:
+    """Those of the index on a pool of hazards."""
+    schedule = Pillars.build(maturities, **terms).schedule
+    protection, annuity = map(np.asarray, curve_legs(schedule, *pool.curves(), rates))
+    shares = np.asarray(pool.curve_weights)
+    return protection @ (shares * (1 - np.asarray(pool.recovery))) / (annuity @ shares)
+
+
+def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | None) -> Pool:
+    """The pool of live names, once `loss` has been realised and `factor` of the index is left.
+
+    What is not given is the pool's own.
+    """
+    if factor is None:
+        return pool
+    own_loss = float(pool.realised_loss)
+    own_factor = 1 - own_loss - float(pool.realised_recovery)
+    agrees = abs(own_factor - factor) < _ROUNDING
+    if loss is None and factor < 1 and not (agrees and own_factor < 1):
+        raise InputError(missing_loss(index, factor))
+    if agrees and (loss is None or abs(loss - own_loss) < 1e-12):
+        return pool
+    loss = loss or 0.0
+    if own_factor < 1 and not (agrees and abs(loss - own_loss) < _ROUNDING):
+        warn(
+            f"The pool's defaults leave {100 * own_factor:.4g}% with {100 * own_loss:.4g}% lost, "
+            f"and the index's leave {100 * factor:.4g}% with {100 * loss:.4g}% lost. The index's "
+            "are used."
+        )
+    gone = pool.defaulted or tuple(range(round(pool.size / factor) - pool.size))
+    past = {"realised_loss": loss, "realised_recovery": max(1 - factor - loss, 0.0)}
+    return dataclasses.replace(pool, defaulted=gone, **past)
+
+
+def check_size(
+    pool: Pool, index: str | None, size: int, factor: float | None, date: datetime.date | None
+) -> None:
+    """Warn of a pool that does not have the `size` live names of a known index."""
+    contract, original = find_index(index), pool.size + len(pool.defaulted)
+    if contract is None or size in (pool.size, original if factor is None else None):
+        return
+    if has_todays_terms(contract, date) or contract.family.name != "iTraxx Crossover":
+        warn(
+            Grave(
+                f"The pool has {pool.size} live names, and '{index}' has {size}. Check that none "
+                "is missing, and that those that have defaulted are marked."
+            )
+        )
