@@ -7,22 +7,27 @@ from collections.abc import Sequence
 
 from .._core.errors import InputError
 from .._core.files import PathLike, check_writable, write_atomically
-from ..market import Market, Quote
+from .._core.settings import Settings
+from ..market import Market
 from ._days import Review
 from ._fit import Fit
 from ._records import (
     Record,
     expect,
     read_numbers,
+    read_quotes,
     read_texts,
     read_value,
+    write_component,
+    write_engine,
     write_numbers,
     write_quotes,
+    write_settings,
 )
 from ._saving import check_format, read_bytes, read_fit, reading, write_fit
 
 # A line holds a saved fit, so raise this with the version of those.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Result = Fit | str | Review
 
 
@@ -37,6 +42,7 @@ class Journal:
         check_writable(path, inputs=[days[0].source])
         self.path, self.days = path, days
         self.header = {"format": "diffcdo history", "format_version": FORMAT_VERSION, **inputs}
+        self._is_older = False
 
     def resume(self) -> dict[int, Result]:
         """The results so far. A last line that was cut short is dropped from the file."""
@@ -55,6 +61,7 @@ class Journal:
                 f"{self.path} holds a history of other inputs ({', '.join(changed[:4])}). Choose "
                 "another file, or delete this one to start again."
             )
+        self._is_older = found["format_version"] < FORMAT_VERSION
         if whole != content:
             write_atomically(self.path, whole, inputs=())
         return results
@@ -70,6 +77,10 @@ class Journal:
             }
         else:
             record |= {"error": result} if isinstance(result, str) else {"fit": write_fit(result)}
+        if self._is_older:  # older lines read as they are, but the header must own to newer ones
+            lines = read_bytes(self.path).partition(b"\n")[2]
+            write_atomically(self.path, _line(self.header) + lines, inputs=())
+            self._is_older = False
         try:
             with open(self.path, "ab") as file:
                 file.write(_line(record))
@@ -90,18 +101,29 @@ class Journal:
         }
 
     def _changes(self, header: Record, records: list[Record]) -> list[str]:
-        ours = json.loads(_line(self.header))
+        ours, header = json.loads(_line(self.header)), _as_written_today(header)
         changed = [f"its {key} differs" for key in ours if header.get(key) != ours[key]]
         stamps = {stamp["date"]: stamp for stamp in map(self._stamp, range(len(self.days)))}
         for record in records:
             stamp = stamps.get(date := expect(record["date"], str))
             if stamp is None:
                 changed.append(f"it has {date:.10}, which the quotes lack")
-            elif stamp["quotes"] != record["quotes"]:
+            elif stamp["quotes"] != write_quotes(Market(read_quotes(record["quotes"]))):
                 changed.append(f"the quotes of {date} differ")
             elif stamp["previous"] != record["previous"]:
                 changed.append(f"the date before {date} differs")
         return list(dict.fromkeys(changed))
+
+
+def _as_written_today(header: Record) -> Record:
+    """An earlier release's header, with the options that models and engines have gained since."""
+    today = {
+        "format_version": FORMAT_VERSION,
+        "model": write_component(read_value(header["model"])),
+        "engine": write_engine(read_value(header["engine"])),
+        "settings": write_settings(Settings(**header["settings"])),
+    }
+    return json.loads(_line(header | today))
 
 
 def read_journal(path: PathLike) -> tuple[str, list[Market], dict[int, Result]]:
@@ -109,7 +131,7 @@ def read_journal(path: PathLike) -> tuple[str, list[Market], dict[int, Result]]:
     with reading(path, "history"):
         header, records = _parsed(read_bytes(path), path)
         quotes = {record["date"]: record["quotes"] for record in records}
-        days = [Market([Quote(**quote) for quote in quotes[date]]) for date in sorted(quotes)]
+        days = [Market(read_quotes(quotes[date])) for date in sorted(quotes)]
         name = read_value(header["model"]).name
         return name, days, dict(_read(record, days) for record in records)
 

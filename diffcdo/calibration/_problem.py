@@ -145,8 +145,7 @@ def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool
 def _seasoned(market: Market, pool: Pool) -> Pool:
     """The pool with the past defaults that the quotes tell of."""
     index, factor, loss = (market.quotes[0].index, *(_shared(market, k) for k in _PAST))
-    if pool.names is not None or pool.size != _shared(market, "size"):
-        check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
+    check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
     return seasoned(pool, index, factor, loss)
 
 

@@ -21,9 +21,13 @@ from .._core.errors import InputError, unknown_name
 from .._core.settings import Settings
 from ..market import DiscountCurve, Market, Pool, Quote
 from ..market._dates import as_maturities
+from ..market._indices import find_index, name_parts
+from ..market._quote_types import checked_types
 from ..models._recovery import AmraouiHitier, Krekel
 
 Record = dict[str, Any]
+# The fields of a pool that is not quoted in par spreads. Version 1 has none of them.
+_NOT_PAR = ("coupon", "upfronts", "spread_multiple")
 _KINDS = {
     "model": (models.AbstractModel, models),
     "engine": (engines.AbstractEngine, engines),
@@ -191,12 +195,22 @@ def write_pool(pool: Pool) -> Record:
         "tenors": pool.tenors and [t if isinstance(t, float) else str(t) for t in pool.tenors],
         "index_tenors": pool.index_tenors,
         **{key: None if table is None else write_numbers(table) for key, table in tables.items()},
+        **({} if pool.quote_type == "par" else {"quote_type": pool.quote_type}),
+        **{k: write_numbers(t) for k in _NOT_PAR if (t := getattr(pool, k)) is not None},
     }
 
 
 def read_pool(record: Record) -> Pool:
     tenors = record["tenors"] and as_maturities(record["tenors"])
-    curves = read_numbers(record["spreads" if record["hazards"] is None else "hazards"])
+    quotes: Record = {key: read_numbers(record[key]) for key in _NOT_PAR if key in record}
+    if quotes:
+        spreads = None if record["spreads"] is None else read_numbers(record["spreads"])
+        quotes |= {"spreads": spreads, "quote_type": expect(record["quote_type"], str)}
+        checked_types(quotes["quote_type"].split(", "))
+    if "upfronts" in quotes:  # any spreads of this shape will do to check the other fields
+        curves = np.full(quotes["upfronts"].shape, 0.01)
+    else:
+        curves = read_numbers(record["spreads" if record["hazards"] is None else "hazards"])
     curves = curves[0] if len(curves) == 1 else curves
     terms: Record = {key: read_numbers(record[key]) for key in ("recovery", "notional")}
     terms |= {"size": expect(record["size"], int), "names": record["names"]}
@@ -215,16 +229,30 @@ def read_pool(record: Record) -> Pool:
         tenors=tenors,
         index_tenors=expect(record["index_tenors"], bool),
         quoted=None if record["quoted"] is None else read_numbers(record["quoted"]),
+        **quotes,
     )
 
 
 def write_quotes(market: Market) -> list[Record]:
     def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [plain(entry) for entry in value]
         value = value.item() if isinstance(value, np.generic) else value
         return str(value) if isinstance(value, datetime.date) else value
 
     rows = map(dataclasses.asdict, market.quotes)
     return [{key: plain(value) for key, value in row.items() if value is not None} for row in rows]
+
+
+def read_quotes(records: list[Record]) -> list[Quote]:
+    """Version 1 priced every index as new, whatever version its name had; so it stays."""
+
+    def migrated(record: Record) -> Record:
+        index = record.get("index")
+        named = isinstance(index, str) and name_parts(index)[2] and "factor" not in record
+        return record | {"factor": 1.0} if named and find_index(index) else record
+
+    return [Quote(**migrated(record)) for record in records]
 
 
 def write_market(market: Market) -> Record:
@@ -238,7 +266,7 @@ def write_market(market: Market) -> Record:
 
 def read_market(record: Mapping[str, Any]) -> Market:
     return Market(
-        [Quote(**quote) for quote in record["quotes"]],
+        read_quotes(record["quotes"]),
         expect(record["source"], str),
         read_texts(record["warnings"]),
         read_texts(record["notes"]),

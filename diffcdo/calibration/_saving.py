@@ -22,7 +22,8 @@ from ._objectives import OBJECTIVES
 from ._records import Record, expect, read_numbers, read_texts, write_numbers
 
 # Raise this when the layout changes, keep reading the older ones, and add a file to the tests.
-FORMAT_VERSION = 1
+# Version 2 only adds fields: past defaults, quote types, calendars and recovery rules.
+FORMAT_VERSION = 2
 _LARGEST = 200_000_000
 
 

@@ -51,6 +51,6 @@ def input_files(*groups: Any) -> list[str]:
     named = (
         getattr(group, name, None)
         for group in groups
-        for name in ("fit", "pool", "curve", "correlation")
+        for name in ("fit", "pool", "curve", "index_curve", "correlation")
     )
     return [path for path in (*groups, *named) if isinstance(path, str)]

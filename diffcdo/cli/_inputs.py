@@ -10,7 +10,7 @@ import diffcdo as dc
 from .._core.errors import InputError, warn
 from ..engines._choose import named_engine
 from ..engines._samplers import is_simulated
-from ..io import read_correlation, read_curve, read_market, read_pool
+from ..io import read_correlation, read_curve, read_market
 from ..market import Market
 from ..market._dates import leg_rule
 from ..models._rule_names import recovery_words
@@ -26,6 +26,7 @@ from ._options import (
     TradeOptions,
 )
 from ._parsing import parse_pairs, parse_tranches, parse_value
+from ._pools import build_pool, index_trade, read_names, series_maturity
 
 
 class Pricing(NamedTuple):
@@ -38,9 +39,13 @@ class Pricing(NamedTuple):
 
 
 def pricing_inputs(
-    model: ModelOptions, pool: PoolOptions, trade: TradeOptions, common: Common
+    model: ModelOptions,
+    pool: PoolOptions,
+    trade: TradeOptions,
+    common: Common,
+    index_coupon: float | None = None,
 ) -> Pricing:
-    fit = load_fit(model)
+    fit, coupon = load_fit(model), trade.coupon
     common = with_fit(common, fit, pool, trade.maturity)
     chosen = build_model(model, fit)
     if fit is not None and recovery_words(chosen) != recovery_words(fit.model):
@@ -49,9 +54,13 @@ def pricing_inputs(
             f"{recovery_words(chosen)} it no longer reprices its quotes. Calibrate again with "
             "this --recovery-model."
         )
+    trade = index_trade(trade, pool.index, common)
+    if fit is not None and not pool.is_given:  # its own pool, so a tenor is that of its series
+        maturity = series_maturity(trade.maturity, fit.market.quotes[0].index, common)
+        trade = dataclasses.replace(trade, maturity=maturity)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
-    names = build_pool(pool, tranches.maturity[0], rates, common, fit, trade.coupon)
+    names = build_pool(pool, tranches.maturity[0], rates, common, fit, coupon, index_coupon)
     inputs = Pricing(chosen, names, tranches, rates)
     if pool.correlation is not None:
         inputs = inputs._replace(model=_with_matrix(inputs, pool.correlation, model, common))
@@ -84,7 +93,7 @@ def _mapped(
             raise InputError("--mapping is for a --fit of base-correlation. Leave it out.")
         return model
     if rule == "none":
-        if options.mapping is None and (options.hazard, options.spread) != (None, None):
+        if options.mapping is None and options.is_given:
             warn("The fit's base correlations keep their strikes. To move them, give --mapping.")
         return model
     if options.mapping is None:
@@ -98,7 +107,7 @@ def load_fit(options: ModelOptions) -> Any:
 
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
     """The options, with a fit's date and convention if its pool is used or a date is needed."""
-    own_pool = (pool.hazard, pool.spread, pool.pool) != (None, None, None)
+    own_pool = pool.is_given
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
     if fit is None or (own_pool and (common.date or not dated)):
         return common
@@ -208,75 +217,6 @@ def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
     return fit.rates if rates is None else rates
 
 
-def build_pool(
-    options: PoolOptions,
-    maturity: Any,
-    rates: dc.DiscountCurve,
-    common: Common,
-    fit: Any = None,
-    coupon: float | None = None,
-) -> dc.Pool:
-    """The pool; one that is given by spreads is still to be bootstrapped."""
-    given = [f"--{k}" for k in ("hazard", "spread", "pool") if getattr(options, k) is not None]
-    if len(given) > 1:
-        raise InputError(f"{' and '.join(given)} each give the pool. Keep one.")
-    if options.index_spread is not None and options.pool is None:
-        raise InputError("--index-spread adjusts a --pool. For equal names give --spread.")
-    if options.pool is not None:
-        pool = _read_pool(options.pool, options, common, coupon)
-        if options.index_spread is None:
-            return pool
-        return pool.match_index(
-            [options.index_spread],
-            [maturity],
-            rates,
-            date=common.date,
-            convention=common.convention,
-        )
-    if not given:
-        if fit is None or options.names is not None or options.recovery is not None:
-            raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
-        moved = (common.date, common.convention) != (str(fit.date), fit.convention)
-        if moved or rates is not fit.rates:
-            warn(
-                "The fit's hazards are kept under another date, rate or convention, so they no "
-                "longer reprice its index spreads exactly. Give --spread to solve them again."
-            )
-        return fit.pool
-    recovery, size = options.recovery, options.names
-    if fit is not None:
-        if fit.pool.defaulted:
-            warn("This pool has none of the fit's past defaults. To keep them, give --pool FILE.")
-        size = fit.pool.size if size is None else size
-        recovery = (
-            fit.pool.recovery if recovery is None and not fit.pool.recovery.ndim else recovery
-        )
-    recovery = 0.4 if recovery is None else recovery
-    if options.hazard is not None:
-        return dc.Pool.flat(options.hazard, recovery, size)
-    return dc.Pool.from_spreads([options.spread], [maturity], recovery, size=size)
-
-
-def _read_pool(
-    path: str, options: PoolOptions | QuoteOptions, common: Common, coupon: float | None
-) -> dc.Pool:
-    if options.names is not None:
-        raise InputError("--pool has its own number of names. Leave out --names.")
-    keywords = file_options(common, "pool") | {"recovery": options.recovery}
-    try:
-        return read_pool(path, **keywords)
-    except InputError as error:
-        if coupon is None or "coupon" in keywords or "coupon" not in str(error):
-            raise
-    # The tranches' coupon need not be the names', so it stands in only where one is lacking.
-    pool = read_pool(path, coupon=coupon, **keywords)
-    warn(
-        f"{path} is read at the tranches' --coupon of {1e4 * coupon:g}bp. If its names have "
-        "another, give --pool-coupon."
-    )
-    return pool
-
-
 def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
     """The quotes. --rate is in them; for --curve see `given_rates`, for --pool `constituents`."""
     market = read_market(path, **file_options(common, "quotes", options))
@@ -288,9 +228,7 @@ def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
 
 
 def constituents(options: QuoteOptions, common: Common) -> dc.Pool | None:
-    return (
-        None if options.pool is None else _read_pool(options.pool, options, common, options.coupon)
-    )
+    return None if options.pool is None else read_names(options, common, options.coupon)
 
 
 def on_date_of(market: Market, common: Common) -> Common:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-from ._parsing import number
+from ._parsing import index_price, number
 
 Date = Annotated[str | None, Parameter(metavar="DATE")]
 File = Annotated[str | None, Parameter(metavar="FILE")]
@@ -16,6 +16,9 @@ Coupon = Annotated[float | None, number(0, 0.5, "bp")]
 Spread = Annotated[float | None, number(0, 0.99, "bp")]
 Share = Annotated[float | None, number(0, 1)]
 Recovery = Annotated[float | None, number(0, 0.999)]
+IndexPrice = Annotated[float | None, Parameter(converter=index_price, metavar="106.3")]
+Upfront = Annotated[float | None, number(-0.5, 0.99)]
+QuoteType = Annotated[str | None, Parameter(metavar="TYPE")]
 QuotesFile = Annotated[str, Parameter(help="A quotes file, or the name of a bundled example.")]
 
 
@@ -40,22 +43,44 @@ class ModelOptions:
 @group("Pool", 2)
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PoolOptions:
+    index: Name = None
+    """An index, such as CDX.NA.HY.43. It gives the names, recovery, coupon, tranches and tenors."""
     hazard: Annotated[float | None, number(0, 10)] = None
     """One flat hazard rate for all names."""
     spread: Spread = None
     """The index's par spread to the trade's maturity, from which the hazard is solved."""
     names: int | None = None
-    """The number of names (125)."""
+    """The number of names (the index's, or 125)."""
     recovery: Recovery = None
-    """The recovery of every name (40%)."""
+    """The recovery of every name (the index's, or 40%)."""
     pool: File = None
     """A file of names and their spreads, or made-up-pool."""
     index_spread: Spread = None
     """Scale the hazards of --pool until its index has this spread to the trade's maturity."""
+    index_price: IndexPrice = None
+    """The index's price to the trade's maturity, for equal names or to scale --pool."""
+    index_upfront: Upfront = None
+    """The index's clean upfront, likewise."""
+    index_curve: File = None
+    """A file of the index's spreads or prices by maturity, likewise."""
+    index_quote_type: QuoteType = None
+    """What the index's level is: par (the default for a spread), conventional, points or price."""
+    index_version: int | None = None
+    """The index's version: 1, and one more after each default."""
+    factor: Share = None
+    """The share of the index's original notional that is left after defaults."""
+    realised_loss: Share = None
+    """What past defaults lost, as a share of the index's original notional."""
     correlation: File = None
     """A correlation matrix of the names, in place of rho in gaussian or student-t."""
     mapping: Literal["none", "ratio", "share"] | None = None
     """How a fit's base correlations move to another pool: by default share, with --pool."""
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the options make a pool, in place of a fit's."""
+        own = (self.hazard, self.spread, self.pool)
+        return {*own, self.index_price, self.index_upfront, self.index_curve} != {None}
 
 
 @group("Tranches", 3)
@@ -66,7 +91,7 @@ class TradeOptions:
     maturity: Maturity = None
     """A tenor or a date. With --date, a tenor is the standard index maturity."""
     coupon: Coupon = None
-    """The running coupon (100bp)."""
+    """The running coupon (the index's, or 100bp)."""
 
 
 @group("Quotes", 3)
@@ -75,15 +100,25 @@ class QuoteOptions:
     maturity: Maturity = None
     """Use this maturity alone, or supply the one that the file leaves out."""
     index: Name = None
-    """Use this index alone, in a file of several."""
+    """The index, such as CDX.NA.HY.43, if the file names none. In a file of several, which one."""
     upfront: Annotated[str | None, Parameter(metavar="0-3,3-6")] = None
     """The tranches quoted as upfronts, or all, or none, where the file does not say."""
     coupon: Coupon = None
     """The running coupon of upfront quotes that have none."""
     index_spread: Annotated[Spread, Parameter(alias="--spread")] = None
-    """The index's par spread, in place of the file's."""
+    """The index's spread, in place of the file's level."""
+    index_price: IndexPrice = None
+    """The index's price, in place of the file's level."""
+    index_upfront: Upfront = None
+    """The index's clean upfront, in place of the file's level."""
+    index_curve: File = None
+    """A file of the index's spreads or prices by date and maturity."""
+    index_quote_type: QuoteType = None
+    """What the index's level is: par (the default for a spread), conventional, points or price."""
+    index_coupon: Coupon = None
+    """The coupon of the index's price, upfront or conventional spread, if it is not the usual."""
     recovery: Recovery = None
-    """The recovery of every name, in place of the file's (40%)."""
+    """The recovery of every name, in place of the file's or the index's (40%)."""
     names: int | None = None
     """The number of names, in place of the file's or the index's (125)."""
     index_version: int | None = None

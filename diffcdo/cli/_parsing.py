@@ -41,6 +41,16 @@ def number(low: float = -math.inf, high: float = math.inf, unit: str = "%") -> P
     return Parameter(converter=convert, allow_leading_hyphen=True, metavar="NUMBER")
 
 
+def index_price(hint: Any, tokens: Sequence[Token]) -> float:
+    """A price as the market writes it, `106.3`, or else as `106.3%` or `1.063`."""
+    text = tokens[0].value
+    value = parse_number(text)
+    value = parse_number(text + "%") if value > 2 and text[-1].isdigit() else value
+    if not 0 < value < 2:
+        raise InputError(f"{text} is not a price. Write it as 106.3.")
+    return value
+
+
 def parse_tranches(text: str) -> tuple[list[float], list[float]]:
     """`0-3,3-7`, in percent, as attachments and detachments in decimals."""
     from ..io._cells import TRANCHE, folded

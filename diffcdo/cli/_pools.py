@@ -6,7 +6,7 @@ from typing import Any
 
 import diffcdo as dc
 
-from .._core.errors import InputError, warn
+from .._core.errors import InputError, warn, warn_all
 from ..io import read_pool
 from ..io._index_curve import curve_on, level_of
 from ..io._options import Options
@@ -14,7 +14,14 @@ from ..io._reading import read
 from ..market._dates import Tenor, as_date
 from ..market._index_level import IndexLevel, check_realised_loss, names_left
 from ..market._index_pool import at_levels, check_size, seasoned
-from ..market._indices import family_names, find_index, index_maturity, name_parts, usual_coupon
+from ..market._indices import (
+    family_names,
+    find_index,
+    index_maturity,
+    is_named,
+    name_parts,
+    usual_coupon,
+)
 from ._files import file_options, parse_maturity
 from ._options import Common, PoolOptions, QuoteOptions, TradeOptions
 
@@ -23,10 +30,14 @@ def _date(common: Common) -> datetime.date | None:
     return None if common.date is None else as_date(common.date)
 
 
-def fitted_index(fit: Any) -> str | None:
-    """The index of a fit's quotes, for its tenors alone: see `index_trade`."""
-    index = None if fit is None else fit.market.quotes[0].index
-    return index if find_index(index) else None
+def series_maturity(maturity: str | None, index: str | None, common: Common) -> str | None:
+    """A tenor as the date that it has in a known index's series; anything else as it is."""
+    contract, date = find_index(index), _date(common)
+    if None in (contract, maturity) or not isinstance(tenor := parse_maturity(maturity), Tenor):  # type: ignore[arg-type]
+        return maturity
+    if date is None and contract.series:  # type: ignore[union-attr]
+        raise InputError(f"The {tenor} of {contract} is a date, so it needs a --date too.")
+    return maturity if date is None else str(index_maturity(date, tenor, index))
 
 
 def index_trade(trade: TradeOptions, index: str | None, common: Common) -> TradeOptions:
@@ -41,10 +52,7 @@ def index_trade(trade: TradeOptions, index: str | None, common: Common) -> Trade
             "it has 125 names, 40% recovery, a coupon of 100bp and the tenors of a new series."
         )
         return dataclasses.replace(trade, maturity=maturity)
-    if maturity is not None and isinstance(tenor := parse_maturity(maturity), Tenor):
-        if date is None and contract.series:
-            raise InputError(f"The {tenor} of {contract} is a date, so it needs a --date too.")
-        maturity = maturity if date is None else str(index_maturity(date, tenor, index))
+    maturity = series_maturity(maturity, index, common)
     coupon, tranches = usual_coupon(index, date), trade.tranches
     if tranches is None and coupon is not None and contract.attach:
         points = zip(contract.attach, contract.detach, strict=True)
@@ -183,12 +191,12 @@ def _curve(options: PoolOptions, common: Common, coupon: float | None) -> list[d
     curve = curve_on(reading, _date(common), options.index)
     if not curve:
         raise InputError(f"{reading.source} has no level of the index after {common.date}.")
-    if options.recovery is None and curve[0]["recovery"] is None:
-        if not find_index(index := options.index or curve[0]["index"]):
-            warn(
-                f"{reading.source} gives no recovery, and '{index or 'its index'}' is not a known "
-                "index, so it is 40%. If not, give --recovery or --index."
-            )
+    index = options.index or curve[0]["index"]
+    if options.recovery is None and curve[0]["recovery"] is None and not find_index(index):
+        warn(
+            f"{reading.source} gives no recovery, and '{index or 'its index'}' is not a known "
+            "index, so it is 40%. If not, give --recovery or --index."
+        )
     return curve
 
 

@@ -14,10 +14,8 @@ from ._options import (
     FitOptions,
     Maturity,
     ModelOptions,
-    Name,
     PoolOptions,
     QuoteOptions,
-    Share,
     TradeOptions,
     group,
 )
@@ -37,19 +35,13 @@ class QuotedOptions:
     """Fit this maturity alone, or supply the file's. Without trades, --maturity does too."""
     quotes_coupon: Coupon = None
     """The coupon of upfront quotes that have none. Without trades, --coupon gives it too."""
-    index: Name = None
-    """Use this index alone, in a file of several."""
     upfront: Annotated[str | None, Parameter(metavar="0-3,3-6")] = None
     """The tranches quoted as upfronts, or all, or none, where the file does not say."""
-    index_version: int | None = None
-    """The index's version: 1, and one more after each default."""
-    factor: Share = None
-    """The share of the index's original notional that is left after defaults."""
-    realised_loss: Share = None
-    """What past defaults lost, as a share of the index's original notional."""
 
 
 QUOTED = QuotedOptions()
+_OF_THE_INDEX = ("index", "index_price", "index_upfront", "index_curve", "index_quote_type")
+_OF_THE_INDEX += ("index_version", "factor", "realised_loss")
 
 
 def fit_to_quotes(
@@ -62,6 +54,7 @@ def fit_to_quotes(
     common: Common,
     *,
     terms: TradeOptions | None,
+    index_coupon: float | None = None,
 ) -> "dc.Fit":
     """What `calibrate` gives, by default for base correlation. `pool` is the index's own.
 
@@ -90,6 +83,8 @@ def fit_to_quotes(
         recovery=pool.recovery,
         names=pool.names,
         pool=pool.pool,
+        index_coupon=index_coupon,
+        **{name: getattr(pool, name) for name in _OF_THE_INDEX},
         **given,
     )
     start = build_model(model, load_fit(model), default="base-correlation")
@@ -106,6 +101,7 @@ def fit_to_quotes(
 def priced_by(fit: "dc.Fit", trade: TradeOptions, common: Common) -> "Pricing":
     """The trade on the fit's own pool. By default it has the quotes' maturity."""
     from ._inputs import Pricing, build_tranches
+    from ._pools import series_maturity
 
     if trade.tranches is None:
         return Pricing(fit.model, fit.pool, fit.tranches, fit.rates)
@@ -114,4 +110,6 @@ def priced_by(fit: "dc.Fit", trade: TradeOptions, common: Common) -> "Pricing":
             raise InputError("The quotes have several maturities. Give the tranches' --maturity.")
         trade = dataclasses.replace(trade, maturity=str(fit.market.maturities[0]))
     common = dataclasses.replace(common, date=str(fit.date), convention=fit.convention)
+    maturity = series_maturity(trade.maturity, fit.market.quotes[0].index, common)
+    trade = dataclasses.replace(trade, maturity=maturity)
     return Pricing(fit.model, fit.pool, build_tranches(trade, common), fit.rates)

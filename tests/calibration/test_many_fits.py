@@ -80,7 +80,7 @@ def test_an_interrupted_history_resumes(tmp_path):
     for other, options in ((market, {"objective": "rmse"}), (changed(MARKET, weight=[2] * 5), {})):
         with pytest.raises(dc.InputError, match="history of other inputs"):
             dc.history(GAUSSIAN, other, path=path, **options)
-    assert json.loads(path.read_text().splitlines()[0])["format_version"] == 1
+    assert json.loads(path.read_text().splitlines()[0])["format_version"] == 2
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ def check(
     /,
     *,
     kind: Annotated[
-        Literal["quotes", "pool", "curve", "book", "correlation"] | None,
+        Literal["quotes", "pool", "curve", "book", "correlation", "index-curve"] | None,
         Parameter(help="What the file holds, where its headings do not show it."),
     ] = None,
     quotes: QuoteOptions = QUOTES,
@@ -28,22 +28,26 @@ def check(
     Quotes are also checked for arbitrage across strikes and maturities, for tranches that do
     not add up to the index, and for stale values.
     """
-    from ..._core.errors import warn
+    from ..._core.errors import warn_all
     from ..._core.tables import printable
     from ...io._reading import read
     from .._files import file_options
 
     reading = read(file, kind, **file_options(common, kind, quotes))
     warnings = [*reading.warnings, *_quote_findings(reading), *_pool_findings(reading)]
-    for message in warnings:
-        warn(message)
+    warn_all(warnings)
     verdict = f"Warnings: {len(warnings)}." if warnings else "Nothing looks wrong."
-    rows = [row if isinstance(row, dict) else vars(row) for row in reading.rows]
+    rows = [row if isinstance(row, dict) else _fields(row) for row in reading.rows]
     shown = "" if common.json else _table(reading)
     return Output(
         "\n".join([shown, "", *map(printable, reading.notes), verdict]),
         {"kind": reading.kind, "source": reading.source, "rows": rows, "notes": reading.notes},
     )
+
+
+def _fields(row: Any) -> dict[str, Any]:
+    curve = getattr(row, "index_curve", None)
+    return vars(row) | ({"index_curve": [level._asdict() for level in curve]} if curve else {})
 
 
 def _quote_findings(reading: "Reading") -> list[str]:
@@ -89,6 +93,15 @@ def _table(reading: "Reading") -> str:
             Column("recovery", values("recovery"), "%"),
             Column("notional", values("notional"), format=",.10g"),
             Column("defaulted", ["yes" if flag else "no" for flag in values("defaulted")]),
+        ]
+    elif reading.kind == "index-curve":
+        columns = [
+            *(Column(key, [str(v or "") for v in values(key)]) for key in ("index", "date")),
+            Column("maturity", list(map(str, values("maturity")))),
+            Column("quote_type", values("quote_type")),
+            Column("spread", values("spread"), "bp", ".2f"),
+            Column("upfront", values("upfront"), "%", ".3f"),
+            Column("coupon", values("coupon"), "bp", ".0f"),
         ]
     elif reading.kind == "curve":
         _, key, *terms = reading.rows[0]

@@ -57,12 +57,14 @@ def model_risk(
 
     from ..._core.errors import InputError, NoSolutionError, warn
     from .._inputs import build_market, build_tranches, on_date_of
+    from .._pools import series_maturity
 
     market = build_market(file, quotes, common)
     common = on_date_of(market, common)
     if trade_maturity is None and len(market.maturities) > 1:
         raise InputError("The quotes have several maturities. Give the tranches' --trade-maturity.")
     maturity = trade_maturity or str(market.quotes[0].maturity)
+    maturity = series_maturity(maturity, market.quotes[0].index, common)
     trade = build_tranches(
         TradeOptions(tranches=tranches, maturity=maturity, coupon=trade_coupon),
         dataclasses.replace(common, convention=common.convention or "isda"),

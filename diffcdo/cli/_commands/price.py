@@ -1,3 +1,7 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
 from .._options import (
     COMMON,
     ENGINE,
@@ -5,6 +9,7 @@ from .._options import (
     POOL,
     TRADE,
     Common,
+    Coupon,
     EngineOptions,
     ModelOptions,
     PoolOptions,
@@ -15,6 +20,9 @@ from .._output import Output
 
 def price(
     *,
+    index_coupon: Annotated[
+        Coupon, Parameter(help="The coupon of the index's price, upfront or conventional spread.")
+    ] = None,
     model: ModelOptions = MODEL,
     pool: PoolOptions = POOL,
     trade: TradeOptions = TRADE,
@@ -30,6 +38,6 @@ def price(
     from .._inputs import pricing_inputs, pricing_keywords
     from .._results import describe, price_json
 
-    inputs = pricing_inputs(model, pool, trade, common)
+    inputs = pricing_inputs(model, pool, trade, common, index_coupon)
     value = dc.price(*inputs, **pricing_keywords(model, engine, common, inputs.model))
     return Output(f"{describe(inputs)}\n\n{value}", price_json(inputs, value))
