@@ -136,6 +136,8 @@ def settle_defaults(fields: dict[str, Any], index: str | None) -> str | None:
         fields["factor"] = size / full
     factor = fields["factor"]
     count = defaults if defaults is not None else version and version - 1
+    if not full and size and count and factor and abs(factor - 1 + count / size) < 1e-6:
+        fields["size"] = size - count  # the factor shows that the file counts the original names
     if loss is None and recovered is not None and (factor is not None or (full and count)):
         gone = 1 - factor if factor is not None else count / (full or 1)
         fields["realised_loss"] = round(gone - recovered, 12)

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..market._indices import family_names, find_index, has_todays_terms, series_key
+from ..market._indices import IndexContract, family_names, find_index, has_todays_size, series_key
 from ..market._quotes import Quote
 from ._index_quotes import warn_gravely
 from ._sheet import Sheet
@@ -98,10 +98,17 @@ def _account(sheet: Sheet, name: str | None, items: Sequence[Sourced]) -> None:
     else:
         title = "No index is named (see --index), so"
     sheet.notes.append(f"{title}: {', '.join(terms)}.")
-    for quote, sources in items if contract else ():
-        family, original = contract.family, round(quote.size / (quote.factor or 1))  # type: ignore
-        if not has_todays_terms(contract, quote.date):  # type: ignore[arg-type]
-            if "size" not in sources and family.name == "iTraxx Crossover":
+    if contract is not None:
+        _check_sizes(sheet, name, contract, items)
+
+
+def _check_sizes(
+    sheet: Sheet, name: str | None, contract: IndexContract, items: Sequence[Sourced]
+) -> None:
+    for quote, sources in items:
+        family, original = contract.family, round(quote.size / (quote.factor or 1))
+        if not has_todays_size(contract, quote.date):
+            if "size" not in sources:
                 sheet.warn(f"'{name}' is given 75 names; old series had fewer. Give --names.")
         elif sources.get("size") == "from the file" and original != family.size:
             warn_gravely(

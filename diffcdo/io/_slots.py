@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 from typing import NamedTuple
 
-from ..market._indices import name_parts
+from ..market._indices import find_index, name_parts
 from ._cells import is_missing, shown
 from ._dates import parse_contract_month
 from ._headings import Heading, parse_heading
@@ -67,7 +67,9 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
     named = index_column(sheet, labels)
     indices = row_indices(sheet, named, labels)
     tenors = [name_parts(index or "")[3] for index in indices]
-    sources = _sources(sheet, named or labels, bool(dates), bool(maturities))
+    contracts = list(map(find_index, set(indices)))
+    in_price = all(contract and contract.family.quoted_in_price for contract in contracts)
+    sources = _sources(sheet, named or labels, bool(dates), bool(maturities), in_price)
     types, units = _types(sheet, by_rows), sheet.find("unit")
     slots: dict[Contract, Slot] = {}
     for i, row in enumerate(sheet.rows):
@@ -145,7 +147,7 @@ def _types(sheet: Sheet, by_rows: bool) -> list[Heading] | None:
     return None
 
 
-def _field(sheet: Sheet, column: Column) -> str | None:
+def _field(sheet: Sheet, column: Column, in_price: bool) -> str | None:
     heading = column.heading
     if heading.role in INDEX_FIELDS[1:]:
         return heading.role
@@ -157,6 +159,8 @@ def _field(sheet: Sheet, column: Column) -> str | None:
                 return f"index_{field}"
     if heading.role == "price":
         if heading.rank and not sheet.having("upfront", "spread", "par_spread", "quote"):
+            if in_price:
+                return "price"
             raise sheet.error(
                 f"{column} could hold several things. Give --column price={column} if it is "
                 f"100 less the upfront, as in high yield, or else --column quote={column}."
@@ -174,8 +178,12 @@ def _field(sheet: Sheet, column: Column) -> str | None:
     return "quote" if timed and plain else None
 
 
-def _sources(sheet: Sheet, taken: Column | None, dated: bool, has_maturity: bool) -> list[_Source]:
-    fields = {c: field for c in sheet.columns if c is not taken and (field := _field(sheet, c))}
+def _sources(
+    sheet: Sheet, taken: Column | None, dated: bool, has_maturity: bool, in_price: bool
+) -> list[_Source]:
+    fields = {
+        c: field for c in sheet.columns if c is not taken and (field := _field(sheet, c, in_price))
+    }
     if not set(fields.values()).intersection(LEGS):
         raise sheet.missing("upfronts or spreads", "upfront", "running=HEADING")
     tranches = in_decimals(sheet, [column.heading for column in fields], [None] * len(fields))

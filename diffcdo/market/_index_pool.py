@@ -12,7 +12,7 @@ from .._core.errors import Grave, InputError, warn
 from ._bootstrap import Pillars
 from ._discount import DiscountCurve
 from ._index_level import IndexLevel, missing_loss
-from ._indices import find_index, has_todays_terms
+from ._indices import find_index, has_todays_size
 from ._legs import curve_legs
 from ._pool import Pool
 
@@ -71,7 +71,7 @@ def check_size(
     contract, original = find_index(index), pool.size + len(pool.defaulted)
     if contract is None or size in (pool.size, original if factor is None else None):
         return
-    if has_todays_terms(contract, date) or contract.family.name != "iTraxx Crossover":
+    if has_todays_size(contract, date):
         warn(
             Grave(
                 f"The pool has {pool.size} live names, and '{index}' has {size}. Check that none "

@@ -15,6 +15,8 @@ from ._dates import DateLike, Tenor, add_months, as_date, as_maturity, standard_
 _TENOR = re.compile(r"(?<!\d)(\d\d?) ?(?:years?|yrs?|y)(?![a-z])")
 _VERSION = re.compile(r"(?<![a-z])(?:version|ver|v)[ .]?(\d{1,3})(?!\d)")
 _SERIES = re.compile(r"(?<![a-z])(?:series|ser|s)[ .]?(\d{1,3})(?!\d)")
+# Where tickers such as CDX-NAIGS43V1 leave out the space before the series.
+_RUN_TOGETHER = re.compile(r"(?<=[a-z])(?=s\d+v\d)|(?<=ig|hy|xo|er|pe|in|ur)(?=s\d)")
 # Words of vendors' tickers that do not tell one index from another.
 _FILLER = re.compile(r"markit|ihs|dj|cdsi?|index|idx|tranches?|tranched|corp|gen|generic|prc|sprd")
 _SPELLINGS = {
@@ -191,7 +193,7 @@ def family_names() -> list[str]:
 @functools.lru_cache(maxsize=1024)
 def name_parts(name: str) -> tuple[str, int | None, int | None, str | None]:
     """The family's key, the series, the version and the tenor in any index's name."""
-    text, found = name.lower(), []
+    text, found = _RUN_TOGETHER.sub(" ", name.lower()), []
     for pattern in (_SERIES, _VERSION, _TENOR):
         match = pattern.search(text)
         found.append(int(match[1]) if match else None)
@@ -235,6 +237,12 @@ def has_todays_terms(contract: IndexContract, date: datetime.date | None) -> boo
     """Whether the family's coupon and tranche points can be assumed for this series."""
     start = contract.family.roll_date(contract.series) if contract.series else date
     return contract.family not in _STANDARD or start is None or start >= _TODAYS_TERMS_FROM
+
+
+def has_todays_size(contract: IndexContract, date: datetime.date | None) -> bool:
+    """Crossover had fewer names before series 22. The other families have kept their size."""
+    series = contract.series or (date and contract.family.on_the_run(date))
+    return contract.family.name != "iTraxx Crossover" or not series or series >= 22
 
 
 def usual_coupon(index: str | None, date: datetime.date | None) -> float | None:
