@@ -261,7 +261,7 @@ def test_one_index_is_chosen(saved):
     )
     with pytest.raises(dc.InputError, match="--index"):
         dc.read_market(saved(text))
-    assert dc.read_market(saved(text), index="xover").quotes[0].running == 0.09
+    assert dc.read_market(saved(text), index="xover", size=50).quotes[0].running == 0.09
 
 
 def test_examples():
