@@ -7,7 +7,7 @@ from typing import Any
 from ..market._quotes import MAX_NAMES
 from ._cells import folded, is_missing, tenor_years
 from ._pool_quotes import Curve, read_curves
-from ._pool_rows import choose_rows, find_contracts, is_index_curve, review_size
+from ._pool_rows import choose_rows, find_contracts, review_size
 from ._pool_shapes import reshape
 from ._sheet import Reading, Sheet
 
@@ -29,11 +29,6 @@ def quotes_of(row: dict[str, Any]) -> dict[str, float]:
 def read_names(sheet: Sheet) -> Reading:
     """Rows of `name` and `spreads`; other quotes than par spreads add `quote_type` and `coupon`."""
     reshape(sheet)
-    if is_index_curve(sheet):
-        raise sheet.error(
-            "holds an index's own levels, and not the names of a pool. Give it as --index-curve "
-            "(in Python, index_curve of read_market)."
-        )
     contracts = find_contracts(sheet)
     choose_rows(sheet, contracts)
     curves = read_curves(sheet, contracts)

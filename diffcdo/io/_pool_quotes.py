@@ -206,7 +206,7 @@ def _tenor(sheet: Sheet, contracts: Contracts, i: int, tenors: Column | None, wh
     else:
         return _only_tenor(sheet, what)
     tenor = sheet.maturity(entry)
-    if isinstance(tenor, float):
+    if not isinstance(tenor, str | datetime.date):
         raise sheet.error(f"'{shown(entry.cell)}' is not a tenor. Write it as 5Y or 6M.", entry)
     return tenor.isoformat() if isinstance(tenor, datetime.date) else tenor
 

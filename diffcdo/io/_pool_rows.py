@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import datetime
-import re
 
 from ..market._indices import find_index, has_todays_terms
 from ._cells import is_missing, shown
@@ -12,8 +11,6 @@ from ._layout import Column
 from ._sheet import Entry, Sheet
 
 _CHOICES = ("tier", "currency", "clause")
-_INDEX_NAME = re.compile(r"\b(i?traxx|itrx|cdx)", re.IGNORECASE)
-_INDEX_WORD = re.compile(r"\b(ig|hy|xo|xover|crossover|main|index)\b", re.IGNORECASE)
 
 
 @dataclasses.dataclass
@@ -64,21 +61,6 @@ def find_contracts(sheet: Sheet) -> Contracts:
                 if not is_missing(entry.cell):
                     terms[i] = terms[i]._replace(**{choice: code(shown(entry.cell))})
     return Contracts(terms, labels, named is not None, instruments)
-
-
-def is_index_curve(sheet: Sheet) -> bool:
-    """Whether the rows are an index's own levels, and not those of its names."""
-    column = sheet.name_column("name", "id")
-    names = {shown(entry.cell) for entry in sheet.entries(column)} - {""} if column else set()
-    if names and all(
-        _INDEX_NAME.search(n) or (find_index(n) and re.search(r"\d", n)) for n in names
-    ):
-        return True
-    indices = [column for column in sheet.having("index") if not sheet.is_numeric(column)]
-    numbered = bool(sheet.having("series", "version", "factor"))
-    if not names:
-        return bool((numbered or indices) and sheet.having("tenor", "maturity"))
-    return numbered and not indices and (len(names) == 1 or all(map(_INDEX_WORD.search, names)))
 
 
 def choose_rows(sheet: Sheet, contracts: Contracts) -> None:

@@ -44,7 +44,18 @@ def read_market(source: Any, **options: Any) -> Market:
 
 
 def read_pool(source: Any, **options: Any) -> "Pool":
-    """Names with their par spreads by tenor. The options are those of `read_market`."""
+    """Names with their spreads, points upfront or prices by tenor.
+
+    Args:
+        source: A path, an open file, a pandas frame or a bundled example.
+        **options: Those of `read_market`. `quote_type` (`"par"`, `"conventional"`, `"upfront"` or
+            `"price"`) and `coupon` (a decimal a year) supply what the file does not say, and
+            choose where it has several. `tier`, `currency` and `clause` choose among a name's
+            rows. `index` names the index whose size the pool should have.
+
+    Returns:
+        A pool that pricing bootstraps.
+    """
     return _pool(_told(read(source, "pool", **options)))
 
 

@@ -10,6 +10,7 @@ from ._correlation import matrix_sheet, read_matrix
 from ._curve import CURVE_ROLES, read_pillars
 from ._examples import example_file
 from ._grid import Grid, load
+from ._index_curve import is_index_curve, read_index_curve
 from ._keyed import as_table
 from ._layout import find_layout
 from ._options import Options
@@ -25,12 +26,14 @@ _READERS = {
     "pool": read_names,
     "curve": read_pillars,
     "book": read_positions,
+    "index-curve": read_index_curve,
 }
 KINDS = {
     "quotes": "tranche quotes",
     "pool": "a pool of names",
     "curve": "a discount curve",
     "book": "positions",
+    "index-curve": "an index curve",
     "correlation": "a correlation matrix",
 }
 
@@ -59,6 +62,11 @@ def read(
     found = _kind(sheet)
     if kind is None and found is None:
         raise sheet.missing("tranches, spreads or rates", "MEANING", "give the file's --kind")
+    if kind == "pool" and found == "index-curve":
+        raise sheet.error(
+            "holds an index's own levels, and not the names of a pool. Give it as --index-curve "
+            "(in Python, index_curve of read_market)."
+        )
     if kind == "pool" and found in ("quotes", "book"):
         raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
     try:
@@ -90,6 +98,8 @@ def _kind(sheet: Sheet) -> str | None:
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
         quoted = sheet.having("upfront", "quote", "index_spread") or sheet.is_wide
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
+    if is_index_curve(sheet):
+        return "index-curve"
     if has_names_across(sheet) and not sheet.options.curve_kind:
         return "pool"
     named = sheet.having("name", "id", "recovery")
