@@ -65,7 +65,7 @@ class Kernel(Module):
         """`times` pads the schedule to that many dates, so that shorter ones compile nothing."""
         pricer = Pricer.plan(
             model, problem.pool, problem.tranches, engine=engine, settings=settings
-        )
+        ).moving(model, free)
         pillars = problem.pillars if problem.blank else None
         # A simulated walk is observed on every date, so more dates would change it.
         if times is not None and not model.simulated:

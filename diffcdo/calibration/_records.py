@@ -23,7 +23,6 @@ from ..market import DiscountCurve, Market, Pool, Quote
 from ..market._dates import as_maturities
 from ..market._indices import find_index, name_parts
 from ..market._quote_types import checked_types
-from ..models._recovery import AmraouiHitier, Krekel
 
 Record = dict[str, Any]
 # The fields of a pool that is not quoted in par spreads. Version 1 has none of them.
@@ -91,8 +90,7 @@ def _constructors(kind: str) -> dict[str, Callable[..., Any]]:
         return {found.name: found for found in listed.values()}
     if kind == "law":
         return listed
-    rules = {rule.recovery_model: rule for rule in (AmraouiHitier, Krekel)}
-    return {name: models.get(name) for name in models.names()} | rules | listed
+    return {name: models.get(name) for name in models.names()} | RULES | listed
 
 
 def _describe(component: Any) -> Record:

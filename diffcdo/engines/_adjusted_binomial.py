@@ -8,11 +8,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..models._recovery import LevelScenarios
-from ..models._scenarios import Layers, Request, Scenarios
+from ..models._scenarios import Layers, LevelScenarios, Request, Scenarios
 from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of
 from ._counts import log_choose
-from ._fft import bucket_count
+from ._fft import law_points
 
 
 @final
@@ -42,7 +41,7 @@ class AdjustedBinomial(AbstractScenarioEngine):
         self, scenarios: Scenarios, request: Request
     ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
         size = pool_of(request).size
-        points = 4 * bucket_count(size, size, request.settings)
+        points = law_points(size, size, request)
 
         def one_date(date: tuple[Array, Array]) -> tuple[Array, Array]:
             amounts, mass = (each[0] for each in _adjusted(date[1], size))

@@ -2,19 +2,21 @@
 
 import abc
 import dataclasses
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from equinox.internal import unvmap_any
 from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.errors import InputError
 from .._core.module import Module
+from .._core.settings import Settings
 from ..market import Pool
-from ..models._base import AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Layers, Request, Scenarios
+from ..models._base import AbstractModel, AbstractScenarioModel
+from ..models._scenarios import LayerMeans, Layers, LevelScenarios, Request, Scenarios
 
 
 class AbstractEngine(Module):
@@ -29,6 +31,16 @@ class AbstractEngine(Module):
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         """The expected part of the loss, and of the recovered amount, in each layer."""
+
+    def plan(
+        self, model: AbstractModel, pool: Pool, strikes: np.ndarray | None, settings: Settings
+    ) -> Self:
+        """The engine tuned to the pool's losses and to `strikes[amount, point]`, if known."""
+        return self
+
+    def general(self) -> Self:
+        """The engine without what `plan` tuned, for losses or strikes that will move."""
+        return self
 
 
 class AbstractScenarioEngine(AbstractEngine):
@@ -92,6 +104,18 @@ def conditional_means(scenarios: Scenarios, request: Request) -> Float[Array, "2
     return jnp.stack([loss, scenarios.probability @ shares - loss])
 
 
+def scenario_means(scenarios: Scenarios, request: Request) -> Float[Array, "2 date"]:
+    """The pool's expected loss and recovered amount under the scenarios."""
+    if isinstance(scenarios, LevelScenarios):
+        chance = scenarios.level_probability
+        mean = jax.vmap(jnp.matmul)(scenarios.weights, chance.reshape(*chance.shape[:2], -1))
+        lost, shares = scenarios.level_loss, pool_of(request).curve_weights[None, :, None]
+        return (jnp.stack([lost, 1 - lost]) * shares).reshape(2, -1) @ mean.T
+    if scenarios.loss_given_default is None:
+        return _amounts(request) @ curve_means(scenarios).T
+    return jnp.sum(conditional_means(scenarios, request) * scenarios.weights[None], axis=2)
+
+
 def exact_means(request: Request) -> Float[Array, "2 date"]:
     """The pool's expected loss and recovered amount, which no model changes."""
     return _amounts(request) @ request.default_probability.T
@@ -119,10 +143,7 @@ def _keeping_the_mean(
 ) -> LayerMeans:
     """Scale away the quadrature's error in the pool's mean, so that all layers add up to it."""
     rows = means.shape[0]
-    if scenarios.loss_given_default is None:
-        found = (_amounts(request) @ curve_means(scenarios).T)[:rows]
-    else:
-        found = jnp.sum(conditional_means(scenarios, request) * scenarios.weights[None], 2)[:rows]
+    found = scenario_means(scenarios, request)[:rows]
     exact = exact_means(request)[:rows]
     factor = exact / jnp.where(found > 0, found, 1.0)
     return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())

@@ -25,14 +25,9 @@ def count_payoffs(layers: Layers, request: Request) -> Float[Array, "amount laye
     return in_layers(count_amounts(request)[: layers.lower.shape[0]], layers)
 
 
-def count_reach(
-    size: int, recovery: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> int | None:
-    """A number of defaults from which every layer's payoff is linear, if one is known."""
-    if recovery.ndim:
-        return None
-    most = np.array([[1 - recovery], [recovery]])[: len(lower)]
-    points = np.concatenate([lower, upper], axis=1)
+def count_reach(size: int, recovery: float, points: Float[np.ndarray, "amount point"]) -> int:
+    """A number of defaults from which every payoff with these kinks is linear."""
+    most = np.array([[1 - recovery], [recovery]])[: len(points)]
     shares = np.where(points < most * (1 - 1e-12), points / np.maximum(most, 1e-300), 0.0)
     return _REACH_STEP * max(math.ceil(shares.max() * size / _REACH_STEP), 1)
 

@@ -1,51 +1,53 @@
 """The convolution engine, for names that lose unequal or random amounts."""
 
-import functools
-import math
-from typing import Any, ClassVar, NamedTuple, final
+import dataclasses
+from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
+from .._core.checks import concrete
 from .._core.errors import InputError
+from .._core.module import unchecked
 from .._core.settings import Settings
-from ..models._recovery import LevelScenarios
-from ..models._scenarios import Layers, Request, Scenarios
-from ._base import AbstractScenarioEngine, pool_of
-from ._lattice import Outcomes, common_unit, lattice_law
+from ..market import Pool
+from ..models import AbstractModel
+from ..models._scenarios import Layers, LevelScenarios, Request, Scenarios
+from ._base import AbstractScenarioEngine, pool_of, scenario_means
+from ._lattice import Lattice, plan_lattices, split_points
+from ._lattice_law import LatticeLaw, Outcomes, largest_sum, lattice_law
 
-#: The most lattice points, and points times names, that are spent on an exact common unit.
-MOST_POINTS, MOST_WORK = 16_384, 4_000_000
-_FEWEST_POINTS, _LIMIT = 256, 2**20
+_LIMIT = 2**20
 
 
-class _Lattice(NamedTuple):
-    """One amount's law. `moved` is zero, and has the derivative of mass times position."""
-
-    amounts: Float[Array, " point"]
-    mass: Float[Array, "date point"]
-    moved: Float[Array, "date point"]
+def _plan(given: Any) -> Any:
+    """A flag in place of lattices, as saved fits hold, asks for nothing."""
+    return given if isinstance(given, tuple) else None
 
 
 @final
 class FFT(AbstractScenarioEngine):
-    """Convolves the names' losses on a lattice, for any notionals and recoveries.
+    """Convolves the names' losses on a lattice, for any notionals and any recovery rule.
 
-    Exact if all losses are whole multiples of a unit that fits the lattice. Otherwise each loss
-    is split between two points, which keeps its mean (Andersen, Sidenius and Basu 2003). Equal
-    curves take a power of one Fourier transform; unequal ones are convolved directly, up to the
-    highest strike. `points` is the size of the lattice, by default chosen for the pool.
+    It is exact if the losses are whole multiples of a small unit, or of one unit for most names
+    and another for the rest. Otherwise each loss is split over three points, which keeps its mean
+    and variance. Equal curves take a power of one Fourier transform; unequal ones are added one
+    at a time, up to the highest strike.
+
+    Args:
+        points: The size of the lattice, by default chosen for the pool. If it is given, a loss
+            that falls between two points is split between them (Andersen, Sidenius and Basu 2003).
+        planned: The lattices for one pool's losses and recoveries. Pricing sets it.
     """
 
     name: ClassVar[str] = "fft"
     points: int | None = eqx.field(static=True, default=None)
-    #: Set once the recoveries are known numbers: derivatives that leave them alone are quicker.
-    planned: bool = eqx.field(static=True, default=False, kw_only=True)
+    planned: tuple[tuple[Lattice, ...], ...] | None = eqx.field(
+        default=None, kw_only=True, converter=_plan, repr=False
+    )
 
     def __check_init__(self) -> None:
         if self.points is not None and not (
@@ -55,106 +57,77 @@ class FFT(AbstractScenarioEngine):
                 f"points is {self.points!r}. Give a whole number from 16 to {_LIMIT:,}."
             )
 
+    def plan(
+        self, model: AbstractModel, pool: Pool, strikes: np.ndarray | None, settings: Settings
+    ) -> Self:
+        recovery, notional = concrete(pool.recovery), concrete(pool.notional)
+        if recovery is None or notional is None or self.points is not None:
+            return self.general()
+        curves = pool.size if model.differs_by_name else pool.curves()[1].shape[0]
+        if (levels := model.loss_levels(np.broadcast_to(recovery, curves))) is None:
+            return self.general()
+        shares = np.broadcast_to(notional / (notional.mean() * pool.size), curves)[:, None]
+        rows = [None, None] if strikes is None else strikes
+        planned = tuple(
+            plan_lattices(shares * amounts, pool.size, row, settings)
+            for amounts, row in zip((levels, 1 - levels), rows, strict=False)
+        )
+        return unchecked(type(self), points=None, planned=planned)
+
+    def general(self) -> Self:
+        return self if self.planned is None else dataclasses.replace(self, planned=None)
+
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request
     ) -> Float[Array, "amount layer date"]:
         size, rows = pool_of(request).size, []
-        chance, amounts = _levels(scenarios, request)
-        points = self._points(request, chance.shape[2], 1)
+        outcomes, amounts = _outcomes(scenarios, request)
+        means, total = scenario_means(scenarios, request), scenarios.weights.sum(axis=1)
         for row, (lower, upper) in enumerate(zip(layers.lower, layers.upper, strict=True)):
             strikes, each = jnp.concatenate([lower, upper]), amounts[row]
-            most = _largest_sum(each, size)
-            inside = strikes < most * (1 - 1e-12)
+            inside = strikes < largest_sum(each, size) * (1 - 1e-12)
             top = jnp.max(jnp.where(inside, strikes, 0.0)) if each.shape[-2] > 1 else None
-            # Random recoveries are bucketed anyway, and they move only the premium leg.
-            count = max(points // 4, 16) if row and top is not None and each.ndim > 2 else points
-            law = self._law(scenarios.weights, chance, each, size, count, top)
-
-            room = strikes[:, None] - law.amounts[None, :]
-            # Where a strike is a lattice point, the derivative is the mean of the two sides'.
-            below = jnp.where(jnp.abs(room) < 1e-12, 0.5, jnp.where(room > 0, 1.0, 0.0))
-            capped = jnp.outer(strikes, scenarios.weights.sum(axis=1))
-            capped += below @ law.moved.T - (below * room) @ law.mass.T
-            given = jnp.sum(chance * jnp.broadcast_to(each, chance.shape), axis=(2, 3))
-            mean = size / chance.shape[2] * jnp.sum(scenarios.weights * given, axis=1)
-            capped = jnp.where(inside[:, None], capped, mean[None, :])
+            lattices = self._lattices(row, each, request)
+            planned = self.planned is not None
+            law = lattice_law(outcomes, each, size, lattices, top, planned=planned)
+            capped = jnp.outer(strikes, total) - _shortfall(law, strikes, lattices)
+            capped = jnp.where(inside[:, None], capped, means[row][None, :])
             rows.append(capped[lower.size :] - capped[: lower.size])
         return jnp.stack(rows)
 
     def loss_law(
         self, scenarios: Scenarios, request: Request
     ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
-        chance, amounts = _levels(scenarios, request)
-        points = self._points(request, chance.shape[2], 4)
-        law = self._law(scenarios.weights, chance, amounts[0], pool_of(request).size, points, None)
+        size, (outcomes, (amounts, _)) = pool_of(request).size, _outcomes(scenarios, request)
+        lattice = Lattice("linear", self.points or law_points(size, amounts.shape[-2], request))
+        if self.planned is not None and self.planned[0][0].kind == "exact":
+            (lattice,) = self.planned[0]
+        law = lattice_law(outcomes, amounts, size, (lattice,), None, planned=False)
         shift = law.moved / jnp.where(law.mass > 1e-14, law.mass, jnp.inf)
         return law.amounts[None, :] + shift, jnp.where(law.mass < 0, 0.0, law.mass)
 
-    def _points(self, request: Request, curves: int, finer: int) -> int:
-        return self.points or finer * bucket_count(pool_of(request).size, curves, request.settings)
-
-    def _law(
-        self, weights: Array, chance: Array, each: Array, size: int, points: int, top: Array | None
-    ) -> _Lattice:
-        """The law of the sum of `each` up to `top`, or all of it."""
-        frozen = lax.stop_gradient(each)
-        room = points - 1
-        if top is None:
-            top, room = _largest_sum(each, size), points - 1 - size  # each name may round up
-            if room < size:
-                raise InputError(f"{points} points are too few for {size} names. Give more.")
-        top = jnp.maximum(lax.stop_gradient(top), 1e-9)
-        whole = common_unit(frozen) if each.ndim == 2 else jnp.zeros(())
-        exact = whole * (points - 1) >= top * (1 - 1e-12)
-        unit = jnp.where(exact, whole, top / room)
-        steps = jnp.where(exact, jnp.round(frozen / unit), each / unit)
-
-        def law(outcomes: Outcomes, weights: Array) -> Array:
-            return lattice_law(weights, outcomes, size, points)
-
-        outcomes = Outcomes(1 - chance.sum(axis=3), chance, steps)
-        mass = law(outcomes, weights)
-        moved = jnp.zeros_like(mass)
-        if each.ndim == 2:
-            shifts = jnp.where(exact, each - frozen, 0.0)
-            moved = _moved(law, self.planned, shifts, outcomes, weights)
-        return _Lattice(unit * np.arange(points), mass, moved)
+    def _lattices(self, row: int, amounts: Array, request: Request) -> tuple[Lattice, ...]:
+        if self.planned is not None and row < len(self.planned):
+            return self.planned[row]
+        if self.points is not None:
+            return (Lattice("linear", self.points),)
+        (curves, levels), varying = amounts.shape[-2:], amounts.ndim > 2
+        points = split_points(pool_of(request).size, curves, levels, request.settings)
+        if varying and curves > 1:
+            # Each scenario's law lies elsewhere, which smooths it. Recoveries move only premiums.
+            points = 2 * points // 3 // (4 if row else 1)
+        return (Lattice("split", points),)
 
 
-def bucket_count(size: int, curves: int, settings: Settings) -> int:
-    """The lattice for losses without a common unit: finer where few names make that cheap."""
+def law_points(size: int, curves: int, request: Request) -> int:
+    """The lattice for a whole loss distribution, where losses have no common unit."""
     if curves == 1:
-        return 2 ** math.ceil(math.log2(max(settings.count(max(16 * size, 2048)), 4 * size)))
+        return 4 * split_points(size, 1, 1, request.settings)
     usual = 4096 if size <= 32 else 1024 if size <= 256 else max(2048, 3 * size // 2)
-    return max(settings.count(usual), size // 2 + 1)
+    return 4 * max(request.settings.count(usual), size // 2 + 1)
 
 
-def exact_count(amounts: np.ndarray, size: int, tops: np.ndarray | None) -> int | None:
-    """The lattice that holds each row of `amounts[row, curve, level]` exactly, within the limits.
-
-    `tops` are the strikes of each row, where known. Beyond the highest no lattice is needed.
-    """
-    needed = _FEWEST_POINTS
-    for row, each in enumerate(amounts):
-        unit, top = float(common_unit(each, np)), _largest_sum(each, size, np)
-        if not unit:
-            return None
-        if tops is not None and each.shape[0] > 1:
-            top = np.max(tops[row], where=tops[row] < top * (1 - 1e-12), initial=0.0)
-        else:
-            needed = max(needed, 2 * size + 1)
-        needed = max(needed, math.ceil(top / unit) + 2)
-    if needed > MOST_POINTS or needed * amounts.shape[1] > MOST_WORK:
-        return None
-    step = 2 ** (needed.bit_length() - 3)  # so that similar pools share a compilation
-    return step * math.ceil(needed / step)
-
-
-def _largest_sum(each: Any, size: int, xp: Any = jnp) -> Array:
-    return size / each.shape[-2] * xp.max(each.max(axis=-1).sum(axis=-1))
-
-
-def _levels(scenarios: Scenarios, request: Request) -> tuple[Array, tuple[Array, Array]]:
+def _outcomes(scenarios: Scenarios, request: Request) -> tuple[Outcomes, tuple[Array, Array]]:
     """The chance of each level, and the loss and recovered amount that one name then adds."""
     pool = pool_of(request)
     curves = scenarios.probability.shape[2]
@@ -167,30 +140,35 @@ def _levels(scenarios: Scenarios, request: Request) -> tuple[Array, tuple[Array,
     else:
         share = share[None, None]
         lost = jnp.broadcast_to(scenarios.loss_given_default[..., None], chance.shape)
-    return chance, (share * lost, share * (1 - lost))
+    outcomes = Outcomes(scenarios.weights, 1 - scenarios.probability, chance)
+    return outcomes, (share * lost, share * (1 - lost))
 
 
-def _first_moment(law: Any, shifts: Array, outcomes: Outcomes, weights: Array) -> Array:
-    """At each lattice point, the mean of the defaulted names' `shifts`, times the point's mass."""
-    return jax.jvp(
-        lambda chance: law(outcomes._replace(chance=chance), weights),
-        (outcomes.chance,),
-        (outcomes.chance * shifts[None, None],),
-    )[1]
+def _shortfall(
+    law: LatticeLaw, strikes: Float[Array, " strike"], lattices: tuple[Lattice, ...]
+) -> Float[Array, "strike date"]:
+    """The mean of what the sum lacks of each strike."""
+    kinds = {lattice.kind for lattice in lattices}
+    room = strikes[:, None] - law.amounts[None, :]
+    if "near" in kinds:
+        mean = lax.stop_gradient(law.moved / jnp.where(law.mass > 1e-30, law.mass, jnp.inf))
+        payoff, below = _put(room[:, None] - mean[None], law.blur if "split" in kinds else None)
+        rest = law.moved - mean * law.mass  # zero, with a derivative
+        return jnp.sum(payoff * law.mass[None] - below * rest[None], axis=2)
+    payoff, below = _put(room, law.blur if "split" in kinds else None)
+    return payoff @ law.mass.T - below @ law.moved.T
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _moved(law: Any, planned: bool, shifts: Array, outcomes: Outcomes, weights: Array) -> Array:
-    """`_first_moment` at zero shifts, which costs nothing unless it is differentiated."""
-    return jnp.zeros_like(jax.eval_shape(law, outcomes, weights))
-
-
-@functools.partial(_moved.defjvp, symbolic_zeros=True)
-def _moved_jvp(law: Any, planned: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    if planned and isinstance(tangents[0], SymbolicZero):
-        zeros = _moved(law, planned, *primals)
-        return zeros, zeros
-    tangents = jax.tree.map(
-        lambda x, t: jnp.zeros_like(x) if isinstance(t, SymbolicZero) else t, primals, tangents
-    )
-    return jax.jvp(functools.partial(_first_moment, law), primals, tangents)
+def _put(room: Array, blur: Float[Array, " point"] | None) -> tuple[Array, Array]:
+    """The positive part of `room`, and its slope."""
+    # Where a strike is a lattice point, the derivative is the mean of the two sides'.
+    below = jnp.where(jnp.abs(room) < 1e-12, 0.5, jnp.where(room > 0, 1.0, 0.0))
+    if blur is None:
+        return below * room, below
+    # Split masses sample a smooth density. Integrating the kink against their cubic interpolant
+    # (Keys 1981) removes the error of the order of the unit squared.
+    blur = jnp.broadcast_to(blur, room.shape)
+    distance = jnp.minimum((2 * below - 1) * room / jnp.where(blur > 0, blur, 1.0), 2.0)
+    inner = 7 / 60 + distance * (distance / 2 - 1 / 2 + distance**3 * (3 * distance / 40 - 5 / 24))
+    outer = (2 - distance) ** 4 * ((2 - distance) / 40 - 1 / 24)
+    return below * room + blur * jnp.where(distance < 1, inner, outer), below

@@ -1,110 +1,140 @@
-"""The law of a sum of independent amounts on a lattice: by transform, or name by name.
+"""Lattices that hold the names' amounts, chosen outside `jit` where the amounts are known.
 
-Each name survives, or takes one of a few levels. A level between two lattice points is split
-between them so that its mean is kept.
+Real pools have one common recovery and a few exceptions. The many then run on their own coarse
+unit and the rest on another, and the two laws are joined in each scenario.
 """
 
+import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, final
 
-import jax
-import jax.numpy as jnp
+import equinox as eqx
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import ArrayLike, Float, Int
 
-_CACHED_STATES = 24_576  # lattice points times scenarios in one chunk
+from .._core.module import Module
+from .._core.settings import Settings
+
+#: The most lattice points, and points times names, that are spent on an exact common unit.
+MOST_POINTS, MOST_WORK = 16_384, 2_000_000
+#: Points beyond the highest strike, which the smoothed payoff of a split lattice reads.
+SPARE_POINTS = 3
 _MOST_UNITS = 2048  # in the largest single amount
+_MOST_JOINED = 2**17  # points of one lattice times those of the other
 _WHOLE = 1e-9
+_NEAR, _NEAR_STEP = 2.5e-3, 0.15  # a remainder's share of the largest amount, and of the unit
 
 
-class Outcomes(NamedTuple):
-    """What can happen to each name. `steps` are in lattice units, and may vary by scenario."""
+@final
+class Lattice(Module):
+    """`points` multiples of a unit, for the sum over the curves `members`, or over all.
 
-    survival: Float[Array, "*scenario curve"]
-    chance: Float[Array, "*scenario curve level"]
-    steps: Float[Array, "*steps curve level"]
+    The amounts are "exact" multiples of `unit`, or "near" them, and then each point carries the
+    mean of its remainders. Otherwise they are "split" over three points, which keeps their mean
+    and variance, or over two if "linear", which keeps the mean and every probability positive.
+    Those two find their unit as they run, and are exact too if the amounts turn out to have one.
+    """
+
+    kind: Literal["exact", "near", "split", "linear"] = eqx.field(static=True)
+    points: int = eqx.field(static=True)
+    unit: Float[ArrayLike, ""] | None = None
+    members: Int[ArrayLike, " member"] | None = None
 
 
-def common_unit(amounts: Any, xp: Any = jnp) -> Any:
+def common_unit(amounts: Any, xp: Any) -> Any:
     """The largest unit of which all amounts are whole multiples, or 0. `xp` is jnp or NumPy."""
     largest = xp.maximum(amounts.max(), 1e-300)
-    multiples = np.arange(1.0, _MOST_UNITS + 1)[:, None] * (amounts.reshape(1, -1) / largest)
-    whole = xp.abs(multiples - xp.round(multiples)).max(axis=1) < _WHOLE
+    whole = _remainders(amounts.reshape(-1) / largest, xp) < _WHOLE
     return xp.where(whole.any(), largest / (xp.argmax(whole) + 1), 0.0)
 
 
-def lattice_law(
-    weights: Float[Array, "date scenario"], outcomes: Outcomes, size: int, points: int
-) -> Float[Array, "date point"]:
-    """The probability of each of the first `points` lattice points, over all scenarios.
-
-    With one curve for `size` names, the lattice must hold the largest sum.
-    """
-    one_curve, varying = outcomes.chance.shape[2] == 1, outcomes.steps.ndim > 2
-    dates, nodes = weights.shape
-    width = 1 if varying and not one_curve else 8 * max(_CACHED_STATES // (8 * points), 1)
-    width = min(width, 8 * math.ceil(nodes / 8))
-    if nodes % width and not nodes % 16 and width > 16:
-        width = 16
-
-    def in_chunks(values: Array) -> Array:
-        padding = [(0, 0), (0, -nodes % width), *[(0, 0)] * (values.ndim - 2)]
-        return jnp.pad(values, padding).reshape(-1, width, *values.shape[2:])
-
-    def one_chunk(chunk: tuple[Array, ...]) -> Array:
-        weight, survival, chance, *steps = chunk
-        these = Outcomes(survival, chance, steps[0] if varying else outcomes.steps)
-        if one_curve:
-            return jnp.sum(weight[:, None] * _transform(these, points) ** size, axis=0)
-        if varying:
-            return weight[0] * _convolved(Outcomes(*(each[0] for each in these)), points)
-        return _convolved(these, points) @ weight
-
-    chunks = tuple(map(in_chunks, (weights, *outcomes[: 2 + varying])))
-    total = lax.map(jax.checkpoint(one_chunk), chunks)
-    total = total.reshape(dates, -1, total.shape[-1]).sum(axis=1)
-    return jnp.fft.irfft(total, points) if one_curve else total
+def split_points(size: int, curves: int, levels: int, settings: Settings) -> int:
+    """The lattice for amounts without a common unit: finer where few names make it lumpy."""
+    if curves == 1:
+        return 2 ** math.ceil(math.log2(max(settings.count(max(16 * size, 2048)), 4 * size)))
+    if size <= 32:
+        return settings.count(4096 if levels == 1 else 2048)
+    return settings.count(384 if levels > 1 else 768 if size <= 256 else max(512, size // 4))
 
 
-def _transform(outcomes: Outcomes, points: int) -> Array:
-    """One name's discrete Fourier transform: `[scenario, frequency]`."""
-    angle = (-2 * np.pi / points * np.arange(points // 2 + 1))[None, None, :]
-    steps = outcomes.steps.reshape(-1, outcomes.steps.shape[-1], 1)
-    below = jnp.floor(steps)
-    shifts = jnp.exp(1j * angle * below) * (1 + (steps - below) * np.expm1(1j * angle))
-    shifts, chance = lax.optimization_barrier(shifts), outcomes.chance[:, 0, :, None]
-    return outcomes.survival + sum(chance[:, k] * shifts[:, k] for k in range(chance.shape[1]))
+def plan_lattices(
+    amounts: Float[np.ndarray, "curve level"],
+    size: int,
+    strikes: Float[np.ndarray, " point"] | None,
+    settings: Settings,
+) -> tuple[Lattice, ...]:
+    """The one or two lattices that give the law of the sum below `strikes` most cheaply."""
+    most = size / len(amounts) * amounts.max(axis=1).sum()
+    top = most
+    if strikes is not None and len(amounts) > 1:
+        top = np.max(strikes, where=strikes < most * (1 - 1e-12), initial=0.0)
+    whole_law = strikes is None or len(amounts) == 1
+    return _planned(amounts.tobytes(), amounts.shape, size, float(top), whole_law, settings)
 
 
-def _convolved(outcomes: Outcomes, points: int) -> Float[Array, "point *scenario"]:
-    """Adds one name at a time: five times quicker than multiplying the names' transforms."""
-    survival, chance, steps = outcomes
-    batch = survival.shape[:-1]
-    survival = jnp.moveaxis(survival, -1, 0)
-    chance = jnp.moveaxis(chance, 0, -1) if batch else chance
-    below = jnp.floor(steps)
-    share = (steps - below).reshape(*steps.shape, *[1] * len(batch))
-    taps = jnp.concatenate([chance * (1 - share), chance * share], axis=1)
-    starts = points - jnp.clip(jnp.concatenate([below, below + 1], axis=1), 0, points).astype(int)
+@functools.lru_cache(maxsize=256)
+def _planned(
+    numbers: bytes, shape: tuple[int, int], size: int, top: float, alone: bool, settings: Settings
+) -> tuple[Lattice, ...]:
+    amounts = np.frombuffer(numbers).reshape(shape)
+    split = Lattice("split", split_points(size, *shape, settings))
+    whole = _fitting(amounts, top, None) or split
+    if alone:
+        return (whole,)
 
-    def add(source: Array, target: Array, survival: Array, taps: Array, starts: Array) -> Array:
-        law = survival[None] * source[points:]
-        for tap, start in zip(taps, starts, strict=True):
-            shifted = lax.dynamic_slice_in_dim(source, start, points, allow_negative_indices=False)
-            law += tap[None] * shifted
-        return lax.dynamic_update_slice_in_dim(target, law, points, 0)
+    rows, counts = np.unique(amounts, axis=0, return_counts=True)
+    commonest = rows[counts.argmax()]
+    many = (amounts == commonest[None, :]).all(axis=1)
+    if unit := float(common_unit(commonest, np)):
+        many = (np.abs(amounts / unit - np.round(amounts / unit)) < _WHOLE).all(axis=1)
+    if many.all() or counts.max() < max(size / 8, 2):
+        return (whole,)
+    first, rest = np.flatnonzero(many), np.flatnonzero(~many)
+    coarse, fine = (_fitting(amounts[members], top, members) for members in (first, rest))
+    fine = fine or Lattice("split", split.points, None, rest)
+    if coarse is None or coarse.points * fine.points > _MOST_JOINED:
+        return (whole,)
 
-    # Two buffers with leading zeros take turns, so that XLA updates in place and vectorises.
-    def add_two(buffers: tuple[Array, Array], pair: tuple[Array, ...]) -> tuple[Any, None]:
-        spare = add(*buffers, *(each[0] for each in pair))
-        return (add(spare, buffers[0], *(each[1] for each in pair)), spare), None
+    def cost(lattice: Lattice, names: int) -> int:
+        taps = 1 + shape[1] * (3 if lattice.kind == "split" else 1)
+        return names * taps * lattice.points * (3 if lattice.kind == "near" else 1)
 
-    def in_pairs(values: Array, filler: int) -> Array:
-        padding = [(0, len(values) % 2), *[(0, 0)] * (values.ndim - 1)]
-        return jnp.pad(values, padding, constant_values=filler).reshape(-1, 2, *values.shape[1:])
+    apart = cost(coarse, first.size) + cost(fine, rest.size) + coarse.points * fine.points
+    kinds = ["exact", "near", "split"]
+    gain = kinds.index(whole.kind) - max(kinds.index(coarse.kind), kinds.index(fine.kind))
+    return (coarse, fine) if gain > 0 or (not gain and apart < cost(whole, size)) else (whole,)
 
-    empty = jnp.zeros((2 * points, *batch))
-    pairs = (in_pairs(survival, 1), in_pairs(taps, 0), in_pairs(starts, 0))
-    step = jax.checkpoint(add_two, prevent_cse=False)
-    return lax.scan(step, (empty.at[points].set(1), empty), pairs)[0][0][points:]
+
+def _fitting(amounts: np.ndarray, top: float, members: np.ndarray | None) -> Lattice | None:
+    """An affordable lattice that the amounts lie on or near, if there is one."""
+    largest, distinct = max(amounts.max(), 1e-300), np.unique(amounts)
+    if len(amounts) > 1:
+        top = min(top, amounts.max(axis=1).sum())
+    units = np.arange(1, _MOST_UNITS + 1)
+    points, remainders = top / largest * units + 2, _remainders(distinct / largest, np)
+    affordable = points <= min(MOST_POINTS, MOST_WORK / len(amounts))
+    if (exact := affordable & (remainders < _WHOLE)).any():
+        best = exact.argmax()
+        return Lattice("exact", _rounded_up(points[best]), largest / units[best], members)
+
+    near = affordable & (points <= MOST_POINTS / 8) & (remainders < _NEAR_STEP)
+    near &= remainders / units < _NEAR
+    if not near.any():
+        return None
+    best = np.where(near, remainders / np.sqrt(units), np.inf).argmin()
+    # Amounts that were rounded up reach a strike from points beyond it.
+    steps = distinct[distinct > 0] / largest * units[best]
+    stretch = max((np.round(steps) / steps).max(), 1.0)
+    return Lattice("near", _rounded_up(points[best] * stretch), largest / units[best], members)
+
+
+def _remainders(shares: Any, xp: Any) -> Any:
+    """For 1, 2, ... units in the largest amount, the furthest that any is from a multiple."""
+    multiples = np.arange(1.0, _MOST_UNITS + 1)[:, None] * shares[None, :]
+    return xp.abs(multiples - xp.round(multiples)).max(axis=1)
+
+
+def _rounded_up(points: float) -> int:
+    """To one of a few sizes, so that similar pools share a compilation."""
+    step = max(2 ** (math.ceil(points).bit_length() - 3), 8)
+    return step * math.ceil(points / step)

@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -77,6 +77,11 @@ class MonteCarlo(AbstractEngine):
                 f"devices is {self.devices!r}. Give a number from 1 to the "
                 f"{jax.local_device_count()} that JAX has."
             )
+
+    def general(self) -> Self:
+        if self.conditional is None:
+            return self
+        return dataclasses.replace(self, conditional=self.conditional.general())
 
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request

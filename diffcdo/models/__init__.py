@@ -24,7 +24,9 @@ from ._marshall_olkin import MarshallOlkin
 from ._nig import NIG
 from ._parameters import Domain, parameter
 from ._random_loadings import RandomFactorLoadings
-from ._recovery import AmraouiHitier, Krekel, with_recovery
+from ._recovery import AmraouiHitier
+from ._recovery_levels import Krekel, ThreePoint
+from ._recovery_rules import with_recovery
 from ._scenarios import Request, Scenarios
 from ._shared_clock import NTSShared, StudentT
 from ._stochastic_correlation import StochasticCorrelation
@@ -65,6 +67,7 @@ __all__ = [
     "Scenarios",
     "StochasticCorrelation",
     "StudentT",
+    "ThreePoint",
     "ThreeState",
     "copula_density",
     "copula_sample",

@@ -16,6 +16,7 @@ from ._scenarios import LayerMeans, Layers, Request, Scenarios
 
 if TYPE_CHECKING:
     from ..market import DiscountCurve, Pool
+    from ._recovery import AbstractRecoveryModel
 
 Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
 SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
@@ -41,6 +42,10 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     default_starts: ClassVar[int] = 6
     #: Whether prices come from simulation alone.
     simulated: ClassVar[bool] = False
+    #: The command-line name of the model's recovery rule.
+    recovery_model: ClassVar[str] = "fixed"
+    #: Whether a default has one of several losses within one scenario.
+    has_recovery_levels: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
@@ -65,6 +70,34 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     def has_random_recovery(self) -> bool:
         """Whether scenarios carry their own `loss_given_default`."""
         return False
+
+    @property
+    def own_strikes(self) -> Float[ArrayLike, " *strike"] | None:
+        """Where the model reads the loss's law besides at the layers' ends; None if unknown."""
+        return None
+
+    @property
+    def loss_parameters(self) -> frozenset[str]:
+        """The parameters that move `loss_levels` or `own_strikes`."""
+        return frozenset()
+
+    @property
+    def mean_level(self) -> int | None:
+        """Which of `loss_levels` is each name's mean loss, if one is."""
+        return None if self.has_random_recovery else 0
+
+    def loss_levels(self, recovery: Float[np.ndarray, " curve"]) -> np.ndarray | None:
+        """The losses `[curve, level]` that a default can have, if they are a few known numbers."""
+        return None if self.has_random_recovery else 1 - recovery[:, None]
+
+    @property
+    def recovery_rule(self) -> "AbstractRecoveryModel | None":
+        """The rule that recovery follows, or None if it is fixed or the model's own."""
+        return None
+
+    def with_rule(self, rule: "AbstractRecoveryModel | None") -> "AbstractModel":
+        """The model under this recovery rule, whatever model the rule is around."""
+        return self if rule is None else dataclasses.replace(rule, model=self)
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with these parameters changed."""
@@ -174,6 +207,10 @@ class AbstractScenarioModel(AbstractModel):
     @abc.abstractmethod
     def scenarios(self, request: Request) -> Scenarios:
         """Scenarios that keep each name's default probability at each date."""
+
+    @property
+    def own_strikes(self) -> Float[ArrayLike, " *strike"] | None:
+        return np.zeros(0)
 
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
         return evaluate(self, layers)

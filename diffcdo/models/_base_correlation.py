@@ -1,8 +1,10 @@
 """Base correlation, the market's quoting model."""
 
 import dataclasses
-from typing import ClassVar, final
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,18 +13,36 @@ from jaxtyping import Array, Float
 
 from .._core.checks import concrete
 from .._core.errors import InputError
-from .._core.normal import normal_score
-from .._core.settings import Settings
-from ._base import AbstractModel, Evaluate
+from ._base import AbstractModel, AbstractScenarioModel, Evaluate
 from ._catalogue import register
-from ._factor import AbstractFactorModel
-from ._gaussian import gaussian_factor
-from ._one_factor import OneFactor
+from ._gaussian import Gaussian, TermGaussian
 from ._parameters import POSITIVE, UNIT, Domain, parameter
+from ._recovery import AbstractRecoveryModel
+from ._recovery_rules import recovery_rule
 from ._scenarios import LayerMeans, Layers, Request
+
+if TYPE_CHECKING:
+    from ..market import Pool
 
 _SLIVER = 1e-5  # the share of an interval over which the slope at its end is measured
 _EMPTY = 1e-12
+
+
+def _as_rule(rule: AbstractRecoveryModel | str | None) -> AbstractRecoveryModel | None:
+    if rule is None or isinstance(rule, str):
+        return recovery_rule(rule or "fixed")
+    if not isinstance(rule, AbstractRecoveryModel):
+        raise InputError(f'rule is {rule!r}. Give a recovery rule, such as "three-point".')
+    # Each strike brings its own Gaussian, so all rules hold the same idle one.
+    return dataclasses.replace(rule, model=Gaussian())
+
+
+class _NameAndRule:
+    """The class is listed under its bare name, and an instance adds its recovery rule."""
+
+    def __get__(self, model: "BaseCorrelation | None", _: type) -> str:
+        ruled = model is not None and model.rule is not None
+        return "base-correlation" + (f"+{model.recovery_model}" if model and ruled else "")
 
 
 @register
@@ -35,9 +55,16 @@ class BaseCorrelation(AbstractModel):
     the expected loss is interpolated, never the correlation: it bends as the upper strike's
     Gaussian does, scaled down as far as is needed to stay concave. So the interpolation adds no
     arbitrage across strikes. `diffcdo.calibrate` bootstraps it from quotes.
+
+    Args:
+        rho: The correlations, as decimals.
+        detach: Their strikes, as decimals.
+        years: The maturity of each row of `rho`, in years.
+        rule: The recovery rule or its name, such as "three-point"; by default recovery is fixed.
+            A fit holds the rule's parameters.
     """
 
-    name: ClassVar[str] = "base-correlation"
+    name = _NameAndRule()  # type: ignore[assignment]
     rho: Float[Array, "*maturity strike"] = parameter(
         (0.3, 0.32, 0.335, 0.36, 0.42),  # type: ignore[arg-type]
         UNIT,
@@ -50,6 +77,7 @@ class BaseCorrelation(AbstractModel):
         array=True,
     )
     years: Float[Array, " *maturity"] = parameter(5.0, POSITIVE, held=True, array=True)
+    rule: AbstractRecoveryModel | None = eqx.field(default=None, kw_only=True, converter=_as_rule)
 
     def check(self) -> None:
         super().check()
@@ -72,12 +100,111 @@ class BaseCorrelation(AbstractModel):
         rows = self.rho.reshape(-1, self.detach.size if self.rho.ndim else 1)
         return jnp.broadcast_to(rows, (self.years.size, self.detach.size))
 
+    @property
+    def recovery_rule(self) -> AbstractRecoveryModel | None:
+        return self.rule
+
+    def with_rule(self, rule: AbstractRecoveryModel | None) -> Self:
+        return dataclasses.replace(self, rule=rule)
+
+    @property
+    def copula(self) -> AbstractModel:
+        """The model of one equity tranche: a Gaussian copula under the recovery rule."""
+        return Gaussian() if self.rule is None else self.rule
+
+    @property
+    def recovery_model(self) -> str:  # type: ignore[override]
+        return self.copula.recovery_model
+
+    @property
+    def has_random_recovery(self) -> bool:
+        return self.rule is not None
+
+    @property
+    def has_recovery_levels(self) -> bool:  # type: ignore[override]
+        return self.rule is not None and self.rule.has_recovery_levels
+
+    @property
+    def mean_level(self) -> int | None:
+        return 0 if self.rule is None else self.rule.mean_level
+
+    def loss_levels(self, recovery: Float[np.ndarray, " curve"]) -> np.ndarray | None:
+        return 1 - recovery[:, None] if self.rule is None else self.rule.loss_levels(recovery)
+
+    @property
+    def own_strikes(self) -> Float[Array, " *strike"]:
+        return self.detach
+
+    @property
+    def loss_parameters(self) -> frozenset[str]:
+        return self.copula.loss_parameters | {"detach"}
+
+    @property
+    def parameters(self) -> dict[str, Float[Array, "..."]]:
+        own = AbstractModel.declarations(self)
+        return {
+            name: getattr(self if name in own else self.rule, name) for name in self.declarations()
+        }
+
+    def declarations(self) -> dict[str, Mapping[str, Any]]:
+        of_rule = {} if self.rule is None else AbstractModel.declarations(self.rule)
+        held = {name: {**declared, "held": True} for name, declared in of_rule.items()}
+        return {**super().declarations(), **held}
+
+    def replace(self, **parameters: Any) -> Self:
+        if self.rule is None or not (names := self.rule.own_names & parameters.keys()):
+            return super().replace(**parameters)
+        rule = self.rule.replace(**{name: parameters.pop(name) for name in names})
+        return self.with_rule(rule).replace(**parameters)
+
+    def greatest_loss(self, pool: "Pool") -> Float[Array, ""]:
+        """The most that the live pool can lose, as a share of its notional."""
+        recovery = jnp.broadcast_to(pool.recovery, pool.curve_weights.shape)
+        worst = 1 - recovery if self.rule is None else self.rule.greatest_loss(recovery)
+        return pool.curve_weights @ worst
+
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
-        pool, most = request.pool, request.exposure.sum()
+        pool = request.pool
         assert pool is not None
-        live = 1 - pool.realised_loss - pool.realised_recovery
+        live, most = 1 - pool.realised_loss - pool.realised_recovery, self.greatest_loss(pool)
         strikes = jnp.clip((self.detach.reshape(-1) - pool.realised_loss) / live, 0, most)
         ends = jnp.concatenate([jnp.zeros(1), strikes, most[None]])
+        return (self._at_strikes if layers.aligned else self._between)(ends, layers, evaluate)
+
+    def _equity(self, rho: Float[Array, " maturity"]) -> AbstractScenarioModel:
+        return TermGaussian(rho, self.years.reshape(-1)).with_rule(self.rule)  # type: ignore[return-value]
+
+    def _at_strikes(self, ends: Array, layers: Layers, evaluate: Evaluate) -> LayerMeans:
+        """Layers that end on the model's own strikes need one equity tranche a strike."""
+
+        def equity(strike: tuple[Array, Array]) -> LayerMeans:
+            upper = jnp.stack([strike[1], ends[-1]])[None]
+            return evaluate(self._equity(strike[0]), Layers(0 * upper, upper, layers.reach))
+
+        found = lax.map(equity, (self.surface.T, ends[1:-1]))
+
+        def choice(points: Float[Array, " layer"]) -> Float[Array, "layer end"]:
+            gaps = lax.stop_gradient(jnp.abs(jnp.minimum(points, ends[-1])[:, None] - ends[None]))
+            chosen = gaps.argmin(axis=1)[:, None] == np.arange(ends.size)[None, :]
+            return chosen * jnp.where(gaps.min(axis=1).max() < 1e-10, 1.0, jnp.nan)
+
+        signs = (choice(layers.upper[0]) - choice(layers.lower[0]))[:, 1:]
+
+        def joined(means: Float[Array, "strike 1 2 date"]) -> Array:
+            return (signs @ jnp.concatenate([means[:, 0, 0], means[-1:, 0, 1]]))[None]
+
+        means = joined(found.means)
+        batches = None if found.batches is None else jax.vmap(joined, 1)(found.batches)
+        if len(layers.lower) > 1:
+            # Recoveries reach only strikes that losses seldom do, where the last correlation holds.
+            points = (each.at[0].set(0) for each in (layers.lower, layers.upper))
+            paid = evaluate(self._equity(self.surface[:, -1]), Layers(*points, layers.reach))
+            means = paid.means.at[:1].set(means)
+            batches = None if paid.batches is None else paid.batches.at[:, :1].set(batches)
+        return LayerMeans(means, found.defect.max(), batches)
+
+    def _between(self, ends: Array, layers: Layers, evaluate: Evaluate) -> LayerMeans:
+        most = ends[-1]
         low, high = ends[:-1, None], ends[1:, None]
         sliver = _SLIVER * (high - low)
 
@@ -96,7 +223,7 @@ class BaseCorrelation(AbstractModel):
                 jnp.vstack([own, jnp.pad(given[1:], ((0, 0), (4, 0)))])
                 for own, given in zip(points, (layers.lower, layers.upper), strict=True)
             )
-            return evaluate(TermGaussian(rho, self.years.reshape(-1)), Layers(bottom, top))
+            return evaluate(self._equity(rho), Layers(bottom, top, layers.reach))
 
         correlations = jnp.concatenate([self.surface, self.surface[:, -1:]], axis=1).T
         found = lax.map(one_interval, (correlations, lower, upper))
@@ -109,23 +236,6 @@ class BaseCorrelation(AbstractModel):
         return dataclasses.replace(
             found, means=joined(found.means), defect=found.defect.max(), batches=batches
         )
-
-
-@final
-class TermGaussian(AbstractFactorModel):
-    """The Gaussian copula whose correlation is linear in time between `years`."""
-
-    rho: Float[Array, " maturity"]
-    years: Float[Array, " maturity"]
-
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
-        rho = jnp.interp(time, self.years, self.rho) if self.rho.size > 1 else self.rho[0]
-        return gaussian_factor(rho, normal_score(default_probability))
 
 
 def _joined(

@@ -49,6 +49,23 @@ class Gaussian(AbstractFactorModel):
         return gaussian_factor(rho, normal_score(default_probability))
 
 
+@final
+class TermGaussian(AbstractFactorModel):
+    """The Gaussian copula whose correlation is linear in time between `years`."""
+
+    rho: Float[Array, " maturity"]
+    years: Float[Array, " maturity"]
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> OneFactor:
+        rho = jnp.interp(time, self.years, self.rho) if self.rho.size > 1 else self.rho[0]
+        return gaussian_factor(rho, normal_score(default_probability))
+
+
 def gaussian_factor(rho: Float[Array, " *curve"], threshold: Float[Array, " curve"]) -> OneFactor:
     """Names that default when sqrt(rho) Y + sqrt(1 - rho) e is at or below `threshold`."""
     common, own = loadings(rho)

@@ -57,6 +57,10 @@ class ImpliedCopula(AbstractScenarioModel):
     smoothness: float = eqx.field(static=True, default=1.0, converter=float, kw_only=True)
 
     @property
+    def recovery_model(self) -> str:  # type: ignore[override]
+        return "state-dependent" if self.has_random_recovery else "fixed"
+
+    @property
     def has_random_recovery(self) -> bool:
         return self.recovery_fall is not None
 

@@ -8,27 +8,18 @@ from typing import Any, ClassVar, Self, final
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._core.errors import InputError, unknown_name
+from .._core.errors import InputError
 from ..market import DiscountCurve, Pool
 from ._base import AbstractModel, AbstractScenarioModel, SpecialCases
 from ._factor import AbstractFactorModel
 from ._gaussian import Gaussian
-from ._parameters import UNIT, Domain, parameter
+from ._parameters import Domain, parameter
 from ._scenarios import Request, Scenarios
 from ._simulated import AbstractSimulatedModel
 
-_NEVER = 1e-100  # a conditional default probability below which the recovery no longer matters
-
-
-@final
-class LevelScenarios(Scenarios):
-    """Scenarios in which a default has one of a few losses; `loss_given_default` is their mean."""
-
-    level_probability: Float[Array, "date scenario curve level"] = eqx.field(kw_only=True)
-    level_loss: Float[Array, "curve level"] = eqx.field(kw_only=True)
+NEVER = 1e-100  # a conditional default probability below which the recovery no longer matters
 
 
 class AbstractRecoveryModel(AbstractScenarioModel):
@@ -37,8 +28,6 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     The inner model is asked once, about each name at a few shares of its default probability.
     """
 
-    #: The rule's command-line name.
-    recovery_model: ClassVar[str]
     model: AbstractScenarioModel
 
     @abc.abstractmethod
@@ -50,10 +39,14 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     def split(self, inner: Scenarios, request: Request) -> Scenarios:
         """The pool's scenarios, from the inner model's for `inner_request(request)`."""
 
+    def greatest_loss(self, recovery: Float[Array, " curve"]) -> Float[Array, " curve"]:
+        """The most that each curve's default can lose."""
+        return self.bands(recovery)[1].sum(axis=0)
+
     def inner_request(self, request: Request) -> Request:
-        shares, losses = self.bands(_recovery(request))
+        shares, losses = self.bands(mean_recovery(request))
         probability = request.default_probability[:, None, :] * shares[None]
-        notional = request.exposure / (1 - _recovery(request))
+        notional = request.exposure / (1 - mean_recovery(request))
         return dataclasses.replace(
             request,
             default_probability=probability.reshape(request.times.size, -1),
@@ -93,6 +86,26 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     def declarations(self) -> dict[str, Mapping[str, Any]]:
         return {**self.model.declarations(), **self._own()}
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The rule's settings, which no fit moves."""
+        fields = dataclasses.fields(self)
+        return {
+            each.name: getattr(self, each.name) for each in fields if each.metadata.get("static")
+        }
+
+    @property
+    def own_names(self) -> set[str]:
+        """The names of the rule's own parameters and settings."""
+        return {*self._own(), *self.options}
+
+    @property
+    def recovery_rule(self) -> Self:
+        return self
+
+    def with_rule(self, rule: "AbstractRecoveryModel | None") -> AbstractModel:
+        return self if rule is self else self.model.with_rule(rule)
+
     def replace(self, **parameters: Any) -> Self:
         inner, own = self._parted(parameters)
         return dataclasses.replace(self, model=self.model.replace(**inner), **own)
@@ -122,27 +135,32 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         return dataclasses.replace(self, model=self.model.freeing(inner))
 
     def special_cases(self) -> SpecialCases:
-        """The inner model with fixed recovery."""
-        return ((self.model, lambda **inner: {**inner, **self._fixed_recovery()}),)
+        """The inner model with fixed recovery, or its own cases if no parameter fixes it."""
+        if not (fixed := self._fixed_recovery()):
+            return self.model.special_cases()
+        return ((self.model, lambda **inner: {**inner, **fixed}),)
 
     def check(self) -> None:
         if not isinstance(self.model, AbstractFactorModel | AbstractSimulatedModel):
             found = getattr(self.model, "name", type(self.model).__name__)
             raise InputError(
                 f"{self.recovery_model} recovery needs a factor model with fixed recovery, which "
-                f"{found} is not. Choose one such as gaussian or nig."
+                f"{found} is not: the rule asks what a name's conditional default probability "
+                "would be on another credit curve. Choose one such as gaussian or nig; for base "
+                "correlation, call diffcdo.models.with_recovery."
             )
         self.model.check()
         super().check()
 
-    @abc.abstractmethod
-    def _fixed_recovery(self) -> dict[str, float]: ...
+    def _fixed_recovery(self) -> dict[str, float]:
+        return {}
 
     def _own(self) -> dict[str, Mapping[str, Any]]:
         return AbstractModel.declarations(self)
 
     def _parted(self, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        own = {name: value for name, value in values.items() if name in self._own()}
+        mine = self.own_names
+        own = {name: value for name, value in values.items() if name in mine}
         return {name: value for name, value in values.items() if name not in own}, own
 
 
@@ -166,89 +184,18 @@ class AmraouiHitier(AbstractRecoveryModel):
 
     def split(self, inner: Scenarios, request: Request) -> Scenarios:
         probability, marked_down = jnp.split(inner.probability, 2, axis=2)
-        possible = probability > _NEVER
+        possible = probability > NEVER
         ratio = marked_down / jnp.where(possible, probability, 1.0)
         # Far in a tabulated tail, rounding can put the two probabilities in the wrong order.
         ratio = jnp.where(possible & (ratio < 1 + 1e-9), jnp.where(ratio < 0, 0.0, ratio), 1.0)
-        worst = self.bands(_recovery(request))[1][1]
+        worst = self.bands(mean_recovery(request))[1][1]
         return Scenarios(inner.weights, probability, worst[None, None, :] * ratio, inner.resolved)
 
     def _fixed_recovery(self) -> dict[str, float]:
         return {"recovery_min": 0.35}
 
 
-@final
-class Krekel(AbstractRecoveryModel):
-    """A few recovery levels, lower the further a name's latent variable is below its threshold.
-
-    For the Gaussian copula (Krekel 2008). `levels` have the `chances` given default. They are
-    centred on each name's own recovery, and their distances from it are scaled by
-    `recovery_dispersion` times the most that keeps them between 0 and 1.
-    """
-
-    recovery_model: ClassVar[str] = "krekel"
-    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
-    recovery_dispersion: Float[Array, ""] = parameter(1.0, UNIT, typical=(0.3, 1.0))
-    levels: tuple[float, ...] = eqx.field(
-        static=True, default=(0.6, 0.4, 0.2, 0.0), converter=lambda x: tuple(map(float, x))
-    )
-    chances: tuple[float, ...] = eqx.field(
-        static=True, default=(0.4, 0.3, 0.2, 0.1), converter=lambda x: tuple(map(float, x))
-    )
-
-    def check(self) -> None:
-        if not isinstance(self.model, Gaussian):
-            raise InputError(
-                "krekel recovery is for the gaussian model. For other factor models choose "
-                "amraoui-hitier."
-            )
-        levels, chances = np.array(self.levels), np.array(self.chances)
-        falling = levels.size == chances.size > 1 and (np.diff(levels) < 0).all()
-        if not (falling and (chances > 0).all() and abs(chances.sum() - 1) < 1e-12):
-            raise InputError(
-                "Give two or more falling recovery levels, each with a positive chance, and "
-                "chances that add up to 1."
-            )
-        super().check()
-
-    def _level_loss(self, recovery: Float[Array, " curve"]) -> Float[Array, "curve level"]:
-        offsets = np.array(self.levels) - np.dot(self.levels, self.chances)
-        scale = jnp.minimum(recovery / -offsets[-1], (1 - recovery) / offsets[0])
-        loss = 1 - recovery[:, None] - self.recovery_dispersion * scale[:, None] * offsets[None, :]
-        return loss - lax.stop_gradient(jnp.minimum(loss, 0))  # rounding alone
-
-    def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
-        added = jnp.diff(self._level_loss(recovery), prepend=0.0).T
-        shares = np.cumsum(self.chances[::-1])[::-1] / sum(self.chances)
-        return jnp.broadcast_to(shares[:, None], added.shape), added
-
-    def split(self, inner: Scenarios, request: Request) -> Scenarios:
-        loss = self._level_loss(_recovery(request))
-        within = inner.probability.reshape(*inner.weights.shape, len(self.levels), -1)
-        within = jnp.moveaxis(within, 2, 3)
-        probability, chance = within[..., 0], -jnp.diff(within, append=0.0)
-        possible = probability > _NEVER
-        mean = jnp.sum(chance * loss[None, None], axis=3) / jnp.where(possible, probability, 1.0)
-        mean = jnp.where(possible, mean, loss[None, None, :, 0])
-        levels = {"level_probability": chance, "level_loss": loss}
-        return LevelScenarios(inner.weights, probability, mean, inner.resolved, **levels)
-
-    def _fixed_recovery(self) -> dict[str, float]:
-        return {"recovery_dispersion": 0.0}
-
-
-def with_recovery(model: AbstractModel, recovery_model: str) -> AbstractRecoveryModel:
-    """`model` with "amraoui-hitier" or "krekel" recovery, in place of any such rule that it has."""
-    rules = {rule.recovery_model: rule for rule in (AmraouiHitier, Krekel)}
-    key = str(recovery_model).strip().lower().replace("_", "-")
-    if key not in rules:
-        raise unknown_name("recovery model", recovery_model, rules)
-    if not isinstance(model, AbstractRecoveryModel):
-        return rules[key](model)  # type: ignore[arg-type]
-    return model if model.recovery_model == key else rules[key](model.model)
-
-
-def _recovery(request: Request) -> Float[Array, " curve"]:
+def mean_recovery(request: Request) -> Float[Array, " curve"]:
     """Each curve's mean recovery. A request may ask about the pool's curves several times over."""
     assert request.pool is not None
     recovery = request.pool.recovery.reshape(-1)

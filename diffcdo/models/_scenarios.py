@@ -1,6 +1,6 @@
 """The contract between models and engines: a request in, scenarios out."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, final
 
 import equinox as eqx
 from jaxtyping import Array, Bool, Float
@@ -24,6 +24,14 @@ class Scenarios(Module):
     probability: Float[Array, "date scenario curve"]
     loss_given_default: Float[Array, "date scenario curve"] | None = None
     resolved: Bool[Array, ""] | None = None
+
+
+@final
+class LevelScenarios(Scenarios):
+    """Scenarios in which a default has one of a few losses; `loss_given_default` is their mean."""
+
+    level_probability: Float[Array, "date scenario curve level"] = eqx.field(kw_only=True)
+    level_loss: Float[Array, "curve level"] = eqx.field(kw_only=True)
 
 
 class Request(Module):
@@ -51,12 +59,14 @@ class Layers(Module):
 
     Row 0 of `lower` and `upper` slices the loss. Row 1 slices the recovered amount, which pays
     tranches down, and is absent where no tranche needs that law. No payoff has a kink beyond
-    `reach` defaults, which lets the recursion stop there.
+    `reach` defaults, which lets the recursion stop there. `aligned` says that every end of the
+    loss's layers is 0, the top, or one of the model's `own_strikes`.
     """
 
     lower: Float[Array, "amount layer"]
     upper: Float[Array, "amount layer"]
     reach: int | None = eqx.field(static=True, default=None)
+    aligned: bool = eqx.field(static=True, default=False)
 
 
 class LayerMeans(Module):

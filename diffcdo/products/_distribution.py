@@ -118,7 +118,7 @@ def loss_distribution(
         if rates is None:
             raise InputError("The pool holds spreads, which need rates to bootstrap. Give rates.")
         pool = pool.bootstrap(rates, date=date, convention=convention)
-    engine = _with_law(choose_engine(engine, model, pool), model)
+    engine = _with_law(choose_engine(engine, model, pool, None, settings), model)
     dates = _observed(model, times)
     law, miss = _distribution(model, pool.unlabelled(), times, dates, rates, engine, settings)
     if (known := concrete(miss)) is not None:

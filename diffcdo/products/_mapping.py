@@ -38,14 +38,15 @@ def map_base_correlation(
     Each correlation moves to the bespoke strike that has the same "ratio" to the pool's expected
     loss as its index strike, or whose equity tranche holds the same "share" of that loss. Both
     pools hold hazards. The strikes are those of the maturity nearest five years; other
-    maturities' correlations are interpolated onto them. Has first derivatives in all three.
+    maturities' correlations are interpolated onto them. The recovery rule stays.
+    Has first derivatives in all three.
     """
     require_type(model, BaseCorrelation, "model", "diffcdo.models.BaseCorrelation()")
     for name, pool in (("index", index), ("bespoke", bespoke)):
         require_type(pool, Pool, name, "diffcdo.Pool.flat(hazard=0.015)")
     if rule not in _RULES:
         raise unknown_name("mapping rule", rule, _RULES)
-    engines = tuple(choose_engine(None, Gaussian(), pool) for pool in (index, bespoke))
+    engines = tuple(choose_engine(None, model, pool, None, settings) for pool in (index, bespoke))
     pools = index.unlabelled(), bespoke.unlabelled()
     rho, detach = _mapped(model, pools, engines, rule, settings)
     if (known := concrete(detach)) is not None and not np.isfinite(known).all():
@@ -71,7 +72,9 @@ def _mapped(
     def shares(side: int, rho: Array, time: Array, points: Array) -> Array:
         request = make_request(Gaussian(), pools[side], time[None], None, settings)
         layers = Layers(jnp.zeros_like(points)[None], points[None])
-        means = engines[side].layer_means(Gaussian(rho), layers, request).means[0, :, 0]
+        means = (
+            engines[side].layer_means(model.copula.replace(rho=rho), layers, request).means[0, :, 0]
+        )
         return means / (request.default_probability[0] @ request.exposure)
 
     def same_share(knot: tuple[Array, Array, Array]) -> Array:
@@ -89,7 +92,7 @@ def _mapped(
             part += (target - first - part * (last - first)) / rise
             return jnp.stack([low, high]), low + part * (high - low)
 
-        whole = jnp.stack([0.0, lax.stop_gradient(requests[1].exposure.sum())])
+        whole = jnp.stack([0.0, lax.stop_gradient(model.greatest_loss(bespoke))])
         return lax.scan(narrow, whole, length=_ROUNDS)[1][-1]
 
     if rule == "share":

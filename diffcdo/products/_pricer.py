@@ -1,8 +1,7 @@
 """The pure kernel behind `price`: arrays in, a valuation out."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, final
 
 import equinox as eqx
@@ -12,22 +11,19 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._core.checks import concrete
 from .._core.module import Module, unchecked
 from .._core.settings import Settings
 from ..engines import AbstractEngine
 from ..engines._base import exact_means
 from ..engines._choose import choose_engine
-from ..engines._counts import count_reach
 from ..engines._monte_carlo import standard_error
 from ..market import DiscountCurve, Pool
 from ..market._schedule import Schedule
 from ..models import AbstractModel
 from ..models._scenarios import LayerMeans, Layers, Request
+from ._shortcuts import GONE, layer_points, shortcuts_for
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
-
-_GONE = 1e-12  # a tranche thinner than this has been wiped out or paid down
 
 
 @final
@@ -35,9 +31,8 @@ class Pricer(Module):
     """Tranches as arrays, with every choice that needs concrete values already made.
 
     Build it outside `jit` with `plan`, then call it inside with a model, a pool of hazards and
-    rates. The plan holds for any hazards and model parameters, and for recoveries and realised
-    losses close enough to the planned ones to cross no multiple of 16 defaults; `general()` holds
-    for all.
+    rates. The plan holds for any hazards and for all but the model's `loss_parameters`, and gives
+    first derivatives in everything. `general()` holds for all inputs.
     """
 
     attach: Float[Array, " tranche"]
@@ -48,6 +43,7 @@ class Pricer(Module):
     settings: Settings = eqx.field(static=True)
     needs_recovery_law: bool = eqx.field(static=True)
     reach: int | None = eqx.field(static=True)
+    aligned: bool = eqx.field(static=True)
 
     @classmethod
     def plan(
@@ -59,13 +55,8 @@ class Pricer(Module):
         engine: AbstractEngine | str | None,
         settings: Settings,
     ) -> "Pricer":
-        needs_recovery_law, reach, strikes = tranches.schedule.amortises, None, None
-        inputs = (tranches.attach, tranches.detach, pool.realised_loss, pool.realised_recovery)
-        known: list[Any] = [concrete(value) for value in (*inputs, pool.recovery)]
-        if all(value is not None for value in known) and not model.has_random_recovery:
-            keys = (tuple(value.tolist()) if value.ndim else float(value) for value in known)
-            needs_recovery_law, reach, strikes = _shortcuts(needs_recovery_law, pool.size, *keys)
-        engine = choose_engine(engine, model, pool, strikes)
+        shortcuts = shortcuts_for(model, pool, tranches)
+        engine = choose_engine(engine, model, pool, shortcuts.strikes, settings)
         return unchecked(
             cls,
             attach=tranches.attach,
@@ -74,8 +65,9 @@ class Pricer(Module):
             schedule=tranches.schedule,
             engine=engine,
             settings=settings,
-            needs_recovery_law=needs_recovery_law,
-            reach=reach if engine.stops_at_reach else None,
+            needs_recovery_law=shortcuts.needs_recovery_law,
+            reach=shortcuts.reach if engine.stops_at_reach else None,
+            aligned=shortcuts.aligned,
         )
 
     def padded(self, times: int | None) -> "Pricer":
@@ -85,8 +77,18 @@ class Pricer(Module):
         return dataclasses.replace(self, schedule=self.schedule.padded(times))
 
     def general(self) -> "Pricer":
-        """The same pricer without the shortcuts that depend on recoveries and realised losses."""
-        return dataclasses.replace(self, needs_recovery_law=self.schedule.amortises, reach=None)
+        """The same pricer without the shortcuts that depend on losses and strikes."""
+        return dataclasses.replace(
+            self,
+            engine=self.engine.general(),
+            needs_recovery_law=self.schedule.amortises,
+            reach=None,
+            aligned=False,
+        )
+
+    def moving(self, model: AbstractModel, inputs: Iterable[str]) -> "Pricer":
+        """A pricer that holds while these parameters of the model, or "recovery", move."""
+        return self.general() if {"recovery", *model.loss_parameters} & set(inputs) else self
 
     def __call__(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
         request = make_request(model, pool, self.schedule.times, rates, self.settings)
@@ -99,7 +101,7 @@ class Pricer(Module):
     def layers(self, pool: Pool) -> Layers:
         lower, upper = self._points(pool)
         rows = 1 + self.needs_recovery_law
-        return Layers(lower[:rows], upper[:rows], self.reach)
+        return Layers(lower[:rows], upper[:rows], self.reach, self.aligned)
 
     def valuation(
         self, means: Float[Array, "amount tranche date"], request: Request, defect: Float[Array, ""]
@@ -110,7 +112,7 @@ class Pricer(Module):
         lower, upper = self._points(pool)
         live = 1 - pool.realised_loss - pool.realised_recovery
         width = (jnp.minimum(upper[0], 1) if schedule.amortises else upper[0]) - lower[0]
-        alive = width > _GONE
+        alive = width > GONE
         per_unit = jnp.where(alive, 1 / jnp.where(alive, width, 1.0), 0.0)[:, None]
 
         loss = _within_unit(means[0] * per_unit)
@@ -118,7 +120,7 @@ class Pricer(Module):
         if self.needs_recovery_law:
             lost = loss + means[1] * per_unit
         elif schedule.amortises:
-            lost = loss + (lower[1] <= _GONE)[:, None] * exact_means(request)[1:] * per_unit
+            lost = loss + (lower[1] <= GONE)[:, None] * exact_means(request)[1:] * per_unit
 
         weights = schedule.leg_weights(pool, rates)
         protection, annuity = weights.protection(loss), alive * weights.annuity(lost)
@@ -142,7 +144,7 @@ class Pricer(Module):
         )
 
     def _points(self, pool: Pool) -> tuple[Float[Array, "2 tranche"], Float[Array, "2 tranche"]]:
-        return _layer_points(
+        return layer_points(
             jnp, self.attach, self.detach, pool.realised_loss, pool.realised_recovery
         )
 
@@ -171,33 +173,6 @@ def make_request(
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
     return Request(times, probability, exposure, pool, rates, size=pool.size, settings=settings)
-
-
-@functools.lru_cache(maxsize=64)
-def _shortcuts(
-    amortises: bool, size: int, *numbers: float | tuple[float, ...]
-) -> tuple[bool, int | None, Float[np.ndarray, "amount point"]]:
-    """Whether the law of recoveries is needed, the reach in defaults, and the layers' ends."""
-    attach, detach, lost, recovered, recovery = map(np.array, numbers)
-    lower, upper = _layer_points(np, attach, detach, lost, recovered)
-    # Recoveries pay a tranche down linearly, unless they can reach one of its ends.
-    ends = np.concatenate([lower[1], upper[1]])
-    needs_recovery_law = amortises and bool(np.any((ends > _GONE) & (ends < recovery.max())))
-    rows = 1 + needs_recovery_law
-    reach = count_reach(size, recovery, lower[:rows], upper[:rows])
-    return needs_recovery_law, reach, np.hstack([lower, upper])[:rows]
-
-
-def _layer_points(xp: Any, attach: Any, detach: Any, lost: Any, recovered: Any) -> tuple[Any, Any]:
-    """Where tranches sit in the live pool: from the bottom for losses, the top for recoveries."""
-    points = xp.stack(
-        [
-            xp.stack([attach - lost, 1 - detach - recovered]),
-            xp.stack([detach - lost, 1 - attach - recovered]),
-        ]
-    )
-    points = xp.where(points > 0, points, 0.0) / (1 - lost - recovered)
-    return points[0], points[1]
 
 
 def _within_unit(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -19,7 +19,7 @@ from ..engines._base import in_layers, pool_of
 from ..engines._monte_carlo import per_unit_weight
 from ..engines._samplers import sampler_for
 from ..market import DiscountCurve, Pool
-from ..models import AbstractModel, AbstractScenarioModel, Krekel
+from ..models import AbstractModel, AbstractScenarioModel
 from ..models._scenarios import LayerMeans, Layers
 from ..models._simulated import with_first_derivative_only
 from ._distribution import require_scenarios
@@ -100,8 +100,11 @@ def price_squared(
     pool = prepare(model, pool, tranches, rates)
     require_scenarios(model, "joint law of several pools")
     require_type(inner, InnerTranches, "inner", "diffcdo.InnerTranches(members, 0.03, 0.07)")
-    if isinstance(model, Krekel):
-        raise InputError("A CDO-squared takes amraoui-hitier recovery, not krekel. Choose that.")
+    if model.has_recovery_levels:
+        raise InputError(
+            f"A CDO-squared takes amraoui-hitier recovery, not {model.recovery_model}: it draws "
+            "each name's default, and not its level. Choose that."
+        )
     if inner.members.shape[1] != pool.size:
         raise InputError(
             f"members has {inner.members.shape[1]} columns and the pool {pool.size} names. Give "

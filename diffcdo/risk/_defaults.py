@@ -51,12 +51,25 @@ class _WithGhosts(AbstractEngine):
             exposure=pool.curve_weights * (1 - pool.recovery),
         )
         share = pool.curve_weights @ self.alive
-        # A point above all the survivors stays above all names, where no engine need resolve it.
+        # A point above all that the survivors can reach goes where no engine need resolve it.
+        most = _greatest_amounts(model, pool_of(request), self.alive)[: len(layers.lower), None]
         lower, upper = (
-            jnp.where(p > 1 - 1e-12, p, p * share) for p in (layers.lower, layers.upper)
+            jnp.where(p * share > most * (1 - 1e-12), jnp.maximum(p, 1), p * share)
+            for p in (layers.lower, layers.upper)
         )
         found = self.engine.layer_means(model, Layers(lower, upper), request)
         return LayerMeans(found.means / share, found.defect)
+
+
+def _greatest_amounts(model: AbstractModel, pool: Pool, alive: Array) -> Float[Array, " 2"]:
+    """The most that the names `alive` can lose, and recover."""
+    recovery, rule = jnp.broadcast_to(pool.recovery, alive.shape), model.recovery_rule
+    each = jnp.stack([1 - recovery, recovery])
+    if model.has_random_recovery:
+        each = jnp.ones_like(each)
+    if rule is not None:
+        each = each.at[0].set(rule.greatest_loss(recovery))
+    return each @ (pool.curve_weights * alive)
 
 
 @functools.partial(jax.jit, static_argnames="batch")

@@ -180,6 +180,13 @@ def _taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
     terms: Any = {"date": start.tranches.date, "convention": start.tranches.convention}
     hazards = pools[0].bootstrap(curves[0], **terms)
     pricer = Pricer.plan(start.model, hazards, start.tranches, **plan)
+    starts, ends = (
+        {**c.model.parameters, "recovery": p.recovery}
+        for c, p in zip((start, end), pools, strict=True)
+    )
+    pricer = pricer.moving(
+        start.model, [k for k in starts if not np.array_equal(starts[k], ends[k])]
+    )
     ends = [
         (c.model, p.unlabelled(), r) for c, p, r in zip((start, end), pools, curves, strict=True)
     ]

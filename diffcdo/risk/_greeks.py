@@ -160,7 +160,15 @@ def _of_group(
         recovery = numbers(case.pool.recovery)
         sides = [dataclasses.replace(case.pool, recovery=recovery + s) for s in (-step, step)]
         slopes = [
-            case.rules.run(first_order, by_name, case.model, side, case.rates, moves, full=True)
+            case.rules.run(
+                first_order,
+                _at(by_name, case, side),
+                case.model,
+                side,
+                case.rates,
+                moves,
+                full=True,
+            )
             for side in sides
         ]
         found["rec01"] = (numbers(slopes[0]["rec01"]) + numbers(slopes[1]["rec01"])) / 2
@@ -192,6 +200,15 @@ def _of_group(
     return found
 
 
+def _at(pricer: Pricer, case: Case, pool: Pool) -> Pricer:
+    """The pricer with its lattices, if it has any, planned again for this pool."""
+    if pricer.engine.general() is pricer.engine:
+        return pricer
+    terms: Any = {"engine": case.engine, "settings": pricer.settings}
+    engine = Pricer.plan(case.model, pool, case.tranches, **terms).engine
+    return dataclasses.replace(pricer, engine=engine)
+
+
 def _step_off_kink(case: Case) -> float:
     """How far to either side to take the slope in recovery, or 0 if the price is smooth there.
 
@@ -199,13 +216,15 @@ def _step_off_kink(case: Case) -> float:
     """
     pool, model, points = case.pool, case.model, [case.tranches.attach, case.tranches.detach]
     step = 1e-8
-    if isinstance(model, BaseCorrelation):
+    between = isinstance(model, BaseCorrelation) and not case.pricer.aligned
+    if between:
         # It reads the loss's slope next to its own strikes, which jumps as a loss crosses them.
-        step, points = 2e-4, [*points, model.detach]
+        step, points = 2e-4, [*points, model.own_strikes]
     inputs = (pool.recovery, pool.realised_loss, pool.realised_recovery, *points)
     known: list[Any] = [concrete(value) for value in inputs]
-    if any(value is None for value in known) or pool.recovery.ndim or pool.notional.ndim:
-        return step * isinstance(model, BaseCorrelation)
+    unequal = pool.recovery.ndim or pool.notional.ndim or model.has_recovery_levels
+    if any(value is None for value in known) or unequal:
+        return step * between
     recovery, lost, recovered, points = *known[:3], np.hstack(known[3:])
     shares = np.stack([points - lost, 1 - points - recovered]) / (1 - lost - recovered)
     each = np.array([[1 - recovery], [recovery]]) / pool.size
@@ -216,11 +235,8 @@ def _step_off_kink(case: Case) -> float:
 
 def _is_linear_in_each_name(case: Case) -> bool:
     exact = isinstance(case.pricer.engine, Binomial | Recursion | FFT)
-    return (
-        exact
-        and isinstance(case.model, AbstractScenarioModel)
-        and not case.model.has_random_recovery
-    )
+    additive = case.pricer.aligned or isinstance(case.model, AbstractScenarioModel)
+    return exact and additive and case.model.mean_level is not None
 
 
 def _repriced_jumps(case: Case) -> Array:

@@ -120,7 +120,7 @@ def grid(
     start = _at_recovery(hazards, axes["recovery"][0]) if "recovery" in axes else hazards
     pricer = Pricer.plan(model, start, tranches, engine=engine, settings=settings)
     surface = _Surface(
-        pricer.general() if "recovery" in axes else pricer,
+        pricer.moving(model, axes),
         model,
         (pool if quoted else hazards).unlabelled(),
         rates,

@@ -12,6 +12,7 @@ from typing import Any, final
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -24,7 +25,7 @@ from ..models._base import AbstractScenarioModel
 from ..models._conditional import AbstractConditional, Mixture, TwoFactor
 from ..models._factor import AbstractFactorModel
 from ..models._one_factor import OneFactor
-from ..models._scenarios import LayerMeans, Layers, Request, Scenarios
+from ..models._scenarios import LayerMeans, Layers, LevelScenarios, Request, Scenarios
 from ..products import Valuation
 from ..products._pricer import Pricer, make_request
 from ._curves import Moves
@@ -37,7 +38,7 @@ from ._trades import default_gain
 _NAMES_AT_ONCE = 128
 _DRIFT_TOLERANCE = 2e-4
 
-# Scenarios, and changes [kind, date, scenario, curve] to their probabilities.
+# Scenarios, and changes [kind, date, scenario, curve, level] to their chances.
 _Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
 
 
@@ -51,7 +52,9 @@ def jumps(
 
     def to_certainty(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
         scenarios = trusted(inner.scenarios(request))
-        return scenarios, 1 - scenarios.probability[None]
+        chance = _chances(scenarios)
+        certain = np.arange(chance.shape[3]) == model.mean_level
+        return scenarios, (certain[None, None, None] - chance)[None]
 
     means, effects = _own_effects(pricer, model, request, to_certainty)
     before = _valued(pricer, means, request, pool)
@@ -85,14 +88,16 @@ def own_gammas(
     request = request_at(jnp.zeros(()))
 
     def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
-        still = _StillNodes(inner) if isinstance(inner, AbstractFactorModel) else inner
+        still = inner.with_rule(None)
+        still = _StillNodes(still) if isinstance(still, AbstractFactorModel) else still
+        still = still.with_rule(inner.recovery_rule)
         scenarios = trusted(inner.scenarios(request))
-        _, *changes = along(lambda e: still.scenarios(request_at(e)).probability)
+        _, *changes = along(lambda e: _chances(still.scenarios(request_at(e))))  # type: ignore[attr-defined]
         # Still nodes are right if they keep the curvature of each name's default probability.
         _, slope, bend = along(lambda e: request_at(e).default_probability)
-        weights = scenarios.weights[..., None]
-        drift = jnp.abs(jnp.sum(weights * changes[1], axis=1) - bend).sum(axis=0)
-        scale = jnp.sum(weights * jnp.abs(changes[1]), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
+        weights, bent = scenarios.weights[..., None], changes[1].sum(axis=3)
+        drift = jnp.abs(jnp.sum(weights * bent, axis=1) - bend).sum(axis=0)
+        scale = jnp.sum(weights * jnp.abs(bent), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
         sound = jnp.all(drift <= _DRIFT_TOLERANCE * scale)
         return scenarios, jnp.stack(changes) * jnp.where(sound, 1.0, jnp.nan)
 
@@ -130,9 +135,12 @@ def _own_effects(
         def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
             scenarios, changes = changes_of(inner)
             # Stored for the reverse pass, whose sum over scenarios is slow when fused.
-            each = stored(jnp.broadcast_to(doses[: len(changes), :, None], changes.shape))
-            dose = jnp.sum(each * changes, axis=0)
-            dosed = dataclasses.replace(scenarios, probability=scenarios.probability + dose)
+            each = stored(jnp.broadcast_to(doses[: len(changes), :, None], changes.shape[:4]))
+            dose = jnp.sum(each[..., None] * changes, axis=0)
+            moved = {"probability": scenarios.probability + dose.sum(axis=3)}
+            if isinstance(scenarios, LevelScenarios):
+                moved["level_probability"] = scenarios.level_probability + dose
+            dosed = dataclasses.replace(scenarios, **moved)
             return LayerMeans(engine.expected_layers(dosed, layers, request), jnp.zeros(()))
 
         return model.layer_means(pricer.layers(pool), request, evaluate).means
@@ -146,6 +154,12 @@ def _own_effects(
     value, effects = pulled_back(means, jnp.zeros((2, dates, curves)), all_dates)
     effects = effects.reshape(*value.shape[:2], 2, dates, curves).transpose(4, 2, 0, 1, 3)
     return value, effects * (curves / pool.size)
+
+
+def _chances(scenarios: Scenarios) -> Float[Array, "date scenario curve level"]:
+    if isinstance(scenarios, LevelScenarios):
+        return scenarios.level_probability
+    return scenarios.probability[..., None]
 
 
 def _request(

@@ -40,7 +40,8 @@ def first_order(
     inputs: dict[str, Any] = {"hazards": pool.hazards}
     if full:
         # A base correlation curve's strikes and maturities are its axes, and carry no risk.
-        parameters = {"rho": model.rho} if isinstance(model, BaseCorrelation) else model.parameters
+        axes = ("detach", "years") if isinstance(model, BaseCorrelation) else ()
+        parameters = {name: value for name, value in model.parameters.items() if name not in axes}
         inputs |= {"parameters": parameters, "recovery": 0.0, "rates": 0.0}
     value, slopes = pulled_back(upfront, inputs, lambda value: jnp.eye(value.size))
     # Equal names share a curve, and its risk equally. NaN in the value must not be lost.

@@ -37,6 +37,10 @@ class _TrustedModel(AbstractScenarioModel):
     def has_random_recovery(self) -> bool:
         return self.model.has_random_recovery
 
+    @property
+    def recovery_rule(self) -> Any:
+        return self.model.recovery_rule
+
     def scenarios(self, request: Request) -> Scenarios:
         return trusted(self.model.scenarios(request))
 

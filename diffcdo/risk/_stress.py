@@ -188,7 +188,14 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     if not inputs:
         return gains, notes
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
-    found = _upfronts(case.pricer, *stacked, case.pool, case.rates, batch=_batch(case))
+    moved = {
+        k
+        for k, v in stacked[0].parameters.items()
+        if (v != np.asarray(case.model.parameters[k])).any()
+    }
+    found = _upfronts(
+        case.pricer.moving(case.model, moved), *stacked, case.pool, case.rates, batch=_batch(case)
+    )
     for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
         gains[label] = upfront - np.asarray(case.value.upfront)
         if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):

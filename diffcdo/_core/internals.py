@@ -1,0 +1,51 @@
+"""Every use of a part of JAX or Equinox that may change without notice."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.core import ShapedArray
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array
+
+
+def linear_in_last(
+    name: str,
+    forward: Callable[..., Array],
+    transposed: Callable[..., Array],
+    shape: Callable[..., tuple[int, ...]],
+) -> Callable[..., Array]:
+    """`forward`, which is linear in its last array, with `transposed` for reverse mode.
+
+    `jax.custom_vjp` would forbid forward mode. `transposed` takes the cotangent in place of the
+    last array, `shape` gives the result's, and keywords are static.
+    """
+    primitive = Primitive(name)
+    primitive.def_impl(forward)
+    primitive.def_abstract_eval(lambda *a, **k: ShapedArray(shape(*a, **k), a[-1].dtype))
+    mlir.register_lowering(primitive, mlir.lower_fun(forward, multiple_results=False))
+
+    def jvp(primals: Any, tangents: Any, **static: Any) -> tuple[Array, Array]:
+        *fixed, last = primals
+        parts = []
+        if type(tangents[-1]) is not ad.Zero:
+            parts.append(primitive.bind(*fixed, tangents[-1], **static))
+        if any(type(tangent) is not ad.Zero for tangent in tangents[:-1]):
+            moves = tuple(map(ad.instantiate_zeros, tangents[:-1]))
+            parts.append(jax.jvp(lambda *x: forward(*x, last, **static), tuple(fixed), moves)[1])
+        return primitive.bind(*primals, **static), functools.reduce(jnp.add, parts)
+
+    def transpose(cotangent: Any, *arrays: Any, **static: Any) -> list[Array | None]:
+        pulled = transposed(*arrays[:-1], ad.instantiate_zeros(cotangent), **static)
+        return [*[None] * (len(arrays) - 1), pulled]
+
+    def batched(arrays: Any, axes: Any, **static: Any) -> tuple[Array, int]:
+        return jax.vmap(functools.partial(forward, **static), tuple(axes))(*arrays), 0
+
+    ad.primitive_jvps[primitive] = jvp
+    ad.primitive_transposes[primitive] = transpose
+    batching.primitive_batchers[primitive] = batched
+    return primitive.bind

@@ -1,0 +1,226 @@
+"""The law of the sum of the names' amounts on one or two lattices, over all scenarios."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Bool, Float
+
+from .._core.errors import InputError
+from ._convolution import convolve, power
+from ._lattice import SPARE_POINTS, Lattice, common_unit
+
+# Scenarios at a time. On a CPU the law then stays in the cache, and a row fills the registers.
+_CPU_CHUNK = 16
+
+Amounts = Float[Array, "*date_and_scenario curve level"]
+
+
+class Outcomes(NamedTuple):
+    """What can happen to each name: it survives and adds nothing, or takes one of a few levels."""
+
+    weights: Float[Array, "date scenario"]
+    survival: Float[Array, "date scenario curve"]
+    chance: Float[Array, "date scenario curve level"]
+
+
+class LatticeLaw(NamedTuple):
+    """The `mass` at each of `amounts`. `moved` is that mass times its mean remainder.
+
+    Remainders are zero unless a lattice is "near", but they carry the derivative in the amounts.
+    `blur` is the unit over which a point's mass was split, or 0.
+    """
+
+    amounts: Float[Array, " point"]
+    mass: Float[Array, "date point"]
+    moved: Float[Array, "date point"]
+    blur: Float[Array, " point"]
+
+
+class _Placed(NamedTuple):
+    unit: Float[Array, ""]
+    steps: Amounts
+    remainders: Amounts
+    exact: Bool[Array, ""]
+
+
+def largest_sum(amounts: Amounts, size: int) -> Float[Array, ""]:
+    return size / amounts.shape[-2] * jnp.max(amounts.max(axis=-1).sum(axis=-1))
+
+
+def lattice_law(
+    outcomes: Outcomes,
+    amounts: Amounts,
+    size: int,
+    lattices: tuple[Lattice, ...],
+    top: Array | None,
+    *,
+    planned: bool,
+) -> LatticeLaw:
+    """The law of the sum up to `top`, or all of it. NaN if the lattices were for other amounts."""
+    placed = [_placed(lattice, amounts, size, top) for lattice in lattices]
+    steps, remainders = [each.steps for each in placed], [each.remainders for each in placed]
+    shapes = tuple((lattice.kind, lattice.points) for lattice in lattices)
+    law = functools.partial(_mass, shapes, size)
+    inputs = (
+        [
+            outcomes._replace(
+                survival=_of(lattice, outcomes.survival, 2), chance=_of(lattice, outcomes.chance, 2)
+            )
+            for lattice in lattices
+        ],
+        steps,
+    )
+    if any(lattice.kind == "near" for lattice in lattices):
+        mass, moved = _with_moment(law, remainders, *inputs)
+    else:
+        mass = law(*inputs)
+        moved = jnp.zeros_like(mass)
+        if amounts.ndim == 2:
+            moved = _moved(law, planned, remainders, *inputs)
+
+    points, blur = jnp.zeros(1), jnp.zeros(1)
+    for lattice, each in zip(lattices, placed, strict=True):
+        own = each.unit * np.arange(lattice.points)
+        points = (points[:, None] + own[None, :]).ravel()
+        # The mass of no default at all is an atom, and was not split.
+        split = (lattice.kind == "split") * ~each.exact * (own > 0) * each.unit
+        blur = (blur[:, None] + split[None, :]).ravel()
+    return LatticeLaw(points, mass, moved, blur)
+
+
+def _of(lattice: Lattice, values: Array, axis: int) -> Array:
+    if lattice.members is None:
+        return values
+    return jnp.take(values, jnp.asarray(lattice.members), axis, mode="clip", unique_indices=True)
+
+
+def _placed(lattice: Lattice, amounts: Amounts, size: int, top: Array | None) -> _Placed:
+    """The unit, and each amount as steps of it and a remainder."""
+    size = size if lattice.members is None else np.size(lattice.members)
+    amounts = _of(lattice, amounts, -2)
+    frozen = lax.stop_gradient(amounts)
+    most, last = largest_sum(frozen, size), lattice.points - 1
+    if lattice.unit is not None:
+        unit = jnp.asarray(lattice.unit)
+        steps = jnp.round(frozen / unit)
+        remainders = amounts - unit * steps
+        holds = (most if top is None else jnp.minimum(top, most)) <= unit * (last + 1e-6)
+        holds &= jnp.abs(remainders).max() <= unit * (0.5 if lattice.kind == "near" else 1e-8)
+        remainders = remainders if lattice.kind == "near" else amounts - frozen
+        return _Placed(jnp.where(holds, unit, jnp.nan), steps, remainders, jnp.array(True))
+
+    # Each name may round up by a point, or by two if it is split over three.
+    rounding = size * (2 if lattice.kind == "split" else 1)
+    if top is None:
+        top, room = most, last - rounding
+        if room < size:
+            raise InputError(f"{lattice.points} points are too few for {size} names. Give more.")
+    else:
+        room = last - SPARE_POINTS * (lattice.kind == "split")
+        top = jnp.minimum(lax.stop_gradient(top), most * room / max(room - rounding, room / 4))
+    top = jnp.maximum(top, 1e-9)
+    whole = common_unit(frozen, jnp) if amounts.ndim == 2 else jnp.zeros(())
+    exact = whole * last >= jnp.minimum(top, most) * (1 - 1e-12)
+    exact &= whole > 0
+    unit = jnp.where(exact, whole, top / room)
+    steps = jnp.where(exact, jnp.round(frozen / unit), amounts / unit)
+    return _Placed(unit, steps, jnp.where(exact, amounts - frozen, 0.0), exact)
+
+
+def _mass(
+    shapes: tuple[tuple[str, int], ...], size: int, groups: list[Outcomes], steps: list[Amounts]
+) -> Float[Array, "date point"]:
+    varying, nodes = steps[0].ndim > 2, groups[0].weights.shape[1]
+    one_curve = len(groups) == 1 and groups[0].chance.shape[2] == 1
+    # Amounts that vary by scenario shift each one's law differently.
+    width = _CPU_CHUNK if jax.default_backend() == "cpu" else nodes
+    width = 1 if varying and not one_curve else width
+
+    def in_chunks(values: Array) -> Array:
+        """`[scenario, ...]` as `[chunk, ..., scenario]`."""
+        if nodes % width:
+            values = jnp.pad(values, [(0, -nodes % width), *[(0, 0)] * (values.ndim - 1)])
+        return jnp.moveaxis(values.reshape(-1, width, *values.shape[1:]), 1, -1)
+
+    def laws(shape: tuple[str, int], group: Outcomes, own: Amounts) -> Array:
+        def one_chunk(chunk: tuple[Array, ...]) -> Array:
+            taps, shifts = _taps(*shape, *chunk[:2], chunk[2] if varying else own[..., None])
+            if one_curve:
+                return power(taps[0], shifts[0], size, shape[1])
+            return convolve(taps, shifts[..., 0], shape[1])
+
+        parts = (group.survival, group.chance, *([own] if varying else []))
+        return lax.map(one_chunk, tuple(map(in_chunks, parts)))
+
+    @jax.checkpoint
+    def one_date(today: tuple[list[Outcomes], Any]) -> Array:
+        first, *second = map(laws, shapes, today[0], today[1] if varying else steps)
+        weighted = first * in_chunks(today[0][0].weights)[:, None, :]
+        if second:
+            return jnp.einsum("cas,cbs->ab", weighted, second[0]).ravel()
+        return weighted.sum(axis=0).sum(axis=1)
+
+    total = lax.map(one_date, (groups, steps if varying else None))
+    return jnp.fft.irfft(total, shapes[0][1]) if one_curve else total
+
+
+def _taps(
+    kind: str,
+    points: int,
+    survival: Float[Array, "name scenario"],
+    chance: Float[Array, "name level scenario"],
+    steps: Float[Array, "name level #scenario"],
+) -> tuple[Array, Array]:
+    """Each name's chances, survival first, and the whole number of points that each adds."""
+    chances, shifts = [chance], [steps]
+    if kind == "linear":
+        below = jnp.floor(steps)
+        part = steps - below
+        chances, shifts = [chance * (1 - part), chance * part], [below, below + 1]
+    elif kind == "split":
+        nearest = jnp.maximum(jnp.round(steps), 1)
+        part = steps - nearest
+        lagrange = (part * (part - 1) / 2, 1 - part**2, part * (part + 1) / 2)
+        chances, shifts = [chance * each for each in lagrange], [nearest + k for k in (-1, 0, 1)]
+    moves = jnp.concatenate([0 * steps[:, :1], *shifts], axis=1)
+    taps = jnp.concatenate([survival[:, None], *chances], axis=1)
+    return taps, jnp.clip(moves, 0, points).astype(jnp.int32)
+
+
+def _with_moment(
+    law: Any, remainders: list[Array], groups: list[Outcomes], steps: list[Amounts]
+) -> tuple[Array, Array]:
+    """The mass, and that times the mean sum of the defaulted names' remainders."""
+
+    def of_chances(chances: list[Array]) -> Array:
+        return law(
+            [each._replace(chance=c) for each, c in zip(groups, chances, strict=True)], steps
+        )
+
+    chances = [each.chance for each in groups]
+    changes = [each * rest[None, None] for each, rest in zip(chances, remainders, strict=True)]
+    return jax.jvp(of_chances, (chances,), (changes,))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _moved(law: Any, planned: bool, remainders: Any, groups: Any, steps: Any) -> Array:
+    """The moment of remainders that are zero, which costs nothing unless it is differentiated."""
+    return jnp.zeros_like(jax.eval_shape(law, groups, steps))
+
+
+@functools.partial(_moved.defjvp, symbolic_zeros=True)
+def _moved_jvp(law: Any, planned: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    still = all(isinstance(each, SymbolicZero) for each in tangents[0])
+    tangents = jax.tree.map(
+        lambda x, t: jnp.zeros_like(x) if isinstance(t, SymbolicZero) else t, primals, tangents
+    )
+    if not planned:
+        return jax.jvp(lambda *inputs: _with_moment(law, *inputs)[1], primals, tangents)
+    # Planned amounts are known numbers, so no second derivative involves them.
+    zeros = _moved(law, planned, *primals)
+    return zeros, zeros if still else _with_moment(law, tangents[0], *primals[1:])[1]
