@@ -5,9 +5,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from .._core.errors import InputError, NoSolutionError
+from ..market import Quote
 from ..models import AbstractModel, BaseCorrelation, Gaussian
 from ..products import Valuation
 from ..products._price import run_pricer
@@ -16,10 +18,13 @@ from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import quote_noise
 from ._fit import Fit
 from ._problem import Problem, quoted
+from ._roots import falling_root, through
 
 _REPRICED = 1e-7  # of the tranche's notional
-_INDEX_ROUNDS = 40
+_INDEX_ROUNDS, _ROUNDS_TOGETHER = 40, 12
 _STEP = 1e-6
+
+_greatest_loss = jax.jit(BaseCorrelation.greatest_loss)
 
 
 class Terms(NamedTuple):
@@ -48,8 +53,8 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
             "A base-correlation fit solves every rho at the quoted strikes and maturities. "
             "Leave out what is fixed or freed."
         )
-    problem = with_index_levels(problem, Gaussian(), options)
-    model, value, used = _bootstrap(problem, options)
+    problem = with_index_levels(problem, model.copula, options)
+    model, value, used = _bootstrap(problem, model, options)
     quotes, notes = problem.market.quotes, []
     errors = np.asarray(value.upfront) - quoted(problem.market, "upfront")
     missed = ~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)
@@ -60,10 +65,13 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
         nearest = terms.shown(terms.level(value.protection[i], value.annuity[i]))
         if i in used:
             side = "highest" if errors[i] < 0 else "lowest"
+            other = (
+                "fit another model" if model.rule else "choose a recovery rule, such as three-point"
+            )
             raise NoSolutionError(
                 f"No base correlation reprices {tranche}: given the tranches below it, the {side} "
                 f"reachable quote is {nearest}. Check the index spread and the pool, leave this "
-                "quote out, or fit a model with stochastic recovery."
+                f"quote out, or {other}."
             )
         notes.append(
             f"{tranche} has no base correlation of its own: the index and the other tranches "
@@ -122,8 +130,10 @@ def with_index_levels(problem: Problem, model: AbstractModel, options: Options) 
     attach, detach, upfront, running = (
         np.array(quoted(market, field)) for field in ("attach", "detach", "upfront", "running")
     )
+    gaussian = isinstance(model.with_rule(None), Gaussian)
+    quoting = BaseCorrelation(rule=model.recovery_rule if gaussian else None)
     for _ in range(_INDEX_ROUNDS):
-        value = _bootstrap(problem, options)[1]
+        value = _bootstrap(problem, quoting, options)[1]
         paid = (detach - attach) * (upfront + running * np.asarray(value.annuity))
         received = (detach - attach) * np.asarray(value.protection)
         ratios = np.array([paid[rows].sum() / received[rows].sum() for rows in covers])
@@ -152,14 +162,17 @@ def _at_spreads(problem: Problem, spreads: np.ndarray) -> Problem:
     return dataclasses.replace(problem, pool=problem.index_pool.bootstrap(problem.rates, **trade))
 
 
-def _bootstrap(problem: Problem, options: Options) -> tuple[BaseCorrelation, Valuation, list[int]]:
+def _bootstrap(
+    problem: Problem, quoting: BaseCorrelation, options: Options
+) -> tuple[BaseCorrelation, Valuation, list[int]]:
     """The surface, solved upward and then outward; its prices; and the quotes that set it.
 
-    A strike with no quote of its own, as after a gap, takes the line between its neighbours.
+    It takes the recovery rule of `quoting`. A strike with no quote of its own, as after a gap,
+    takes the line between its neighbours.
     """
     pool, quotes, maturities = problem.pool.unlabelled(), problem.market.quotes, {}
     lost, live = float(pool.realised_loss), 1 - float(pool.realised_loss + pool.realised_recovery)
-    most = lost + live * float(np.sum(np.asarray(pool.weights) * (1 - np.asarray(pool.recovery))))
+    most = lost + live * float(_greatest_loss(quoting, pool))
     for row, quote in sorted(enumerate(quotes), key=lambda pair: pair[1].detach):
         if quote.weight > 0 and lost < quote.detach < most - 1e-12:
             maturities.setdefault(quote.maturity, {}).setdefault(quote.detach, row)
@@ -173,35 +186,75 @@ def _bootstrap(problem: Problem, options: Options) -> tuple[BaseCorrelation, Val
     points = {point for row in used for point in (quotes[row].attach, quotes[row].detach)}
     strikes = np.array(sorted(point for point in points if point > lost))
     years = np.asarray(problem.tranches.schedule.maturities)[[min(c.values()) for c in curves]]
-    surface = np.full((len(curves), strikes.size), 0.3)
+    surface = np.tile(np.minimum(0.3 + 2 * strikes, 0.7), (len(curves), 1))
 
     def model() -> BaseCorrelation:
-        return BaseCorrelation(surface if len(curves) > 1 else surface[0], strikes, years)
+        rho = surface if len(curves) > 1 else surface[0]
+        return BaseCorrelation(rho, strikes, years, rule=quoting.rule)
 
     pricer = _pricer(model(), problem, options)
 
+    @functools.lru_cache(maxsize=1)
+    def priced(_: bytes) -> Valuation:
+        return jax.device_get(run_pricer(pricer, model(), pool, problem.rates))
+
+    def valued(at: int, rhos: list[float]) -> Valuation:
+        surface[at:] = np.interp(strikes, list(curves[at])[: len(rhos)], rhos)
+        return priced(surface.tobytes())
+
     def excess(rho: float, at: int, solved: list[float], row: int) -> float:
-        surface[at:] = np.interp(strikes, list(curves[at])[: len(solved) + 1], [*solved, rho])
-        value = run_pricer(pricer, model(), pool, problem.rates)
-        return float(np.asarray(value.upfront)[row]) - quotes[row].upfront
+        return float(valued(at, [*solved, rho]).upfront[row]) - quotes[row].upfront
 
     for at, curve in enumerate(curves):
+        rows, ends = list(curve.values()), list(curve)
+        own, first = [quotes[row] for row in rows], np.interp(ends, strikes, surface[at])
+        adjoining = own[0].attach <= lost and [quote.attach for quote in own[1:]] == ends[:-1]
+        if adjoining and _together(functools.partial(valued, at), rows, own, first):
+            continue
         solved: list[float] = []
-        for row in curve.values():
+        for row in rows:
             miss = functools.partial(excess, at=at, solved=solved, row=row)
-            rho = _falling_root(functools.cache(miss), solved[-1] if solved else surface[at, 0])
+            rho = falling_root(functools.cache(miss), solved[-1] if solved else first[0])
             miss(rho)
             solved.append(rho)
-    return model(), run_pricer(pricer, model(), pool, problem.rates), used
+    return model(), priced(surface.tobytes()), used
 
 
-def _falling_root(excess: Callable[[float], float], start: float) -> float:
-    """The correlation at which a falling `excess` is zero, or else the nearer of 0 and 1."""
+def _together(
+    valued: Callable[[list[float]], Valuation], rows: list[int], quotes: list[Quote], start: Any
+) -> list[float] | None:
+    """The correlations of adjoining tranches, all at once; None if that does not settle.
+
+    An equity tranche's legs depend on its own correlation alone. So each price adds a point to
+    every strike's curve, and the next correlations are solved on curves through those points.
+    """
     from scipy.optimize import brentq
 
-    near, step = float(start), np.copysign(0.12, excess(float(start)))
-    while (far := float(np.clip(near + step, 0, 1))) != near:
-        if excess(far) * excess(near) <= 0:
-            return float(brentq(excess, near, far, xtol=1e-12))  # type: ignore[arg-type]
-        near, step = far, 1.5 * step
-    return near
+    upfront, running = (np.array([getattr(q, f) for q in quotes]) for f in ("upfront", "running"))
+    known: list[dict[float, np.ndarray]] = [{} for _ in rows]
+    rhos = np.clip(start, 0.05, 0.95).tolist()
+    for done in range(_ROUNDS_TOGETHER):
+        value = valued(rhos)
+        if np.abs(np.asarray(value.upfront)[rows] - upfront).max() < 2e-11:
+            return rhos
+        size = (np.asarray(value.outstanding) * np.subtract(value.detach, value.attach))[rows]
+        legs = np.column_stack([value.protection, value.annuity])[rows] * size[:, None]
+        below = np.zeros(2)
+        for at, equity in enumerate(np.cumsum(legs, axis=0)):
+            known[at][rho := rhos[at]] = equity
+            if not done:
+                rhos[at] += np.copysign(0.1, 0.6 - rho)
+                continue
+            curve = through(known[at], rho)
+
+            def excess(x: float, at: int = at, curve: Any = curve, below: Any = below) -> float:
+                protection, annuity = curve(x) - below
+                return protection - running[at] * annuity - upfront[at] * size[at]  # noqa: B023
+
+            far = float(np.clip(rho + np.copysign(0.25, excess(rho)), 0, 1))
+            bracketed = excess(far) * excess(rho) <= 0
+            if not bracketed and far in known[at]:
+                return None
+            rhos[at] = float(brentq(excess, rho, far, xtol=1e-14)) if bracketed else far  # type: ignore[arg-type]
+            below = curve(rhos[at])
+    return None

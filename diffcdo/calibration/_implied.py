@@ -28,11 +28,12 @@ from ._base_correlation import Terms, with_index_levels
 from ._calibrate import Options
 from ._diagnostics import fitted_index_note
 from ._problem import Problem, quoted
+from ._roots import FLAT, all_roots
 
 Vector = Float[np.ndarray, " tranche"]
 # Prices move with sqrt(rho) and sqrt(1 - rho), so the scan is even in the angle between them.
 _ANGLES = np.pi / 2 * np.concatenate([[0, 0.005], np.linspace(0, 1, 21)[1:-1], [0.995, 1]])
-_FLAT = 1e-7  # a tranche whose upfront moves less than this has no implied correlation
+_FEW_ANGLES = np.pi / 2 * np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.82, 1])
 _UNSOUND = 1e-4  # an error in the pool's expected loss
 
 
@@ -140,7 +141,8 @@ def implied_correlations(
 ) -> ImpliedCorrelations:
     """Base and compound correlations of one date's quotes, under the Gaussian copula.
 
-    With a `model`, its `rho` is inverted instead, and its other parameters are held. The other
+    With a `model`, its `rho` is inverted instead, and its other parameters are held; a Gaussian
+    or base correlation with a recovery rule gives the correlations under that rule. The other
     options are those of `calibrate`.
     """
     problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
@@ -205,8 +207,10 @@ def implied_smile(
 
 
 def _invertible(model: AbstractModel | None) -> AbstractModel:
-    if model is None or isinstance(model, BaseCorrelation):
+    if model is None:
         return Gaussian()
+    if isinstance(model, BaseCorrelation):
+        return model.copula
     require_type(model, AbstractModel, "model", "diffcdo.models.DoubleT()")
     if "rho" not in model.parameters or model.parameters["rho"].ndim:
         raise InputError(
@@ -261,7 +265,14 @@ def _scan(
         legs = np.asarray(legs).reshape(3, *ends.shape) * (ends > 0)
         return legs, bool(np.isfinite(legs).all() and float(miss) < _UNSOUND)
 
-    angles = [a for a in _ANGLES.tolist() if domain.contains(np.asarray(rho(a))) and priced(a)[1]]
+    def sound(angles: np.ndarray) -> list[float]:
+        return [a for a in angles.tolist() if domain.contains(np.asarray(rho(a))) and priced(a)[1]]
+
+    # A Gaussian price turns at most once, so it needs few points.
+    few = (
+        isinstance(model.with_rule(None), Gaussian) and len(sound(_FEW_ANGLES)) == _FEW_ANGLES.size
+    )
+    angles = sound(_FEW_ANGLES if few else _ANGLES)
     if len(angles) < 3:
         raise NoSolutionError(
             f"{model} gives no sound price at any rho. Move its other parameters away from the "
@@ -303,9 +314,9 @@ def _invert(
             legs = scan.legs(upper)[:, 1, row] - junior
             return quotes[row].level(*legs[:2] / legs[2])
 
-        roots, reach = _roots(functools.partial(level, None), quote.quoted, scan.angles)
+        roots, reach = all_roots(functools.partial(level, None), quote.quoted, scan.angles)
         compound[row], (lowest[row], highest[row]) = tuple(map(scan.rho, roots)), reach
-        if reach[1] - reach[0] < _FLAT:
+        if reach[1] - reach[0] < FLAT:
             notes[f"The price of {name} does not depend on correlation."] = None
         elif not roots:
             notes[f"{name} has no compound correlation: {_out_of_reach(quote, reach)}."] = None
@@ -317,14 +328,14 @@ def _invert(
                 notes[f"{name} has no base correlation: {gap}."] = None
             continue
         if below > 0:
-            roots, reach = _roots(functools.partial(level, lower), quote.quoted, scan.angles)
+            roots, reach = all_roots(functools.partial(level, lower), quote.quoted, scan.angles)
         if roots:
             base[row] = scan.rho(roots[0])
             solved.setdefault((maturity, detach[row]), roots[0])
-        elif reach[1] - reach[0] >= _FLAT and below > 0:
+        elif reach[1] - reach[0] >= FLAT and below > 0:
             notes[f"{name} has no base correlation: {_out_of_reach(quote, reach)}."] = None
 
-    if len(scan.angles) < _ANGLES.size - 4:
+    if len(scan.angles) < _ANGLES.size - 4 and scan.angles != _FEW_ANGLES.tolist():
         span = f"{scan.rho(scan.angles[0]):.3g} to {scan.rho(scan.angles[-1]):.3g}"
         notes[f"{model.name} was priced soundly only at some rho from {span}."] = None
     return ImpliedCorrelations(
@@ -340,36 +351,6 @@ def _invert(
         highest_quote=highest,
         warnings=tuple(notes),
     )
-
-
-def _roots(
-    level: Callable[[float], float], target: float, angles: Sequence[float]
-) -> tuple[list[float], tuple[float, float]]:
-    """Every angle at which `level` is `target`, and the least and most that it reaches."""
-    from scipy.optimize import brentq, minimize_scalar
-
-    found = {angle: level(angle) for angle in angles}
-    values = np.array(list(found.values()))
-    if np.ptp(values) < _FLAT:
-        return [], (values.min(), values.max())
-    # Two roots can hide between neighbouring angles, on either side of a turning point.
-    for i in range(1, len(angles) - 1):
-        before, after = values[i] - values[i - 1], values[i] - values[i + 1]
-        if before * after > 0 and max(abs(before), abs(after)) > _FLAT:
-            turn: Any = minimize_scalar(
-                lambda angle, peak=before > 0: -level(angle) if peak else level(angle),
-                bounds=(angles[i - 1], angles[i + 1]),
-                options={"xatol": 1e-5},
-            )
-            found[turn.x] = level(turn.x)
-
-    points = sorted(found)
-    excess = np.array([found[angle] for angle in points]) - target
-    side = np.where(np.abs(excess) < 1e-11, 0, np.sign(excess))
-    roots = [points[i] for i in np.flatnonzero((side == 0) & (np.diff(side, prepend=1) != 0))]
-    for i in np.flatnonzero(side[:-1] * side[1:] < 0):
-        roots.append(brentq(lambda angle: level(angle) - target, *points[i : i + 2], xtol=1e-10))  # type: ignore
-    return sorted(roots), (min(found.values()), max(found.values()))
 
 
 def _out_of_reach(quote: Terms, reach: tuple[float, float]) -> str:

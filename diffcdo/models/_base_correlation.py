@@ -33,7 +33,8 @@ def _as_rule(rule: AbstractRecoveryModel | str | None) -> AbstractRecoveryModel 
         return recovery_rule(rule or "fixed")
     if not isinstance(rule, AbstractRecoveryModel):
         raise InputError(f'rule is {rule!r}. Give a recovery rule, such as "three-point".')
-    # Each strike brings its own Gaussian, so all rules hold the same idle one.
+    if isinstance(rule.model, Gaussian) and not rule.model.differs_by_name:
+        return rule  # whose correlation is idle: each strike brings its own
     return dataclasses.replace(rule, model=Gaussian())
 
 
