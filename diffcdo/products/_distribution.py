@@ -114,7 +114,7 @@ def loss_distribution(
     require(times, lambda t: (t > 0) & (t <= 50), "A time is {}. Give years above 0, up to 50.")
     if times.ndim > 1 or not times.size:
         raise InputError("Give one time in years, or a flat list of them.")
-    if pool.spreads is not None:
+    if pool.hazards is None:
         if rates is None:
             raise InputError("The pool holds spreads, which need rates to bootstrap. Give rates.")
         pool = pool.bootstrap(rates, date=date, convention=convention)

@@ -17,6 +17,7 @@ from .._core.errors import InputError
 from ..market import DiscountCurve, Pool
 from ..market._bootstrap import Pillars
 from ..market._legs import curve_legs
+from ..market._requote import as_spreads
 from ..market._schedule import Schedule
 from ..products import Tranches
 from ._derivatives import along, ratio
@@ -39,10 +40,15 @@ class Moves(NamedTuple):
 
 
 def as_quoted(pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
-    """A pool that was bootstrapped under these terms, as its spreads again; any other as it is."""
-    if pool.hazards is None or pool.tenors is None:
+    """A pool that was bootstrapped under these terms, as its spreads again; any other as it is.
+
+    Points and prices become conventional spreads.
+    """
+    if pool.tenors is None:
         return pool
     terms: dict[str, Any] = {"date": tranches.date, "convention": tranches.convention}
+    if pool.hazards is None:
+        return as_spreads(pool, rates, **terms)
     try:
         pillars = np.asarray(pool.pillars(**terms).knots)
     except InputError:  # quoted at dates that these tranches do not know, or have passed
@@ -52,8 +58,7 @@ def as_quoted(pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
         pillars, pillars if knots is None else knots, rtol=0, atol=1e-12
     ):
         return pool
-    spreads = pool.par_spreads(rates, **terms)
-    return dataclasses.replace(pool, spreads=spreads, knots=None, hazards=None, quoted=None)
+    return as_spreads(pool, rates, **terms)
 
 
 @functools.partial(jax.jit, static_argnames="full")

@@ -21,6 +21,7 @@ from ..engines._replicates import replicated
 from ..market import Book, DiscountCurve, Pool
 from ..market._bootstrap import Pillars
 from ..market._dates import DateLike
+from ..market._requote import same_contracts
 from ..models import AbstractModel
 from ..products import Tranches
 from ..products._pricer import Pricer
@@ -207,12 +208,7 @@ def _comparable_pools(start: Case, end: Case) -> tuple[list[Pool], Pillars | Non
         ]
     a, b = pools
     terms: Any = {"date": start.tranches.date, "convention": start.tranches.convention}
-    if (
-        a.spreads is not None
-        and b.spreads is not None
-        and (a.tenors, a.index_tenors) == (b.tenors, b.index_tenors)
-        and (np.isnan(a.spreads) == np.isnan(b.spreads)).all()
-    ):
+    if same_contracts(a, b):
         return pools, a.pillars(**terms)
     pools = [p.bootstrap(c.rates, **terms) for p, c in zip(pools, (start, end), strict=True)]
     knots = np.union1d(*(pool.curves()[0] for pool in pools))

@@ -76,6 +76,7 @@ def greeks(
             names=pool.names or tuple(str(position + 1) for position in pool.positions),
             tenors=tuple(map(maturity_label, case.given.tenors or ())) if quoted else ("maturity",),
             index_coupon=coupon,
+            spread_type=case.given.quote_type if quoted else "par",
             **found,
         )
 

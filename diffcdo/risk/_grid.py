@@ -22,6 +22,7 @@ from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool
 from ..market._bootstrap import Pillars
+from ..market._requote import as_spreads
 from ..models import AbstractModel, Domain
 from ..products import Tranches
 from ..products._price import MEAN_TOLERANCE, prepare
@@ -111,6 +112,8 @@ def grid(
     hazards = prepare(model, pool, tranches, rates)
     axes = _checked_axes(over, model)
     trade: dict[str, Any] = {"date": tranches.date, "convention": tranches.convention}
+    if pool.upfronts is not None:
+        pool = as_spreads(pool, rates, **trade)
     if "spread" in axes and pool.spreads is None:
         longest = tranches.maturity[int(np.argmax(tranches.schedule.maturity_index))]
         pool = dataclasses.replace(pool, tenors=(longest,), index_tenors=True)

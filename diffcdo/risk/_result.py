@@ -52,6 +52,8 @@ class Greeks(Tabular, Module):
     """Gains to the protection buyer per unit of outstanding notional; for a book, in money.
 
     - `cs01`, `cs01_by_tenor`: per 1bp on one name's quoted spreads, or on one of them.
+      `spread_type` says which move: `"par"`, or `"conventional"` for names that were quoted in
+      those, in points or in prices, or `"par, conventional"` for a pool with both.
     - `index_delta`, `hedge_notional`: the protection to sell, on the index or on one name, that
       offsets a move of all spreads or of that name's.
     - `gamma`, `name_gamma`: the second derivative per bp squared, in all spreads or one name's.
@@ -81,6 +83,7 @@ class Greeks(Tabular, Module):
     theta: Float[Array, " tranche"] | None = None
     carry: Float[Array, " tranche"] | None = None
     replicates: "tuple[Greeks, ...]" = ()
+    spread_type: str = eqx.field(static=True, default="par")
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
@@ -164,7 +167,8 @@ class Greeks(Tabular, Module):
         return {}, {"upfront": value, **summed, **rest}
 
     def _tables(self) -> Sequence[Table]:
-        notes = ["cs01 and gamma are for a move of all names."] * (self.cs01 is not None)
+        moved = f"They move {self.spread_type.replace(', ', ' and ')} spreads."
+        notes = [f"cs01 and gamma are for a move of all names. {moved}"] * (self.cs01 is not None)
         if self.index_delta is not None:
             coupons = dict.fromkeys(f"{1e4 * c:g}bp" for c in np.asarray(self.index_coupon))
             which = "its tranche's coupon" if len(coupons) > 1 else next(iter(coupons))
