@@ -122,3 +122,35 @@ def test_an_engine_that_does_not_suit_is_refused(engine, model, recovery, messag
 def test_a_lattice_beyond_the_limit_is_refused():
     with pytest.raises(dc.InputError, match="from 16 to 1,048,576"):
         dc.engines.FFT(points=10**9)
+
+
+@pytest.mark.parametrize(
+    ("recoveries", "kinds", "tolerance"),
+    [
+        ([0.4] * 9 + [0.2537], ["exact", "exact"], 1e-10),
+        (RECOVERIES + 1e-4 / 3, ["near"], 1e-10),
+        ([0.4] * 4 + list(np.log(np.arange(2, 8)) / 3), ["exact", "split"], 2e-6),
+    ],
+)
+def test_each_kind_of_lattice_matches_enumeration(recoveries, kinds, tolerance):
+    recoveries, ones = np.array(recoveries), np.ones(10)
+    pool, strikes = dc.Pool.flat(HAZARDS, recoveries), np.array([DETACH])
+    assert [each.kind for each in choose_engine(None, MODEL, pool, strikes).planned[0]] == kinds
+    loss = dc.price(MODEL, pool, TRANCHES, RATES).expected_loss
+    np.testing.assert_allclose(loss, enumerated(HAZARDS, recoveries, ones), rtol=0, atol=tolerance)
+
+
+def test_the_kernel_works_under_every_transformation():
+    def loss(scale):
+        pool = dc.Pool.flat(scale * HAZARDS, RECOVERIES, notional=NOTIONALS)
+        return dc.price(MODEL, pool, TRANCHES, RATES).expected_loss[1]
+
+    def derivatives(scale):
+        return loss(scale), jax.grad(loss)(scale), jax.jacfwd(loss)(scale), jax.hessian(loss)(scale)
+
+    scales, step = np.array([1.0, 1.5]), 1e-3
+    found = np.transpose(jax.jit(jax.vmap(derivatives))(scales))
+    for scale, row in zip(scales, found, strict=True):
+        down, at, up = (enumerated((scale + move) * HAZARDS)[1] for move in (-step, 0, step))
+        slope, bend = (up - down) / (2 * step), (up - 2 * at + down) / step**2
+        np.testing.assert_allclose(row, [at, slope, slope, bend], rtol=0, atol=1e-6)

@@ -90,7 +90,7 @@ def test_derivatives_match_finite_differences():
     ("model", "rule", "message"),
     [
         (dc.models.NIG(), "krekel", "for the gaussian model"),
-        (dc.models.BaseCorrelation(), "amraoui-hitier", "needs a factor model"),
+        (dc.models.ImpliedCopula(), "amraoui-hitier", "needs a factor model"),
         (Gaussian(), "kreckel", "Did you mean 'krekel'"),
     ],
 )
