@@ -23,6 +23,7 @@ from ..market import DiscountCurve, Market, Pool, Quote
 from ..market._dates import as_maturities
 from ..market._indices import find_index, name_parts
 from ..market._quote_types import checked_types
+from ..models._recovery_rules import RULES
 
 Record = dict[str, Any]
 # The fields of a pool that is not quoted in par spreads. Version 1 has none of them.

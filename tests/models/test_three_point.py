@@ -61,9 +61,7 @@ def test_tranches_add_up_to_the_index_under_every_rule(rule):
     assert model.name == f"base-correlation+{rule}"
     for leg in ("protection", "annuity"):
         total = getattr(value, leg) @ (DETACH - ATTACH)
-        assert total == pytest.approx(
-            getattr(index, leg)[0], abs=2e-6 if leg == "annuity" else 1e-12
-        )
+        np.testing.assert_allclose(total, getattr(index, leg)[0], rtol=0, atol=1e-12)
 
 
 def test_a_tranche_on_the_strikes_is_the_same_beside_one_between_them():
@@ -73,7 +71,7 @@ def test_a_tranche_on_the_strikes_is_the_same_beside_one_between_them():
     alone, beside = (dc.price(model, pool, each, RATES) for each in (TRANCHES, between))
     np.testing.assert_allclose(alone.upfront[::3], beside.upfront[::3], rtol=0, atol=1e-10)
     parts = beside.expected_loss[1:3] @ np.array([0.03, 0.13])
-    assert parts == pytest.approx(0.16 * alone.expected_loss[1], abs=1e-10)
+    np.testing.assert_allclose(parts, 0.16 * alone.expected_loss[1], rtol=0, atol=1e-10)
 
 
 def test_a_rule_is_set_changed_and_taken_off():
