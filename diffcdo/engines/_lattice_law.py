@@ -149,7 +149,9 @@ def _mass(
 
     def laws(shape: tuple[str, int], group: Outcomes, own: Amounts) -> Array:
         def one_chunk(chunk: tuple[Array, ...]) -> Array:
-            taps, shifts = _taps(*shape, *chunk[:2], chunk[2] if varying else own[..., None])
+            taps, shifts = _taps(
+                *shape, chunk[0], chunk[1], chunk[2] if varying else own[..., None]
+            )
             if one_curve:
                 return power(taps[0], shifts[0], size, shape[1])
             return convolve(taps, shifts[..., 0], shape[1])

@@ -109,7 +109,7 @@ class BaseCorrelation(AbstractModel):
         return dataclasses.replace(self, rule=rule)
 
     @property
-    def copula(self) -> AbstractModel:
+    def copula(self) -> AbstractScenarioModel:
         """The model of one equity tranche: a Gaussian copula under the recovery rule."""
         return Gaussian() if self.rule is None else self.rule
 
@@ -198,8 +198,8 @@ class BaseCorrelation(AbstractModel):
         batches = None if found.batches is None else jax.vmap(joined, 1)(found.batches)
         if len(layers.lower) > 1:
             # Recoveries reach only strikes that losses seldom do, where the last correlation holds.
-            points = (each.at[0].set(0) for each in (layers.lower, layers.upper))
-            paid = evaluate(self._equity(self.surface[:, -1]), Layers(*points, layers.reach))
+            lower, upper = (each.at[0].set(0) for each in (layers.lower, layers.upper))
+            paid = evaluate(self._equity(self.surface[:, -1]), Layers(lower, upper, layers.reach))
             means = paid.means.at[:1].set(means)
             batches = None if paid.batches is None else paid.batches.at[:, :1].set(batches)
         return LayerMeans(means, found.defect.max(), batches)
