@@ -26,7 +26,7 @@ from ._options import (
     TradeOptions,
 )
 from ._parsing import parse_pairs, parse_tranches, parse_value
-from ._pools import build_pool, index_trade, read_names, series_maturity
+from ._pools import build_pool, doubt_tenor, index_trade, read_names
 
 
 class Pricing(NamedTuple):
@@ -55,9 +55,8 @@ def pricing_inputs(
             "this --recovery-model."
         )
     trade = index_trade(trade, pool.index, common)
-    if fit is not None and not pool.is_given:  # its own pool, so a tenor is that of its series
-        maturity = series_maturity(trade.maturity, fit.market.quotes[0].index, common)
-        trade = dataclasses.replace(trade, maturity=maturity)
+    if fit is not None and not pool.is_given:
+        doubt_tenor(trade.maturity, fit.market.quotes[0].index, common)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
     names = build_pool(pool, tranches.maturity[0], rates, common, fit, coupon, index_coupon)

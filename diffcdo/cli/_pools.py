@@ -40,6 +40,17 @@ def series_maturity(maturity: str | None, index: str | None, common: Common) -> 
     return maturity if date is None else str(index_maturity(date, tenor, index))
 
 
+def doubt_tenor(maturity: str | None, index: str | None, common: Common) -> None:
+    """Warn where a trade's tenor is not what that tenor means for the index that was fitted."""
+    if (own := series_maturity(maturity, index, common)) != maturity:
+        new = index_maturity(as_date(common.date), maturity)  # type: ignore[arg-type]
+        if own != str(new):
+            warn(
+                f"--maturity {maturity} is {new}, as for a new series. That of '{index}' is {own}; "
+                f"for it, give --maturity {own}."
+            )
+
+
 def index_trade(trade: TradeOptions, index: str | None, common: Common) -> TradeOptions:
     """The trade, with the index's tenor, coupon and standard tranches where it has none."""
     if index is None:
