@@ -56,7 +56,10 @@ def is_index_curve(sheet: Sheet) -> bool:
     keys = indices + series + sheet.having("version", "date", "tenor", "maturity")
     rows = set(zip(*([e.cell for e in sheet.entries(c)] for c in keys), strict=True))
     own = sheet.having("index_spread", "index_price", "index_upfront")
-    return bool(indices or series or own) and len(rows) == len(sheet.rows)
+    # An interest rate has an index too, but its quotes are not headed as spreads or prices.
+    is_credit = set(_level_columns(sheet).values()) != {"level"}
+    is_credit |= any(is_index_name(shown(sheet.entries(c)[0].cell)) for c in indices)
+    return bool((indices and is_credit) or series or own) and len(rows) == len(sheet.rows)
 
 
 def _level_columns(sheet: Sheet) -> dict[Column, str]:
@@ -111,6 +114,7 @@ def read_index_curve(sheet: Sheet) -> Reading:
             if date and isinstance(maturity, datetime.date) and maturity <= date:
                 continue
             level = _best_level(sheet, levels, date, maturity, coupon, record["recovery"])
+        del record["size"]
         record = {"index": name, "date": date, **level._asdict(), **record}
         first = records.setdefault((series_key(name), date, maturity, record["version"]), record)
         if first != record:

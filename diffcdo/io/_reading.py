@@ -35,6 +35,7 @@ KINDS = {
     "book": "positions",
     "index-curve": "an index curve",
     "correlation": "a correlation matrix",
+    "index-curve": "an index curve",
 }
 
 
@@ -68,6 +69,13 @@ def read(
             "(in Python, index_curve of read_market)."
         )
     if kind == "pool" and found in ("quotes", "book"):
+        raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
+    if kind == "pool" and found == "index-curve":
+        raise sheet.error(
+            "holds an index's own levels, and not the names of a pool. Give it as --index-curve "
+            "(in Python, index_curve of read_market)."
+        )
+    if kind == "index-curve" and found in ("quotes", "book"):
         raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
     try:
         return _READERS[kind or found or ""](sheet)

@@ -63,7 +63,9 @@ def test_implied_correlations_honour_the_defaults(market):
 def test_risk_through_a_fit_honours_the_defaults(market):
     """On a skew: where base correlations are flat, their interpolation has a kink."""
     skew = dc.models.BaseCorrelation([0.35, 0.45, 0.55], POINTS[1])
-    pairs = zip(market.quotes, dc.price(skew, SEASONED, TRANCHES, RATES).upfront.tolist(), strict=True)
+    pairs = zip(
+        market.quotes, dc.price(skew, SEASONED, TRANCHES, RATES).upfront.tolist(), strict=True
+    )
     market = dc.Market([dataclasses.replace(quote, upfront=upfront) for quote, upfront in pairs])
 
     def value(market):

@@ -13,7 +13,7 @@ NEEDS_JAX = False
 
 
 def check(
-    file: Annotated[str, Parameter(help="A CSV, TSV or xlsx file, or a bundled example.")],
+    file: Annotated[str, Parameter(help="A CSV or TSV file, a workbook, or a bundled example.")],
     /,
     *,
     kind: Annotated[
@@ -64,17 +64,35 @@ def _pool_findings(reading: "Reading") -> list[str]:
     from ...io._cells import tenor_years
 
     return [
-        f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
+        f"'{row['name']}': the {long} spread is so far below the {short} that it needs a negative "
         "hazard. Check both."
         for row in (reading.rows if reading.kind == "pool" else ())
         for (short, near), (long, far) in itertools.pairwise(row["spreads"].items())
-        if not row["defaulted"] and far * tenor_years(long) < near * tenor_years(short)
+        if not (row["defaulted"] or short[:4].isdigit() or long[:4].isdigit())
+        and far * tenor_years(long) < near * tenor_years(short)
+    ]
+
+
+def _quote_columns(
+    curves: list[dict[str, float]], tenors: list[str], kinds: list[str]
+) -> list[Any]:
+    """A column for each tenor and unit: spreads in basis points, points and prices in percent."""
+    from ..._core.tables import Column
+
+    units = ["bp" if kind in ("par", "conventional") else "%" for kind in kinds]
+    rows = list(zip(curves, units, strict=True))
+    return [
+        Column(tenor, [c.get(tenor) if own == unit else None for c, own in rows], unit, form)
+        for unit, form in (("bp", ".2f"), ("%", ".3f"))
+        for tenor in tenors
+        if unit in units
     ]
 
 
 def _table(reading: "Reading") -> str:
     from ..._core.tables import Column, Table
     from ...io._cells import tenor_years
+    from ...io._pool import quotes_of
     from ...io._reading import KINDS
     from ...market._book import Book
     from ...market._quotes import Market
@@ -85,15 +103,19 @@ def _table(reading: "Reading") -> str:
     if reading.kind in ("quotes", "book"):
         return str((Market if reading.kind == "quotes" else Book)(reading.rows, reading.source))
     if reading.kind == "pool":
-        curves = values("spreads")
+        curves = list(map(quotes_of, reading.rows))
+        kinds = [row.get("quote_type", "par") for row in reading.rows]
         tenors = sorted({tenor for curve in curves for tenor in curve}, key=tenor_years)
         columns = [
             Column("name", values("name")),
-            *(Column(tenor, [c.get(tenor) for c in curves], "bp", ".2f") for tenor in tenors),
+            *_quote_columns(curves, tenors, kinds),
             Column("recovery", values("recovery"), "%"),
             Column("notional", values("notional"), format=",.10g"),
             Column("defaulted", ["yes" if flag else "no" for flag in values("defaulted")]),
         ]
+        if set(kinds) != {"par"}:
+            coupons = [row.get("coupon") for row in reading.rows]
+            columns += [Column("quote_type", kinds), Column("coupon", coupons, "bp", ".0f")]
     elif reading.kind == "index-curve":
         columns = [
             *(Column(key, [str(v or "") for v in values(key)]) for key in ("index", "date")),
