@@ -96,6 +96,7 @@ _KEYWORDS = [
         ("tenor", "tenor"),
         ("date", "date"),
         ("name", "name, company, issuer, entity"),
+        ("id", "member"),
     )
     for words in choices.split(", ")
 ]

@@ -19,7 +19,7 @@ _TIER_CODES = {word: code for code, words in _TIERS.items() for word in (code, *
 _CURRENCY = re.compile(r"USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|HKD|SGD|CNY|KRW")
 _CLAUSE = re.compile(r"(CR|MR|MM|MMR|XR)(03|14)?|D03|D14")
 _FILLER = re.compile(r"CDS|CORP|CURNCY|GOVT|CBIN|CBGN|CMAN|CMAL|MSG1")
-_DATE = r"\d{4}-\d\d-\d\d|\d\d?[-/](?:\d\d?|[A-Za-z]{3})[-/]\d{2,4}|[A-Za-z]{3}-\d\d(?:\d\d)?"
+_DATE = r"\d{4}-\d\d-\d\d|\d\d?[-/](?:\d\d?|[A-Za-z]{3})[-/]\d{2,4}|[A-Za-z]{3}-?\d\d(?:\d\d)?"
 _TOKEN = re.compile(rf"(?:{_DATE})(?![^\W_])|\d+ (?i:yrs?|years?|mo|bps?)\b|[^\s._/|:,()-]+")
 STANDARD_COUPONS = (25, 50, 100, 300, 500, 750, 1000)  # in basis points
 
@@ -62,7 +62,7 @@ def _term(token: str) -> dict[str, str | float] | None:
         return {"coupon": int(coupon[1]) / 1e4}
     if word[0].isdigit() and word[-1].isalpha() and (tenor := parse_tenor(token)):
         return {"tenor": tenor}
-    if len(word) > 5 and (parse_date(token) or parse_contract_month(token)):
+    if len(word) > 4 and (parse_contract_month(token) or (len(word) > 5 and parse_date(token))):
         return {"tenor": token}
     return None
 

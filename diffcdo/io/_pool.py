@@ -28,7 +28,7 @@ def quotes_of(row: dict[str, Any]) -> dict[str, float]:
 
 def read_names(sheet: Sheet) -> Reading:
     """Rows of `name` and `spreads`; other quotes than par spreads add `quote_type` and `coupon`."""
-    reshape(sheet)
+    across = reshape(sheet)
     contracts = find_contracts(sheet)
     choose_rows(sheet, contracts)
     curves = read_curves(sheet, contracts)
@@ -41,7 +41,7 @@ def read_names(sheet: Sheet) -> Reading:
         "defaulted": _defaults(sheet),
     }
     # A ticker stays whole where it stands for a name, and not for one of its tenors.
-    whole = len(curves) == len(sheet.rows) and not any(terms.rest for terms in contracts.terms)
+    whole = len(curves) == len(sheet.rows) and not across
     names = contracts.labels if whole else [terms.name for terms in contracts.terms]
     rows = []
     for position, curve in enumerate(curves, start=1):
@@ -124,7 +124,9 @@ def _complete(sheet: Sheet, curve: Curve, record: dict[str, Any], tenors: list[s
         raise sheet.error(f"{name} recovers 100%, so it has no credit risk. Lower it.", row)
     if not curve.quotes:
         raise sheet.error(
-            f"{name} has no spread. Give it one, mark it as defaulted, or delete the row.", row
+            f"{name} has no spread, upfront or price. Give it one, mark it as defaulted, or "
+            "delete the row.",
+            row,
         )
     # Names need not share maturity dates as they do tenors.
     if gaps := [tenor for tenor in tenors if tenor not in curve.quotes and tenor[-1].isalpha()]:

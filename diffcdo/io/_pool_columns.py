@@ -16,6 +16,7 @@ TYPE_NAMES = {
     "price": "prices",
 }
 _SPREADS = ("par", "spread", "conventional")
+_OF_A_BOND = {"bond", "obligation", "ob", "refob", "reference", "ref"}
 _DEAREST = 160  # a price or points above this would need a coupon that no contract has
 
 
@@ -39,6 +40,8 @@ def stated_type(column: Column) -> str | None:
         )
     if stated:
         return stated if stated in TYPE_NAMES else None
+    if heading.tenor and heading.words == ("par",):
+        return "par"
     if heading.role in ("spread", "par_spread"):
         return "par" if heading.role == "par_spread" else "spread"
     return "any" if timed or heading.role == "quote" else None
@@ -68,9 +71,20 @@ def standard_coupon_unit(sheet: Sheet, column: Column) -> str | None:
     return None
 
 
+def headed_coupons(sheet: Sheet) -> list[Column]:
+    """Not a bond's coupon, which some lists of names carry for the reference obligation."""
+    return [
+        column
+        for column in sheet.columns
+        if (column.heading.role == "running" or column.heading.words == ("strike",))
+        and not stated_type(column)
+        and not (column.heading.rank and _OF_A_BOND.intersection(column.heading.words))
+    ]
+
+
 def coupon_column(sheet: Sheet) -> Column | None:
     """By its heading, or else a "spread" of standard coupons that stands beside other quotes."""
-    if columns := [column for column in sheet.having("running") if not stated_type(column)]:
+    if columns := headed_coupons(sheet):
         return min(columns, key=lambda column: column.heading.rank)
     quotes = quote_columns(sheet)
     for column in quotes:
@@ -107,8 +121,9 @@ def find_quotes(sheet: Sheet, has_coupon: bool) -> list[Quotes]:
     groups = [group for group in groups if group.columns]
     if len(groups) > 1 and not of("par", "spread") and of("any"):
         # A heading that says what it holds beats one that does not.
-        timed = groups[0].columns[0].heading.tenor and not groups[1].columns[0].heading.tenor
-        if not timed and (has_coupon or groups[1].quote_type == "conventional"):
+        timed, typed = (group.columns[0].heading.tenor for group in groups[:2])
+        is_spread = groups[1].quote_type == "conventional"
+        if (is_spread and (typed or not timed)) or (has_coupon and not timed):
             del groups[0]
     # The caller's choice comes first, and then a curve before a lone quote.
     groups.sort(key=lambda g: (all(c.heading.rank for c in g.columns), len(_tenors(g)) < 2))
@@ -157,11 +172,19 @@ def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> N
         )
 
 
-def require_in_range(sheet: Sheet, quotes: Quotes) -> None:
+def require_prices(sheet: Sheet, quotes: Quotes, has_coupon: bool) -> None:
     """People also call a spread the price of a CDS."""
-    column = quotes.columns[0]
-    if quotes.quote_type == "price" and max(_written(sheet, quotes.columns), default=0) > _DEAREST:
+    column, values = quotes.columns[0], _written(sheet, quotes.columns)
+    if quotes.quote_type != "price" or max(values, default=0) < 2.5:
+        return
+    if max(values) > _DEAREST:
         raise sheet.error(
             f"{column} has numbers above {_DEAREST}, too high for a price per 100. Correct them "
             "or, if they are spreads, say so in the heading or with --column spread=HEADING."
+        )
+    told = has_coupon or sheet.options.quote_type == "price" or not column.heading.rank
+    if not told and (max(values) > 130 or statistics.median(values) < 70):
+        raise sheet.error(
+            f"{column} has numbers from {min(values):g} to {max(values):g}, which are more like "
+            "spreads than prices per 100. Say which: --column spread=HEADING or --quote-type price."
         )

@@ -13,7 +13,8 @@ from ._pool_columns import (
     Quotes,
     coupon_column,
     find_quotes,
-    require_in_range,
+    headed_coupons,
+    require_prices,
     standard_coupon_unit,
     stated_type,
 )
@@ -37,6 +38,11 @@ class Curve:
 def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
     has_coupon = bool(coupon_column(sheet)) or any(terms.coupon for terms in contracts.terms)
     groups = find_quotes(sheet, has_coupon)
+    in_price = ["PRC" in terms.rest.split() for terms in contracts.terms]  # Bloomberg's mark
+    if any(in_price) and stated_type(groups[0].columns[0]) == "any":
+        if not all(in_price):
+            raise sheet.error("only some tickers are quoted in price (PRC). Add a column of types.")
+        groups = [Quotes("price", groups[0].columns)]
     by_heading = bool(groups[0].columns[0].heading.tenor)
     tenors = None if by_heading else sheet.find("tenor", "maturity")
     by_row = not by_heading and bool(tenors or any(terms.tenor for terms in contracts.terms))
@@ -48,6 +54,7 @@ def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
         pending = [curve for curve in curves if not curve.quotes]
         pending = [curve for curve in pending if _has_quote(sheet, curve.rows, group)]
         if pending:
+            require_prices(sheet, group, has_coupon)
             _read_group(sheet, contracts, group, pending, tenors)
     return curves
 
@@ -84,7 +91,6 @@ def _has_quote(sheet: Sheet, rows: list[int], group: Quotes) -> bool:
 def _read_group(
     sheet: Sheet, contracts: Contracts, group: Quotes, curves: list[Curve], tenors: Column | None
 ) -> None:
-    require_in_range(sheet, group)
     kind, quantity = group.quote_type, _QUANTITIES[group.quote_type]
     chosen = _best_columns(sheet, group)
     rows = {id(curve): [i for i in curve.rows if _has_quote(sheet, [i], group)] for curve in curves}
@@ -163,10 +169,7 @@ def _settle_coupons(
     coupons = {i: contracts.terms[i].coupon for found in rows.values() for i in found}
     if column:
         if kind != "par":
-            column = sheet.best(
-                [c for c in sheet.having("running") if not stated_type(c)] or [column], "coupon"
-            )
-        assert column is not None
+            column = _one_coupon_column(sheet, headed_coupons(sheet) or [column])
         unit = column.heading.unit or standard_coupon_unit(sheet, column)
         entries = [Entry(sheet.rows[i], column, unit) for i in coupons]
         for i, value in zip(list(coupons), sheet.numbers(entries, "coupon"), strict=True):
@@ -193,6 +196,19 @@ def _settle_coupons(
         if given not in (None, curve.coupon):
             message = f"{name} is quoted at {1e4 * found[0]:g}bp, which is used for it."
             sheet.warn(f"{message} The option is for names that have no coupon.", row, about=name)
+
+
+def _one_coupon_column(sheet: Sheet, columns: list[Column]) -> Column:
+    if len(columns) > 1 and all(column.heading.tenor for column in columns):
+        for row in sheet.rows:
+            if len({Entry(row, column).cell for column in columns}) > 1:
+                raise sheet.error(
+                    "the coupons differ by tenor, and a name's quotes must share one. Keep the "
+                    "tenors of one coupon, or give par spreads.",
+                    row,
+                )
+        columns = [sheet.use(column, "coupon") for column in columns][:1]
+    return sheet.best(columns, "coupon") or columns[0]
 
 
 def _tenor(sheet: Sheet, contracts: Contracts, i: int, tenors: Column | None, what: str) -> str:

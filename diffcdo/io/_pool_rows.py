@@ -6,6 +6,7 @@ import datetime
 
 from ..market._indices import find_index, has_todays_terms
 from ._cells import is_missing, shown
+from ._index_terms import is_index_name
 from ._instruments import Terms, code, parse_instrument
 from ._layout import Column
 from ._sheet import Entry, Sheet
@@ -44,6 +45,8 @@ def _instrument_column(sheet: Sheet) -> Column | None:
 def find_contracts(sheet: Sheet) -> Contracts:
     """A column of its own says more than an instrument's name does."""
     instruments, named = _instrument_column(sheet), sheet.name_column("name", "id")
+    if named and instruments and all(entry.cell == "" for entry in sheet.entries(named)):
+        named = None
     named = named or instruments
     blank = [""] * len(sheet.rows)
     labels = [shown(e.cell) for e in sheet.entries(sheet.use(named, "name"))] if named else blank
@@ -61,6 +64,13 @@ def find_contracts(sheet: Sheet) -> Contracts:
                 if not is_missing(entry.cell):
                     terms[i] = terms[i]._replace(**{choice: code(shown(entry.cell))})
     return Contracts(terms, labels, named is not None, instruments)
+
+
+def has_names_as_index(sheet: Sheet) -> bool:
+    """Whether a column headed "index", as pandas writes it, or "underlying" holds the names."""
+    cells = {shown(entry.cell) for c in sheet.having("index") for entry in sheet.entries(c)}
+    others = sheet.having("series", "version", "name", "id")
+    return len(cells) > 1 and not others and not any(map(is_index_name, cells))
 
 
 def choose_rows(sheet: Sheet, contracts: Contracts) -> None:

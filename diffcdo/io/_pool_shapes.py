@@ -6,22 +6,27 @@ from ._cells import Cell, folded, is_missing, is_number, shown
 from ._headings import Heading, parse_heading
 from ._instruments import Terms, parse_instrument
 from ._layout import Column, Row
+from ._pool_columns import stated_type
 from ._sheet import Entry, Sheet
 
 _FIELD_WORDS = {"field", "variable", "measure", "metric", "attribute", "item", "datatype"}
 _BARE_TYPES = ("par", "conventional", "conv", "quoted", "flat")
 
 
-def reshape(sheet: Sheet) -> None:
-    if has_names_across(sheet):
+def reshape(sheet: Sheet) -> bool:
+    """Returns whether the names were headings."""
+    if across := has_names_across(sheet):
         _stack(sheet)
     elif labels := _label_column(sheet):
         _spread_out(sheet, labels)
+    return across
 
 
 def _ticker(column: Column) -> Terms | None:
     """A heading that names a contract, where `Spread 5Y` names none."""
     terms = parse_instrument(column.cell) if column.heading.rank else None
+    if terms is None and column.heading.rank and folded(column.cell).endswith(" cds"):
+        terms = Terms(shown(column.cell)[:-4])
     if terms is None or terms.is_ticker:
         return terms
     name = parse_heading(terms.name)
@@ -37,7 +42,7 @@ def has_names_across(sheet: Sheet) -> bool:
     several = len({terms.name for terms in tickers}) > 1 or any(t.is_ticker for t in tickers)
     if several and len(tickers) > 0.8 * len(others):
         return True
-    unknown = [c for c in others if c.cell != "" and not (c.heading.known or c.heading.quote_type)]
+    unknown = [c for c in others if c.cell != "" and not (c.heading.known or stated_type(c))]
     return (
         first.heading.known
         and len(unknown) > max(1, 0.8 * len(others))

@@ -16,6 +16,7 @@ from ._layout import find_layout
 from ._options import Options
 from ._pool import read_names
 from ._pool_columns import quote_columns
+from ._pool_rows import has_names_as_index
 from ._pool_shapes import has_names_across
 from ._quotes import read_quotes
 from ._sheet import Reading, Sheet
@@ -106,7 +107,7 @@ def _kind(sheet: Sheet) -> str | None:
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
         quoted = sheet.having("upfront", "quote", "index_spread") or sheet.is_wide
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
-    if is_index_curve(sheet):
+    if is_index_curve(sheet) and not has_names_as_index(sheet):
         return "index-curve"
     if has_names_across(sheet) and not sheet.options.curve_kind:
         return "pool"

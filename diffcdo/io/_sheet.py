@@ -265,6 +265,7 @@ class Sheet:
                 "others. Write them all as 2009-11-25.",
                 at,
             )
+        orders = orders or (set(readings) if len(readings) == 1 else orders)
         if not orders:
             raise self.error(
                 f"'{cell}' could be {readings['dmy']} or {readings['mdy']}. "

@@ -16,6 +16,10 @@ def as_leaf(value: Any, what: str = "A value") -> Any:
     return value if ready else as_float(value, what)
 
 
+def maybe_leaf(value: Any) -> Any:
+    return None if value is None else as_leaf(value)
+
+
 def numbers(value: Any, what: str = "A value") -> Any:
     """`value` in float64: a NumPy array if it is concrete, else a traced JAX array."""
     array = as_leaf(value, what)

@@ -150,6 +150,18 @@ def curve_legs(
     return grid.legs(terms, hazards.T)
 
 
+@jax.jit
+def default_probability(times: Array, knots: Array, hazards: Array) -> Float[Array, "date curve"]:
+    return -jnp.expm1(-exposure(times, knots) @ hazards.T)
+
+
+@jax.jit
+def par_spreads(protection: Array, annuity: Array, recovery: Array, quoted: Array | None) -> Array:
+    """From `curve_legs`, as `[curve, trade]`; NaN where `quoted` is 0."""
+    spreads = (1 - recovery).reshape(-1, 1) * (protection / annuity).T
+    return spreads if quoted is None else jnp.where(quoted > 0, spreads, jnp.nan)
+
+
 def leg_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
     if schedule.rule != "isda":
         return _period_weights(schedule, rates)

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from typing import Any, Self, final
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -14,12 +12,12 @@ from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module, unchecked
 from . import _pool_checks as check
-from ._arrays import as_leaf, exposure, namespace, numbers, times_rows
+from ._arrays import maybe_leaf, namespace, numbers, times_rows
 from ._bootstrap import Pillars, merge_quotes, solve_hazards
 from ._dates import DateLike, Maturity, as_maturities
 from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
-from ._legs import curve_legs
+from ._legs import curve_legs, default_probability, par_spreads
 from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
 from ._schedule import LONGEST_MATURITY
 
@@ -27,10 +25,6 @@ _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "i
 _PAR = {"coupon": None, "quote_type": "par"}
 _NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
 _BY_CURVE = ("hazards", "quoted", "coupon", *_NO_QUOTES)
-
-
-def _leaf(value: Any) -> Any:
-    return None if value is None else as_leaf(value)
 
 
 @final
@@ -45,15 +39,15 @@ class Pool(Module):
     """
 
     size: int = eqx.field(static=True)
-    recovery: Float[Array, "*name"] = eqx.field(converter=_leaf)
-    notional: Float[Array, "*name"] = eqx.field(converter=_leaf)
-    realised_loss: Float[Array, ""] = eqx.field(converter=_leaf, default=0.0)
-    realised_recovery: Float[Array, ""] = eqx.field(converter=_leaf, default=0.0)
-    knots: Float[Array, " knot"] | None = eqx.field(converter=_leaf, default=None)
-    hazards: Float[Array, "curve knot"] | None = eqx.field(converter=_leaf, default=None)
-    spreads: Float[Array, "curve tenor"] | None = eqx.field(converter=_leaf, default=None)
+    recovery: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
+    notional: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
+    realised_loss: Float[Array, ""] = eqx.field(converter=maybe_leaf, default=0.0)
+    realised_recovery: Float[Array, ""] = eqx.field(converter=maybe_leaf, default=0.0)
+    knots: Float[Array, " knot"] | None = eqx.field(converter=maybe_leaf, default=None)
+    hazards: Float[Array, "curve knot"] | None = eqx.field(converter=maybe_leaf, default=None)
+    spreads: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
     # After a bootstrap: 1 where a curve had a quote at that tenor, else 0.
-    quoted: Float[Array, "curve tenor"] | None = eqx.field(converter=_leaf, default=None)
+    quoted: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
     tenors: tuple[Maturity, ...] | None = eqx.field(static=True, default=None)
     index_tenors: bool = eqx.field(static=True, default=False)
     names: tuple[str, ...] | None = eqx.field(static=True, default=None)
@@ -61,10 +55,10 @@ class Pool(Module):
     defaulted: tuple[int, ...] = eqx.field(static=True, default=())
     quote_type: str = eqx.field(static=True, default="par")
     # The coupon of each curve's quotes, or NaN where they are par spreads.
-    coupon: Float[Array, " curve"] | None = eqx.field(converter=_leaf, default=None)
-    upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=_leaf, default=None)
+    coupon: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
+    upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
     # What `scaled` did to the spreads behind `upfronts`, which are unknown until rates are given.
-    spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=_leaf, default=None)
+    spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
 
     def __check_init__(self) -> None:
         if (self.hazards is None) == (self.spreads is None and self.upfronts is None):
@@ -221,7 +215,7 @@ class Pool(Module):
         """The chance that each curve's name has defaulted by each of `times`, in years."""
         times = as_float(times, "A time")
         require(times, lambda t: t >= 0, "A time is {}. Give years from the valuation date on.")
-        return _default_probability(times, *self.curves())
+        return default_probability(times, *self.curves())
 
     def unlabelled(self) -> Self:
         """Only the numbers, so that pools with other names or tenors share compiled code."""
@@ -351,7 +345,7 @@ class Pool(Module):
         schedule = asked.pillars(date=date, convention=convention).schedule
         pool = self.bootstrap(rates, date=date, convention=schedule.convention)
         legs = curve_legs(schedule, *pool.curves(), rates)
-        return _par_spreads(*legs, pool.recovery, pool.quoted if tenors is None else None)
+        return par_spreads(*legs, pool.recovery, pool.quoted if tenors is None else None)
 
     def match_index(
         self,
@@ -403,14 +397,3 @@ class Pool(Module):
     ) -> Self:
         """`match_index` for hazards and par spreads, on resolved dates; `maturities` are labels."""
         return matched(self, pillars, spreads, None, rates, maturities)
-
-
-@jax.jit
-def _default_probability(times: Array, knots: Array, hazards: Array) -> Array:
-    return -jnp.expm1(-exposure(times, knots) @ hazards.T)
-
-
-@jax.jit
-def _par_spreads(protection: Array, annuity: Array, recovery: Array, quoted: Array | None) -> Array:
-    spreads = (1 - recovery).reshape(-1, 1) * (protection / annuity).T
-    return spreads if quoted is None else jnp.where(quoted > 0, spreads, jnp.nan)

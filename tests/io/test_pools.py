@@ -114,6 +114,13 @@ TYPED = {
         {"coupon": 0.05},
         AS_PRICES[:1],
     ),
+    "a price's ticker": ("Ticker,Last\nA CDS USD SR 5Y PRC,115.1", {"coupon": 0.05}, AS_PRICES[:1]),
+    "strike": (MEMBERS.replace("SW_SPREAD", "Strike"), {}, AS_CONVENTIONAL),
+    "maturities in names": (
+        "Ticker,Price\nA 500 06/20/30,108\nB_SNRFOR_USD_100bp_Dec29,98",
+        {},
+        [("price", 0.05, {"2030-06-20": 1.08}), ("price", 0.01, {"2029-12-20": 0.98})],
+    ),
     "coupon given": ("Name,Price\nA,115.1", {"coupon": 0.05}, AS_PRICES[:1]),
     "the file's coupon stays": (two("Price", 115.1, 92.45), {"coupon": 0.05}, AS_PRICES),
     "keyed": (
@@ -221,6 +228,7 @@ SHAPES = {
     "a table beside": (SIDE, {}),
     "a longer table beside": (SIDE.replace("1M,4.31", "Tenor,Rate") + ",,,,5Y,4.02", {}),
     "a table before": ("Tenor,OIS,,Name,3Y,5Y\n1Y,4.1,,A,41,63\n5Y,4,,B,101.5,147.5", {}),
+    "row numbers": ("index,name,3Y,5Y\n0,A,41,63\n1,B,101.5,147.5", {}),
     "a spacer": ("Name,3Y,,5Y,Recovery\nA,41,,63,0.4\nB,101.5,,147.5,0.4", {}),
 }
 
@@ -252,6 +260,10 @@ def test_text_is_never_the_spread(saved):
     assert [row["spreads"] for row in reading.rows] == [{"5Y": 0.0063}, {"5Y": 0.01475}]
 
 
+def test_names_under_the_heading_index_are_no_index_curve(saved):
+    assert dc.read_pool(saved("index,5Y\nAcme,50\nBolt,60")).size == 2
+
+
 def test_a_ticker_for_each_name_stays_whole(saved):
     rows = read(saved("Security,Last\n3M Co CDS USD SR 7Y Corp,41\nB CDS USD SR 7Y Corp,50")).rows
     assert (rows[0]["name"], rows[0]["spreads"]) == ("3M Co CDS USD SR 7Y Corp", {"7Y": 0.0041})
@@ -280,6 +292,9 @@ INDEX_CURVE = lines(
         (two("5Y", 115.1, 92.45), {}, "--quote-type"),
         (two("5Y", -15.1, 7.55), {}, "--quote-type"),
         (two("CDS Price", 40, 410), {}, "too high for a price"),
+        ("Name,Last Price\nA,35\nB,140", {}, "more like spreads than prices"),
+        ("Name,Bond Coupon,Price\nA,4.25,98", {}, "without the contract's coupon"),
+        ("Name,Coupon 3Y,Price 3Y,Coupon 5Y,Price 5Y\nA,100,98,500,110", {}, "differ by tenor"),
         (two("CDS Dirty Price", 115.1, 92.45), {}, "no column holds spreads, points or prices"),
         ("Name,Running Spread\nA,100\nB,500", {}, "A column of coupons is none of these"),
         ("tenor,spread\n5Y,50\n5Y,60", {}, "no column holds the names"),
