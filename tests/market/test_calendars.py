@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 
 import diffcdo as dc
+from diffcdo.market import _bootstrap, _schedule
 from diffcdo.market._calendars import as_calendar
 
 from . import isda_reference as reference
@@ -77,12 +78,43 @@ def test_prices_and_greeks_follow_the_calendar():
     assert carry.item() == pytest.approx(-0.05 / 360)
 
 
-def test_commands_and_saved_fits_keep_the_calendar(run, tmp_path):
-    quotes, fit, page = (tmp_path / name for name in ("quotes.csv", "fit.json", "fit.html"))
-    quotes.write_text(
+@pytest.fixture
+def quotes(tmp_path):
+    (path := tmp_path / "quotes.csv").write_text(
         "date,maturity,tranche,upfront_pct,running_bp,index_spread_bp,rate_pct,names\n"
         "2022-06-17,2023-06-20,0-10%,5,100,200,3,5\n"
     )
+    return path
+
+
+@pytest.fixture
+def dated_conventions(monkeypatch):
+    """The conventions of the dated schedules that are built."""
+    seen, build = set(), _schedule._build
+
+    def record(maturities, date, convention, days_later):
+        seen.update([convention] if date else [])
+        return build(maturities, date, convention, days_later)
+
+    _bootstrap._pillars.cache_clear()
+    monkeypatch.setattr(_schedule, "_build", record)
+    return seen
+
+
+def test_no_schedule_loses_the_calendar(quotes, dated_conventions):
+    terms = {"date": DATE, "convention": HOLIDAYS}
+    priced = MODEL, POOL, dc.Tranches(0, 1, "1Y", 0.05, **terms), RATES
+    dc.stress(*priced)
+    dc.explain(*priced, new_rates=RATES.shifted(0.001))
+    dc.simulate(dc.models.get("first-passage")(), POOL, "1Y", RATES, **terms)
+    dc.loss_distribution(MODEL, POOL, [1.0], RATES, **terms)
+    dc.implied_correlations(dc.read_market(quotes), convention=HOLIDAYS)
+    dc.compare(dc.read_market(quotes), ["gaussian"], convention=HOLIDAYS)
+    assert dated_conventions == {HOLIDAYS}
+
+
+def test_commands_and_saved_fits_keep_the_calendar(run, quotes, tmp_path):
+    fit, page = tmp_path / "fit.json", tmp_path / "fit.html"
     line = f"calibrate {quotes} --model gaussian --calendar NY --save {fit} --report {page}"
     assert run(line).status == 0
     assert dc.load_fit(fit).convention == HOLIDAYS

@@ -18,7 +18,7 @@ from ._base import LAST_ROW, TooManyCells, Workbook, calamine_rows, is_percent
 # The types of record, as Microsoft's specification [MS-XLSB] numbers them.
 _ROW, _FORMAT, _STYLE, _PROPERTIES, _SHEET, _CELL_STYLES = 0, 44, 47, 153, 156, 617
 _FILLED_CELLS = range(2, 12)
-_BUILT_IN_PERCENT_FORMATS = (9, 10)
+_BUILT_IN_PERCENT_FORMATS: tuple[int, ...] = (9, 10)
 
 
 def open_xlsb(data: bytes, archive: zipfile.ZipFile) -> Workbook:
