@@ -9,7 +9,8 @@ from jaxtyping import Float
 
 from .._core.errors import DiffcdoError
 from ..market import Pool
-from ..models import AbstractModel
+from ..models import AbstractModel, Gaussian
+from ..models._rule_names import FIXED, quoting_rule
 from ..products._price import run_pricer
 from ..products._pricer import Pricer
 from ._batch import reason, with_effort_of
@@ -82,8 +83,9 @@ class DayWork:
         plain = Options(
             free=("rho",), engine=engine, settings=self.options.settings, times=self.options.times
         )
+        rule = None if quoting_rule(self.model.name) == FIXED else self.model.recovery_rule
         try:
-            found = implied_by(self.padded, None, plain)
+            found = implied_by(self.padded, Gaussian().with_rule(rule), plain)
         except DiffcdoError as error:
             return Review(errors, missing, ((),) * count, (f"No implied correlations: {error}",))
         base, compound = found.base_correlation[:count], found.compound_correlations[:count]

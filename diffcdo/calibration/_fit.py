@@ -15,7 +15,7 @@ from .._core.tables import Column, Table, Tabular
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Market, Pool
 from ..models import AbstractModel
-from ..models._rule_names import base_correlation_note, recovery_rule
+from ..models._rule_names import rule_keys, rule_note
 from ..products import Tranches
 from ._diagnostics import index_label
 from ._objectives import Objective, bid_ask_widths
@@ -123,7 +123,7 @@ class Fit(Tabular):
         return {
             "model": self.model.name,
             "parameters": {k: np.asarray(v).tolist() for k, v in self.model.parameters.items()},
-            "recovery_model": recovery_rule(self.model),
+            **rule_keys(self.model),
             "converged": self.converged,
             "mae": self.mae,
             "date": str(self.date),
@@ -205,7 +205,7 @@ class Fit(Tabular):
             Column("uncertainty", list(spreads.values()), format=".2g"),
             Column("note", notes),
         ]
-        return Table("Parameters", columns, [*base_correlation_note(self.model), *self.warnings])
+        return Table("Parameters", columns, [*rule_note(self.model), *self.warnings])
 
 
 def finite_or_none(value: float) -> float | None:

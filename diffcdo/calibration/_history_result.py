@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from .._core.tables import Column, Table, Tabular
 from ..market import Market
-from ..models._rule_names import quoting_rule
+from ..models._rule_names import FIXED, quoting_rule, recovery_words
 from ._batch import failed
 from ._fit import Fit, finite_or_none
 
@@ -134,8 +134,10 @@ class History(Tabular):
             values = [row.get(label, math.nan) for row in rows.values()]
             columns.append(Column(label, values, "%", ".1f"))
         kind = field.partition("_")[0].capitalize()
-        under = f"under {self.implied_recovery_model} recovery"
-        return Table(f"{kind} correlations implied by the quotes, {under}", columns)
+        under = f"{self.implied_recovery_model} recovery"
+        if self.fits and self.implied_recovery_model != FIXED:
+            under = recovery_words(self.fits[0].model)
+        return Table(f"{kind} correlations implied by the quotes, under {under}", columns)
 
 
 def _note(day: Day) -> str:

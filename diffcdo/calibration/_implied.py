@@ -20,7 +20,7 @@ from ..engines._replicates import TOO_NOISY, replicate_engine, replicated
 from ..market import DiscountCurve, Market, Pool
 from ..market._dates import maturity_label
 from ..models import AbstractModel, BaseCorrelation, Gaussian
-from ..models._rule_names import recovery_rule, recovery_words
+from ..models._rule_names import recovery_words, rule_keys
 from ..products import Tranches, price
 from ..products._price import prepare
 from ..products._pricer import Pricer
@@ -93,7 +93,7 @@ class ImpliedCorrelations(Tabular):
         return {
             "model": self.model.name,
             "parameters": held,
-            "recovery_model": recovery_rule(self.model),
+            **rule_keys(self.model),
             "tranches": rows,
             "warnings": list(self.warnings),
         }

@@ -1,11 +1,12 @@
 """What the commands that run many fits share."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from ._options import Common, EngineOptions, FitOptions, Name, QuoteOptions, group
+from ._options import Common, EngineOptions, FitOptions, Name, Pairs, QuoteOptions, group
 
 if TYPE_CHECKING:
     from ..calibration import Comparison
@@ -25,7 +26,9 @@ class CatalogueOptions:
     simulated: bool = False
     """Add the simulated models to the default list. They are slow."""
     recovery_model: Name = None
-    """Give every model random recovery: amraoui-hitier or krekel."""
+    """Give every model random recovery: three-point, amraoui-hitier or krekel."""
+    set: Pairs = ()
+    """A value of that rule, such as floor=20%. Repeat it for more."""
 
 
 CATALOGUE = CatalogueOptions()
@@ -60,16 +63,23 @@ def _models(options: CatalogueOptions) -> list[Any] | None:
 
     from .._core.errors import InputError
     from ..calibration._compare import default_models, named_model
+    from ._parsing import parse_pairs, parse_value
 
     names = [name for names in options.models for name in names.split(",") if name.strip()]
+    given = {k: parse_value(v, f"--set {k}") for k, v in parse_pairs(options.set, "--set").items()}
     if options.recovery_model is None:
+        if given:
+            raise InputError("--set is for the values of a --recovery-model here. Name one.")
         return names if options.models else None
+    ruled = functools.partial(
+        dc.models.with_recovery, recovery_model=options.recovery_model, **given
+    )
     if options.models:
-        return [dc.models.with_recovery(named_model(n), options.recovery_model) for n in names]
-    models = [dc.models.with_recovery(dc.models.Gaussian(), options.recovery_model)]
+        return [ruled(named_model(name)) for name in names]
+    models = [ruled(dc.models.Gaussian())]
     for model in default_models(options.simulated):
         try:
-            models.append(dc.models.with_recovery(model, options.recovery_model))
+            models.append(ruled(model))
         except InputError:  # the rule is not for this model
             continue
     return list({model.name: model for model in models}.values())

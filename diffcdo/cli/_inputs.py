@@ -51,8 +51,8 @@ def pricing_inputs(
     if fit is not None and recovery_words(chosen) != recovery_words(fit.model):
         warn(
             f"The fit was made under {recovery_words(fit.model)}, so under "
-            f"{recovery_words(chosen)} it no longer reprices its quotes. Calibrate again with "
-            "this --recovery-model."
+            f"{recovery_words(chosen)} it no longer reprices its quotes. Calibrate again under "
+            "that rule."
         )
     trade = index_trade(trade, pool.index, common)
     if fit is not None and not pool.is_given:

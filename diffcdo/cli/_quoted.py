@@ -106,9 +106,10 @@ def priced_by(fit: "dc.Fit", trade: TradeOptions, common: Common) -> "Pricing":
     if trade.tranches is None:
         return Pricing(fit.model, fit.pool, fit.tranches, fit.rates)
     if trade.maturity is None:
-        if len(fit.market.maturities) > 1:
+        maturity, *others = fit.market.maturities
+        if others:
             raise InputError("The quotes have several maturities. Give the tranches' --maturity.")
-        trade = dataclasses.replace(trade, maturity=str(fit.market.maturities[0]))
+        trade = dataclasses.replace(trade, maturity=str(maturity))
     common = dataclasses.replace(common, date=str(fit.date), convention=fit.convention)
     maturity = series_maturity(trade.maturity, fit.market.quotes[0].index, common)
     trade = dataclasses.replace(trade, maturity=maturity)

@@ -5,7 +5,7 @@ from typing import Any
 import diffcdo as dc
 
 from ..market._dates import Tenor, maturity_label, standard_maturity
-from ..models._rule_names import base_correlation_note, recovery_rule
+from ..models._rule_names import rule_keys, rule_note
 from ..products._valuation import FIGURES
 from ._inputs import Pricing
 from ._output import records
@@ -19,7 +19,7 @@ def describe(inputs: Pricing) -> str:
     recovery = "" if pool.recovery.ndim else f" recovering {100 * float(pool.recovery):g}%"
     names = f"{pool.size} names{recovery}"
     line = f"{model}, {names}, maturity {maturities}, {tranches.convention} legs{dated}"
-    return "\n".join([line, *base_correlation_note(model)])
+    return "\n".join([line, *rule_note(model)])
 
 
 def _maturities(tranches: dc.Tranches) -> Any:
@@ -40,7 +40,7 @@ def price_json(inputs: Pricing, value: dc.Valuation) -> dict[str, Any]:
     return {
         "model": model.name,
         "parameters": model.parameters,
-        "recovery_model": recovery_rule(model),
+        **rule_keys(model),
         "date": tranches.date,
         "convention": tranches.convention,
         "tranches": records(**columns),

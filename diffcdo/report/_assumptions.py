@@ -19,7 +19,7 @@ from ..engines._choose import choose_engine
 from ..market import DiscountCurve, Pool
 from ..market._dates import calendar_of, leg_rule, maturity_label
 from ..models import AbstractModel
-from ..models._rule_names import base_correlation_note
+from ..models._rule_names import rule_note
 from ..products import Tranches
 from ._page import Block, Folded
 
@@ -87,7 +87,7 @@ def parameter_table(model: AbstractModel) -> Table:
     values = [np.asarray(value) for value in model.parameters.values()]
     shown = [v.ravel().tolist() if v.size <= 12 else f"{v.size} values" for v in values]
     columns = [Column("parameter", list(model.parameters)), Column("value", shown, format=".10g")]
-    return Table(f"Parameters of {model.name}", columns, base_correlation_note(model))
+    return Table(f"Parameters of {model.name}", columns, rule_note(model))
 
 
 def tranche_table(tranches: Tranches) -> Table:

@@ -27,7 +27,7 @@ _OBJECTIVES = {
     "bid-ask": "the root mean square error in units of each quote's bid-ask",
 }
 _GREEKS = {
-    "cs01": "Per 1bp on the quoted spreads, of one name or of all.",
+    "cs01": "Per 1bp on the {} spreads, of one name or of all.",
     "index_delta": "The index protection to sell that offsets a move of all spreads.",
     "hedge_notional": "The protection to sell on one name that offsets a move of its spreads.",
     "gamma": "The second derivative in all spreads, per bp squared.",
@@ -152,7 +152,12 @@ def of_greeks(
     ]
     terms = assumptions.conventions(convention)
     terms["Numerics"] = assumptions.numerics(model, pool, engine, settings)
-    terms |= {k.replace("_", " "): v for k, v in _GREEKS.items() if getattr(greeks, k) is not None}
+    moved = greeks.spread_type.replace(", ", " and ")
+    terms |= {
+        k.replace("_", " "): v.format(moved)
+        for k, v in _GREEKS.items()
+        if getattr(greeks, k) is not None
+    }
     subject = "a book" if greeks.trades.is_book else "tranches"
     sources = [tranches.source] if isinstance(tranches, Book) else []
     return Contents(f"Risk of {subject} under {model.name}", [], results, inputs, terms, sources)

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import diffcdo as dc
 
@@ -45,13 +46,15 @@ def base_correlation(rule="fixed", **options):
     return model if rule == "fixed" else dc.models.with_recovery(model, rule, **options)
 
 
-@pytest.mark.parametrize("rule", ["fixed"])
+@pytest.mark.parametrize("rule", ["fixed", "three-point"])
 def test_risk_finds_the_correlations_behind_the_quotes_and_their_deltas(run, quoted, rule):
     model = base_correlation(rule)
     pool, *rest = quoted(model)
     flag = f" --recovery-model {rule}" * (rule != "fixed")
     result = run(f"{RISK}{flag} --names-csv deltas.csv --json").json
     np.testing.assert_allclose(result["fit"]["parameters"]["rho"], RHO, atol=1e-8)
+    assert result["recovery_model"] == result["fit"]["recovery_model"] == rule
+    assert run(f"{RISK}{flag}").out.count(f"base correlations are under {rule} recovery") == 2
     assert result["tenors"][0] == "1Y" and result["names"][2] == "N2"
 
     def upfront(bump):
@@ -72,9 +75,51 @@ def test_other_tranches_have_the_risk_that_a_saved_fit_gives(run, quoted):
     quoted(base_correlation())
     files = "quotes.csv --pool names.csv --curve made-up-curve"
     assert run(f"calibrate {files} --model base-correlation --save fit.json").status == 0
-    trade = "--tranches 5-15,15-25 --coupon 300bp --json"
+    trade = "--tranches 0-10,10-30 --coupon 300bp --json"
     saved = run(f"risk --fit fit.json --greeks cs01,cs01_by_tenor --maturity {MATURITY} {trade}")
     assert run(f"{RISK} {trade}").json["tranches"] == saved.json["tranches"]
+
+
+def test_implied_and_history_use_and_name_the_rule_with_its_settings(run, quoted):
+    settings = {"probabilities": [0.2, 0.6, 0.2], "floor": 0.2}
+    quoted(base_correlation("three-point", **settings))
+    files = "quotes.csv --pool names.csv --curve made-up-curve"
+    rule = "--recovery-model three-point --set probabilities=0.2,0.6,0.2 --set floor=20%"
+    words = "three-point recovery (floor=0.2; probabilities=0.2,0.6,0.2)"
+
+    implied = run(f"implied {files} {rule} --json").json
+    assert (implied["recovery_model"], implied["recovery_settings"]) == ("three-point", settings)
+    np.testing.assert_allclose(column(implied, "base_correlation"), RHO, atol=1e-4)
+    assert words in run(f"implied {files} {rule}").out
+
+    line = f"history {files} --model base-correlation {rule} --save history.jsonl"
+    (day,) = run(f"{line} --json").json
+    assert day["implied_recovery_model"] == "three-point"
+    np.testing.assert_allclose(column(day, "base_correlation"), RHO, atol=1e-4)
+    history = dc.load_history("history.jsonl")
+    assert words in str(history)
+    title = dc.plot.correlation_surface(history, ax=Figure().subplots()).get_title("left")
+    assert "three-point recovery" in title
+
+
+def test_a_fit_under_another_rule_is_doubted(run, quoted):
+    quoted(base_correlation())
+    files = "quotes.csv --pool names.csv --curve made-up-curve"
+    assert run(f"calibrate {files} --model base-correlation --save fit.json").status == 0
+    price = f"price --fit fit.json --tranches 0-10,10-30 --maturity {MATURITY}"
+    assert not run(price).err
+    assert "made under fixed recovery" in run(f"{price} --recovery-model three-point").err
+
+
+def test_a_books_tenor_is_that_of_the_index_series(run, tmp_path):
+    (book := tmp_path / "book.csv").write_text(
+        "tranche,maturity,coupon_bp,notional,side\n0-3,5Y,100,1e6,buy"
+    )
+    line = (
+        f"risk --model gaussian --book {book} --index 'CDX IG 43' --date 2025-06-02 --spread 60bp"
+    )
+    result = run(f"{line} --rate 3% --greeks carry --json").json
+    assert column(result, "maturity") == ["2029-12-20"]
 
 
 @pytest.mark.parametrize(

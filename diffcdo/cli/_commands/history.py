@@ -39,8 +39,8 @@ def history(
 ) -> Output:
     """Fit a model to each date of the quotes.
 
-    Each date's implied correlations are under three-point recovery if the model has it, under
-    the rule of a base-correlation model, and otherwise under fixed recovery.
+    Each date's implied correlations are under the model's recovery rule if that
+    is three-point or the model is base-correlation, else under fixed recovery.
 
     Example: diffcdo history itraxx-2005-2025 --model nig --save history.jsonl
     """

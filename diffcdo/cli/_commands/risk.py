@@ -92,8 +92,8 @@ def risk(
 ) -> Output:
     """Greeks, hedges and stress tables of tranches or of a book.
 
-    With a quotes file, the model is first fitted on --pool, and the tranches are the quoted ones
-    unless --tranches or --book gives others.
+    With a quotes file, the model is first fitted to it, on the names of --pool.
+    The tranches are then the quoted ones, unless --tranches or --book is given.
 
     Example: diffcdo risk made-up-quotes --pool made-up-names --curve made-up-curve
 
@@ -116,14 +116,26 @@ def risk(
                 "or leave them out."
             )
         fit = _fit(model, pool, engine, common) if through_fit else None
-        priced = functools.partial(pricing_inputs, model, pool, common=common)
-        inputs, book = _inputs(priced, trade, options, common)
+        priced = functools.partial(
+            pricing_inputs, model, pool, common=common, index_coupon=options.index_coupon
+        )
+        inputs, book = _inputs(priced, trade, options, common, pool.index)
         keywords = pricing_keywords(model, engine, common, inputs.model)
     else:
         terms = trade if trade.tranches is None and options.book is None else None
-        fit = fit_to_quotes(file, model, pool, quoted, fitting, engine, common, terms=terms)
+        fit = fit_to_quotes(
+            file,
+            model,
+            pool,
+            quoted,
+            fitting,
+            engine,
+            common,
+            terms=terms,
+            index_coupon=options.index_coupon,
+        )
         priced = functools.partial(priced_by, fit, common=common)
-        inputs, book = _inputs(priced, trade, options, common)
+        inputs, book = _inputs(priced, trade, options, common, fit.market.quotes[0].index)
         keywords = {"engine": fit.engine, "settings": fit.settings}
     traded = inputs.tranches if book is None else book
     if book is not None:
@@ -140,7 +152,7 @@ def risk(
         data["stress"] = records(scenario=stress.scenarios, **_by_row(stress, "gain"))
         tables["stress"] = stress.for_file()
     if fit is not None and through_fit:
-        own = file is None and (pool.hazard, pool.spread, pool.pool) != (None, None, None)
+        own = file is None and pool.is_given
         mapping = pool.mapping or ("none" if pool.pool is None else "share")
         mapped = isinstance(fit.model, dc.models.BaseCorrelation) and own
         implied = dc.market_risk(
@@ -245,12 +257,15 @@ def _inputs(
     trade: TradeOptions,
     options: RiskOptions,
     common: Common,
+    index: str | None,
 ) -> "tuple[Pricing, dc.Book | None]":
+    """What is priced. A book's tenors are those of the series `index`, as --maturity is."""
     import diffcdo as dc
 
     from ...market._dates import Tenor, as_date, as_maturity
     from ...risk._trades import as_trades
     from .._files import file_options, parse_maturity
+    from .._pools import series_maturity
 
     if options.book is None:
         return priced(trade), None
@@ -271,7 +286,15 @@ def _inputs(
     # --spread is to this maturity. A date comes first, as it decides the convention.
     longest = trade.maturity or str(max((p.maturity for p in book.positions), key=length))
     inputs = priced(TradeOptions(tranches="0-100", maturity=longest))
-    tranches, _ = as_trades(book, inputs.tranches.date, inputs.tranches.convention)
+    if (date := inputs.tranches.date) is not None:
+        dated = dataclasses.replace(common, date=str(date))
+
+        def in_series(position: Any) -> Any:
+            end = series_maturity(given := str(position.maturity), index, dated)
+            return position if end == given else dataclasses.replace(position, maturity=end)
+
+        book = dataclasses.replace(book, positions=tuple(map(in_series, book.positions)))
+    tranches, _ = as_trades(book, date, inputs.tranches.convention)
     return inputs._replace(tranches=tranches), book
 
 
@@ -285,6 +308,7 @@ def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
 
     data, trades = price_json(inputs, greeks.value), greeks.trades
     data |= {"unit": trades.unit, "names": greeks.names, "tenors": greeks.tenors}
+    data["spread_type"] = greeks.spread_type
 
     def each(figure: Any, take: Any) -> Any:
         if isinstance(figure, dict):

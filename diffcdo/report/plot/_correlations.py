@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.checks import require_type
 from ..._core.tables import tranche_labels
 from ...calibration import History, ImpliedCorrelations
-from ...models._rule_names import recovery_rule
+from ...models._rule_names import rule_name
 from ._axes import (
     MARKERS,
     Axes,
@@ -112,7 +112,7 @@ def correlation_surface(
 def _under(result: ImpliedCorrelations | History) -> str:
     if isinstance(result, History):
         return f"gaussian, {result.implied_recovery_model} recovery"
-    return f"{result.model.name.partition('+')[0]}, {recovery_rule(result.model)} recovery"
+    return f"{result.model.name.partition('+')[0]}, {rule_name(result.model)} recovery"
 
 
 def _points(result: ImpliedCorrelations | History, kind: Kind) -> Iterator[_Point]:
