@@ -10,6 +10,7 @@ from ._pool_columns import stated_type
 from ._sheet import Entry, Sheet
 
 _FIELD_WORDS = {"field", "variable", "measure", "metric", "attribute", "item", "datatype"}
+_TIMES = ("tenor", "maturity", "date")
 _BARE_TYPES = ("par", "conventional", "conv", "quoted", "flat")
 
 
@@ -35,12 +36,12 @@ def _ticker(column: Column) -> Terms | None:
 
 def has_names_across(sheet: Sheet) -> bool:
     """Whether each name has a column, and each row is a tenor or a date."""
-    first, *others = _without_counter(sheet)
-    if first.heading.role not in ("tenor", "maturity", "date") and not _is_dates(sheet, first):
+    first, *others = _time_first(sheet)
+    if first.heading.role not in _TIMES and not _is_dates(sheet, first):
         return False
     tickers = list(filter(None, map(_ticker, others)))
     several = len({terms.name for terms in tickers}) > 1 or any(t.is_ticker for t in tickers)
-    if several and len(tickers) > 0.8 * len(others):
+    if several and len(tickers) > len(others) / 2:
         return True
     unknown = [c for c in others if c.cell != "" and not (c.heading.known or stated_type(c))]
     return (
@@ -50,10 +51,18 @@ def has_names_across(sheet: Sheet) -> bool:
     )
 
 
-def _without_counter(sheet: Sheet) -> list[Column]:
-    first = sheet.columns[0]
-    numbered = sheet.having("date") and sheet.is_counter(first)
-    return sheet.columns[1:] if numbered else sheet.columns
+def _time_first(sheet: Sheet) -> list[Column]:
+    """The column of dates or tenors, then those that could be names' quotes."""
+    first, *others = sheet.columns
+    times = [column for column in sheet.having("date") if column.heading.rank <= 2]
+    if times and first.heading.role not in _TIMES and (sheet.is_counter(first) or _ticker(first)):
+        first, others = (
+            times[0],
+            [c for c in sheet.columns[sheet.is_counter(first) :] if c is not times[0]],
+        )
+    if any(map(_ticker, others[:3])):
+        others = [column for column in others if _ticker(column) or sheet.is_numeric(column)]
+    return [first, *others]
 
 
 def _is_dates(sheet: Sheet, column: Column) -> bool:
@@ -62,7 +71,14 @@ def _is_dates(sheet: Sheet, column: Column) -> bool:
 
 
 def _stack(sheet: Sheet) -> None:
-    first, *others = _without_counter(sheet)
+    first, *others = _time_first(sheet)
+    # Beside tickers, a heading that is none says nothing of a name.
+    tickers = [column for column in others if _ticker(column)]
+    if len(tickers) > len(others) / 2:
+        for column in others:
+            if column not in tickers and column.heading.rank:
+                sheet.warn(f"the column {column} is no ticker, and is left out.")
+        others = tickers
     others = [column for column in others if column.heading.rank or column.heading.role != "ignore"]
     top, rows = sheet.rows[0], sheet.rows
     # A lone ticker's field, such as PX_LAST, is not found as a second row of headings.
@@ -77,6 +93,12 @@ def _stack(sheet: Sheet) -> None:
         if field in fields.setdefault(key, {}):
             raise sheet.error(f"has two columns for {name}. Keep one.")
         fields[key][field] = column
+    written = {field for found in fields.values() for field in found}
+    meanings = {(h.role, h.side, h.unit, h.quote_type) for h in map(_field, written)}
+    if len(meanings) == 1 and all(len(found) == 1 for found in fields.values()):
+        fields = {
+            key: dict.fromkeys([min(written)], *found.values()) for key, found in fields.items()
+        }
     kinds = list(dict.fromkeys(field for found in fields.values() for field in found))
     sheet.rows = [
         Row(

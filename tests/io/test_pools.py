@@ -213,6 +213,14 @@ SHAPES = {
         ),
         {"date": DATE},
     ),
+    "tickers across, dates last": (
+        lines(
+            ",".join(f"{n} CDS USD SR {t} D14 Corp" for n, t, _ in ROWS) + ",Dates,Remarks",
+            "PX_LAST,PX_MID,PX_LAST,PX_LAST,,none",
+            "41,63,101.5,147.5,2025-06-02,checked",
+        ),
+        {},
+    ),
     "bids and asks across": (
         lines(
             "," + ",".join(f"{n} CDS USD SR {t} Corp," for n, t, _ in ROWS),
