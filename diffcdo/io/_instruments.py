@@ -4,7 +4,7 @@ import functools
 import re
 from typing import NamedTuple
 
-from ._cells import Cell, parse_tenor
+from ._cells import Cell, folded, parse_tenor
 from ._dates import parse_contract_month, parse_date
 
 _TIERS = {
@@ -43,7 +43,7 @@ class Terms(NamedTuple):
 
 def code(text: str) -> str:
     """The one spelling of a tier, a currency or a clause."""
-    word = re.sub(r"[\W_]", "", text).upper()
+    word = re.sub(r"[\W_]", "", folded(text)).upper()
     return _TIER_CODES.get(word, word)
 
 

@@ -34,7 +34,6 @@ KINDS = {
     "pool": "a pool of names",
     "curve": "a discount curve",
     "book": "positions",
-    "index-curve": "an index curve",
     "correlation": "a correlation matrix",
     "index-curve": "an index curve",
 }
@@ -69,14 +68,7 @@ def read(
             "holds an index's own levels, and not the names of a pool. Give it as --index-curve "
             "(in Python, index_curve of read_market)."
         )
-    if kind == "pool" and found in ("quotes", "book"):
-        raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
-    if kind == "pool" and found == "index-curve":
-        raise sheet.error(
-            "holds an index's own levels, and not the names of a pool. Give it as --index-curve "
-            "(in Python, index_curve of read_market)."
-        )
-    if kind == "index-curve" and found in ("quotes", "book"):
+    if kind in ("pool", "index-curve") and found in ("quotes", "book"):
         raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
     try:
         return _READERS[kind or found or ""](sheet)

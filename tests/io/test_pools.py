@@ -182,6 +182,7 @@ SENIOR = {"tier": "SNRFOR", "currency": "eur"}
 SIDE = lines("Company,3Y,5Y,,1M,4.31", "A,41,63,,3M,4.32", "B,101.5,147.5,,1Y,4.10")
 SHAPES = {
     "tiers": (TIERS, SENIOR),
+    "full-width letters": (TIERS.replace("SNRFOR", "\uff33\uff2e\uff32", 1), SENIOR),
     "tiers by tenor": (LONG_TIERS, SENIOR),
     "clauses": (
         each("name,clause,term,cds", "{n},MM14,{t},{bp}\n{n},XR14,{t},30"),
