@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from .._core.settings import Settings
 from .._core.tables import Table, Tabular
 from ..calibration import Comparison, Fit, History
-from ..engines import AbstractEngine
 from ..market import Book, DiscountCurve, Market, Pool
 from ..models import AbstractModel
 from ..products import Tranches
@@ -129,8 +127,7 @@ def of_greeks(
     rates: DiscountCurve,
     *,
     convention: str,
-    engine: AbstractEngine | str | None,
-    settings: Settings,
+    numerics: str,
 ) -> Contents:
     results: list[Block] = [*tables(greeks.value), *tables(greeks)]
     results += [
@@ -151,7 +148,7 @@ def of_greeks(
         assumptions.describe_model(model),
     ]
     terms = assumptions.conventions(convention)
-    terms["Numerics"] = assumptions.numerics(model, pool, engine, settings)
+    terms["Numerics"] = numerics
     moved = greeks.spread_type.replace(", ", " and ")
     terms |= {
         k.replace("_", " "): v.format(moved)

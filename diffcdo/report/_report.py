@@ -120,16 +120,15 @@ def _of_greeks(
             "tranches, rates)."
         )
     tranches, trades = as_trades(traded, date, convention)
-    upfront = Case.build(model, pool, tranches, rates, engine, settings).value.upfront
+    case = Case.build(model, pool, tranches, rates, engine, settings)
     same = trades.labels == greeks.trades.labels and pool.size == len(greeks.names)
     same = same and np.array_equal(trades.notional, greeks.trades.notional)  # type: ignore
-    if not (same and np.allclose(upfront, greeks.value.upfront, rtol=0, atol=1e-9)):
+    if not (same and np.allclose(case.value.upfront, greeks.value.upfront, rtol=0, atol=1e-9)):
         raise InputError(
             "These inputs do not give the prices that the Greeks hold. Repeat the arguments of "
             "greeks, with its date, convention, engine and settings."
         )
-    found = contents.of_greeks(
-        greeks, *priced, convention=tranches.convention, engine=engine, settings=settings
-    )
+    numerics = assumptions.numerics(model, case.pool, engine, settings)  # it needs the hazards
+    found = contents.of_greeks(greeks, *priced, convention=tranches.convention, numerics=numerics)
     dated = f" on {tranches.date}" if tranches.date else ""
     return found._replace(title=found.title + dated, warnings=doubts(greeks.value, model))

@@ -124,3 +124,9 @@ def test_commands_and_saved_fits_keep_the_calendar(run, quotes, tmp_path):
     assert priced["convention"] == HOLIDAYS
     assert priced["tranches"][0]["upfront"] == pytest.approx(0.05, abs=1e-7)
     assert run(f"{line} --calendar weekends").json["convention"] == "isda"
+
+
+def test_a_report_of_greeks_on_spreads_states_the_calendar(tmp_path):
+    priced = MODEL, POOL, dc.Tranches(0, 1, "1Y", 0.05, date=DATE, convention=HOLIDAYS), RATES
+    dc.write_report(page := tmp_path / "risk.html", dc.greeks(*priced), *priced)
+    assert "weekends and those of new-york" in page.read_text()
