@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from .._core.checks import require_type, require_x64
-from .._core.errors import InputError, warn
+from .._core.errors import InputError
 from ..market import DiscountCurve, Market, Pool
 from ..market._bootstrap import Pillars
 from ..market._dates import as_convention
-from ..market._index_pool import at_levels, check_size, par_spreads, seasoned
+from ..market._index_pool import at_levels, check_size, doubt_recovery, par_spreads, seasoned
 from ..market._indices import series_key
 from ..products import Tranches
 
@@ -78,7 +78,7 @@ class Problem:
                 )
             else:
                 require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
-                _check_recovery(market, pool)
+                doubt_recovery(pool, terms["recovery"], "The quotes assume")
                 priced = _seasoned(market, pool).bootstrap(rates, **trade)
             if known:
                 priced = at_levels(priced, list(known.values()), rates, **terms)
@@ -147,16 +147,6 @@ def _seasoned(market: Market, pool: Pool) -> Pool:
     index, factor, loss = (market.quotes[0].index, *(_shared(market, k) for k in _PAST))
     check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
     return seasoned(pool, index, factor, loss)
-
-
-def _check_recovery(market: Market, pool: Pool) -> None:
-    """A pool file without recoveries is read at 40%, which may not be what the quotes assume."""
-    stated, own = _shared(market, "recovery"), np.asarray(pool.recovery)
-    if stated != 0.4 and (own == 0.4).all():
-        warn(
-            f"The quotes assume a recovery of {100 * stated:g}%, but the pool's 40% is used. To "
-            "use theirs, give it as --recovery (recovery= when reading the pool)."
-        )
 
 
 def _shared(market: Market, field: str) -> Any:

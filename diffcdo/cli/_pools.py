@@ -13,7 +13,7 @@ from ..io._options import Options
 from ..io._reading import read
 from ..market._dates import Tenor, as_date
 from ..market._index_level import IndexLevel, check_realised_loss, names_left
-from ..market._index_pool import at_levels, check_size, seasoned
+from ..market._index_pool import at_levels, check_size, doubt_recovery, seasoned
 from ..market._indices import (
     family_names,
     find_index,
@@ -100,6 +100,8 @@ def build_pool(
     if options.pool is not None:
         pool = read_names(options, common, coupon)
         check_size(pool, index, size, factor, _date(common))
+        if contract and options.recovery is None:
+            doubt_recovery(pool, contract.family.recovery, f"'{index}' assumes")
         pool = seasoned(pool, index, factor, loss)
         return at_levels(pool, levels, rates, recovery=recovery, **terms) if levels else pool
     if fit is not None:
@@ -194,7 +196,7 @@ def _curve(options: PoolOptions, common: Common, coupon: float | None) -> list[d
     if options.index_curve is None:
         return []
     given = {"index": options.index, "index_quote_type": options.index_quote_type}
-    keywords = file_options(common, "index-curve") | given | {"index_coupon": coupon}
+    keywords: Any = file_options(common, "index-curve") | given | {"index_coupon": coupon}
     reading = read(options.index_curve, "index-curve", **keywords)
     if common.date is None and any(isinstance(r["maturity"], datetime.date) for r in reading.rows):
         raise InputError(f"The maturities of {reading.source} need a valuation date. Give --date.")

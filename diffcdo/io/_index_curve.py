@@ -209,9 +209,9 @@ def _best_level(
     """A price or an upfront if its coupon is known, as those need no conversion."""
     upfront = 1 - levels["price"] if "price" in levels else levels.get("upfront")
     spread = next((levels[k] for k in ("conventional", "spread", "par") if k in levels), None)
-    dated = date is not None and isinstance(maturity, datetime.date)
-    if coupon is None and upfront is not None and spread is not None and dated:
-        coupon = _implied_coupon(upfront, spread, (maturity - date).days / 360, recovery or 0.4)
+    days = (maturity - date).days if date and isinstance(maturity, datetime.date) else None
+    if coupon is None and upfront is not None and spread is not None and days:
+        coupon = _implied_coupon(upfront, spread, days / 360, recovery or 0.4)
         if coupon is not None:
             sheet.notes.append(
                 f"No coupon is given; the index's two levels agree at {1e4 * coupon:g}bp, which is "

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from ..market._indices import find_index, is_named, name_parts
-from ._cells import folded, is_missing, shown, tranche_match
+from ..market._quotes import MAX_NAMES
+from ._cells import Cell, folded, is_missing, parse_number, shown, tranche_match
 from ._layout import Column
 from ._sheet import Sheet
 
@@ -40,7 +41,7 @@ def row_indices(sheet: Sheet, column: Column | None, labels: Column | None) -> l
         found = set(own) - {None}
         names = own if len(found) != 1 else [found.pop()] * len(own)
     series = _whole_numbers(sheet, "series", skip=column)
-    wanted = sheet.options.index
+    versions, wanted = _whole_numbers(sheet, "version"), sheet.options.index
     _, asked_series, asked_version, _ = name_parts(wanted or "")
     for i, (name, number) in enumerate(zip(names, series, strict=True)):
         if name is None and wanted and number and asked_series not in (None, number):
@@ -49,14 +50,16 @@ def row_indices(sheet: Sheet, column: Column | None, labels: Column | None) -> l
         if name is None:
             continue
         _, own_series, own_version, _ = name_parts(name)
-        if number and own_series not in (None, number):
+        if number and own_series not in (None, number) and is_index_name(name):
             raise sheet.error(f"'{name}' is not series {number}. Correct one.", sheet.rows[i])
         if own_series is None and number:
             name += f" S{number}"
         elif own_series is None and wanted and asked_series and is_named(name, wanted):
             name += f" S{asked_series}"
         if own_version is None and wanted and asked_version and is_named(name, wanted):
-            name += f" V{asked_version}"
+            name += f" V{versions[i] or asked_version}"
+        elif name == wanted and asked_version and versions[i] not in (None, asked_version):
+            name = f"Version {versions[i]}"  # another version than the one wanted
         names[i] = name
     return names
 
@@ -85,17 +88,24 @@ def chosen_indices(sheet: Sheet, names: list[str]) -> list[str]:
 
 def _whole_numbers(sheet: Sheet, role: str, skip: Column | None = None) -> list[int | None]:
     """A column of counts, which may be written as `S43` or `V2`."""
-    column = sheet.best([c for c in sheet.having(role) if c is not skip], role)
+
+    def count(cell: Cell) -> int | None:
+        numbers = parse_number(re.sub(r"^[sv][a-z]*[ .]*", "", folded(cell)))[0].values()
+        return next((int(n) for n in numbers if n % 1 == 0 and 0 <= n <= MAX_NAMES), None)
+
+    columns = [c for c in sheet.having(role) if c is not skip]
+    if role == "series":  # a column of words is some other series than an index's
+        columns = [c for c in columns if any(count(e.cell) for e in sheet.entries(c))]
+    column = sheet.best(columns, role)
     counts: list[int | None] = []
     for entry in sheet.entries(column) if column else ():
-        match = re.fullmatch(r"(?:[sv][a-z]*[ .]*)?(\d{1,5})(?:[.,]0+)?", folded(entry.cell))
-        if not match and not is_missing(entry.cell):
+        counts.append(count(entry.cell))
+        if counts[-1] is None and not is_missing(entry.cell):
             raise sheet.error(
                 f"'{shown(entry.cell)[:40]}' is not a whole number, as the {role} must be. "
                 f"Correct it, or give --column ignore={column}.",
                 entry,
             )
-        counts.append(int(match[1]) if match else None)
     if role == "series":  # typed once, as in merged cells
         for i in range(1, len(counts)):
             counts[i] = counts[i] or counts[i - 1]
@@ -122,7 +132,8 @@ def settle_defaults(fields: dict[str, Any], index: str | None) -> str | None:
     """Reduce what a row says of past defaults to a quote's fields. Returns any contradiction."""
     defaults, recovered = fields.pop("defaults"), fields.pop("realised_recovery")
     contract, loss = find_index(index), fields["realised_loss"]
-    version = fields["version"] = fields["version"] or name_parts(index or "")[2]
+    fields["version"] = fields["version"] or name_parts(index or "")[2]
+    version: Any = fields["version"]
     full, size = contract.family.size if contract else None, fields["size"]
     if loss is not None and recovered is not None and fields["factor"] is None:
         fields["factor"] = round(1 - loss - recovered, 12)
@@ -134,8 +145,8 @@ def settle_defaults(fields: dict[str, Any], index: str | None) -> str | None:
         fields["factor"] = 1 - defaults / original
     elif version is None and fields["factor"] is None and loss and full and size and size < full:
         fields["factor"] = size / full
-    factor = fields["factor"]
-    count = defaults if defaults is not None else version and version - 1
+    factor: Any = fields["factor"]
+    count: Any = defaults if defaults is not None else version and version - 1
     if not full and size and count and factor and abs(factor - 1 + count / size) < 1e-6:
         fields["size"] = size - count  # the factor shows that the file counts the original names
     if loss is None and recovered is not None and (factor is not None or (full and count)):

@@ -74,7 +74,7 @@ def read_quotes(sheet: Sheet) -> Reading:
             fields = level | fields | legs
             if curve is not None:
                 fields |= _from_curve(sheet, curve, date, maturity, index, has_level=bool(level))
-            known = {name: value for name, value in fields.items() if value is not None}
+            known: Any = {name: value for name, value in fields.items() if value is not None}
             quote = Quote(date, maturity, *contract.tranche, index=index, **known)
         sources.setdefault("version", "from the name")
         sources.setdefault("factor", "from the defaults")

@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 from typing import NamedTuple
 
-from ..market._indices import find_index, name_parts
+from ..market._indices import find_index, name_parts, usual_points
 from ._cells import is_missing, shown
 from ._dates import parse_contract_month
 from ._headings import Heading, parse_heading
@@ -60,12 +60,14 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
     by_rows = not sheet.is_wide
     if by_rows and not has_tranche_rows(sheet) and not sheet.having("attach", "detach"):
         raise sheet.missing("the tranches", "tranche", "attach=HEADING and detach=HEADING")
-    tranches = row_tranches(sheet) if by_rows else [(None, Heading())] * count
     labels = tranche_column(sheet) if by_rows else None
     dates = _dates(sheet)
     maturities = _maturities(sheet, labels)
     named = index_column(sheet, labels)
     indices = row_indices(sheet, named, labels)
+    days = dates or [sheet.options.date] * count
+    standard = list(map(usual_points, indices, days))
+    tranches = row_tranches(sheet, standard) if by_rows else [(None, Heading())] * count
     tenors = [name_parts(index or "")[3] for index in indices]
     contracts = list(map(find_index, set(indices)))
     in_price = all(contract and contract.family.quoted_in_price for contract in contracts)

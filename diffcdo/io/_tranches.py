@@ -1,5 +1,6 @@
 """The tranches that a table's rows or headings name, in decimals."""
 
+import re
 from collections.abc import Sequence
 
 from ._cells import folded, is_missing, shown
@@ -9,6 +10,13 @@ from ._sheet import Entry, Sheet
 from ._units import scaled
 
 Points = tuple[float, float]
+# What dealers call the four standard tranches, from the bottom up.
+_STANDARD_NAMES = (
+    "eq|equity|first loss",
+    "((junior|jr|jun) )?mezz?(anine)?",
+    "(senior|sr|snr|sen)( mezz?(anine)?)?",
+    "super ?(senior|sr|snr|sen)|ss",
+)
 
 
 def tranche_column(sheet: Sheet) -> Column | None:
@@ -27,8 +35,13 @@ def has_tranche_rows(sheet: Sheet) -> bool:
     return bool(sheet.having("attach") and sheet.having("detach")) or bool(tranche_column(sheet))
 
 
-def row_tranches(sheet: Sheet) -> list[tuple[Points | None, Heading]]:
-    """Each row's tranche, and whatever else its label says. The index's row has no tranche."""
+def row_tranches(
+    sheet: Sheet, standard: Sequence[Sequence[float]] | None = None
+) -> list[tuple[Points | None, Heading]]:
+    """Each row's tranche, and whatever else its label says. The index's row has no tranche.
+
+    `standard` has the tranche points of each row's index, for labels such as `Equity`.
+    """
     column = tranche_column(sheet)
     entries = sheet.entries(sheet.use(column, "tranche")) if column else []
     labels = [parse_heading(entry.cell) for entry in entries] or [Heading()] * len(sheet.rows)
@@ -37,6 +50,8 @@ def row_tranches(sheet: Sheet) -> list[tuple[Points | None, Heading]]:
     if attach and detach:
         points = _from_columns(sheet, attach, detach, indices)
     elif column:
+        for i, known in enumerate(standard or ()):
+            labels[i] = _standard_tranche(sheet, entries[i], known) or labels[i]
         points = _from_labels(sheet, entries, labels, indices)
     else:
         absent = "detach" if attach else "attach" if detach else "tranche"
@@ -49,6 +64,16 @@ def row_tranches(sheet: Sheet) -> list[tuple[Points | None, Heading]]:
                 row,
             )
     return list(zip(points, labels, strict=True))
+
+
+def _standard_tranche(sheet: Sheet, entry: Entry, points: Sequence[float]) -> Heading | None:
+    name = " ".join(re.findall(r"\w+", folded(entry.cell))).removesuffix(" tranche")
+    for i, pattern in enumerate(_STANDARD_NAMES if len(points) == 5 else ()):
+        if re.fullmatch(pattern, name):
+            low, high = (round(100 * point, 9) for point in points[i : i + 2])
+            sheet.notes.append(f"'{shown(entry.cell)}' is the index's {low:g}-{high:g}% tranche.")
+            return Heading(tranche=(low, high), in_percent=True)
+    return None
 
 
 def _is_index(entry: Entry) -> bool:

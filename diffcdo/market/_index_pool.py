@@ -64,6 +64,15 @@ def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | 
     return dataclasses.replace(pool, defaulted=gone, **past)
 
 
+def doubt_recovery(pool: Pool, stated: float, whose: str) -> None:
+    """A pool file without recoveries is read at 40%, which may not be what the index assumes."""
+    if stated != 0.4 and (np.asarray(pool.recovery) == 0.4).all():
+        warn(
+            f"{whose} a recovery of {100 * stated:g}%, but the pool's 40% is used. To use that "
+            "one, give it as --recovery (recovery= when reading the pool)."
+        )
+
+
 def check_size(
     pool: Pool, index: str | None, size: int, factor: float | None, date: datetime.date | None
 ) -> None:

@@ -76,7 +76,10 @@ class IndexFamily:
             if not isinstance(count := getattr(self, field), numbers.Integral) or count < 1:
                 raise InputError(f"{field} is {count!r}; give a whole number from 1 up.")
         for field in ("recovery", "coupon"):
-            if not isinstance(share := getattr(self, field), numbers.Real) or not 0 <= share < 1:
+            if (
+                not isinstance(share := getattr(self, field), numbers.Real)
+                or not 0 <= float(share) < 1
+            ):
                 raise InputError(f"{field} is {share!r}; give a decimal below 1: 0.01 is 1%.")
         pairs = itertools.pairwise(self.points)
         if len(self.points) == 1 or not all(0 <= low < high <= 1 for low, high in pairs):
@@ -146,7 +149,9 @@ class IndexContract:
 
     def __str__(self) -> str:
         series, version = self.series and f"S{self.series}", self.version and f"V{self.version}"
-        return " ".join(filter(None, [self.family.name, series, version, self.tenor]))
+        return " ".join(
+            str(part) for part in (self.family.name, series, version, self.tenor) if part
+        )
 
 
 _FAMILIES: dict[str, IndexFamily] = {}
@@ -249,6 +254,12 @@ def usual_coupon(index: str | None, date: datetime.date | None) -> float | None:
     """The coupon of the index and its tranches, if that is known."""
     contract = find_index(index)
     return contract.family.coupon if contract and has_todays_terms(contract, date) else None
+
+
+def usual_points(index: str | None, date: datetime.date | None) -> Sequence[float]:
+    """The points of the index's standard tranches, if those are known."""
+    contract = find_index(index)
+    return contract.family.points if contract and has_todays_terms(contract, date) else ()
 
 
 def index_maturity(date: datetime.date, maturity: Any, index: str | None = None) -> datetime.date:

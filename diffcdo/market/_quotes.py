@@ -172,7 +172,8 @@ class Quote:
         if self.index_quote_type not in (None, *LEVEL_TYPES):
             raise unknown_name("index quote type", self.index_quote_type, LEVEL_TYPES)
         if self.index_curve is not None:
-            curve = tuple(IndexLevel(as_date(end), *rest) for end, *rest in self.index_curve)
+            levels: Any = self.index_curve
+            curve = tuple(IndexLevel(as_date(end), *rest) for end, *rest in levels)
             object.__setattr__(self, "index_curve", curve)
         if (level := self.index_level) is None:
             return

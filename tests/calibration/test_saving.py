@@ -14,6 +14,7 @@ from .markets import MARKET, reprice, three_days
 
 pytestmark = pytest.mark.xdist_group("test_calibrate")
 DATA = Path(__file__).parents[1] / "data"
+THREE_POINT = {"probabilities": (0.25, 0.5, 0.25), "floor": 0.05}
 MODELS = [dc.models.get(name)() for name in dc.models.names()] + [
     dc.models.get("cgmy")(diffusion=1.0, diffusion_rho=0.2),
     dc.models.Krekel(levels=(0.5, 0.1), chances=(0.75, 0.25)),
@@ -22,6 +23,10 @@ MODELS = [dc.models.get(name)() for name in dc.models.names()] + [
     dc.models.MultiFactorCopula([[0.5, 0.1], [0.4, -0.2]], nu=5.0),
     dc.models.ImpliedCopula(recovery_fall=0.3, smoothness=2.0),
     dc.models.DoubleT(nu_own=np.inf),
+    dc.models.with_recovery(dc.models.NIG(), "three-point", **THREE_POINT),
+    dc.models.with_recovery(dc.models.BaseCorrelation(), "three-point", **THREE_POINT),
+    dc.models.with_recovery(dc.models.BaseCorrelation(), "amraoui-hitier", recovery_min=0.1),
+    dc.models.with_recovery(dc.models.BaseCorrelation(), "krekel", recovery_dispersion=0.5),
 ]
 
 
@@ -63,6 +68,45 @@ def test_histories_of_every_format_version_open_and_resume(path, tmp_path):
     loaded = dc.load_history(copy)
     assert [day.stale for day in loaded] == [False, True, False] and len(loaded.fits) == 3
     assert dc.history(dc.models.Gaussian(), three_days(), path=copy).to_list() == loaded.to_list()
+
+
+def test_a_version_2_fit_keeps_its_contract():
+    fit = dc.load_fit(DATA / "fit-v2.json")
+    quote, rule = fit.market.quotes[0], fit.model.recovery_rule
+    assert (quote.version, quote.size, quote.index_quote_type) == (4, 97, "price")
+    assert float(fit.pool.realised_loss) == 0.027 and fit.convention == "isda+new-york"
+    assert fit.constituents.quote_type == "conventional" and rule.floor == 0.05
+
+
+def test_a_version_1_fit_stays_unseasoned_whatever_its_indexs_name(tmp_path):
+    text = (DATA / "fit-v1.json").read_text()
+    (tmp_path / "f.json").write_text(text.replace('"iTraxx Europe S9"', '"CDX HY 41 V4"'))
+    quote = dc.load_fit(tmp_path / "f.json").market.quotes[0]
+    assert (quote.index, quote.size, quote.recovery, quote.factor) == ("CDX HY 41 V4", 125, 0.4, 1)
+
+
+def test_a_version_1_history_becomes_version_2_only_when_it_grows(tmp_path):
+    path, lines = tmp_path / "h.jsonl", (DATA / "history-v1.jsonl").read_text().splitlines(True)
+    path.write_text("".join(lines))
+    dc.history(dc.models.Gaussian(), three_days(), path=path)
+    assert path.read_text() == "".join(lines)
+    path.write_text("".join(lines[:-1]))
+    found = dc.history(dc.models.Gaussian(), three_days(), path=path)
+    header, *kept, _ = path.read_text().splitlines(True)
+    assert json.loads(header)["format_version"] == 2 and kept == lines[1:-1]
+    assert dc.load_history(path).to_list() == found.to_list()
+
+
+def test_a_history_keeps_its_recovery_rule_and_calendar(tmp_path):
+    model = dc.models.with_recovery(dc.models.BaseCorrelation(), "three-point", **THREE_POINT)
+    junior = dc.Market(MARKET.quotes[:1])
+    terms = {"path": tmp_path / "h.jsonl", "convention": "isda+target"}
+    (found,) = dc.history(model, junior, **terms).fits
+    (loaded,) = dc.load_history(terms["path"]).fits
+    assert eqx.tree_equal(loaded.model, found.model) and loaded.model.rule.floor == 0.05
+    assert loaded.convention == "isda+target"
+    with pytest.raises(dc.InputError, match="its model differs"):
+        dc.history(model.replace(floor=0.1), junior, **terms)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,14 @@ def test_an_index_may_be_named_in_the_tranche_labels(saved):
     ]
 
 
+def test_the_standard_tranches_go_by_name(saved):
+    path = saved("tranche,upfront_pct\nEquity,30\nJr. Mezz,4\nSenior,0.5\nSuper-Senior,-3.5\n")
+    market = dc.read_market(path, index="iTraxx Main 43 5Y", date="2025-06-02")
+    assert [quote.label for quote in market.quotes] == ["0-3%", "3-6%", "6-12%", "12-100%"]
+    with pytest.raises(dc.InputError, match="'equity' is not a tranche"):
+        dc.read_market(path, index="iTraxx Main 9 5Y", date="2009-11-25")
+
+
 def test_the_file_and_the_options_win_and_the_notes_say_so(saved):
     market = dc.read_market(saved(table(recovery=0.35, running_bp=None)), size=90)
     assert (market.quotes[0].recovery, market.quotes[0].size) == (0.35, 90)
@@ -157,6 +165,14 @@ def test_past_defaults_in_any_form(saved, columns, options):
     assert (quote.maturity, quote.size) == (day("2028-12-20"), 97)
     assert (quote.factor, quote.realised_loss) == pytest.approx((0.97, 0.027), abs=1e-12)
     assert dataclasses.replace(quote) == quote
+
+
+@pytest.mark.parametrize("index", ["CDX HY 44", None])
+def test_one_of_two_versions_on_a_day_is_chosen(saved, index):
+    old, new = (table(index=index, version=v, realised_loss_pct=0.9 * (v - 1)) for v in (1, 2))
+    path = saved(old.replace("44.5", "46") + new.partition("\n")[2])
+    market = dc.read_market(path, index="CDX HY 44 V2")
+    assert [(quote.upfront, quote.size) for quote in market.quotes] == [(0.445, 99), (-0.0225, 99)]
 
 
 def test_a_loss_larger_than_the_defaults_is_refused(saved):

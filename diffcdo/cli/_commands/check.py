@@ -79,11 +79,12 @@ def _quote_columns(
     """A column for each tenor and unit: spreads in basis points, points and prices in percent."""
     from ..._core.tables import Column
 
+    formats: Any = (("bp", ".2f"), ("%", ".3f"))
     units = ["bp" if kind in ("par", "conventional") else "%" for kind in kinds]
     rows = list(zip(curves, units, strict=True))
     return [
         Column(tenor, [c.get(tenor) if own == unit else None for c, own in rows], unit, form)
-        for unit, form in (("bp", ".2f"), ("%", ".3f"))
+        for unit, form in formats
         for tenor in tenors
         if unit in units
     ]
