@@ -23,6 +23,7 @@ from ..market._bootstrap import Pillars
 from ..market._dates import DateLike
 from ..market._requote import same_contracts
 from ..models import AbstractModel
+from ..models._rule_names import recovery_words
 from ..products import Tranches
 from ..products._pricer import Pricer
 from ._case import Case
@@ -99,6 +100,13 @@ def explain(
     new_pool = old.given if new_pool is None else new_pool
     new_rates = rates if new_rates is None else new_rates
     new = Case.build(new_model, new_pool, later, new_rates, engine, settings).checked()
+    if jax.tree.structure(new_model.recovery_rule) != jax.tree.structure(model.recovery_rule) and (
+        new_model.name.partition("+")[0] == model.name.partition("+")[0]
+    ):
+        raise InputError(
+            f"The new model has {recovery_words(new_model)}, and the old one "
+            f"{recovery_words(model)}. Give both the same rule and settings."
+        )
     if jax.tree.structure(new_model) != jax.tree.structure(model) or any(
         value.shape != new_model.parameters[name].shape for name, value in model.parameters.items()
     ):

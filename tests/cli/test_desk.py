@@ -102,6 +102,15 @@ def test_implied_and_history_use_and_name_the_rule_with_its_settings(run, quoted
     assert "three-point recovery" in title
 
 
+def test_a_report_on_quoted_names_with_mixed_recoveries_names_the_rule(quoted, tmp_path):
+    model = base_correlation("three-point")
+    inputs = model, dc.read_pool("names.csv"), *quoted(model)[1:]
+    dc.write_report("risk.html", dc.greeks(*inputs, include=["carry"]), *inputs)
+    assert "under three-point recovery" in (tmp_path / "risk.html").read_text()
+    with pytest.raises(dc.InputError, match="has fixed recovery, and the old one three-point"):
+        dc.explain(*inputs, new_model=base_correlation())
+
+
 def test_a_fit_under_another_rule_is_doubted(run, quoted):
     quoted(base_correlation())
     files = "quotes.csv --pool names.csv --curve made-up-curve"
