@@ -35,6 +35,9 @@ def file_options(
         options[name] = [None, *for_this_file(options[name])][-1]
     options |= {"date": common.date, "curve_kind": common.curve_kind, "calendar": common.calendar}
     pool_coupon = options.pop("pool_coupon")
+    if kind == "quotes" and quotes is not None and quotes.pool is not None:
+        own = [value for value in common.files.quote_type if value.startswith("quotes:")]
+        options["quote_type"] = [None, *for_this_file(tuple(own))][-1]  # a bare one is the pool's
     if quotes is not None:
         given = dataclasses.asdict(quotes)
         del given["pool"]

@@ -207,8 +207,8 @@ def _curve(options: PoolOptions, common: Common, coupon: float | None) -> list[d
     index = options.index or curve[0]["index"]
     if options.recovery is None and curve[0]["recovery"] is None and not find_index(index):
         warn(
-            f"{reading.source} gives no recovery, and '{index or 'its index'}' is not a known "
-            "index, so it is 40%. If not, give --recovery or --index."
+            f"{reading.source} gives no recovery and names no known index, so the recovery is 40%. "
+            "If not, give --recovery or --index."
         )
     return curve
 

@@ -1,6 +1,7 @@
 """Reading an index's own curve: its levels by maturity, on one date or many."""
 
 import collections
+import dataclasses
 import datetime
 import math
 import re
@@ -43,6 +44,8 @@ def is_index_curve(sheet: Sheet) -> bool:
     series = sheet.having("series")
     if not _level_columns(sheet):
         return False
+    if not named and all(map(_heading_index, _level_columns(sheet))):
+        return True
     for column in named:
         names = {shown(entry.cell) for entry in sheet.entries(column)} - {""}
         if names and all(map(is_index_name, names)):
@@ -62,6 +65,12 @@ def is_index_curve(sheet: Sheet) -> bool:
     return bool((indices and is_credit) or series or own) and len(rows) == len(sheet.rows)
 
 
+def _heading_index(column: Column) -> str | None:
+    """The index that a heading such as `CDX IG 44 5Y` names, without its tenor."""
+    contract = find_index(shown(column.cell))
+    return str(dataclasses.replace(contract, tenor=None)) if contract and contract.series else None
+
+
 def _level_columns(sheet: Sheet) -> dict[Column, str]:
     """Each column of levels, with its type: "spread" or "level" where the heading has none."""
     found = {}
@@ -77,7 +86,11 @@ def _level_columns(sheet: Sheet) -> dict[Column, str]:
         elif role.endswith("spread") or _SPREAD_WORDS & words:
             bare = "spread" if _SPREAD_WORDS & words or column.heading.unit == "bp" else "level"
             found[column] = stated if stated in ("par", "conventional") else bare
-        elif role in ("quote", "index") or (column.heading.tenor and not words):
+        elif (
+            role in ("quote", "index")
+            or _heading_index(column)
+            or (column.heading.tenor and not words)
+        ):
             found[column] = "spread" if column.heading.unit == "bp" else "level"
     return {column: kind for column, kind in found.items() if not sheet.is_counter(column)}
 
@@ -88,6 +101,14 @@ def read_index_curve(sheet: Sheet) -> Reading:
     if not columns:
         raise sheet.missing("the index's spreads or prices", "index_spread", "index_price=HEADING")
     names = row_indices(sheet, index_column(sheet) or _name_column(sheet), None)
+    if all(across := list(dict.fromkeys(map(_heading_index, columns)))):
+        one, *others = chosen_indices(sheet, list(map(str, across)))
+        if others:
+            raise sheet.error(f"has the curves of {one} and {others[0]}. Choose one with --index.")
+        columns = {
+            column: kind for column, kind in columns.items() if _heading_index(column) == one
+        }
+        names = [one for _ in names]
     known = list(dict.fromkeys(filter(None, names)))
     # A lone index that diffcdo does not know may be the wanted one under a vendor's name.
     is_lone = len(set(map(series_key, known))) == 1 and not find_index(known[0])

@@ -18,7 +18,7 @@ _FIELDS |= {"upfront": "index_upfront", "price": "index_price"}
 _TYPE_WORDS = {
     "conventional": r"conv(entional)?|quoted(?! as)|flat",
     "par": "par",
-    "price": "price|px",
+    "price": "price|px|prc",
     "upfront": "upfront|points?|pts|puf",
 }
 # High yield has never traded this tight in basis points, and its price is always below this.

@@ -1,15 +1,25 @@
 """Which index each row is about, and what its past defaults have left of it."""
 
+import dataclasses
+import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
-from ..market._indices import find_index, is_named, name_parts
+from ..market._indices import IndexContract, find_index, is_named, name_parts
 from ..market._quotes import MAX_NAMES
 from ._cells import Cell, folded, is_missing, parse_number, shown, tranche_match
+from ._grid import Grid
 from ._layout import Column
 from ._sheet import Sheet
 
 _ROUNDING = 1e-3  # of shares that are printed to a few digits
+_TITLE_ROWS = 60
+# Dates, tranches and spreads in a title, whose numbers are not a series.
+_DATE = re.compile(
+    r"\b\d+(st|nd|rd|th)?[ .-]*(jan|feb|mar(?!k)|apr|may|jun(?!ior)|jul|aug|sep|oct|nov|dec)"
+    r"|\b\d+[./-]\d+[./-]\d+|\b\d+ ?%? ?- ?\d+\b|\b[\d.]+ ?(bp|%|names)"
+)
 
 
 def index_column(sheet: Sheet, labels: Column | None = None) -> Column | None:
@@ -29,6 +39,26 @@ def is_index_name(text: str) -> bool:
     """`HY 43` and `iTraxx Main` name an index; `MAIN` alone may be a company's ticker."""
     contract = find_index(text)
     return bool(re.search(r"\b(cdx|itraxx|itrx)", text.lower()) or (contract and contract.series))
+
+
+def name_from_titles(sheet: Sheet, grid: Grid) -> None:
+    """Take the one series that the titles name as the index, where no column or option does."""
+    if sheet.options.index or sheet.having("series") or index_column(sheet):
+        return
+    above = [cells for number, cells in grid.rows[:_TITLE_ROWS] if number < sheet.rows[0].number]
+    lines = [grid.sheet or "", *(" ".join(map(shown, cells[:20])) for cells in above[:-1])]
+    found = {dataclasses.replace(c, tenor=None) for line in lines for c in _series_in(line)}
+    if len(found) == 1:
+        sheet.options = dataclasses.replace(sheet.options, index=str(found.pop()))
+        sheet.notes.append(f"The title names the index {sheet.options.index}.")
+
+
+def _series_in(title: str) -> Iterator[IndexContract]:
+    """The longest run of words after each `CDX` or `iTraxx` that names a series."""
+    for part in re.split(r"(?=\b(?:cdx|itraxx|itrx))", _DATE.sub(" on ", title[:300].lower()))[1:]:
+        words = part.split()[:8]
+        named = (find_index(" ".join(words[:end])) for end in range(len(words), 0, -1))
+        yield from itertools.islice((c for c in named if c and c.series), 1)
 
 
 def row_indices(sheet: Sheet, column: Column | None, labels: Column | None) -> list[str | None]:

@@ -23,10 +23,15 @@ def is_unlabelled(slots: dict[Contract, Slot]) -> bool:
 def tell_upfronts_from_spreads(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
     """Give every cell that is merely a "quote" its leg."""
     options, listed = sheet.options, sheet.options.upfront_tranches()
+    if options.upfront is None and is_unlabelled(slots) and options.quote_type == "price":
+        for contract, slot in slots.items():
+            if contract.tranche:
+                slot.move("quote", "price")
     if options.upfront is None and is_unlabelled(slots):
         raise sheet.error(
             "nothing says which quotes are upfronts and which are spreads. List the upfronts, as "
-            "in --upfront 0-3,3-6 (or all, or none), and give their --coupon."
+            "in --upfront 0-3,3-6 (or all, or none), and give their --coupon. If they are prices, "
+            "100 less the upfront, give --quote-type quotes:price (quote_type='price' in Python)."
         )
     points = {c: (round(c.tranche[0], 9), round(c.tranche[1], 9)) for c in slots if c.tranche}
     for absent in sorted((listed or set()) - set(points.values())):

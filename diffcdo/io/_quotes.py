@@ -204,7 +204,7 @@ def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:
     options, needs = sheet.options, []
     if options.maturity is None and any(contract.maturity is None for contract in slots):
         needs.append("--maturity")
-    if options.upfront is None and is_unlabelled(slots):
+    if options.upfront is None and is_unlabelled(slots) and options.quote_type != "price":
         needs.append("--upfront with the tranches that are upfronts (such as 0-3,3-6, or none)")
     tranches = [slot for contract, slot in slots.items() if contract.tranche]
     upfronts = is_unlabelled(slots) or any(

@@ -11,6 +11,7 @@ from ._curve import CURVE_ROLES, read_pillars
 from ._examples import example_file
 from ._grid import Grid, load
 from ._index_curve import is_index_curve, read_index_curve
+from ._index_terms import name_from_titles
 from ._keyed import as_table
 from ._layout import find_layout
 from ._options import Options
@@ -70,6 +71,8 @@ def read(
         )
     if kind in ("pool", "index-curve") and found in ("quotes", "book"):
         raise sheet.error(f"holds {KINDS[found]}, where {KINDS[kind]} is needed.")
+    if (kind or found) in ("quotes", "index-curve"):
+        name_from_titles(sheet, grid)
     try:
         return _READERS[kind or found or ""](sheet)
     except InputError as error:

@@ -71,6 +71,7 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
     tenors = [name_parts(index or "")[3] for index in indices]
     contracts = list(map(find_index, set(indices)))
     in_price = all(contract and contract.family.quoted_in_price for contract in contracts)
+    in_price = in_price or sheet.options.quote_type == "price"
     sources = _sources(sheet, named or labels, bool(dates), bool(maturities), in_price)
     types, units = _types(sheet, by_rows), sheet.find("unit")
     slots: dict[Contract, Slot] = {}

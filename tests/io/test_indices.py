@@ -104,6 +104,29 @@ def test_an_index_may_be_named_in_the_tranche_labels(saved):
     ]
 
 
+@pytest.mark.parametrize(
+    ("title", "index"),
+    [
+        ("CDX.NA.HY.43 tranches", "CDX.NA.HY S43"),
+        ("Dealer run: CDX HY S43 5Y, 2 June 2025", "CDX.NA.HY S43"),
+        ("iTraxx Europe 25 November 2009", None),
+        ("iTraxx Europe 02/06/2025", None),
+        ("iTraxx Senior Financials 42", None),
+        ("CDX IG 43 against CDX HY 43", None),
+    ],
+)
+def test_a_title_may_name_the_index(saved, title, index):
+    market = dc.read_market(saved(f'"{title}"\n\n{table(index=None)}'))
+    assert market.quotes[0].index == index
+
+
+def test_bare_quotes_may_be_prices(saved):
+    path = saved("date,index,0-15%,15-25%\n2025-06-02,CDX HY S44 5Y,55.5,102.25\n")
+    with pytest.raises(dc.InputError, match="--quote-type quotes:price"):
+        dc.read_market(path)
+    assert [q.upfront for q in dc.read_market(path, quote_type="price").quotes] == [0.445, -0.0225]
+
+
 def test_the_standard_tranches_go_by_name(saved):
     path = saved("tranche,upfront_pct\nEquity,30\nJr. Mezz,4\nSenior,0.5\nSuper-Senior,-3.5\n")
     market = dc.read_market(path, index="iTraxx Main 43 5Y", date="2025-06-02")
@@ -232,6 +255,7 @@ def test_a_price_under_a_spreads_heading_is_told_with_a_remedy_that_works(saved)
         "index,tenor,price\nCDX.NA.HY.44,3Y,105.5\nCDX.NA.HY.44,5Y,105.8\n",
         "Ticker,Price\nCDX HY CDSI S44 3Y,105.5\nCDX HY CDSI S44 5Y,105.8\n",
         "Index,3Y Price,5Y Price\nCDX HY 44,105.5,105.8\n",
+        "Date,CDX HY 44 3Y PRC,CDX HY 44 5Y PRC\n2025-05-30,105,105\n2025-06-02,105.5,105.8\n",
         "maturity,index_price,coupon_bp\n2028-06-20,105.5,500\n2030-06-20,105.8,500\n",
     ],
 )
