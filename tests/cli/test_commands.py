@@ -139,7 +139,7 @@ def test_check_shows_each_kind(run, tmp_path, text, kind, shown):
         ("check missing.csv", "Cannot read missing.csv"),
         ("check .", "Cannot read"),
         ("check itraxx-s4", "Did you mean 'itraxx-s42'"),
-        ("check itraxx-s9 --maturity 5y", "2011-06-20, 2013-06-20"),
+        ("check itraxx-s9 --maturity 4y", "2011-06-20, 2013-06-20"),
         ("check itraxx-s3 --units spread=miles", "Unknown unit"),
         ("calibrate itraxx-2005-2025 --model gaussian", "--date"),
         ("calibrate itraxx-s3 --model gaussian --fix roh", "Did you mean 'rho'"),

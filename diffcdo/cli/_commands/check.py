@@ -64,7 +64,7 @@ def _pool_findings(reading: "Reading") -> list[str]:
     from ...io._cells import tenor_years
 
     return [
-        f"'{row['name']}': the {long} spread is so far below the {short} that it needs a negative "
+        f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
         "hazard. Check both."
         for row in (reading.rows if reading.kind == "pool" else ())
         for (short, near), (long, far) in itertools.pairwise(row["spreads"].items())
