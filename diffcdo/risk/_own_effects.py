@@ -10,6 +10,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -90,7 +91,9 @@ def own_gammas(
     def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
         still = inner.with_rule(None)
         still = _StillNodes(still) if isinstance(still, AbstractFactorModel) else still
-        still = still.with_rule(inner.recovery_rule)
+        if inner.recovery_rule is not None:
+            # Not `with_rule`: a rule for one kind of model would refuse this wrapper of it.
+            still = eqx.tree_at(lambda rule: rule.model, inner.recovery_rule, still)
         scenarios = trusted(inner.scenarios(request))
         _, *changes = along(lambda e: _chances(still.scenarios(request_at(e))))  # type: ignore[attr-defined]
         # Still nodes are right if they keep the curvature of each name's default probability.
