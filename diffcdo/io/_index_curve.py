@@ -179,7 +179,7 @@ def _resolved(date: datetime.date | None, maturity: Any, index: str | None) -> A
 
 
 def _levels(
-    sheet: Sheet, columns: dict[Column, str], names: list[str | None]
+    sheet: Sheet, columns: dict[Column, str], names: Sequence[str | None]
 ) -> dict[tuple[int, str | None], dict[str, float]]:
     """The mid levels by type, of each row and of each tenor in the headings."""
     asked, claims = sheet.options.index_quote_type, collections.defaultdict(list)
@@ -206,7 +206,7 @@ def _meaning(kind: str) -> str:
     return f"index {kind}" + " spread" * (kind in ("par", "conventional"))
 
 
-def _bare_type(sheet: Sheet, column: Column, names: list[str | None]) -> str:
+def _bare_type(sheet: Sheet, column: Column, names: Sequence[str | None]) -> str:
     """Bare levels are spreads, unless they could be the prices of an index that trades so."""
     contracts = [find_index(name) for name in set(names)]
     numbers = sheet.numbers(sheet.entries(column), "notional")

@@ -182,9 +182,9 @@ def settle_defaults(fields: dict[str, Any], index: str | None) -> str | None:
     if loss is None and recovered is not None and (factor is not None or (full and count)):
         gone = 1 - factor if factor is not None else count / (full or 1)
         fields["realised_loss"] = round(gone - recovered, 12)
-    elif None not in (loss, recovered) and abs(1 - factor - loss - recovered) > _ROUNDING:
+    elif factor and loss and recovered and abs(1 - factor - loss - recovered) > _ROUNDING:
         return "the factor, the realised loss and the recovered amount do not add up to 100%."
-    if full and None not in (count, factor) and abs(1 - factor - count / full) > 0.6 / full:
+    if full and factor and count is not None and abs(1 - factor - count / full) > 0.6 / full:
         return (
             f"the factor {factor:g} is not that of {count} defaults among {full} names; the "
             "factor is used."

@@ -8,6 +8,8 @@ import pytest
 
 import diffcdo as dc
 from diffcdo.calibration._problem import Problem
+from diffcdo.market._index_pool import par_spreads
+from diffcdo.risk._through_fit import Fitted
 
 DATE, END = "2025-06-02", "2028-12-20"
 RATES = dc.DiscountCurve.flat(0.04)
@@ -76,6 +78,18 @@ def test_risk_through_a_fit_honours_the_defaults(market):
     up, down = (value(changed(market, index_spread=0.033 + h))[1] for h in (1e-5, -1e-5))
     slope = dc.market_risk(value(market)[0], bespoke).sensitivity[0, -1]
     assert slope == pytest.approx((up - down) / 2e-5, rel=1e-4)
+
+
+def test_risk_through_a_fit_keeps_the_shape_of_an_index_curve(market):
+    curved = changed(market, index_curve=[("2026-12-20", "par", 0.02, None, None)])
+    fit = dc.calibrate(dc.models.Gaussian(), curved, objective="rmse")
+    chain = Fitted.of(fit).chain
+    moved = chain.inputs(np.array([0.0, np.log(0.035)]))[1]
+    ratios = np.asarray(moved.default_probability([0.01]) / fit.pool.default_probability([0.01]))
+    np.testing.assert_allclose(ratios, 0.035 / 0.033, rtol=1e-2)
+    np.testing.assert_allclose(par_spreads(moved, [END], RATES, date=DATE), 0.035, rtol=1e-9)
+    assert float(moved.realised_loss) == 0.027
+    assert np.isfinite(dc.market_risk(fit, TRANCHES).sensitivity).all()
 
 
 def test_a_later_version_needs_its_realised_loss(market):
