@@ -65,7 +65,9 @@ def _moments(scenarios: Scenarios, request: Request) -> Float[Array, "date 3 amo
     squares = chance[None] * each**2
     if isinstance(scenarios, LevelScenarios):
         levels = jnp.stack([scenarios.level_loss, 1 - scenarios.level_loss])
-        squares = jnp.einsum("dsck,ack->adsc", scenarios.level_probability, levels**2)
+        squares = jnp.einsum(
+            "dskc,ack->adsc", scenarios.level_or_worse, jnp.diff(levels**2, prepend=0.0)
+        )
     shares = pool.curve_weights**2 * chance.shape[2] / pool.size
     sums = [
         conditional_means(scenarios, request),

@@ -107,10 +107,11 @@ def conditional_means(scenarios: Scenarios, request: Request) -> Float[Array, "2
 def scenario_means(scenarios: Scenarios, request: Request) -> Float[Array, "2 date"]:
     """The pool's expected loss and recovered amount under the scenarios."""
     if isinstance(scenarios, LevelScenarios):
-        chance = scenarios.level_probability
-        mean = jax.vmap(jnp.matmul)(scenarios.weights, chance.reshape(*chance.shape[:2], -1))
-        lost, shares = scenarios.level_loss, pool_of(request).curve_weights[None, :, None]
-        return (jnp.stack([lost, 1 - lost]) * shares).reshape(2, -1) @ mean.T
+        within = scenarios.level_or_worse
+        mean = jax.vmap(jnp.matmul)(scenarios.weights, within.reshape(*within.shape[:2], -1))
+        lost, shares = scenarios.level_loss.T, pool_of(request).curve_weights[None, None, :]
+        added = jnp.diff(jnp.stack([lost, 1 - lost]), axis=1, prepend=0.0)
+        return (added * shares).reshape(2, -1) @ mean.T
     if scenarios.loss_given_default is None:
         return _amounts(request) @ curve_means(scenarios).T
     return jnp.sum(conditional_means(scenarios, request) * scenarios.weights[None], axis=2)

@@ -1,12 +1,12 @@
 """The law of a sum of independent whole numbers, and its derivative in every term's chances.
 
-Name `i` adds `shifts[i, t]` lattice points with the chance `taps[i, t]`. Its first tap is
+Name `i` adds `shifts[t, i]` lattice points with the chance `taps[t, i]`. Its first tap is
 survival, which adds nothing. Scenarios lie along the last axis, which the processor vectorises.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,8 @@ from jaxtyping import Array, Float, Int
 
 from .._core.internals import linear_in_last
 
-Taps = Float[Array, "name tap scenario"]
-Shifts = Int[Array, "name tap"]
+Taps = Float[Array, "tap name scenario"]
+Shifts = Int[Array, "tap name"]
 Law = Float[Array, "point scenario"]
 
 
@@ -48,12 +48,10 @@ def power(
 
 
 def _forward(taps: Taps, shifts: Shifts, points: int) -> Law:
-    def add(source: Array, target: Array, name: tuple[Array, Array]) -> tuple[Array, None]:
-        law = _mixed(name[0], _rows(source, points, -name[1], points))
-        return lax.dynamic_update_slice_in_dim(target, law, points, 0), None
+    def add(source: Array, target: Array, name: _Name) -> tuple[Array, None]:
+        return _added(source, target, name, points), None
 
-    empty = jnp.zeros((2 * points, taps.shape[2]))
-    return _in_turn(add, empty.at[points].set(1), (taps, shifts))[0][points:]
+    return _in_turn(add, _nothing_yet(taps, points), _halves(taps, points - shifts))[0][points:]
 
 
 def _tangent(taps: Taps, shifts: Shifts, change: Taps, *, points: int) -> Law:
@@ -66,28 +64,26 @@ def _adjoint(taps: Taps, shifts: Shifts, payoff: Law, *, points: int) -> Taps:
     It is the inner product of the law before the name, and the payoff's mean over the names
     after it, shifted by the tap. That needs no division, so it holds for any chances.
     """
-    empty = jnp.zeros((2 * points, taps.shape[2]))
 
-    def add(source: Array, target: Array, name: tuple[Array, Array]) -> tuple[Array, Array]:
-        law = _mixed(name[0], _rows(source, points, -name[1], points))
-        return lax.dynamic_update_slice_in_dim(target, law, points, 0), source[points:]
+    def add(source: Array, target: Array, name: _Name) -> tuple[Array, Array]:
+        return _added(source, target, name, points), source[points:]
 
-    def carry_back(source: Array, target: Array, name: tuple[Array, ...]) -> tuple[Array, Any]:
-        chances, moves, before = name
-        rows = _rows(source, 0, moves, points)
+    def carry_back(source: Array, target: Array, name: _Name) -> tuple[Array, Any]:
+        rows = _rows(source, 0, name.starts, points)
         slopes = lax.reduce(
-            [before * row for row in rows],
+            [name.before * row for row in rows],
             [0.0] * len(rows),
             lambda a, b: list(map(jnp.add, a, b)),
             (0,),
         )
-        return lax.dynamic_update_slice_in_dim(target, _mixed(chances, rows), 0, 0), slopes
+        return lax.dynamic_update_slice_in_dim(target, _mixed(name.chances, rows), 0, 0), slopes
 
-    laws = _in_turn(add, empty.at[points].set(1), (taps, shifts))[1]
-    start = lax.dynamic_update_slice_in_dim(empty, payoff, 0, 0)
-    slopes = _in_turn(carry_back, start, (taps, shifts), laws, backward=True)[1]
-    by_turn = jnp.stack([jnp.stack(turn, axis=1) for turn in slopes], axis=1)
-    return by_turn.reshape(-1, *taps.shape[1:])[: len(taps)]
+    start = _nothing_yet(taps, points)
+    laws = _in_turn(add, start, _halves(taps, points - shifts))[1]
+    names = [h._replace(before=law) for h, law in zip(_halves(taps, shifts), laws, strict=True)]
+    start = lax.dynamic_update_slice_in_dim(jnp.zeros_like(start), payoff, 0, 0)
+    slopes = _in_turn(carry_back, start, names, backward=True)[1]
+    return jnp.concatenate(list(map(jnp.stack, slopes)), axis=1)[:, : taps.shape[1]]
 
 
 _slope = linear_in_last(
@@ -98,47 +94,65 @@ _slope = linear_in_last(
 )
 
 
-def _rows(buffer: Array, origin: int, moves: Int[Array, " tap"], points: int) -> list[Array]:
+class _Name(NamedTuple):
+    """One array for each tap: XLA does not vectorise a step that slices them out of one."""
+
+    chances: list[Array]
+    starts: list[Array]
+    before: Any = None
+
+
+def _halves(taps: Taps, starts: Shifts) -> list[_Name]:
+    """The names in two runs of one length, with one that always survives if need be."""
+    if taps.shape[1] % 2:
+        survivor = jnp.zeros_like(taps[:, :1]).at[0].set(1)
+        taps, starts = jnp.hstack([taps, survivor]), jnp.hstack([starts, starts[:, :1]])
+    halves = zip(jnp.split(taps, 2, axis=1), jnp.split(starts, 2, axis=1), strict=True)
+    return [_Name(list(chances), list(moves[1:])) for chances, moves in halves]
+
+
+def _nothing_yet(taps: Taps, points: int) -> Array:
+    """A law with all its mass at 0, after as many zero rows for the shifted reads."""
+    return jnp.zeros((2 * points, taps.shape[2])).at[points].set(1)
+
+
+def _added(source: Array, target: Array, name: _Name, points: int) -> Array:
+    law = _mixed(name.chances, _rows(source, points, name.starts, points))
+    return lax.dynamic_update_slice_in_dim(target, law, points, 0)
+
+
+def _rows(buffer: Array, origin: int, starts: list[Array], points: int) -> list[Array]:
     """The law at `origin` of a buffer whose other half is zero, as each tap reads it."""
     moved = (
-        lax.dynamic_slice_in_dim(buffer, origin + move, points, allow_negative_indices=False)
-        for move in moves[1:]
+        lax.dynamic_slice_in_dim(buffer, start, points, allow_negative_indices=False)
+        for start in starts
     )
     return [buffer[origin : origin + points], *moved]
 
 
-def _mixed(chances: Float[Array, "tap scenario"], rows: list[Array]) -> Array:
+def _mixed(chances: list[Array], rows: list[Array]) -> Array:
     terms = (chance[None, :] * row for chance, row in zip(chances, rows, strict=True))
     return functools.reduce(jnp.add, terms)
 
 
 def _in_turn(
-    step: Callable[..., tuple[Array, Any]],
+    step: Callable[[Array, Array, _Name], tuple[Array, Any]],
     start: Array,
-    names: tuple[Taps, Shifts],
-    kept: Any = None,
+    halves: list[_Name],
     *,
     backward: bool = False,
-) -> tuple[Array, Any]:
-    """A scan over names. What a step keeps comes back, and goes in, as a pair of arrays.
+) -> tuple[Array, list[Any]]:
+    """A scan over the names of both halves, with what the steps of each keep.
 
     Two buffers take turns: XLA then updates in place and vectorises, which it does not if a step
     reads and writes one buffer, or pads inside the loop.
     """
-    taps, shifts = names
-    if len(taps) % 2:
-        survivor = jnp.zeros_like(taps[:1]).at[0, 0].set(1)
-        taps, shifts = jnp.concatenate([taps, survivor]), jnp.concatenate([shifts, shifts[:1]])
-    pairs = tuple(each.reshape(-1, 2, *each.shape[1:]) for each in (taps, shifts))
 
-    def two(buffers: tuple[Array, Array], inputs: Any) -> tuple[Any, Any]:
-        (source, target), (pair, earlier), outputs = buffers, inputs, [None, None]
+    def two(buffers: tuple[Array, Array], pair: list[_Name]) -> tuple[Any, Any]:
+        (source, target), kept = buffers, [None, None]
         for turn in (1, 0) if backward else (0, 1):
-            name = (pair[0][turn], pair[1][turn], *([] if earlier is None else [earlier[turn]]))
-            (source, outputs[turn]), target = step(source, target, name), source
-        return (source, target), outputs
+            (source, kept[turn]), target = step(source, target, pair[turn]), source
+        return (source, target), kept
 
-    buffers, outputs = lax.scan(
-        two, (start, jnp.zeros_like(start)), (pairs, kept), reverse=backward
-    )
-    return buffers[0], outputs
+    buffers, kept = lax.scan(two, (start, jnp.zeros_like(start)), halves, reverse=backward)
+    return buffers[0], kept

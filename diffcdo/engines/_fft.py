@@ -21,6 +21,7 @@ from ._lattice import Lattice, plan_lattices, split_points
 from ._lattice_law import LatticeLaw, Outcomes, largest_sum, lattice_law
 
 _LIMIT = 2**20
+_FAR, _FAR_POINTS = 0.85, 64
 
 
 def _plan(given: Any) -> Any:
@@ -72,6 +73,11 @@ class FFT(AbstractScenarioEngine):
             plan_lattices(shares * amounts, pool.size, row, settings)
             for amounts, row in zip((levels, 1 - levels), rows, strict=False)
         )
+        if len(planned) > 1 and levels.shape[1] > 1 and curves > 1 and strikes is not None:
+            # Only if nearly all names default with their highest recovery do premiums feel it.
+            most = (shares * (1 - levels)).max(axis=1).sum()
+            if np.min(strikes[1], where=strikes[1] > 0, initial=1.0) > _FAR * most:
+                planned = (planned[0], (Lattice("split", settings.count(_FAR_POINTS)),))
         return unchecked(type(self), points=None, planned=planned)
 
     def general(self) -> Self:
@@ -128,19 +134,21 @@ def law_points(size: int, curves: int, request: Request) -> int:
 
 
 def _outcomes(scenarios: Scenarios, request: Request) -> tuple[Outcomes, tuple[Array, Array]]:
-    """The chance of each level, and the loss and recovered amount that one name then adds."""
+    """The chances, and the loss and recovered amount that one name then adds."""
     pool = pool_of(request)
     curves = scenarios.probability.shape[2]
     share = (pool.curve_weights * curves / pool.size)[:, None]
-    chance = scenarios.probability[..., None]
+    chance = scenarios.probability[:, :, None]
     if isinstance(scenarios, LevelScenarios):
-        chance, lost = scenarios.level_probability, scenarios.level_loss
+        chance, lost = scenarios.level_or_worse, scenarios.level_loss
     elif scenarios.loss_given_default is None:
         lost = jnp.broadcast_to(1 - pool.recovery, curves)[:, None]
     else:
         share = share[None, None]
-        lost = jnp.broadcast_to(scenarios.loss_given_default[..., None], chance.shape)
-    outcomes = Outcomes(scenarios.weights, 1 - scenarios.probability, chance)
+        lost = jnp.broadcast_to(scenarios.loss_given_default, scenarios.probability.shape)[
+            ..., None
+        ]
+    outcomes = Outcomes(scenarios.weights, chance)
     return outcomes, (share * lost, share * (1 - lost))
 
 

@@ -1,6 +1,7 @@
 """The law of the sum of the names' amounts on one or two lattices, over all scenarios."""
 
 import functools
+import itertools
 from typing import Any, NamedTuple
 
 import jax
@@ -24,8 +25,7 @@ class Outcomes(NamedTuple):
     """What can happen to each name: it survives and adds nothing, or takes one of a few levels."""
 
     weights: Float[Array, "date scenario"]
-    survival: Float[Array, "date scenario curve"]
-    chance: Float[Array, "date scenario curve level"]
+    level_or_worse: Float[Array, "date scenario level curve"]
 
 
 class LatticeLaw(NamedTuple):
@@ -66,22 +66,14 @@ def lattice_law(
     steps, remainders = [each.steps for each in placed], [each.remainders for each in placed]
     shapes = tuple((lattice.kind, lattice.points) for lattice in lattices)
     law = functools.partial(_mass, shapes, size)
-    inputs = (
-        [
-            outcomes._replace(
-                survival=_of(lattice, outcomes.survival, 2), chance=_of(lattice, outcomes.chance, 2)
-            )
-            for lattice in lattices
-        ],
-        steps,
-    )
+    inputs = (outcomes, [lattice.members for lattice in lattices], steps)
     if any(lattice.kind == "near" for lattice in lattices):
-        mass, moved = _with_moment(law, remainders, *inputs)
+        mass, moved = _with_moment(law, remainders, inputs)
     else:
-        mass = law(*inputs)
+        mass = law(None, *inputs)
         moved = jnp.zeros_like(mass)
         if amounts.ndim == 2:
-            moved = _moved(law, planned, remainders, *inputs)
+            moved = _moved(law, planned, remainders, inputs)
 
     points, blur = jnp.zeros(1), jnp.zeros(1)
     for lattice, each in zip(lattices, placed, strict=True):
@@ -93,23 +85,23 @@ def lattice_law(
     return LatticeLaw(points, mass, moved, blur)
 
 
-def _of(lattice: Lattice, values: Array, axis: int) -> Array:
-    if lattice.members is None:
+def _of(members: Any, values: Array, axis: int) -> Array:
+    if members is None:
         return values
-    return jnp.take(values, jnp.asarray(lattice.members), axis, mode="clip", unique_indices=True)
+    return jnp.take(values, jnp.asarray(members), axis, mode="clip", unique_indices=True)
 
 
 def _placed(lattice: Lattice, amounts: Amounts, size: int, top: Array | None) -> _Placed:
     """The unit, and each amount as steps of it and a remainder."""
     size = size if lattice.members is None else np.size(lattice.members)
-    amounts = _of(lattice, amounts, -2)
+    amounts = _of(lattice.members, amounts, -2)
     frozen = lax.stop_gradient(amounts)
     most, last = largest_sum(frozen, size), lattice.points - 1
     if lattice.unit is not None:
         unit = jnp.asarray(lattice.unit)
         steps = jnp.round(frozen / unit)
         remainders = amounts - unit * steps
-        holds = (most if top is None else jnp.minimum(top, most)) <= unit * (last + 1e-6)
+        holds = (most if top is None else jnp.minimum(top, most)) < unit * (last + 1 - 1e-7)
         holds &= jnp.abs(remainders).max() <= unit * (0.5 if lattice.kind == "near" else 1e-8)
         remainders = remainders if lattice.kind == "near" else amounts - frozen
         return _Placed(jnp.where(holds, unit, jnp.nan), steps, remainders, jnp.array(True))
@@ -133,10 +125,16 @@ def _placed(lattice: Lattice, amounts: Amounts, size: int, top: Array | None) ->
 
 
 def _mass(
-    shapes: tuple[tuple[str, int], ...], size: int, groups: list[Outcomes], steps: list[Amounts]
+    shapes: tuple[tuple[str, int], ...],
+    size: int,
+    scales: list[Amounts] | None,
+    outcomes: Outcomes,
+    members: list[Any],
+    steps: list[Amounts],
 ) -> Float[Array, "date point"]:
-    varying, nodes = steps[0].ndim > 2, groups[0].weights.shape[1]
-    one_curve = len(groups) == 1 and groups[0].chance.shape[2] == 1
+    """The law over all scenarios, with each default's chance times its entry of `scales`."""
+    varying, (_, nodes, _, curves) = steps[0].ndim > 2, outcomes.level_or_worse.shape
+    one_curve = curves == 1
     # Amounts that vary by scenario shift each one's law differently.
     width = _CPU_CHUNK if jax.default_backend() == "cpu" else nodes
     width = 1 if varying and not one_curve else width
@@ -147,27 +145,34 @@ def _mass(
             values = jnp.pad(values, [(0, -nodes % width), *[(0, 0)] * (values.ndim - 1)])
         return jnp.moveaxis(values.reshape(-1, width, *values.shape[1:]), 1, -1)
 
-    def laws(shape: tuple[str, int], group: Outcomes, own: Amounts) -> Array:
-        def one_chunk(chunk: tuple[Array, ...]) -> Array:
-            taps, shifts = _taps(
-                *shape, chunk[0], chunk[1], chunk[2] if varying else own[..., None]
-            )
-            if one_curve:
-                return power(taps[0], shifts[0], size, shape[1])
-            return convolve(taps, shifts[..., 0], shape[1])
+    def laws(group: int, within: Array, own: Amounts) -> Array:
+        kind, points = shapes[group]
 
-        parts = (group.survival, group.chance, *([own] if varying else []))
-        return lax.map(one_chunk, tuple(map(in_chunks, parts)))
+        def one_chunk(chunk: tuple[Array, Any]) -> Array:
+            rows = [*_of(members[group], chunk[0], 1), 0.0]
+            chances = [level - worse for level, worse in itertools.pairwise(rows)]
+            if scales is not None:
+                chances = [c * s[:, None] for c, s in zip(chances, scales[group].T, strict=True)]
+            moves = chunk[1] if varying else own.T[..., None]
+            taps, shifts = _taps(kind, points, 1 - rows[0], jnp.stack(chances), moves)
+            if one_curve:
+                return power(taps[:, 0], shifts[:, 0], size, points)
+            return convolve(taps, shifts[..., 0], points)
+
+        return lax.map(one_chunk, (within, in_chunks(own.mT) if varying else None))
 
     @jax.checkpoint
-    def one_date(today: tuple[list[Outcomes], Any]) -> Array:
-        first, *second = map(laws, shapes, today[0], today[1] if varying else steps)
-        weighted = first * in_chunks(today[0][0].weights)[:, None, :]
+    def one_date(today: tuple[Outcomes, Any]) -> Array:
+        weights, within = map(in_chunks, today[0])
+        first, *second = (
+            laws(group, within, own) for group, own in enumerate(today[1] if varying else steps)
+        )
+        weighted = first * weights[:, None, :]
         if second:
             return jnp.einsum("cas,cbs->ab", weighted, second[0]).ravel()
         return weighted.sum(axis=0).sum(axis=1)
 
-    total = lax.map(one_date, (groups, steps if varying else None))
+    total = lax.map(one_date, (outcomes, steps if varying else None))
     return jnp.fft.irfft(total, shapes[0][1]) if one_curve else total
 
 
@@ -175,8 +180,8 @@ def _taps(
     kind: str,
     points: int,
     survival: Float[Array, "name scenario"],
-    chance: Float[Array, "name level scenario"],
-    steps: Float[Array, "name level #scenario"],
+    chance: Float[Array, "level name scenario"],
+    steps: Float[Array, "level name #scenario"],
 ) -> tuple[Array, Array]:
     """Each name's chances, survival first, and the whole number of points that each adds."""
     chances, shifts = [chance], [steps]
@@ -189,40 +194,31 @@ def _taps(
         part = steps - nearest
         lagrange = (part * (part - 1) / 2, 1 - part**2, part * (part + 1) / 2)
         chances, shifts = [chance * each for each in lagrange], [nearest + k for k in (-1, 0, 1)]
-    moves = jnp.concatenate([0 * steps[:, :1], *shifts], axis=1)
-    taps = jnp.concatenate([survival[:, None], *chances], axis=1)
+    moves = jnp.concatenate([0 * steps[:1], *shifts])
+    taps = jnp.concatenate([survival[None], *chances])
     return taps, jnp.clip(moves, 0, points).astype(jnp.int32)
 
 
-def _with_moment(
-    law: Any, remainders: list[Array], groups: list[Outcomes], steps: list[Amounts]
-) -> tuple[Array, Array]:
+def _with_moment(law: Any, remainders: list[Array], inputs: Any) -> tuple[Array, Array]:
     """The mass, and that times the mean sum of the defaulted names' remainders."""
-
-    def of_chances(chances: list[Array]) -> Array:
-        return law(
-            [each._replace(chance=c) for each, c in zip(groups, chances, strict=True)], steps
-        )
-
-    chances = [each.chance for each in groups]
-    changes = [each * rest[None, None] for each, rest in zip(chances, remainders, strict=True)]
-    return jax.jvp(of_chances, (chances,), (changes,))
+    ones = [jnp.ones_like(each) for each in remainders]
+    return jax.jvp(lambda scales: law(scales, *inputs), (ones,), (remainders,))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _moved(law: Any, planned: bool, remainders: Any, groups: Any, steps: Any) -> Array:
+def _moved(law: Any, planned: bool, remainders: list[Array], inputs: Any) -> Array:
     """The moment of remainders that are zero, which costs nothing unless it is differentiated."""
-    return jnp.zeros_like(jax.eval_shape(law, groups, steps))
+    return jnp.zeros_like(jax.eval_shape(law, None, *inputs))
 
 
 @functools.partial(_moved.defjvp, symbolic_zeros=True)
 def _moved_jvp(law: Any, planned: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
     still = all(isinstance(each, SymbolicZero) for each in tangents[0])
     tangents = jax.tree.map(
-        lambda x, t: jnp.zeros_like(x) if isinstance(t, SymbolicZero) else t, primals, tangents
+        lambda t: np.zeros(t.shape, t.dtype) if isinstance(t, SymbolicZero) else t, tangents
     )
     if not planned:
-        return jax.jvp(lambda *inputs: _with_moment(law, *inputs)[1], primals, tangents)
+        return jax.jvp(lambda *both: _with_moment(law, *both)[1], primals, tangents)
     # Planned amounts are known numbers, so no second derivative involves them.
     zeros = _moved(law, planned, *primals)
-    return zeros, zeros if still else _with_moment(law, tangents[0], *primals[1:])[1]
+    return zeros, zeros if still else _with_moment(law, tangents[0], primals[1])[1]

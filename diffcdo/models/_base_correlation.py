@@ -170,16 +170,21 @@ class BaseCorrelation(AbstractModel):
         live, most = 1 - pool.realised_loss - pool.realised_recovery, self.greatest_loss(pool)
         strikes = jnp.clip((self.detach.reshape(-1) - pool.realised_loss) / live, 0, most)
         ends = jnp.concatenate([jnp.zeros(1), strikes, most[None]])
-        return (self._at_strikes if layers.aligned else self._between)(ends, layers, evaluate)
+        if not layers.aligned:
+            return self._between(ends, layers, evaluate)
+        mean = request.default_probability @ request.exposure
+        return self._at_strikes(ends, mean, layers, evaluate)
 
     def _equity(self, rho: Float[Array, " maturity"]) -> AbstractScenarioModel:
         return TermGaussian(rho, self.years.reshape(-1)).with_rule(self.rule)  # type: ignore[return-value]
 
-    def _at_strikes(self, ends: Array, layers: Layers, evaluate: Evaluate) -> LayerMeans:
+    def _at_strikes(
+        self, ends: Array, mean: Array, layers: Layers, evaluate: Evaluate
+    ) -> LayerMeans:
         """Layers that end on the model's own strikes need one equity tranche a strike."""
 
         def equity(strike: tuple[Array, Array]) -> LayerMeans:
-            upper = jnp.stack([strike[1], ends[-1]])[None]
+            upper = strike[1][None, None]
             return evaluate(self._equity(strike[0]), Layers(0 * upper, upper, layers.reach))
 
         found = lax.map(equity, (self.surface.T, ends[1:-1]))
@@ -191,8 +196,8 @@ class BaseCorrelation(AbstractModel):
 
         signs = (choice(layers.upper[0]) - choice(layers.lower[0]))[:, 1:]
 
-        def joined(means: Float[Array, "strike 1 2 date"]) -> Array:
-            return (signs @ jnp.concatenate([means[:, 0, 0], means[-1:, 0, 1]]))[None]
+        def joined(means: Float[Array, "strike 1 1 date"]) -> Array:
+            return (signs @ jnp.concatenate([means[:, 0, 0], mean[None]]))[None]
 
         means = joined(found.means)
         batches = None if found.batches is None else jax.vmap(joined, 1)(found.batches)

@@ -61,12 +61,11 @@ class AbstractLevelRecovery(AbstractRecoveryModel):
     def split(self, inner: Scenarios, request: Request) -> Scenarios:
         loss = self.level_loss(mean_recovery(request))
         within = inner.probability.reshape(*inner.weights.shape, loss.shape[1], -1)
-        within = jnp.moveaxis(within, 2, 3)
-        probability, chance = within[..., 0], -jnp.diff(within, append=0.0)
-        possible = probability > NEVER
-        mean = jnp.sum(chance * loss[None, None], axis=3) / jnp.where(possible, probability, 1.0)
+        probability = within[:, :, 0]
+        possible, added = probability > NEVER, jnp.diff(loss, prepend=0.0).T
+        mean = jnp.sum(within * added[None, None], axis=2) / jnp.where(possible, probability, 1.0)
         mean = jnp.where(possible, mean, loss[None, None, :, 0])
-        levels = {"level_probability": chance, "level_loss": loss}
+        levels = {"level_or_worse": within, "level_loss": loss}
         return LevelScenarios(inner.weights, probability, mean, inner.resolved, **levels)
 
 

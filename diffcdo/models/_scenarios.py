@@ -28,9 +28,12 @@ class Scenarios(Module):
 
 @final
 class LevelScenarios(Scenarios):
-    """Scenarios in which a default has one of a few losses; `loss_given_default` is their mean."""
+    """Scenarios in which a default has one of a few losses; `loss_given_default` is their mean.
 
-    level_probability: Float[Array, "date scenario curve level"] = eqx.field(kw_only=True)
+    Losses rise with the level, and `level_or_worse` is the probability of each or a later one.
+    """
+
+    level_or_worse: Float[Array, "date scenario level curve"] = eqx.field(kw_only=True)
     level_loss: Float[Array, "curve level"] = eqx.field(kw_only=True)
 
 

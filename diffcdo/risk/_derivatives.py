@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Float, PyTree
 
 _REVERSE_BUDGET = 2**26  # numbers in the largest array of a reverse pass, times its rows
 
@@ -39,6 +39,13 @@ def pulled_back(function: Callable, inputs: PyTree, rows: Callable[[Any], PyTree
     value, pull = jax.vjp(function, inputs)
     largest = max((jnp.size(saved) for saved in jax.tree.leaves(pull)), default=1)
     return value, mapped(lambda row: pull(row)[0], rows(value), _REVERSE_BUDGET // largest)
+
+
+def each_layer(means: Float[Array, "amount layer date"]) -> Array:
+    """A cotangent for each amount and layer, which covers all its dates."""
+    count = means.shape[0] * means.shape[1]
+    rows = jnp.eye(count).reshape(count, *means.shape[:2], 1)
+    return jnp.broadcast_to(rows, (count, *means.shape))
 
 
 def ratio(top: Any, bottom: Array) -> Array:

@@ -31,7 +31,7 @@ from ..products import Valuation
 from ..products._pricer import Pricer, make_request
 from ._curves import Moves
 from ._defaults import settled
-from ._derivatives import along, mapped, pulled_back
+from ._derivatives import along, each_layer, mapped, pulled_back
 from ._programs import BP, by_name
 from ._rules import trusted
 from ._trades import default_gain
@@ -39,7 +39,7 @@ from ._trades import default_gain
 _NAMES_AT_ONCE = 128
 _DRIFT_TOLERANCE = 2e-4
 
-# Scenarios, and changes [kind, date, scenario, curve, level] to their chances.
+# Scenarios, and changes [kind, date, scenario, level, curve] to their chances.
 _Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
 
 
@@ -54,10 +54,12 @@ def jumps(
     def to_certainty(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
         scenarios = trusted(inner.scenarios(request))
         chance = _chances(scenarios)
-        certain = np.arange(chance.shape[3]) == model.mean_level
-        return scenarios, (certain[None, None, None] - chance)[None]
+        certain = np.arange(chance.shape[2]) <= (model.mean_level or 0)
+        return scenarios, (certain[None, None, :, None] - chance)[None]
 
-    means, effects = _own_effects(pricer, model, request, to_certainty)
+    means, effects = _own_effects(
+        pricer, model, request, to_certainty, 1 - request.default_probability[None]
+    )
     before = _valued(pricer, means, request, pool)
 
     def jump(name: tuple[Array, Array]) -> Array:
@@ -87,6 +89,7 @@ def own_gammas(
         return _request(pricer, model, moves.hazards(pool, rise), rates, quick)
 
     request = request_at(jnp.zeros(()))
+    _, slope, bend = along(lambda e: request_at(e).default_probability)
 
     def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
         still = inner.with_rule(None)
@@ -97,14 +100,13 @@ def own_gammas(
         scenarios = trusted(inner.scenarios(request))
         _, *changes = along(lambda e: _chances(still.scenarios(request_at(e))))  # type: ignore[attr-defined]
         # Still nodes are right if they keep the curvature of each name's default probability.
-        _, slope, bend = along(lambda e: request_at(e).default_probability)
-        weights, bent = scenarios.weights[..., None], changes[1].sum(axis=3)
+        weights, bent = scenarios.weights[..., None], changes[1][:, :, 0]
         drift = jnp.abs(jnp.sum(weights * bent, axis=1) - bend).sum(axis=0)
         scale = jnp.sum(weights * jnp.abs(bent), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
         sound = jnp.all(drift <= _DRIFT_TOLERANCE * scale)
         return scenarios, jnp.stack(changes) * jnp.where(sound, 1.0, jnp.nan)
 
-    means, effects = _own_effects(pricer, model, request, with_spread)
+    means, effects = _own_effects(pricer, model, request, with_spread, jnp.stack([slope, bend]))
     base = pool_of(request)
 
     def gamma(name: tuple[Array, Array]) -> Array:
@@ -128,9 +130,16 @@ def own_gammas(
 
 
 def _own_effects(
-    pricer: Pricer, model: AbstractModel, request: Request, changes_of: _Changes
+    pricer: Pricer,
+    model: AbstractModel,
+    request: Request,
+    changes_of: _Changes,
+    marginal: Float[Array, "kind date curve"],
 ) -> tuple[Float[Array, "amount layer date"], Float[Array, "curve kind amount layer date"]]:
-    """The layers' means, and what each kind of change to one name alone adds to them."""
+    """The layers' means, and what each kind of change to one name alone adds to them.
+
+    `marginal` are the same changes to the names' unconditional default probabilities.
+    """
     engine, pool = pricer.engine, pool_of(request)
     assert isinstance(engine, AbstractScenarioEngine)
 
@@ -138,31 +147,30 @@ def _own_effects(
         def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
             scenarios, changes = changes_of(inner)
             # Stored for the reverse pass, whose sum over scenarios is slow when fused.
-            each = stored(jnp.broadcast_to(doses[: len(changes), :, None], changes.shape[:4]))
-            dose = jnp.sum(each[..., None] * changes, axis=0)
-            moved = {"probability": scenarios.probability + dose.sum(axis=3)}
+            each = stored(
+                jnp.broadcast_to(doses[: len(changes), :, None], changes[:, :, :, 0].shape)
+            )
+            dose = jnp.sum(each[:, :, :, None] * changes, axis=0)
+            moved = {"probability": scenarios.probability + dose[:, :, 0]}
             if isinstance(scenarios, LevelScenarios):
-                moved["level_probability"] = scenarios.level_probability + dose
+                moved["level_or_worse"] = scenarios.level_or_worse + dose
             dosed = dataclasses.replace(scenarios, **moved)
             return LayerMeans(engine.expected_layers(dosed, layers, request), jnp.zeros(()))
 
-        return model.layer_means(pricer.layers(pool), request, evaluate).means
-
-    def all_dates(value: Array) -> Array:
-        count = value.shape[0] * value.shape[1]
-        rows = jnp.eye(count).reshape(count, *value.shape[:2], 1)
-        return jnp.broadcast_to(rows, (count, *value.shape))
+        moved = request.default_probability + jnp.sum(doses[: len(marginal)] * marginal, axis=0)
+        seen = dataclasses.replace(request, default_probability=moved)
+        return model.layer_means(pricer.layers(pool), seen, evaluate).means
 
     dates, curves = request.default_probability.shape
-    value, effects = pulled_back(means, jnp.zeros((2, dates, curves)), all_dates)
+    value, effects = pulled_back(means, jnp.zeros((2, dates, curves)), each_layer)
     effects = effects.reshape(*value.shape[:2], 2, dates, curves).transpose(4, 2, 0, 1, 3)
     return value, effects * (curves / pool.size)
 
 
-def _chances(scenarios: Scenarios) -> Float[Array, "date scenario curve level"]:
+def _chances(scenarios: Scenarios) -> Float[Array, "date scenario level curve"]:
     if isinstance(scenarios, LevelScenarios):
-        return scenarios.level_probability
-    return scenarios.probability[..., None]
+        return scenarios.level_or_worse
+    return scenarios.probability[:, :, None]
 
 
 def _request(

@@ -2,19 +2,48 @@
 
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, ClassVar, final
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
+from ..engines import AbstractEngine, MonteCarlo
 from ..market import DiscountCurve, Pool
-from ..models import AbstractModel, BaseCorrelation
+from ..models import AbstractModel, AbstractScenarioModel, BaseCorrelation
+from ..models._scenarios import LayerMeans, Layers, Request
 from ..products._pricer import Pricer
 from ._curves import Moves, cds_slopes
-from ._derivatives import along, mapped, pulled_back, ratio
+from ._derivatives import along, each_layer, mapped, pulled_back, ratio
 
 BP, POINT = 1e-4, 1e-2
+
+
+@final
+class _DateByDate(AbstractEngine):
+    """`engine`, linearised in the default probabilities by one reverse pass for each layer.
+
+    A copula's loss at a date depends on that date's probabilities alone, so a pass serves all
+    dates. Base correlation then takes a pass for each strike, and not for each strike and tranche.
+    """
+
+    name: ClassVar[str] = "date-by-date"
+    engine: AbstractEngine
+
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        model, layers, still = lax.stop_gradient((model, layers, request))
+
+        def means(probability: Float[Array, "date curve"]) -> Array:
+            moved = dataclasses.replace(still, default_probability=probability)
+            return self.engine.layer_means(model, layers, moved).means
+
+        value, slopes = pulled_back(means, still.default_probability, each_layer)
+        move = request.default_probability - still.default_probability
+        change = jnp.sum(slopes * move[None], axis=2).reshape(value.shape)
+        return LayerMeans(value + change, jnp.zeros(()))
 
 
 @functools.partial(jax.jit, static_argnames="full")
@@ -28,6 +57,8 @@ def first_order(
     full: bool,
 ) -> dict[str, Any]:
     """Spread risk from one reverse pass a tranche, and if `full` the other first derivatives."""
+    if pricer.aligned and not full and not isinstance(pricer.engine, MonteCarlo):
+        pricer = dataclasses.replace(pricer, engine=_DateByDate(pricer.engine))
 
     def upfront(inputs: dict[str, Any]) -> Array:
         moved = dataclasses.replace(pool, hazards=inputs["hazards"])
