@@ -54,7 +54,9 @@ def split_points(size: int, curves: int, levels: int, settings: Settings) -> int
         return 2 ** math.ceil(math.log2(max(settings.count(max(16 * size, 2048)), 4 * size)))
     if size <= 32:
         return settings.count(4096 if levels == 1 else 2048)
-    return settings.count(384 if levels > 1 else 768 if size <= 256 else max(512, size // 4))
+    if size > 256:  # a step must stay below a name's loss, or the smoothing spreads the law
+        return settings.count(min(size, 1536))
+    return settings.count(768 if size <= 64 else 384)
 
 
 def plan_lattices(
