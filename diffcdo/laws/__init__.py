@@ -3,6 +3,7 @@
 from ._base import AbstractLaw, Moments, tabulate_all
 from ._combined import Scaled, Sum
 from ._dampened import DampenedPowerLaw
+from ._multivariate import MultivariateNTS
 from ._nig import NIG
 from ._normal import Normal
 from ._positive import Gamma, PositiveStable
@@ -20,6 +21,7 @@ __all__ = [
     "Gamma",
     "InverseGaussian",
     "Moments",
+    "MultivariateNTS",
     "Normal",
     "PositiveStable",
     "Scaled",

@@ -21,6 +21,7 @@ from ._levy import NTS, AbstractLevyModel
 from ._local_correlation import LocalCorrelation, LocalCorrelationCurve
 from ._many_factors import MatrixCopula, MultiFactorCopula
 from ._marshall_olkin import MarshallOlkin
+from ._matrix_nts import MatrixNTS
 from ._nig import NIG
 from ._parameters import Domain, parameter
 from ._random_loadings import RandomFactorLoadings
@@ -60,6 +61,7 @@ __all__ = [
     "LocalCorrelationCurve",
     "MarshallOlkin",
     "MatrixCopula",
+    "MatrixNTS",
     "MultiFactorCopula",
     "NTSShared",
     "RandomFactorLoadings",

@@ -12,7 +12,9 @@ from jaxtyping import Array, Float
 from .. import laws
 from .._core.checks import concrete
 from .._core.errors import InputError
+from .._core.matrices import check_correlation
 from .._core.normal import normal_cdf, normal_score
+from .._core.settings import Settings
 from ._factor import interior
 from ._parameters import Domain, parameter
 from ._scenarios import Request, Scenarios
@@ -52,6 +54,16 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
     def differs_by_name(self) -> bool:
         return True
 
+    def on_clock(
+        self, probability: Float[Array, "date curve"], scores: np.ndarray, settings: Settings
+    ) -> tuple[Float[Array, "date curve"], Array | None, Float[Array, " curve"] | None]:
+        """Thresholds of drift T + sqrt(T) Z, -log T at its normal `scores`, and any drift."""
+        if self.nu is None:
+            return normal_score(probability), None, None
+        thresholds = laws.StudentT(self.nu).tabulate(settings).quantile(probability)
+        clock = laws.Gamma(self.nu / 2, self.nu / 2).log().tabulate(settings)
+        return thresholds, clock.quantile_at_score(scores), None
+
     def sampler(self, request: Request) -> Sampler:
         loadings, own = self.factors()
         probability, (size, count) = interior(request.default_probability), loadings.shape
@@ -60,13 +72,8 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
                 f"The {self.name} model describes {size} names, and the pool has {request.size} "
                 "that have not defaulted. Give one row for each, in the pool's order."
             )
-        if self.nu is None:
-            thresholds, log_clock = normal_score(probability), None
-        else:
-            thresholds = laws.StudentT(self.nu).tabulate(request.settings).quantile(probability)
-            clock = laws.Gamma(self.nu / 2, self.nu / 2).log().tabulate(request.settings)
-            scores = np.linspace(-LAST_SCORE, LAST_SCORE, request.settings.count(4096))
-            log_clock = clock.quantile_at_score(scores)
+        scores = np.linspace(-LAST_SCORE, LAST_SCORE, request.settings.count(4096))
+        thresholds, log_clock, drift = self.on_clock(probability, scores, request.settings)
         if self.counts_defaults:
             thresholds, loadings = without_derivative((thresholds, loadings), _COUNTED)
         smooth = own.min() >= _LEAST_OWN
@@ -87,6 +94,8 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
                 level, ratios = favouring_low(uniforms[:, 1])
                 stretch = jnp.exp(between_scores(log_clock, normal_score(level)) / 2)
                 limits, weights = limits * stretch[None, :, None], weights * ratios
+                if drift is not None:
+                    limits -= jnp.outer(1 / stretch, drift)[None]
             chance = normal_cdf((limits - (factors @ loadings.T)[None]) * scale[None, None, :])
             return Scenarios(jnp.broadcast_to(weights, chance.shape[:2]), chance)
 
@@ -149,18 +158,8 @@ class MatrixCopula(AbstractManyFactorCopula):
 
     def check(self) -> None:
         super().check()
-        if (known := concrete(self.correlation)) is None:
-            return
-        if (
-            np.abs(known - known.T).max() > _ROUNDING
-            or np.abs(known.diagonal() - 1).max() > _ROUNDING
-        ):
-            raise InputError("A correlation matrix is symmetric, with 1 on its diagonal. Fix it.")
-        if (smallest := np.linalg.eigvalsh(known)[0]) < -_ROUNDING:
-            raise InputError(
-                "The correlation matrix is not positive semi-definite: its smallest eigenvalue is "
-                f"{smallest:.4g}. Repair it, as by shrinking it toward the identity."
-            )
+        if (known := concrete(self.correlation)) is not None:
+            check_correlation(known)
 
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         identity = jnp.eye(len(self.correlation))
