@@ -74,3 +74,5 @@ from .risk import grid as grid
 from .risk import market_risk as market_risk
 from .risk import model_risk as model_risk
 from .risk import stress as stress
+from .studies import HistoryComparison as HistoryComparison
+from .studies import compare_histories as compare_histories

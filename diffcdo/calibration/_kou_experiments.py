@@ -45,12 +45,17 @@ class KouStudy:
     def __post_init__(self) -> None:
         require_type(self.model, Kou, "model", "diffcdo.models.Kou()")
 
-    def market_dynamics(self, jumps: Iterable[tuple[float, float]]) -> "Smiles":
-        """Other pairs of `intensity` and `xi`, as `calibrate_kou_options` finds on other days."""
-        models = {
-            f"intensity {intensity:g}, xi {xi:g}": self.model.replace(intensity=intensity, xi=xi)
-            for intensity, xi in jumps
-        }
+    def market_dynamics(
+        self, jumps: Iterable[tuple[float, float]], *, quantiles: Iterable[float] | None = None
+    ) -> "Smiles":
+        """Other pairs of `intensity` and `xi`, as `calibrate_kou_options` finds on other days.
+
+        With `quantiles`, from 0 to 1, only the days at those quantiles of the variance of the
+        index's log return are priced. The paper's are 0, 0.25, 0.5, 0.75 and 1.
+        """
+        days = [self.model.replace(intensity=intensity, xi=xi) for intensity, xi in jumps]
+        cases = [("", day) for day in days] if quantiles is None else _by_variance(days, quantiles)
+        models = {f"{rank}intensity {m.intensity:g}, xi {m.xi:g}": m for rank, m in cases}
         return self._smiles({case: self._quotes(model) for case, model in models.items()})
 
     def own_jumps(self, rho_jumps: Iterable[float] = (0.8, 0.6, 0.4, 0.2, 0.0)) -> "Smiles":
@@ -154,6 +159,16 @@ class KouStudy:
         return Smiles(implied, np.abs(Smiles(raised).correlation - Smiles(implied).correlation))
 
 
+def _by_variance(days: Sequence[Kou], quantiles: Iterable[float]) -> list[tuple[str, Kou]]:
+    """The nearest day to each quantile. Only the jumps' part of the variance differs by day."""
+    levels = list(quantiles)
+    require(levels, lambda q: (q >= 0) & (q <= 1), "A quantile is {}. Give 0 to 1: 25% is 0.25.")
+    if not days:
+        raise InputError("There are no days to take quantiles of. Give pairs of intensity and xi.")
+    ranked = sorted(days, key=lambda day: float(day.intensity) / float(day.xi) ** 2)
+    return [(f"{100 * q:g}%: ", ranked[round(q * (len(days) - 1))]) for q in levels]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Smiles(Tabular):
     """The `implied` correlations of each case of an experiment, the basic model first.
@@ -170,6 +185,11 @@ class Smiles(Tabular):
         rows = (case.compound_correlations for case in self.implied.values())
         return np.array([[min(roots, default=np.nan) for roots in row] for row in rows])
 
+    @property
+    def deviation(self) -> Float[np.ndarray, "case tranche"]:
+        """Each `correlation` less the basic model's. The paper's tables give its size."""
+        return self.correlation - self.correlation[0]
+
     def _tables(self) -> Sequence[Table]:
         basic = self.implied["basic"]
         labels = tranche_labels(basic.attach, basic.detach)
@@ -179,6 +199,7 @@ class Smiles(Tabular):
             return Table(title, [Column("case", list(self.implied)), *columns])
 
         tables = [table("Compound correlations", self.correlation, ".1f")]
+        tables.append(table("Less those of the basic model", self.deviation, "+.1f"))
         if self.standard_error is not None:
             tables.append(table("Standard errors", self.standard_error, ".2g"))
         return tables

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._core.black import implied_volatility
 from .._core.checks import as_float, require, require_type
 from .._core.errors import InputError, warn
 from .._core.tables import Column, Table, Tabular
@@ -22,7 +23,11 @@ _STARTS = np.log([[0.05, 1.5], [0.3, 5.0], [3.0, 20.0]])
 
 @dataclasses.dataclass(frozen=True)
 class OptionFit(Tabular):
-    """The `model` whose market index gives the options `model_price`."""
+    """The `model` whose market index gives the options `model_price`.
+
+    `moneyness` is strike over spot. The volatilities are Black and Scholes', as yearly decimals,
+    and NaN for a price outside the bounds of no arbitrage.
+    """
 
     model: Kou
     strike: Vector
@@ -30,6 +35,9 @@ class OptionFit(Tabular):
     market_price: Vector
     model_price: Vector
     converged: bool
+    moneyness: Vector | None = None
+    market_volatility: Vector | None = None
+    model_volatility: Vector | None = None
 
     @property
     def rmse(self) -> float:
@@ -38,6 +46,9 @@ class OptionFit(Tabular):
     def _tables(self) -> Sequence[Table]:
         fields = ("strike", "maturity", "market_price", "model_price")
         columns = [Column(field, getattr(self, field), format=".6g") for field in fields]
+        for field in ("market_volatility", "model_volatility"):
+            if getattr(self, field) is not None:
+                columns.append(Column(field, getattr(self, field), "%", ".2f"))
         state = "converged" if self.converged else "did not converge"
         return [Table(str(self.model), columns, [f"The fit {state}, with rmse {self.rmse:.3g}."])]
 
@@ -98,7 +109,17 @@ def calibrate_kou_options(
         )
     columns = (np.broadcast_to(terms[name], quoted.shape) for name in ("strike", "maturity"))
     fitted, prices = model.replace(intensity=intensity, xi=xi), quoted + best.fun * quoted.mean()
-    return OptionFit(fitted, *columns, quoted, prices, bool(best.success))  # type: ignore[call-arg]
+    smile = _volatilities(terms, quoted, prices)
+    return OptionFit(fitted, *columns, quoted, prices, bool(best.success), *smile)  # type: ignore[call-arg]
+
+
+def _volatilities(terms: dict[str, Any], *prices: Vector) -> list[Vector]:
+    """The moneyness, then the implied volatilities of each of `prices`."""
+    names = ("spot", "strike", "maturity", "rate", "payout", "put")
+    spot, strike, years, rate, payout, put = (np.asarray(terms[name]) for name in names)
+    forward, growth = spot * np.exp((rate - payout) * years), np.exp(rate * years)
+    found = [implied_volatility(each * growth, forward, strike, years, put) for each in prices]
+    return [np.broadcast_to(strike / spot, prices[0].shape), *found]
 
 
 @jax.jit

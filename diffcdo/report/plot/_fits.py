@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.checks import require_type
 from ..._core.errors import InputError
 from ...calibration import Comparison, Fit, History
+from ...studies import HistoryComparison
 from ._axes import (
     MARKERS,
     Axes,
@@ -100,8 +101,19 @@ def parameter_history(
     return finish(ax, "Date", f"{what} (decimal)", plain(history.name))
 
 
-def error_history(history: History, *, ax: "Axes | None" = None) -> Axes:
-    """Each date's mean error, of its own fit and of the previous date's model."""
+def error_history(history: History | HistoryComparison, *, ax: "Axes | None" = None) -> Axes:
+    """Each date's mean error, of its own fit and of the previous date's model.
+
+    Of a result of `compare_histories`, it draws each model's relative RMSE.
+    """
+    if isinstance(history, HistoryComparison):
+        ax, errors = new_axes(ax), history.relative_rmse()
+        for label, each in history.histories.items():
+            label, values = plain(label), list(100 * errors[label])
+            label += " (some not converged)" * any(not fit.converged for fit in each.fits)
+            _through_time(ax, each, values, label)
+        ax.set_ylim(bottom=0)
+        return finish(ax, "Date", "Relative RMSE of the quotes (%)")
     require_type(history, History, "history", _HISTORY)
     ax = new_axes(ax)
     own = [100 * day.fit.mae if day.fit else np.nan for day in history]

@@ -45,8 +45,13 @@ def loss_tail(laws: Several[LossDistribution], *, ax: "Axes | None" = None) -> A
     return finish(ax, _LOSS, "Probability of a larger loss")
 
 
-def expected_loss(values: Several[Valuation], *, ax: "Axes | None" = None) -> Axes:
-    """Each tranche's expected loss through time. Several valuations differ in line style."""
+def expected_loss(
+    values: Several[Valuation], *, relative: bool = False, ax: "Axes | None" = None
+) -> Axes:
+    """Each tranche's expected loss through time. Several valuations differ in line style.
+
+    `relative` divides each by its value at maturity, to show whether losses come early or late.
+    """
     named = labelled(values, Valuation, "diffcdo.price(model, pool, tranches, rates)")
     ax, colours = new_axes(ax), {}
     for i, (label, value) in enumerate(named):
@@ -57,16 +62,20 @@ def expected_loss(values: Several[Valuation], *, ax: "Axes | None" = None) -> Ax
         tranches = tranche_labels(value.attach, value.detach)
         for tranche, end, curve in zip(tranches, years, curves, strict=True):
             shown = times <= end + 1e-9
+            whole = curve[shown][-1] if relative else 1.0
+            if not whole > 0:
+                raise InputError(f"The {tranche} tranche loses nothing. Draw it without relative.")
             (line,) = ax.plot(
                 times[shown],
-                100 * curve[shown],
+                100 * curve[shown] / whole,
                 color=colours.get(tranche),
                 ls=("-", "--", ":", "-.")[i % 4],
                 label=joined(tranche, f"{end:.2g} years" * bool(np.ptp(years)), label),
             )
             colours[tranche] = line.get_color()
     ax.set_xlim(left=0)
-    return finish(ax, "Time (years)", "Expected loss (% of outstanding tranche notional)")
+    unit = "that at maturity" if relative else "outstanding tranche notional"
+    return finish(ax, "Time (years)", f"Expected loss (% of {unit})")
 
 
 def tails(
