@@ -27,21 +27,30 @@ def paths():
     return dc.simulate(dc.models.FirstPassage(), dc.Pool.flat(0.2, size=2), 1.0, RATES)
 
 
+def option_fit():
+    return dc.calibrate_kou_options(dc.models.Kou(), 100, [80, 100, 120], 5, 0.05, [40, 28, 17])
+
+
 RESULTS = {
+    "copula_density": lambda: GAUSSIAN,
     "copula_sample": lambda: np.random.default_rng(0).uniform(size=(50, 2)),
     "correlation_smile": lambda: dc.implied_correlations(MARKET),
     "correlation_surface": history,
     "deltas": lambda: dc.greeks(*INPUTS),
+    "density": lambda: {MARKUP: dc.laws.Normal()},
     "error_history": history,
     "expected_loss": lambda: dc.price(*INPUTS),
     "fit": lambda: history().fits[0],
     "fit_errors": lambda: {MARKUP: history().fits[0]},
     "grid": lambda: dc.grid(*INPUTS, over={"rho": [0.1, 0.3], "hazard": [0.01, 0.02]}),
+    "implied_volatility": option_fit,
+    "loss_density": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0, engine="lhp"),
     "loss_distribution": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
     "loss_tail": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
     "parameter_history": history,
     "ranking": lambda: dc.compare(MARKET, ["gaussian"]),
     "spread_paths": paths,
+    "tail_dependence": lambda: {MARKUP: GAUSSIAN},
     "tails": lambda: dc.laws.Normal(),
     "walks": paths,
 }

@@ -48,8 +48,7 @@ def density(
         raise InputError(f"limits is {limits!r}. Give the least and the largest x, as (-8, 8).")
     x, curves = np.linspace(*limits, _POINTS), []
     for (label, source), table in zip(named, tables, strict=True):
-        name = source.name if isinstance(source, models.AbstractModel) else type(source).__name__
-        values, atom = _pdf_and_atom(table, x)
+        name, (values, atom) = _name(source), _pdf_and_atom(table, x)
         if atom > 0.01:
             raise NoSolutionError(
                 f"{name} has no density: {atom:.0%} of its probability lies on or next to one "
@@ -109,13 +108,18 @@ def _scale(ax: Axes, log: bool, least: float, largest: float) -> None:
     ax.set_yscale("log" if log else "linear")
 
 
+def _name(source: Module) -> str:
+    if isinstance(source, laws.Scaled):
+        return f"{_name(source.law)}, scaled"
+    return source.name if isinstance(source, models.AbstractModel) else type(source).__name__
+
+
 def _law_of(source: Module, time: float) -> laws.AbstractLaw:
     if isinstance(source, laws.AbstractLaw):
         return source
     if not isinstance(source, models.AbstractAdditiveModel):
-        name = source.name if isinstance(source, models.AbstractModel) else type(source).__name__
         raise InputError(
-            f"{name} has no law of one variable to draw. Give a law, such as "
+            f"{_name(source)} has no law of one variable to draw. Give a law, such as "
             "diffcdo.laws.Normal(), or a model that adds two, such as double-t. "
             "plot.copula_density draws the joint law of two names."
         )

@@ -1,5 +1,6 @@
 """How two names depend on each other: contours of their joint density, and tail dependence."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -17,7 +18,7 @@ Source = models.AbstractModel | laws.MultivariateNTS
 Scale = Literal["normal", "uniform", "own"]
 
 _EXAMPLE = "diffcdo.models.StudentT(rho=0.3, nu=4)"
-_POINTS = 45
+_POINTS, _TITLE_WIDTH = 45, 44
 _UNITS = {"normal": "normal score", "uniform": "probability", "own": "units of the law"}
 _UNIFORM_LEVELS = [0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.1, 1.25, 1.5, 2, 4, 8]
 _LEVELS = np.geomspace(1e-5, 0.5, 25)
@@ -54,7 +55,9 @@ def copula_density(
         ends = np.asarray(_margins(source, np.array([-2.9, 2.9]))[0])  # type: ignore[arg-type]
         axis = np.linspace(ends[:, 0], ends[:, 1], 2 * _POINTS).T
     first, *other = (_joint_density(each, scale, scores, axis, time) for each in sources)
-    ax, title = new_axes(ax), "\nless ".join(map(_name, sources))
+    title, given, ax = "\nless ".join(map(_name, sources)), ax, new_axes(ax)
+    if given is None:
+        ax.figure.set_size_inches(6, 5)  # type: ignore[union-attr]
     values = first - other[0] if other else first
     what = "Difference in density" if other else "Joint density"
     _fill(ax, axis, values, _contour_style(values, scale, bool(other)), what)
@@ -123,8 +126,9 @@ def _checked(source: Any) -> Source:
 def _name(source: Source, *, brief: bool = False) -> str:
     if isinstance(source, laws.MultivariateNTS):
         return "NTS, own clocks" if source.own_clocks else "NTS, one clock"
-    values = (f"{k} {float(v):.3g}" for k, v in source.parameters.items() if not v.ndim)
-    return plain(source.name if brief else ", ".join([source.name, *values]))
+    values = (f"{k}={float(v):.3g}" for k, v in source.parameters.items() if not v.ndim)
+    parts = [source.name] if brief else [source.name, *values]
+    return textwrap.fill(", ".join(map(plain, parts)), _TITLE_WIDTH, break_on_hyphens=False)
 
 
 @eqx.filter_jit
