@@ -86,7 +86,7 @@ def test_what_has_no_such_figure_is_told(plot, source, message):
 def test_relative_losses_come_early_in_equity_and_late_in_senior():
     value = dc.price(GAUSSIAN, POOL, dc.Tranches([0, 0.15], [0.03, 0.3], 5.0), RATES)
     (times, equity), (_, senior) = drawn(dc.plot.expected_loss, value, relative=True)
-    assert equity[-1] == senior[-1] == pytest.approx(100)
+    assert [equity[-1], senior[-1]] == pytest.approx([100, 100])
     assert ((equity + 1e-9 >= 20 * times) & (senior - 1e-9 <= 20 * times)).all()
 
 
@@ -112,7 +112,8 @@ def test_implied_volatilities_are_quantlibs():
 
 
 def test_a_price_below_its_intrinsic_value_has_no_volatility():
-    fit = dc.calibrate_kou_options(dc.models.Kou(), 100, [80, 100, 120], 5, 0.05, [37, 28, 17])
+    with pytest.warns(dc.DiffcdoWarning, match="do not explain"):
+        fit = dc.calibrate_kou_options(dc.models.Kou(), 100, [80, 100, 120], 5, 0.05, [37, 28, 17])
     assert list(np.isnan(fit.market_volatility)) == [True, False, False]
     ax = dc.plot.implied_volatility(fit, ax=Figure().subplots())
     assert "no volatility for 1 of" in ax.get_title("left")

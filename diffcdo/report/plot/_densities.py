@@ -3,6 +3,7 @@
 import math
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -39,6 +40,12 @@ def density(
     """
     named = labelled(sources, Module, "diffcdo.laws.NTS.standard(1.6, 0.2)")
     tables = [_tabulated(_law_of(source, time))[0] for _, source in named]
+    for (_, source), table in zip(named, tables, strict=True):
+        if (atom := _atom(table)) > 0.01:
+            raise NoSolutionError(
+                f"{_name(source)} has no density: {atom:.0%} of its probability lies on or next to "
+                "one point. Draw a law like this with plot.tails."
+            )
     if limits is None:
         least, low, middle, high, most = np.transpose([_landmarks(table) for table in tables])
         reach = 12 * (high - low) / 2.563
@@ -46,15 +53,11 @@ def density(
         limits = (float(ends[0]), float(ends[1]))
     if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
         raise InputError(f"limits is {limits!r}. Give the least and the largest x, as (-8, 8).")
-    x, curves = np.linspace(*limits, _POINTS), []
-    for (label, source), table in zip(named, tables, strict=True):
-        name, (values, atom) = _name(source), _pdf_and_atom(table, x)
-        if atom > 0.01:
-            raise NoSolutionError(
-                f"{name} has no density: {atom:.0%} of its probability lies on or next to one "
-                "point. Draw its law with plot.tails."
-            )
-        curves.append((label or plain(name), values))
+    x = np.linspace(*limits, _POINTS)
+    curves = [
+        (label or plain(_name(source)), _pdf(table, x))
+        for (label, source), table in zip(named, tables, strict=True)
+    ]
     ax = new_axes(ax)
     for label, values in curves:
         ax.plot(x, values, label=label)
@@ -134,9 +137,14 @@ def _landmarks(table: laws.AbstractLaw) -> Array:
 
 
 @eqx.filter_jit
-def _pdf_and_atom(table: laws.AbstractLaw, x: np.ndarray) -> tuple[Array, Array]:
-    """The density, and the probability within a ten-millionth of the law's range of its peak."""
+def _pdf(table: laws.AbstractLaw, x: np.ndarray) -> Array:
+    return table.pdf(x)
+
+
+@eqx.filter_jit
+def _atom(table: laws.AbstractLaw) -> Array:
+    """The probability within a ten-millionth of the law's range of its peak."""
     ends = _landmarks(table)
-    near = table._peak()[0] + 1e-7 * (ends[-1] - ends[0]) * np.array([-1.0, 1.0])
-    below, above = table.cdf(near)
-    return table.pdf(x), above - below
+    width = 1e-7 * (ends[-1] - ends[0])
+    below, above = table.cdf(table._peak()[0] + width * np.array([-1.0, 1.0]))
+    return jnp.where(width > 0, above - below, 1.0)
