@@ -207,7 +207,7 @@ def _cf(law: MultivariateNTS, u: Array) -> Array:
     def one(point: Vector) -> Array:
         scaled = point[:, None] * jnp.sqrt(times)
         variance = jnp.sum((normal @ scaled) * scaled, axis=0)
-        return weights @ jnp.exp(1j * ((point * law.beta) @ times) - variance / 2)
+        return jnp.exp(1j * ((point * law.beta) @ times) - variance / 2) @ weights
 
     return shift * _at_each(one, u, weights.size)
 
@@ -246,7 +246,7 @@ def _cdf(law: MultivariateNTS, x: Array) -> Array:
         a, b = jnp.clip(_pair_scores(law, point, times), -40, 40)[:, None, :]
         form = (a - b * jnp.sin(angle)) ** 2 / jnp.cos(angle) ** 2 + b**2
         joint = last * (widths @ jnp.exp(-form / 2)) / (4 * math.pi)
-        return weights @ (ndtr(a[0]) * ndtr(b[0]) + joint)
+        return jnp.dot(weights, ndtr(a[0]) * ndtr(b[0]) + joint)
 
     return _at_each(one, x, weights.size * _ANGLES)
 

@@ -55,7 +55,7 @@ class MatrixNTS(AbstractManyFactorCopula):
     def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
         if name == "correlation":
             return super().domain_given(name, known)
-        if np.ndim(known.get("beta")):  # the most skewed name sets the limit
+        if np.ndim(known.get("beta", 0.0)):  # the most skewed name sets the limit
             known = {**known, "beta": abs(known["beta"]).max()}
         return NTSShared().domain_given(name, known)
 

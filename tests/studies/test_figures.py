@@ -73,6 +73,11 @@ def test_the_survival_tail_of_a_skewed_law():
         (dc.plot.tail_dependence, lambda: dc.laws.MultivariateNTS(1, 1, np.eye(3)), "3 variables"),
         (
             dc.plot.loss_density,
+            lambda: dc.loss_distribution(GAUSSIAN.replace(rho=0.0), POOL, 5.0, engine="lhp"),
+            "separate values",
+        ),
+        (
+            dc.plot.loss_density,
             lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
             "separate values",
         ),

@@ -134,3 +134,17 @@ def test_basagas_terms_give_the_printed_gaussian_rows():
     for example, within in (("cdx-ig13", 0.02), ("itraxx-s9-5y", 0.1)):
         ours, printed = table.loc["gaussian", [example, f"{example}, printed"]]
         assert ours == pytest.approx(printed, abs=within)
+
+
+@pytest.mark.parametrize(
+    ("example", "printed", "within"),
+    [
+        ("cdx-ig13", [0.3655, 0.5071, 0.0680, 0.1324, 0.2231], 0.002),
+        ("itraxx-s9-5y", [0.4550, 0.7697, 0.0584, 0.0983, 0.1716], 0.006),
+    ],
+)
+def test_basagas_terms_give_the_printed_compound_correlations(example, printed, within):
+    script = runpy.run_path(str(SCRIPTS / "basaga.py"))
+    market = script["on_the_papers_terms"](example)
+    implied = dc.implied_correlations(market, convention=script["CONVENTION"])
+    np.testing.assert_allclose(list(map(min, implied.compound_correlations)), printed, atol=within)

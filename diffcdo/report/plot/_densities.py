@@ -16,6 +16,7 @@ from ._losses import _LEAST_SHOWN, _LOSS, _by_date, _tabulated
 
 _POINTS = 801
 _LEAST_ATOM = 1e-4  # less probability than this on single losses is numerical
+_CERTAIN = 1e-6  # a loss that strays less than this is one amount, as at no correlation
 _NARROWEST = 1e-9  # a cell of the loss with a smaller half width is a single loss
 
 
@@ -84,7 +85,7 @@ def loss_density(
             for field in (law.losses, law.probabilities, law.half_widths)
         )
         spread = half > _NARROWEST
-        if mass[spread].sum() < 0.01:
+        if mass[spread].sum() < 0.01 or mass @ np.abs(losses - mass @ losses) < _CERTAIN:
             raise NoSolutionError(
                 f"The loss ({label}) takes separate values only, so it has no density. Compute it "
                 'with engine="lhp" under a model with a continuous factor and no simulation, or '

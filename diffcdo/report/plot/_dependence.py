@@ -199,9 +199,10 @@ def _in_tail(source: Source, level: ArrayLike, side: Any, time: float) -> np.nda
 
     if not isinstance(source, laws.MultivariateNTS):
         return np.asarray(models.tail_dependence(source, level, side=side, time=time))
+    law: laws.MultivariateNTS = source
     if side == "survival":  # the lower tail of the mirror image
-        source = eqx.tree_at(lambda law: law.beta, source, -source.beta)
-    return np.asarray(source.cdf(_margins(source, ndtri(level))[0].T)) / level
+        law = eqx.tree_at(lambda law: law.beta, law, -law.beta)
+    return np.asarray(law.cdf(_margins(law, ndtri(level))[0].T)) / level
 
 
 def _limit(source: Source, side: Any) -> str:
