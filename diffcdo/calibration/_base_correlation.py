@@ -27,7 +27,7 @@ _STEP = 1e-6
 _greatest_loss = jax.jit(BaseCorrelation.greatest_loss)
 
 
-class Terms(NamedTuple):
+class QuotedTerms(NamedTuple):
     """A fair upfront and running coupon. Without an upfront, the spread is what is quoted."""
 
     upfront: float
@@ -60,7 +60,7 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
     missed = ~(np.abs(errors) < _REPRICED) & (np.asarray(value.outstanding) > 0)
     missed &= np.array(quoted(problem.market, "weight")) > 0
     for i in np.flatnonzero(missed).tolist():
-        terms = Terms(quotes[i].upfront, quotes[i].running)
+        terms = QuotedTerms(quotes[i].upfront, quotes[i].running)
         tranche = f"{quotes[i].label} to {quotes[i].maturity}"
         nearest = terms.shown(terms.level(value.protection[i], value.annuity[i]))
         if i in used:

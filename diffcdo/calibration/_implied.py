@@ -24,7 +24,7 @@ from ..models._rule_names import recovery_words, rule_keys
 from ..products import Tranches, price
 from ..products._price import prepare
 from ..products._pricer import Pricer
-from ._base_correlation import Terms, with_index_levels
+from ._base_correlation import QuotedTerms, with_index_levels
 from ._calibrate import Options
 from ._diagnostics import fitted_index_note
 from ._problem import Problem, quoted
@@ -175,8 +175,10 @@ def implied_by(
     """`implied_correlations` of a resolved problem. It uses the engine, settings and times."""
     model = _invertible(model)
     problem = with_index_levels(problem, model, options)
-    terms = map(Terms, quoted(problem.market, "upfront"), quoted(problem.market, "running"))
-    found = _invert(model, problem.pool, problem.tranches, problem.rates, list(terms), options)
+    terms = map(QuotedTerms, quoted(problem.market, "upfront"), quoted(problem.market, "running"))
+    found = invert_quotes(
+        model, problem.pool, problem.tranches, problem.rates, list(terms), options
+    )
     notes = [
         fitted_index_note(problem.market.maturities[i], problem.index_spreads[i])
         for i in problem.blank
@@ -201,7 +203,9 @@ def implied_smile(
         value = price(model, pool, tranches, rates, engine=pricing, settings=settings)
         upfront, coupon = (np.asarray(x).tolist() for x in (value.upfront, value.coupon))
         options = Options(free=("rho",), engine=inverting, settings=settings)
-        return _invert(under, pool, tranches, rates, list(map(Terms, upfront, coupon)), options)
+        return invert_quotes(
+            under, pool, tranches, rates, list(map(QuotedTerms, upfront, coupon)), options
+        )
 
     return _with_replicates(implied, engine, model, under)
 
@@ -281,12 +285,12 @@ def _scan(
     return _Scan(lambda angle: priced(float(angle))[0], rho, angles)
 
 
-def _invert(
+def invert_quotes(
     model: AbstractModel,
     pool: Pool,
     tranches: Tranches,
     rates: DiscountCurve,
-    quotes: Sequence[Terms],
+    quotes: Sequence[QuotedTerms],
     options: Options,
 ) -> ImpliedCorrelations:
     scan = _scan(model, pool, tranches, rates, options)
@@ -353,7 +357,7 @@ def _invert(
     )
 
 
-def _out_of_reach(quote: Terms, reach: tuple[float, float]) -> str:
+def _out_of_reach(quote: QuotedTerms, reach: tuple[float, float]) -> str:
     low, high = map(quote.shown, reach)
     return (
         f"{quote.shown(quote.quoted)} is out of reach; the lowest reachable quote is {low}, and "

@@ -17,9 +17,9 @@ from ..models import AbstractModel, Gaussian, Kou
 from ..models._scenarios import Request, Scenarios
 from ..models._simulated import AbstractSimulatedModel, Sampler
 from ..products import CDS, Tranches, Valuation, price
-from ._base_correlation import Terms
+from ._base_correlation import QuotedTerms
 from ._calibrate import Options
-from ._implied import ImpliedCorrelations, _invert
+from ._implied import ImpliedCorrelations, invert_quotes
 
 _EQUITY_COUPON = 0.05
 _Quotes = tuple[Any, Any]  # the equity's upfront then the spreads, and their standard errors
@@ -146,11 +146,11 @@ class KouStudy:
 
     def _implied(self, quotes: np.ndarray) -> ImpliedCorrelations:
         terms = [
-            Terms(0.0, quote) if attach else Terms(quote, _EQUITY_COUPON)
+            QuotedTerms(0.0, quote) if attach else QuotedTerms(quote, _EQUITY_COUPON)
             for attach, quote in zip(self.points[:-1], quotes, strict=True)
         ]
         market = self._pool, self._tranches, self._rates
-        return _invert(Gaussian(), *market, terms, Options(free=("rho",)))
+        return invert_quotes(Gaussian(), *market, terms, Options(free=("rho",)))
 
     def _smiles(self, cases: Mapping[str, _Quotes]) -> "Smiles":
         cases = {"basic": self._quotes(self.model), **cases}

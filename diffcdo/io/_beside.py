@@ -3,7 +3,7 @@
 import dataclasses
 
 from ._cells import Cell, folded, is_number, shown
-from ._grid import Grid
+from ._grid import CellGrid
 from ._headings import parse_heading
 from ._layout import header_row, is_stray_number
 from ._options import Options
@@ -12,7 +12,7 @@ _LABELS = {"name", "id", "tenor", "maturity", "date", "tranche"}
 _RATES = {"rate", "zero_rate", "par_rate", "discount_factor"}
 
 
-def side_by_side(grid: Grid, options: Options) -> list[Grid]:
+def side_by_side(grid: CellGrid, options: Options) -> list[CellGrid]:
     """Each table, with a warning about the other; or the grid alone, if it holds one table."""
     top = header_row(grid, options)
     header, body = grid.rows[top][1], [cells for _, cells in grid.rows[top + 1 :]]
@@ -58,7 +58,7 @@ def _is_another(header: list[Cell], body: list[list[Cell]], gap: int) -> bool:
     )
 
 
-def _part(grid: Grid, columns: slice, gap: int, other: str) -> Grid:
+def _part(grid: CellGrid, columns: slice, gap: int, other: str) -> CellGrid:
     rows = [(number, cells[columns]) for number, cells in grid.rows if _filled(cells[columns])]
     beyond = slice(gap, None) if other == "right" else slice(gap)
     first = next(_filled(c[beyond]) for _, c in grid.rows if len(_filled(c[beyond])) > 0)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .._core.errors import DiffcdoError
-from ..market._swaps import Terms
+from ..market._swaps import SwapTerms
 from ._options import Options
 from ._sheet import Reading
 
@@ -18,7 +18,7 @@ def build_curve(reading: Reading, options: Options) -> "DiscountCurve":
     _, kind, *_ = columns
     terms: dict[str, Any] = {"date": reading.rows[0].get("date", options.date)}
     if kind == "par_rate":
-        terms |= {key: columns[key] for key in Terms._fields if key in columns}
+        terms |= {key: columns[key] for key in SwapTerms._fields if key in columns}
         terms["calendar"] = options.calendar
     build = {
         "zero_rate": DiscountCurve.from_zero_rates,

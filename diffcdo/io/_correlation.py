@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._cells import Cell, folded, is_missing, is_number, parse_number, shown
-from ._grid import Grid
+from ._grid import CellGrid
 from ._headings import Heading
 from ._layout import Column, Layout, Row
 from ._options import Options
@@ -14,7 +14,7 @@ from ._sheet import Entry, Reading, Sheet
 _ROUNDING = 1e-6
 
 
-def matrix_sheet(grid: Grid, options: Options) -> tuple[Sheet, list[str] | None] | None:
+def matrix_sheet(grid: CellGrid, options: Options) -> tuple[Sheet, list[str] | None] | None:
     """The square block of numbers in a grid, and its names. A unit diagonal is what marks it."""
     rows = [Row(*row) for row in grid.rows]
     body = [row for row in rows if any(map(is_number, row.cells))]
@@ -42,7 +42,7 @@ def _is_one(cell: Cell) -> bool:
 
 
 def _labelled(
-    grid: Grid, options: Options, rows: list[Row], block: list[Row], left: int
+    grid: CellGrid, options: Options, rows: list[Row], block: list[Row], left: int
 ) -> tuple[Sheet, list[str] | None]:
     size = len(block)
     above = [row.cells for row in rows if row.number < block[0].number]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..market._swaps import USUAL_TERMS, Terms, as_day_count, as_frequency, as_spot_lag
+from ..market._swaps import USUAL_TERMS, SwapTerms, as_day_count, as_frequency, as_spot_lag
 from ._cells import Cell, folded, is_missing, shown
 from ._layout import Column
 from ._sheet import Entry, Sheet
@@ -108,7 +108,7 @@ def given_terms(sheet: Sheet) -> dict[str, Any]:
     return {name: _PARSERS[name](value) for name, value in options.items() if value is not None}
 
 
-def read_terms(sheet: Sheet, values: Sequence[Entry], years: Sequence[float]) -> list[Terms]:
+def read_terms(sheet: Sheet, values: Sequence[Entry], years: Sequence[float]) -> list[SwapTerms]:
     """The terms of the rate in each of `values`: from the options, the file, or its currency."""
     columns, given, labels = _term_columns(sheet), given_terms(sheet), _labels(sheet, values)
     has_terms = bool({"fixed_frequency", "day_count"} & {*columns, *given})
@@ -211,7 +211,7 @@ def _instruments(
     ]
 
 
-def _described(terms: Terms) -> str:
+def _described(terms: SwapTerms) -> str:
     if terms == USUAL_TERMS["ois"]:
         return "Par rates are those of overnight index swaps: annual, Act/360."
     name = {"ois": "Overnight index swaps", "deposit": "Deposits", "swap": "Swaps"}

@@ -19,7 +19,7 @@ _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars",
 
 
 @dataclasses.dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Rows that are not empty, each with its number in the file, and how they were found."""
 
     source: str
@@ -37,7 +37,7 @@ class Grid:
         return date + _EPOCHS_APART if date and is_serial else cell
 
 
-def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
+def load(source: Any, options: Options, name: str | None = None) -> list[CellGrid]:
     """One grid, or one for each sheet of a workbook. `name` stands for the source in messages."""
     if hasattr(source, "itertuples") and hasattr(source, "columns"):
         return [_from_frame(source)]
@@ -47,7 +47,7 @@ def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
         from_1904 = workbook.counts_from_1904
         form = workbook.format + " with days counted from 1904" * from_1904
         grids = [
-            Grid(name, rows, f"{form}, sheet '{title}'", title, counts_from_1904=from_1904)
+            CellGrid(name, rows, f"{form}, sheet '{title}'", title, counts_from_1904=from_1904)
             for title, rows in sheets.items()
         ]
     else:
@@ -58,7 +58,7 @@ def load(source: Any, options: Options, name: str | None = None) -> list[Grid]:
             f"{name} is not all UTF-8; read as {encoding}. If names look wrong, give --encoding."
         )
         grids = [
-            Grid(name, [(n, [*r]) for n, r in rows], form, None, separator, (doubt,) * guessed)
+            CellGrid(name, [(n, [*r]) for n, r in rows], form, None, separator, (doubt,) * guessed)
         ]
     if not any(grid.rows for grid in grids):
         raise InputError(f"{name} is empty. It needs a row of headings and rows of values.")
@@ -86,7 +86,7 @@ def _content(source: Any, name: str | None) -> tuple[str, bytes]:
     return name, data.encode(errors="replace") if isinstance(data, str) else data
 
 
-def _from_frame(frame: Any) -> Grid:
+def _from_frame(frame: Any) -> CellGrid:
     if frame.size > MAX_CELLS:
         raise InputError(f"The frame has over {MAX_CELLS:,} cells, the limit. Split it.")
     if frame.empty:
@@ -102,4 +102,4 @@ def _from_frame(frame: Any) -> Grid:
         del rows[0]  # the frame was read without a header, which may be among its rows
     numbered = ((number, [as_cell(value) for value in row]) for number, row in enumerate(rows))
     filled = [(number, row) for number, row in numbered if any(cell != "" for cell in row)]
-    return Grid("the frame", filled, "a pandas frame")
+    return CellGrid("the frame", filled, "a pandas frame")

@@ -9,7 +9,7 @@ from typing import Any
 from ..market._indices import IndexContract, find_index, is_named, name_parts
 from ..market._quotes import MAX_NAMES
 from ._cells import Cell, folded, is_missing, parse_number, shown, tranche_match
-from ._grid import Grid
+from ._grid import CellGrid
 from ._layout import Column
 from ._sheet import Sheet
 
@@ -41,7 +41,7 @@ def is_index_name(text: str) -> bool:
     return bool(re.search(r"\b(cdx|itraxx|itrx)", text.lower()) or (contract and contract.series))
 
 
-def name_from_titles(sheet: Sheet, grid: Grid) -> None:
+def name_from_titles(sheet: Sheet, grid: CellGrid) -> None:
     """Take the one series that the titles name as the index, where no column or option does."""
     if sheet.options.index or sheet.having("series") or index_column(sheet):
         return

@@ -24,7 +24,7 @@ _TOKEN = re.compile(rf"(?:{_DATE})(?![^\W_])|\d+ (?i:yrs?|years?|mo|bps?)\b|[^\s
 STANDARD_COUPONS = (25, 50, 100, 300, 500, 750, 1000)  # in basis points
 
 
-class Terms(NamedTuple):
+class InstrumentTerms(NamedTuple):
     """`tenor` may be a maturity date, as it is written. `rest` is the text that is no term."""
 
     name: str = ""
@@ -68,7 +68,7 @@ def _term(token: str) -> dict[str, str | float] | None:
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
-def parse_instrument(cell: Cell) -> Terms | None:
+def parse_instrument(cell: Cell) -> InstrumentTerms | None:
     """`ACME CDS USD SR 5Y D14 Corp`, `ACME.SNRFOR.USD.XR14.100.2030-06-20` or `Acme 5Y`."""
     if not isinstance(cell, str) or len(cell) > 200:
         return None
@@ -76,7 +76,7 @@ def parse_instrument(cell: Cell) -> Terms | None:
     words = [token[0].upper() for token in tokens]
     found = [None, *(_term(token[0]) for token in tokens[1:])]  # 3M and SUB are names too
     marks = [i for i, term in enumerate(found) if i and (words[i] == "CDS" or term)]
-    # Terms run to the end, unless "CDS" or a tier and a currency show where they start.
+    # InstrumentTerms run to the end, unless "CDS" or a tier and a currency show where they start.
     for start in marks:
         run = found[start:]
         leading = run[: run.index(None)] if None in run else run
@@ -87,5 +87,5 @@ def parse_instrument(cell: Cell) -> Terms | None:
     given = [pair for term in run for pair in (term or {}).items()]
     rest = [word for word, term in zip(words[start:], run, strict=True) if term is None]
     name = cell[: tokens[start].start()].rstrip(" _/|:,(-").removesuffix(".")
-    terms = Terms(name, **dict(given), rest=" ".join(rest))  # type: ignore[arg-type]
+    terms = InstrumentTerms(name, **dict(given), rest=" ".join(rest))  # type: ignore[arg-type]
     return terms if terms.tenor or terms.is_ticker else None

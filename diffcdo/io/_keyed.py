@@ -6,7 +6,7 @@ import re
 from .._core.errors import InputError
 from ._cells import Cell, parse_tenor, shown
 from ._dates import parse_date
-from ._grid import Grid
+from ._grid import CellGrid
 
 # The quote that ORE calls a price is the upfront.
 _QUOTES = {
@@ -19,7 +19,7 @@ _LINE = re.compile(r"(?P<terms>[^,;\t]+?)[\s,;|]+(?P<value>[-+(#]?[^\s;/|]+|#?N/
 _HEADINGS = ["date", "name", "tier", "currency", "clause", "tenor", "coupon bp", "recovery decimal"]
 
 
-def as_table(grid: Grid) -> Grid | None:
+def as_table(grid: CellGrid) -> CellGrid | None:
     """The CDS quotes among keyed ones; None if the grid holds no such key."""
     if not any(isinstance(c, str) and "CDS/" in c.upper() for _, row in grid.rows for c in row[:4]):
         return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._core.errors import InputError, unknown_name
 from ._cells import Cell, folded, is_missing, is_number, parse_number, parse_tenor, shown
 from ._dates import tranches_behind
-from ._grid import Grid
+from ._grid import CellGrid
 from ._headings import ROLES, Heading, parse_heading
 from ._limits import MAX_COLUMNS
 from ._options import Options
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
     warnings: list[str]
 
 
-def header_row(grid: Grid, options: Options) -> int:
+def header_row(grid: CellGrid, options: Options) -> int:
     """Where the row that looks most like headings stands among the grid's rows."""
     named = {folded(heading) for heading in options.columns.values()}
     scores = [_score(Row(*row), named) for row in grid.rows[:_HEADER_WITHIN]]
@@ -61,7 +61,7 @@ def is_stray_number(cell: Cell) -> bool:
     return bare and not (heading.dated or heading.tranche or _is_usual(cell))
 
 
-def find_layout(grid: Grid, options: Options) -> Layout:
+def find_layout(grid: CellGrid, options: Options) -> Layout:
     rows = [Row(*row) for row in grid.rows]
     first = last = header_row(grid, options)
     if first and _is_upper_tier(rows[first - 1], rows[first]):

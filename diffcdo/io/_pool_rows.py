@@ -7,7 +7,7 @@ import datetime
 from ..market._indices import find_index, has_todays_terms
 from ._cells import is_missing, shown
 from ._index_terms import is_index_name
-from ._instruments import Terms, code, parse_instrument
+from ._instruments import InstrumentTerms, code, parse_instrument
 from ._layout import Column
 from ._sheet import Entry, Sheet
 
@@ -18,7 +18,7 @@ _CHOICES = ("tier", "currency", "clause")
 class Contracts:
     """The terms of each of the sheet's rows. `labels` are the names as they are written."""
 
-    terms: list[Terms]
+    terms: list[InstrumentTerms]
     labels: list[str]
     is_named: bool
     instruments: Column | None
@@ -50,7 +50,7 @@ def find_contracts(sheet: Sheet) -> Contracts:
     named = named or instruments
     blank = [""] * len(sheet.rows)
     labels = [shown(e.cell) for e in sheet.entries(sheet.use(named, "name"))] if named else blank
-    terms = [Terms(label) for label in labels]
+    terms = [InstrumentTerms(label) for label in labels]
     if instruments:
         sheet.use(instruments, "name and terms" if instruments is named else "terms")
         for i, entry in enumerate(sheet.entries(instruments)):
@@ -77,7 +77,7 @@ def choose_rows(sheet: Sheet, contracts: Contracts) -> None:
     """Keep the rows of one date, and of one tier, currency and clause for each name."""
     given = {c: code(str(value)) for c in _CHOICES if (value := getattr(sheet.options, c))}
 
-    def is_wanted(terms: Terms) -> bool:
+    def is_wanted(terms: InstrumentTerms) -> bool:
         return all(getattr(terms, choice) in (None, value) for choice, value in given.items())
 
     names = [terms.name for terms in contracts.terms]

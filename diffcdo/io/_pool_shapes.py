@@ -4,7 +4,7 @@ import dataclasses
 
 from ._cells import Cell, folded, is_missing, is_number, shown
 from ._headings import Heading, parse_heading
-from ._instruments import Terms, parse_instrument
+from ._instruments import InstrumentTerms, parse_instrument
 from ._layout import Column, Row
 from ._pool_columns import stated_type
 from ._sheet import Entry, Sheet
@@ -23,11 +23,11 @@ def reshape(sheet: Sheet) -> bool:
     return across
 
 
-def _ticker(column: Column) -> Terms | None:
+def _ticker(column: Column) -> InstrumentTerms | None:
     """A heading that names a contract, where `Spread 5Y` names none."""
     terms = parse_instrument(column.cell) if column.heading.rank else None
     if terms is None and column.heading.rank and folded(column.cell).endswith(" cds"):
-        terms = Terms(shown(column.cell)[:-4])
+        terms = InstrumentTerms(shown(column.cell)[:-4])
     if terms is None or terms.is_ticker:
         return terms
     name = parse_heading(terms.name)

@@ -9,7 +9,7 @@ from ._book import read_positions
 from ._correlation import matrix_sheet, read_matrix
 from ._curve import CURVE_ROLES, read_pillars
 from ._examples import example_file
-from ._grid import Grid, load
+from ._grid import CellGrid, load
 from ._index_curve import is_index_curve, read_index_curve
 from ._index_terms import name_from_titles
 from ._keyed import as_table
@@ -83,11 +83,11 @@ def read(
         raise
 
 
-def _sheet(grid: Grid, kind: str | None, options: Options) -> Sheet:
+def _sheet(grid: CellGrid, kind: str | None, options: Options) -> Sheet:
     """Of two tables side by side, the one of the kind wanted, or else the first."""
     first, *others = side_by_side(grid, options)
 
-    def sheet(part: Grid) -> Sheet:
+    def sheet(part: CellGrid) -> Sheet:
         return Sheet(part, find_layout(part, options), options)
 
     for part in (first, *others) if others and kind else ():
@@ -117,10 +117,10 @@ def _kind(sheet: Sheet) -> str | None:
     return "pool" if quote_columns(sheet) or named else None
 
 
-def _choose_sheet(grids: list[Grid], kind: str | None, options: Options) -> Grid:
+def _choose_sheet(grids: list[CellGrid], kind: str | None, options: Options) -> CellGrid:
     """The one sheet of a workbook that holds the kind of table wanted."""
 
-    def holds(grid: Grid) -> str | None:
+    def holds(grid: CellGrid) -> str | None:
         try:
             if matrix_sheet(grid, options):
                 return "correlation"

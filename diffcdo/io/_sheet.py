@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from .._core.errors import Grave, InputError, warning_text
 from ._cells import Cell, Percent, is_missing, is_number, parse_number, parse_tenor, shown
 from ._dates import parse_contract_month, parse_date
-from ._grid import Grid
+from ._grid import CellGrid
 from ._layout import Column, Layout, Row
 from ._options import Options
 from ._units import EXPONENTS, QUANTITIES, scaled
@@ -51,7 +51,7 @@ class Reading:
 
 
 class Sheet:
-    def __init__(self, grid: Grid, layout: Layout, options: Options) -> None:
+    def __init__(self, grid: CellGrid, layout: Layout, options: Options) -> None:
         self.source, self.options = grid.source, options
         self.columns, self.rows = layout.columns, layout.rows
         self.notes = [f"Read as {grid.form}.", *layout.notes]

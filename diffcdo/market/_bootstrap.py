@@ -29,7 +29,7 @@ from ._dates import (
     years_between,
 )
 from ._discount import DiscountCurve
-from ._legs import Grid, Terms
+from ._legs import LegGrid, LegTerms
 from ._schedule import Schedule, choose_convention, resolve
 
 SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
@@ -108,13 +108,13 @@ def settle(root: Array) -> tuple[Array, Array]:
 
 
 # From levels [knot, curve], one contract's terms, its coupons and data: the buyer's value.
-_Value = Callable[[Array, Terms, Array, Any], Array]
+_Value = Callable[[Array, LegTerms, Array, Any], Array]
 # Running coupons, and the upfronts that make them fair: None if they are par spreads.
 Quotes = tuple[Array, Array | None]
 
 
 def _solve_in_turn(
-    value: _Value, data: Any, terms: Terms, order: Array, quotes: Quotes, guesses: Array
+    value: _Value, data: Any, terms: LegTerms, order: Array, quotes: Quotes, guesses: Array
 ) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
     """The piecewise-flat levels at which each contract is fair, and how each solve ended.
 
@@ -163,7 +163,7 @@ def _solve_in_turn(
     return levels_of(roots, source) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
 
 
-def _name_value(hazards: Array, contract: Terms, spread: Array, data: Any) -> Array:
+def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
     grid, recovery = data
     protection, annuity = grid.legs(contract, hazards)
     return (1 - recovery) * protection - spread * annuity
@@ -174,7 +174,7 @@ def solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
-    grid, terms = Grid.build(pillars.schedule, pillars.knots, rates)
+    grid, terms = LegGrid.build(pillars.schedule, pillars.knots, rates)
     quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
     spreads, upfronts = quotes
     if upfronts is not None:
@@ -186,7 +186,7 @@ def solve_hazards(
     return hazards.T, status
 
 
-def _index_value(factors: Array, contract: Terms, spread: Array, data: Any) -> Array:
+def _index_value(factors: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
     grid, recovery, weights, hazards, interval = data
     values = _name_value(hazards * (interval @ factors), contract, spread, (grid, recovery))
     return (weights @ values)[None]
@@ -208,7 +208,7 @@ def scale_to_index(
     rates: DiscountCurve,
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "tenor 1"]]:
     """The curves on `knots` (theirs and the pillars'), scaled to make the index quotes fair."""
-    grid, terms = Grid.build(pillars.schedule, knots, rates)
+    grid, terms = LegGrid.build(pillars.schedule, knots, rates)
     hazards = _intervals(knots, curves[0]) @ curves[1].T
     interval = _intervals(knots, pillars.knots)
     quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)

@@ -19,7 +19,7 @@ from ._arrays import exposure, namespace, numbers
 from ._calendars import as_calendar
 from ._chain import implicit_chain
 from ._dates import DateLike, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
-from ._swaps import Terms, as_terms, fixed_leg
+from ._swaps import SwapTerms, as_terms, fixed_leg
 
 _LONGEST = 101.0
 _FORWARD_LIMIT = 3.0
@@ -215,7 +215,7 @@ def _require_distinct(times: np.ndarray, maturities: list[Maturity]) -> None:
 
 def _each_terms(
     maturities: Sequence[Maturity], instrument: Any, frequency: Any, day_count: Any, spot_lag: Any
-) -> list[Terms]:
+) -> list[SwapTerms]:
     def is_one(value: Any) -> bool:
         return isinstance(value, str) or not np.iterable(value)
 

@@ -44,7 +44,7 @@ class LegWeights(Module):
 
 
 @final
-class Terms(Module):
+class LegTerms(Module):
     """What a default in each segment means to each trade.
 
     It `pays` protection, forgoes the coupons `remaining` and, under `isda`, owes the premium
@@ -58,7 +58,7 @@ class Terms(Module):
 
 
 @final
-class Grid(Module):
+class LegGrid(Module):
     """Segments of time in which hazard and forward rates are flat, so that the legs integrate
     in closed form. Other conventions than `isda` need no `discount` inside a segment."""
 
@@ -69,7 +69,7 @@ class Grid(Module):
     @classmethod
     def build(
         cls, schedule: "Schedule", knots: Array, rates: DiscountCurve, *, cuts: Array | None = None
-    ) -> tuple[Self, Terms]:
+    ) -> tuple[Self, LegTerms]:
         """The grid for hazards with these knots, also cut at `cuts`, and the trades' terms."""
         if schedule.rule != "isda":
             nodes = jnp.concatenate([jnp.zeros(1), schedule.steps])
@@ -82,7 +82,7 @@ class Grid(Module):
         ahead = schedule.steps[:, None] >= nodes[None, 1:]
         step = jnp.minimum(jnp.sum(~ahead, axis=0), schedule.steps.size - 1)
         covered = jnp.where(nodes[None, 1:] <= schedule.maturities[:, None], 1.0, 0.0)
-        terms = Terms(
+        terms = LegTerms(
             pays=covered,
             remaining=coupons @ ahead.astype(float),
             elapsed=covered * (nodes[None, :-1] - schedule.starts[:, step]) * _ACCRUAL_RATE,
@@ -115,7 +115,7 @@ class Grid(Module):
         length = jnp.diff(self.nodes)[:, None] * _ACCRUAL_RATE
         return chance, hazard * zeroth, hazard * first * length
 
-    def legs(self, terms: Terms, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array]:
+    def legs(self, terms: LegTerms, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array]:
         """Protection per unit of loss given default, and the clean annuity: [trade, curve]."""
         chance, paid, accrual = self.defaults(hazards)
         annuity = terms.riskless[..., None] - terms.remaining @ chance
@@ -128,7 +128,7 @@ def _log_discount(times: Array, rates: DiscountCurve) -> Array:
     return -exposure(times, rates.knots) @ rates.forwards
 
 
-def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> Terms:
+def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> LegTerms:
     """The terms under `midpoint` and `period-end`, whose segments are the schedule's times."""
     steps, starts, ends = schedule.steps, schedule.starts, schedule.payments
     covered = steps[None, :] <= schedule.maturities[:, None]
@@ -138,7 +138,7 @@ def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> Terms:
     if schedule.rule == "midpoint":
         remaining -= covered * (ends - starts) / 2 * discount
         discount = jnp.exp(_log_discount((starts + ends) / 2, rates))
-    return Terms(covered * discount, remaining, None, coupons.sum(axis=1))
+    return LegTerms(covered * discount, remaining, None, coupons.sum(axis=1))
 
 
 @jax.jit
@@ -146,7 +146,7 @@ def curve_legs(
     schedule: "Schedule", knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
 ) -> tuple[Float[Array, "trade curve"], Float[Array, "trade curve"]]:
     """Each curve's protection leg per unit of loss given default, and its clean annuity."""
-    grid, terms = Grid.build(schedule, knots, rates)
+    grid, terms = LegGrid.build(schedule, knots, rates)
     return grid.legs(terms, hazards.T)
 
 
@@ -182,7 +182,7 @@ def _period_weights(schedule: "Schedule", rates: DiscountCurve) -> LegWeights:
 @jax.jit
 def _standard_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
     knots, hazards = pool.curves()
-    grid, terms = Grid.build(schedule, knots, rates, cuts=schedule.times)
+    grid, terms = LegGrid.build(schedule, knots, rates, cuts=schedule.times)
     assert terms.elapsed is not None
     hazards = jnp.pad(hazards.T, ((0, 0), (0, 1)), constant_values=_SPECK_HAZARD)
     shares = jnp.stack([pool.curve_weights * (1 - pool.recovery), pool.curve_weights], axis=1)

@@ -19,7 +19,7 @@ from . import _pool_checks as check
 from ._arrays import namespace, numbers
 from ._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, settle
 from ._discount import DiscountCurve
-from ._legs import Grid, Terms
+from ._legs import LegGrid, LegTerms
 from ._schedule import Schedule
 
 QUOTE_TYPES = ("par", "conventional", "upfront", "price")
@@ -73,7 +73,9 @@ def spread_type(quote_type: str) -> str:
     return ", ".join(dict.fromkeys(kinds))
 
 
-def _flat_legs(hazards: Table, grid: Grid, terms: Terms, recovery: Array) -> tuple[Table, Table]:
+def _flat_legs(
+    hazards: Table, grid: LegGrid, terms: LegTerms, recovery: Array
+) -> tuple[Table, Table]:
     protection, annuity = jax.vmap(grid.legs)(terms, hazards.T[:, None, :])
     return (1 - recovery).reshape(-1, 1) * protection.T, annuity.T
 
@@ -88,7 +90,7 @@ def _on_flat_hazards(
     schedule: Schedule, running: Table, upfronts: Table, recovery: Array, rates: DiscountCurve
 ) -> tuple[Table, Table, Array]:
     """Both legs, and the solve's status, on the flat hazard at which each pair is fair."""
-    grid, terms = Grid.build(schedule, jnp.ones(1), rates)
+    grid, terms = LegGrid.build(schedule, jnp.ones(1), rates)
     guess = (running + upfronts / terms.riskless[None, :]) / (1 - recovery).reshape(-1, 1)
     bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
     args = (running, upfronts, grid, terms, recovery)

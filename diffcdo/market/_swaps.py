@@ -26,7 +26,7 @@ _FREQUENCIES = {
 _LONGEST_LAG = 5
 
 
-class Terms(NamedTuple):
+class SwapTerms(NamedTuple):
     """What a par rate is paid on. A deposit pays once, so its `fixed_frequency` is 0."""
 
     instrument: str
@@ -36,9 +36,9 @@ class Terms(NamedTuple):
 
 
 USUAL_TERMS = {
-    "ois": Terms("ois", 1, "act/360", 0),
-    "deposit": Terms("deposit", 0, "act/360", 2),
-    "swap": Terms("swap", 2, "30/360", 2),
+    "ois": SwapTerms("ois", 1, "act/360", 0),
+    "deposit": SwapTerms("deposit", 0, "act/360", 2),
+    "swap": SwapTerms("swap", 2, "30/360", 2),
 }
 
 
@@ -83,7 +83,7 @@ def as_spot_lag(value: Any) -> int:
 
 def as_terms(
     maturity: Maturity, instrument: Any, fixed_frequency: Any, day_count: Any, spot_lag: Any
-) -> Terms:
+) -> SwapTerms:
     """An instrument's terms, with the usual ones in place of None."""
     usual = USUAL_TERMS.get(str(instrument).strip().lower())
     if usual is None:
@@ -92,7 +92,7 @@ def as_terms(
         fixed_frequency = None
         if maturity == Tenor(days=1):
             usual = usual._replace(spot_lag=0)  # overnight money runs from today
-    return Terms(
+    return SwapTerms(
         usual.instrument,
         usual.fixed_frequency if fixed_frequency is None else as_frequency(fixed_frequency),
         usual.day_count if day_count is None else as_day_count(day_count),
@@ -109,7 +109,7 @@ def year_fraction(start: dt.date, end: dt.date, day_count: str) -> float:
 
 
 def fixed_leg(
-    maturity: Maturity, terms: Terms, date: dt.date | None, calendar: Calendar
+    maturity: Maturity, terms: SwapTerms, date: dt.date | None, calendar: Calendar
 ) -> FixedLeg:
     """The payments from spot, counted back from maturity so that any short period is first."""
     if date is None or isinstance(maturity, float | int):
@@ -141,7 +141,7 @@ def fixed_leg(
     )
 
 
-def _undated_leg(start: float, years: float, terms: Terms) -> FixedLeg:
+def _undated_leg(start: float, years: float, terms: SwapTerms) -> FixedLeg:
     count = max(math.ceil(years * terms.fixed_frequency - 1e-9), 1)
     ends = [years - back / terms.fixed_frequency for back in range(count - 1, 0, -1)] + [years]
     scale = DAYS_A_YEAR / 360 if terms.day_count == "act/360" else 1.0

@@ -21,7 +21,7 @@ from ..market._arrays import numbers
 from ..market._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, SOLVED, settle
 from ..market._dates import DAY, DateLike, as_date, as_maturities, coupon_dates, with_calendar
 from ..market._discount import require_curve
-from ..market._legs import Grid, Terms, curve_legs
+from ..market._legs import LegGrid, LegTerms, curve_legs
 from ..market._pool_checks import checked_notional, checked_recovery, checked_spreads
 from ..market._schedule import Schedule, choose_convention, resolve
 
@@ -256,7 +256,9 @@ def _on_pool(
     return _figures(schedule, coupon, by_name, jnp.ones(()), rates)
 
 
-def _flat_legs(hazard: Array, grid: Grid, terms: Terms, recovery: Array) -> tuple[Array, Array]:
+def _flat_legs(
+    hazard: Array, grid: LegGrid, terms: LegTerms, recovery: Array
+) -> tuple[Array, Array]:
     protection, annuity = jax.vmap(grid.legs)(terms, hazard[:, None, None])
     return (1 - recovery) * protection[:, 0], annuity[:, 0]
 
@@ -277,7 +279,7 @@ def _at_quote(
     rates: DiscountCurve,
 ) -> tuple[tuple[Array, ...], Array]:
     """Value each trade at the flat hazard that makes its `running` and `upfront` a fair pair."""
-    grid, terms = Grid.build(schedule, jnp.ones(1), rates)
+    grid, terms = LegGrid.build(schedule, jnp.ones(1), rates)
     terms = jax.tree.map(lambda rows: jnp.broadcast_to(rows, coupon.shape + rows.shape[1:]), terms)
     guess = (running + upfront / terms.riskless) / (1 - recovery)
     bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)

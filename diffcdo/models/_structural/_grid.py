@@ -27,7 +27,7 @@ def score_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return scores, density / density.sum()
 
 
-class Grid(NamedTuple):
+class WalkGrid(NamedTuple):
     """At each date, point i lies at `centre + width * sinh(start + i * spacing)`."""
 
     centre: Float[Array, " *date"]
@@ -87,7 +87,7 @@ class Grid(NamedTuple):
         """The mass that a step carries from each of `origins` to each point of the grid."""
         points, weights = origins.shape[1], score_rule(step.shape[1])[1]
 
-        def on_date(date: tuple[Grid, Array, Array]) -> Array:
+        def on_date(date: tuple[WalkGrid, Array, Array]) -> Array:
             grid, start, move = date
             ends = grid.position((start[:, None] + move[None, :]).ravel())
             cell, offset = _located(ends.reshape(points, -1), points)

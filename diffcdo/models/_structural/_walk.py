@@ -15,7 +15,7 @@ from ..._core.roots import increasing_root
 from ..._core.settings import Settings
 from .._simulated import between_scores, with_derivative_if
 from .._sobol import favouring_low
-from ._grid import Grid, interpolate, score_rule, share_below
+from ._grid import WalkGrid, interpolate, score_rule, share_below
 
 # For light and heavy tails: the quantiles that carry a step on the grid, in eights, and the
 # grid's points for each square root of the number of dates.
@@ -44,9 +44,9 @@ class Walk:
     own: Float[Array, "date quantile"]
     heavy_tails: bool
     barriers: Float[Array, "date curve"]
-    grid: Grid
+    grid: WalkGrid
     moves: Float[Array, "date point point"]
-    own_grid: Grid
+    own_grid: WalkGrid
     own_moves: Float[Array, "date point point"]
 
     @classmethod
@@ -65,8 +65,8 @@ class Walk:
         parts = jnp.stack([own, common])[..., ::_REFINEMENT]
         # Both grids, and then all three moves, come from one program, which compiles once.
         walks = jnp.stack([parts, parts * np.array([1.0, 0.0])[:, None, None]])
-        grids = jax.vmap(lambda steps: Grid.covering(steps, points))(walks)
-        grid, own_grid = (Grid(*(field[i] for field in grids)) for i in range(2))
+        grids = jax.vmap(lambda steps: WalkGrid.covering(steps, points))(walks)
+        grid, own_grid = (WalkGrid(*(field[i] for field in grids)) for i in range(2))
         levels, own_levels = grid.levels(points), own_grid.levels(points)
         moves = jax.tree.map(lambda *fields: jnp.concatenate(fields), grid, grid, own_grid).moves(
             jnp.concatenate([_before(levels), levels, _before(own_levels)]),
