@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import diffcdo as dc
-from diffcdo.models._factor import AbstractFactorModel
+from diffcdo.models._copulas._factor import AbstractFactorModel
 
 from .harness import STRIKES, Row
 

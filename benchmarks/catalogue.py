@@ -5,7 +5,7 @@ import functools
 import jax
 
 import diffcdo as dc
-from diffcdo.models._factor import AbstractFactorModel
+from diffcdo.models._copulas._factor import AbstractFactorModel
 
 from .harness import faster, in_turn, timer, workload
 from .peer import peer

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import diffcdo as dc
-from diffcdo.calibration._compare import _contained
+from diffcdo.calibration._batch._compare import _contained
 from tests.data.best_fits import BEST_FITS, EXAMPLES
 
 from .harness import ROOT, Row

@@ -12,11 +12,7 @@ from .calibration import Day as Day
 from .calibration import Fit as Fit
 from .calibration import History as History
 from .calibration import ImpliedCorrelations as ImpliedCorrelations
-from .calibration import KouStudy as KouStudy
-from .calibration import OptionFit as OptionFit
-from .calibration import Smiles as Smiles
 from .calibration import calibrate as calibrate
-from .calibration import calibrate_kou_options as calibrate_kou_options
 from .calibration import compare as compare
 from .calibration import history as history
 from .calibration import implied_correlations as implied_correlations
@@ -75,4 +71,8 @@ from .risk import market_risk as market_risk
 from .risk import model_risk as model_risk
 from .risk import stress as stress
 from .studies import HistoryComparison as HistoryComparison
+from .studies import KouStudy as KouStudy
+from .studies import OptionFit as OptionFit
+from .studies import Smiles as Smiles
+from .studies import calibrate_kou_options as calibrate_kou_options
 from .studies import compare_histories as compare_histories

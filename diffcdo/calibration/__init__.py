@@ -1,15 +1,33 @@
 """Fits, implied correlations, comparisons and histories."""
 
-from . import _implied_copula  # noqa: F401  registers its method of fitting
-from ._calibrate import calibrate
-from ._compare import Comparison, compare
-from ._fit import Fit
-from ._history import history, load_history
-from ._history_result import Day, History
-from ._implied import ImpliedCorrelations, implied_correlations, implied_smile
-from ._kou_experiments import KouStudy, Smiles
-from ._kou_options import OptionFit, calibrate_kou_options
-from ._saving import load_fit
+import importlib
+from typing import Any
+
+from ._batch import (
+    Comparison,
+    Day,
+    History,
+    compare,
+    default_models,
+    history,
+    load_history,
+    named_model,
+)
+from ._fit import (
+    Fit,
+    Kernel,
+    Objective,
+    Options,
+    Problem,
+    QuotedTerms,
+    bid_ask_widths,
+    calibrate,
+    fit_model,
+    index_label,
+    quoted,
+)
+from ._implied import ImpliedCorrelations, implied_correlations, implied_smile, invert_quotes
+from ._storage import load_fit
 
 __all__ = [
     "Comparison",
@@ -17,11 +35,7 @@ __all__ = [
     "Fit",
     "History",
     "ImpliedCorrelations",
-    "KouStudy",
-    "OptionFit",
-    "Smiles",
     "calibrate",
-    "calibrate_kou_options",
     "compare",
     "history",
     "implied_correlations",
@@ -29,3 +43,10 @@ __all__ = [
     "load_fit",
     "load_history",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The Kou study is in `studies`, which is built on this folder, and is public here too."""
+    if name in ("KouStudy", "OptionFit", "Smiles", "calibrate_kou_options"):
+        return getattr(importlib.import_module("diffcdo.studies"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -62,7 +62,7 @@ def _models(options: CatalogueOptions) -> list[Any] | None:
     import diffcdo as dc
 
     from .._core.errors import InputError
-    from ..calibration._compare import default_models, named_model
+    from ..calibration import default_models, named_model
     from ._parsing import parse_pairs, parse_value
 
     names = [name for names in options.models for name in names.split(",") if name.strip()]

@@ -4,8 +4,8 @@ import dataclasses
 import re
 from typing import Any
 
-from ..io._reading import KINDS
-from ..market._dates import as_maturity
+from ..io import KINDS
+from ..market import as_maturity
 from ._options import Common, QuoteOptions
 from ._parsing import parse_pairs
 

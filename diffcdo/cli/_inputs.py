@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import diffcdo as dc
 
 from .._core.errors import InputError, warn
-from ..engines._choose import named_engine
-from ..engines._samplers import is_simulated
+from ..engines import is_simulated, named_engine
 from ..io import read_correlation, read_curve, read_market
-from ..market import Market
-from ..market._dates import leg_rule
-from ..models._rule_names import recovery_words
-from ..products._price import prepare
+from ..market import Market, leg_rule
+from ..models import recovery_words
+from ..products import prepare
 from ._files import file_options, parse_maturity
 from ._options import (
     Common,

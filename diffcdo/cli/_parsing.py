@@ -53,7 +53,7 @@ def index_price(hint: Any, tokens: Sequence[Token]) -> float:
 
 def parse_tranches(text: str) -> tuple[list[float], list[float]]:
     """`0-3,3-7`, in percent, as attachments and detachments in decimals."""
-    from ..io._cells import TRANCHE, folded
+    from ..io import TRANCHE, folded
 
     attach, detach = [], []
     for item in text.split(","):

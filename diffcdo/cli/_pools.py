@@ -7,19 +7,22 @@ from typing import Any
 import diffcdo as dc
 
 from .._core.errors import InputError, warn, warn_all
-from ..io import read_pool
-from ..io._index_curve import curve_on, level_of
-from ..io._options import Options
-from ..io._reading import read
-from ..market._dates import Tenor, as_date
-from ..market._index_level import IndexLevel, check_realised_loss, names_left
-from ..market._index_pool import at_levels, check_size, doubt_recovery, seasoned
-from ..market._indices import (
+from ..io import Options, curve_on, level_of, read, read_pool
+from ..market import (
+    IndexLevel,
+    Tenor,
+    as_date,
+    at_levels,
+    check_realised_loss,
+    check_size,
+    doubt_recovery,
     family_names,
     find_index,
     index_maturity,
     is_named,
     name_parts,
+    names_left,
+    seasoned,
     usual_coupon,
 )
 from ._files import file_options, parse_maturity

@@ -19,7 +19,7 @@ _READ = ("file", "book")
 
 def check_report(arguments: Mapping[str, Any]) -> None:
     """Refuse, before any long work, a --report that cannot be written."""
-    from ..report._report import check_report_path
+    from ..report import check_report_path
 
     path, options = arguments["report"], dict(_given(arguments))
     check_report_path(path, inputs=_read(arguments))

@@ -4,9 +4,9 @@ from typing import Any
 
 import diffcdo as dc
 
-from ..market._dates import Tenor, maturity_label, standard_maturity
-from ..models._rule_names import rule_keys, rule_note
-from ..products._valuation import FIGURES
+from ..market import Tenor, maturity_label, standard_maturity
+from ..models import rule_keys, rule_note
+from ..products import FIGURES
 from ._inputs import Pricing
 from ._output import records
 

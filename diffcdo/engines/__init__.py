@@ -1,12 +1,24 @@
 """Engines turn a model's scenarios into the pool's loss."""
 
 from ._adjusted_binomial import AdjustedBinomial
-from ._base import AbstractEngine
+from ._base import (
+    AbstractEngine,
+    AbstractScenarioEngine,
+    conditional_means,
+    exact_means,
+    in_layers,
+    pool_of,
+)
 from ._binomial import Binomial
+from ._choose import choose_engine, named_engine
+from ._counts import count_reach
 from ._fft import FFT
 from ._large_pool import LargePool
-from ._monte_carlo import MonteCarlo
+from ._leave_one_out import LeaveOneOut
+from ._monte_carlo import MonteCarlo, as_key, per_unit_weight, standard_error
 from ._recursion import Recursion
+from ._replicates import TOO_NOISY, replicate_engine, replicated
+from ._samplers import is_simulated, sampler_for, without_recovery
 
 __all__ = [
     "FFT",

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..models._scenarios import Layers, LevelScenarios, Request, Scenarios
+from ..models import Layers, LevelScenarios, Request, Scenarios
 from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of
 from ._counts import log_choose
 from ._fft import law_points

@@ -15,8 +15,15 @@ from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import Settings
 from ..market import Pool
-from ..models._base import AbstractModel, AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Layers, LevelScenarios, Request, Scenarios
+from ..models import (
+    AbstractModel,
+    AbstractScenarioModel,
+    LayerMeans,
+    Layers,
+    LevelScenarios,
+    Request,
+    Scenarios,
+)
 
 
 class AbstractEngine(Module):

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.fusion import stored
-from ..models._scenarios import Layers, Request, Scenarios
+from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, in_layers, pool_of
 from ._counts import count_amounts, count_payoffs, log_choose
 

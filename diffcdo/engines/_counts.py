@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..models._scenarios import Layers, Request
+from ..models import Layers, Request
 from ._base import in_layers, pool_of
 
 # Rounding the reach up lets nearby recoveries and strikes share a compilation.

@@ -14,8 +14,7 @@ from .._core.errors import InputError
 from .._core.module import unchecked
 from .._core.settings import Settings
 from ..market import Pool
-from ..models import AbstractModel
-from ..models._scenarios import Layers, LevelScenarios, Request, Scenarios
+from ..models import AbstractModel, Layers, LevelScenarios, Request, Scenarios
 from ._base import AbstractScenarioEngine, pool_of, scenario_means
 from ._lattice import Lattice, plan_lattices, split_points
 from ._lattice_law import LatticeLaw, Outcomes, largest_sum, lattice_law

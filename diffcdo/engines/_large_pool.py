@@ -6,7 +6,7 @@ from typing import ClassVar, final
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..models._scenarios import Layers, Request, Scenarios
+from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, conditional_means, in_layers
 
 

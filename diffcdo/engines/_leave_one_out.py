@@ -16,7 +16,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.fusion import stored
-from ..models._scenarios import Layers, Request, Scenarios
+from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine
 from ._counts import count_payoffs, group_law
 

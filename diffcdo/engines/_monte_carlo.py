@@ -15,10 +15,16 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from .._core.errors import InputError
-from ..models._base import AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Layers, Request
-from ..models._simulated import chunk_size, without_derivative
-from ..models._sobol import LARGEST_SET, sobol_points
+from ..models import (
+    LARGEST_SET,
+    AbstractScenarioModel,
+    LayerMeans,
+    Layers,
+    Request,
+    chunk_size,
+    sobol_points,
+    without_derivative,
+)
 from ._base import AbstractEngine, AbstractScenarioEngine, conditional_means, exact_means
 from ._large_pool import LargePool
 from ._samplers import is_simulated, sampler_for

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..models._scenarios import Layers, Request, Scenarios
+from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, curve_means, pool_of
 from ._counts import count_amounts, count_payoffs, group_law
 

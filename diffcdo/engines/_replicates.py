@@ -10,9 +10,7 @@ from jax import lax
 from jaxtyping import Array, PyTree
 
 from .._core.errors import DiffcdoWarning
-from ..models import AbstractModel
-from ..models._base import AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Layers, Request
+from ..models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ._base import AbstractEngine
 from ._choose import as_simulation
 from ._monte_carlo import MonteCarlo

@@ -10,13 +10,19 @@ from jax.core import eval_jaxpr
 from jaxtyping import Array
 
 from .._core.normal import normal_score
-from ..models._base import AbstractModel, AbstractScenarioModel
-from ..models._conditional import SAMPLE_DIMENSIONS
-from ..models._factor import AbstractFactorModel, interior
-from ..models._recovery import AbstractRecoveryModel
-from ..models._scenarios import Request, Scenarios
-from ..models._simulated import AbstractSimulatedModel, Sampler
-from ..models._sobol import favouring_low
+from ..models import (
+    SAMPLE_DIMENSIONS,
+    AbstractFactorModel,
+    AbstractModel,
+    AbstractRecoveryModel,
+    AbstractScenarioModel,
+    AbstractSimulatedModel,
+    Request,
+    Sampler,
+    Scenarios,
+    favouring_low,
+    interior,
+)
 
 _EVEN_SHARE = 0.25  # of resampled paths, which ignore the scenarios' weights
 

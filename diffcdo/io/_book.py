@@ -4,10 +4,9 @@ import re
 from typing import Literal
 
 from .._core.tables import tranche_labels
-from ..market._book import Position
+from ..market import Position
 from ._cells import folded
-from ._sheet import Entry, Reading, Sheet
-from ._tranches import row_tranches
+from ._tables import Entry, Reading, Sheet, row_tranches
 
 Side = Literal["buy", "sell"]
 _BUY = {"buy", "b", "buyer", "bought", "pay", "payer"}

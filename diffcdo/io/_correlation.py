@@ -4,12 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._cells import Cell, folded, is_missing, is_number, parse_number, shown
-from ._grid import CellGrid
-from ._headings import Heading
-from ._layout import Column, Layout, Row
-from ._options import Options
-from ._sheet import Entry, Reading, Sheet
+from ._cells import Cell, Heading, Options, folded, is_missing, is_number, parse_number, shown
+from ._formats import CellGrid
+from ._tables import Column, Entry, Layout, Reading, Row, Sheet
 
 _ROUNDING = 1e-6
 

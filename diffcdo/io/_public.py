@@ -7,15 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from .._core.errors import InputError, unknown_name, warn_all
-from ..market._book import Book
-from ..market._quotes import Market
-from ._build_curve import build_curve
-from ._cells import folded, tenor_years
+from ..market import Book, Market
+from ._cells import Options, folded, tenor_years
+from ._curves import build_curve
 from ._examples import EXAMPLES, Examples, bundled_file
-from ._options import Options
-from ._pool import quotes_of
+from ._pools import quotes_of
 from ._reading import read
-from ._sheet import Reading
+from ._tables import Reading
 
 if TYPE_CHECKING:
     from ..market import DiscountCurve, Pool

@@ -4,24 +4,23 @@ import contextlib
 from typing import Any
 
 from .._core.errors import InputError, unknown_name
-from ._beside import side_by_side
 from ._book import read_positions
+from ._cells import Options
 from ._correlation import matrix_sheet, read_matrix
-from ._curve import CURVE_ROLES, read_pillars
+from ._curves import CURVE_ROLES, read_pillars
 from ._examples import example_file
-from ._grid import CellGrid, load
-from ._index_curve import is_index_curve, read_index_curve
-from ._index_terms import name_from_titles
-from ._keyed import as_table
-from ._layout import find_layout
-from ._options import Options
-from ._pool import read_names
-from ._pool_columns import quote_columns
-from ._pool_rows import has_names_as_index
-from ._pool_shapes import has_names_across
-from ._quotes import read_quotes
-from ._sheet import Reading, Sheet
-from ._tranches import has_tranche_rows
+from ._formats import CellGrid, load
+from ._pools import has_names_across, has_names_as_index, quote_columns, read_names
+from ._quotes import is_index_curve, read_index_curve, read_quotes
+from ._tables import (
+    Reading,
+    Sheet,
+    as_table,
+    find_layout,
+    has_tranche_rows,
+    name_from_titles,
+    side_by_side,
+)
 
 _READERS = {
     "quotes": read_quotes,

@@ -2,12 +2,15 @@
 
 from ._base import AbstractLaw, Moments, tabulate_all
 from ._combined import Scaled, Sum
-from ._dampened import DampenedPowerLaw
+from ._convolution import Convolution
+from ._dampened import DampenedPowerLaw, Jumps, grain
+from ._inversion import blur_width
 from ._multivariate import MultivariateNTS
 from ._nig import NIG
 from ._normal import Normal
 from ._positive import Gamma, PositiveStable
-from ._stable import Stable
+from ._special import box_cox, gamma_function
+from ._stable import Stable, UnitStable
 from ._student import StudentT
 from ._tempered import NTS, InverseGaussian, TemperedStableClock
 from ._truncated import STS

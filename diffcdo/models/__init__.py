@@ -1,39 +1,87 @@
 """Models of dependence between names. `get(name)` finds one by its command-line name."""
 
-from ._additive import AbstractAdditiveModel
-from ._archimedean import Clayton, Frank, Gumbel
-from ._base import AbstractModel, AbstractScenarioModel
-from ._base_correlation import BaseCorrelation
-from ._catalogue import get, names, register
-from ._dependence import (
+from ._contract import (
+    FIXED,
+    AbstractModel,
+    AbstractScenarioModel,
+    Domain,
+    LayerMeans,
+    Layers,
+    LevelScenarios,
+    Request,
+    Scenarios,
+    get,
+    names,
+    parameter,
+    quoting_rule,
+    recovery_words,
+    register,
+    rule_keys,
+    rule_name,
+    rule_note,
+)
+from ._copulas import (
+    DEFAULT_PATHS,
+    NIG,
+    STS,
+    AbstractAdditiveModel,
+    AbstractFactorModel,
+    AbstractSimulatedModel,
+    Clayton,
+    DoubleT,
+    Frank,
+    Gaussian,
+    Gumbel,
+    MarshallOlkin,
+    MatrixCopula,
+    MatrixNTS,
+    MultiFactorCopula,
+    NTSShared,
+    RandomFactorLoadings,
+    Sampler,
+    StochasticCorrelation,
+    StudentT,
+    ThreeState,
+    between_scores,
+    chunk_size,
     copula_density,
     copula_sample,
     default_correlation,
+    interior,
     joint_default_probability,
     kendall_tau,
     spearman_rho,
     tail_dependence,
+    with_first_derivative_only,
+    without_derivative,
 )
-from ._double_t import DoubleT
-from ._gaussian import Gaussian
-from ._implied_copula import ImpliedCopula
 from ._levy import NTS, AbstractLevyModel
-from ._local_correlation import LocalCorrelation, LocalCorrelationCurve
-from ._many_factors import MatrixCopula, MultiFactorCopula
-from ._marshall_olkin import MarshallOlkin
-from ._matrix_nts import MatrixNTS
-from ._nig import NIG
-from ._parameters import Domain, parameter
-from ._random_loadings import RandomFactorLoadings
-from ._recovery import AmraouiHitier
-from ._recovery_levels import Krekel, ThreePoint
-from ._recovery_rules import with_recovery
-from ._scenarios import Request, Scenarios
-from ._shared_clock import NTSShared, StudentT
-from ._stochastic_correlation import StochasticCorrelation
+from ._market_implied import (
+    BaseCorrelation,
+    ImpliedCopula,
+    LocalCorrelation,
+    LocalCorrelationCurve,
+    default_shape,
+)
+from ._quadrature import (
+    LARGEST_SET,
+    SAMPLE_DIMENSIONS,
+    AbstractConditional,
+    Mixture,
+    OneFactor,
+    TwoFactor,
+    favouring_low,
+    sobol_points,
+)
+from ._recovery import (
+    RULES,
+    AbstractRecoveryModel,
+    AmraouiHitier,
+    Krekel,
+    ThreePoint,
+    with_recovery,
+)
 from ._structural import AbstractStructuralModel, FirstPassage, FirstPassageSTS, Kou, kou_option
-from ._sts import STS
-from ._three_state import ThreeState
 
 __all__ = [
     "NIG",

@@ -2,15 +2,17 @@
 
 from ._basket import BasketValuation, basket
 from ._cds import CDS, CDSValuation
+from ._context import PricingContext
 from ._distribution import LossDistribution, loss_distribution
 from ._forward import price_forward
 from ._mapping import map_base_correlation
 from ._option import OptionValuation, price_option
-from ._price import numerical_error, price
+from ._price import MEAN_TOLERANCE, doubts, numerical_error, prepare, price, run_pricer
+from ._pricer import Pricer, make_request
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared
 from ._tranches import Tranches
-from ._valuation import Uncertainty, Valuation
+from ._valuation import FIGURES, Uncertainty, Valuation
 
 __all__ = [
     "CDS",

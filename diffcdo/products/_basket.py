@@ -18,17 +18,24 @@ from .._core.module import Module
 from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import Binomial, MonteCarlo, Recursion
-from ..engines._monte_carlo import per_unit_weight, standard_error
-from ..engines._samplers import sampler_for, without_recovery
-from ..market import DiscountCurve, Pool
-from ..market._dates import DateLike, with_calendar
-from ..market._discount import require_curve
-from ..market._schedule import Schedule
-from ..models import AbstractModel, AbstractScenarioModel
-from ..models._factor import AbstractFactorModel
-from ..models._scenarios import Request, Scenarios
-from ..models._structural._base import AbstractStructuralModel
+from ..engines import (
+    Binomial,
+    MonteCarlo,
+    Recursion,
+    per_unit_weight,
+    sampler_for,
+    standard_error,
+    without_recovery,
+)
+from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve, with_calendar
+from ..models import (
+    AbstractFactorModel,
+    AbstractModel,
+    AbstractScenarioModel,
+    AbstractStructuralModel,
+    Request,
+    Scenarios,
+)
 from ._distribution import require_scenarios
 from ._pricer import make_request
 

@@ -16,14 +16,31 @@ from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.module import Module
 from .._core.roots import increasing_root
 from .._core.tables import Column, Table, Tabular
-from ..market import DiscountCurve, Pool
-from ..market._arrays import numbers
-from ..market._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, SOLVED, settle
-from ..market._dates import DAY, DateLike, as_date, as_maturities, coupon_dates, with_calendar
-from ..market._discount import require_curve
-from ..market._legs import LegGrid, LegTerms, curve_legs
-from ..market._pool_checks import checked_notional, checked_recovery, checked_spreads
-from ..market._schedule import Schedule, choose_convention, resolve
+from ..market import (
+    DAY,
+    HIGHEST_LEVEL,
+    LOWEST_LEVEL,
+    SOLVED,
+    DateLike,
+    DiscountCurve,
+    LegGrid,
+    LegTerms,
+    Pool,
+    Schedule,
+    as_date,
+    as_maturities,
+    checked_notional,
+    checked_recovery,
+    checked_spreads,
+    choose_convention,
+    coupon_dates,
+    curve_legs,
+    numbers,
+    require_curve,
+    resolve,
+    settle,
+    with_calendar,
+)
 
 
 class Coupon(NamedTuple):

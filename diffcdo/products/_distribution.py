@@ -16,16 +16,18 @@ from .._core.module import Module
 from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import FFT, AbstractEngine, Binomial, LargePool, MonteCarlo
-from ..engines._base import conditional_means
-from ..engines._choose import choose_engine
-from ..engines._samplers import without_recovery
-from ..market import DiscountCurve, Pool
-from ..market._dates import DateLike
-from ..market._schedule import Schedule
-from ..models import AbstractModel, AbstractScenarioModel
-from ..models._scenarios import Request
-from ..models._structural._base import AbstractStructuralModel
+from ..engines import (
+    FFT,
+    AbstractEngine,
+    Binomial,
+    LargePool,
+    MonteCarlo,
+    choose_engine,
+    conditional_means,
+    without_recovery,
+)
+from ..market import DateLike, DiscountCurve, Pool, Schedule
+from ..models import AbstractModel, AbstractScenarioModel, AbstractStructuralModel, Request
 from ._pricer import make_request
 
 _TIE = 1e-12  # a loss this close to a level is at that level

@@ -11,15 +11,17 @@ from jaxtyping import Array, Float, Int
 
 from .._core.errors import InputError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo
-from ..engines._choose import named_engine
-from ..engines._samplers import is_simulated, sampler_for
-from ..market import DiscountCurve, Pool
-from ..market._arrays import namespace
-from ..market._dates import as_maturities, maturity_label
-from ..models import AbstractModel, AbstractScenarioModel
-from ..models._scenarios import Request, Scenarios
-from ..models._simulated import AbstractSimulatedModel, Sampler, without_derivative
+from ..engines import AbstractEngine, MonteCarlo, is_simulated, named_engine, sampler_for
+from ..market import DiscountCurve, Pool, as_maturities, maturity_label, namespace
+from ..models import (
+    AbstractModel,
+    AbstractScenarioModel,
+    AbstractSimulatedModel,
+    Request,
+    Sampler,
+    Scenarios,
+    without_derivative,
+)
 from ._distribution import require_scenarios
 from ._price import doubts, prepare
 from ._pricer import Pricer, make_request, with_errors

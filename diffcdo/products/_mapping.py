@@ -13,11 +13,9 @@ from jaxtyping import Array, Float
 from .._core.checks import concrete, require_type
 from .._core.errors import NoSolutionError, unknown_name
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine
-from ..engines._choose import choose_engine
+from ..engines import AbstractEngine, choose_engine
 from ..market import Pool
-from ..models import BaseCorrelation, Gaussian
-from ..models._scenarios import Layers
+from ..models import BaseCorrelation, Gaussian, Layers
 from ._pricer import make_request
 
 _RULES = ("ratio", "share")

@@ -13,12 +13,17 @@ from .._core.errors import warn
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ..engines import AbstractEngine, MonteCarlo
-from ..engines._base import exact_means, in_layers, pool_of
-from ..engines._monte_carlo import per_unit_weight, standard_error
+from ..engines import (
+    AbstractEngine,
+    MonteCarlo,
+    exact_means,
+    in_layers,
+    per_unit_weight,
+    pool_of,
+    standard_error,
+)
 from ..market import DiscountCurve, Pool
-from ..models import AbstractModel, AbstractStructuralModel
-from ..models._simulated import DEFAULT_PATHS, without_derivative
+from ..models import DEFAULT_PATHS, AbstractModel, AbstractStructuralModel, without_derivative
 from ._forward import as_simulation, forward_valuation, with_start
 from ._price import doubts, prepare
 from ._pricer import Pricer, make_request, with_errors

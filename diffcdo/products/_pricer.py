@@ -13,14 +13,9 @@ from jaxtyping import Array, Float
 
 from .._core.module import Module, unchecked
 from .._core.settings import Settings
-from ..engines import AbstractEngine
-from ..engines._base import exact_means
-from ..engines._choose import choose_engine
-from ..engines._monte_carlo import standard_error
-from ..market import DiscountCurve, Pool
-from ..market._schedule import Schedule
-from ..models import AbstractModel
-from ..models._scenarios import LayerMeans, Layers, Request
+from ..engines import AbstractEngine, choose_engine, exact_means, standard_error
+from ..market import DiscountCurve, Pool, Schedule
+from ..models import AbstractModel, LayerMeans, Layers, Request
 from ._shortcuts import GONE, layer_points, shortcuts_for
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation

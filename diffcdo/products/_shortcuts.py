@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._core.checks import concrete
-from ..engines._counts import count_reach
+from ..engines import count_reach
 from ..market import Pool
 from ..models import AbstractModel
 from ._tranches import Tranches

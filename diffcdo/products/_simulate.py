@@ -15,13 +15,9 @@ from .._core.module import Module
 from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines._monte_carlo import as_key
-from ..market import DiscountCurve, Pool
-from ..market._dates import DateLike
-from ..market._discount import require_curve
-from ..market._schedule import Schedule
-from ..models import AbstractModel, AbstractStructuralModel
-from ..models._simulated import between_scores, without_derivative
+from ..engines import as_key
+from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve
+from ..models import AbstractModel, AbstractStructuralModel, between_scores, without_derivative
 from ._pricer import make_request
 
 _MOST_ENTRIES = 25_000_000

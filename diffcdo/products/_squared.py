@@ -14,14 +14,15 @@ from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, warn
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo
-from ..engines._base import in_layers, pool_of
-from ..engines._monte_carlo import per_unit_weight
-from ..engines._samplers import sampler_for
+from ..engines import AbstractEngine, MonteCarlo, in_layers, per_unit_weight, pool_of, sampler_for
 from ..market import DiscountCurve, Pool
-from ..models import AbstractModel, AbstractScenarioModel
-from ..models._scenarios import LayerMeans, Layers
-from ..models._simulated import with_first_derivative_only
+from ..models import (
+    AbstractModel,
+    AbstractScenarioModel,
+    LayerMeans,
+    Layers,
+    with_first_derivative_only,
+)
 from ._distribution import require_scenarios
 from ._forward import as_simulation
 from ._price import doubts, prepare

@@ -14,8 +14,7 @@ from ..risk import Greeks
 from . import _assumptions as assumptions
 from . import plot
 from ._page import Block, Folded, Picture
-from .plot._fits import scalar_parameters
-from .plot._risk import BY_NAME
+from .plot import BY_NAME, scalar_parameters
 
 _MOST_DRAWN = 4  # models in one picture
 _OBJECTIVES = {

@@ -14,14 +14,10 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Tabular
 from ..calibration import Comparison, Fit, History
 from ..engines import AbstractEngine
-from ..market import Book, DiscountCurve, Pool
-from ..market._dates import DateLike
+from ..market import Book, DateLike, DiscountCurve, Pool
 from ..models import AbstractModel
-from ..products import Tranches
-from ..products._price import doubts
-from ..risk import Greeks
-from ..risk._case import Case
-from ..risk._trades import as_trades
+from ..products import Tranches, doubts
+from ..risk import Case, Greeks, as_trades
 from . import _assumptions as assumptions
 from . import _contents as contents
 from ._page import Block, render, without_folders

@@ -1,12 +1,10 @@
 """Greeks, hedges, stress tables and model risk."""
 
-from ._explain import Explanation, explain
-from ._greeks import greeks
-from ._grid import Grid, grid
-from ._market_risk import MarketRisk, market_risk
+from ._greeks import FIGURES, Greeks, greeks
+from ._market_implied import MarketRisk, market_risk
 from ._model_risk import ModelRisk, model_risk
-from ._result import Greeks
-from ._stress import Stress, stress
+from ._revaluation import Case, as_trades
+from ._scenarios import Explanation, Grid, Stress, explain, grid, stress
 
 __all__ = [
     "Explanation",

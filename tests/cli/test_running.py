@@ -81,7 +81,7 @@ def test_no_ending_is_a_traceback(run, monkeypatch, error, status):
         raise error
 
     monkeypatch.delenv("DIFFCDO_DEBUG")
-    monkeypatch.setattr("diffcdo.io._reading.read", fail)
+    monkeypatch.setattr("diffcdo.io.read", fail)
     ran = run("check itraxx-s3")
     assert (ran.status, ran.out, len(ran.err.splitlines())) == (status, "", 1)
 
@@ -96,7 +96,7 @@ def test_an_interrupt_that_python_drops_still_stops_the_run(run, monkeypatch):
         for _ in range(3000):
             time.sleep(0.01)
 
-    monkeypatch.setattr("diffcdo.io._reading.read", work)
+    monkeypatch.setattr("diffcdo.io.read", work)
     assert run("check itraxx-s3") == (130, "", "diffcdo: error: Interrupted.\n")
 
 

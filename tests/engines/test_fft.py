@@ -7,7 +7,8 @@ from jax.scipy.special import ndtr, ndtri
 
 import diffcdo as dc
 from diffcdo.engines._choose import choose_engine
-from tests.engines.enumeration import SCORES, WEIGHTS, conditional, layer_means, outcomes
+
+from .enumeration import SCORES, WEIGHTS, conditional, layer_means, outcomes
 
 
 class Hermite(dc.models.AbstractScenarioModel):

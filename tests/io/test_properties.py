@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import diffcdo as dc
-from diffcdo.io import _limits
+from diffcdo.io._cells import _limits
 from diffcdo.io._examples import bundled_file
 from diffcdo.io._reading import read
 

@@ -16,10 +16,10 @@ import numpy as np
 import pytest
 
 import diffcdo as dc
-from diffcdo.calibration._calibrate import choose_free
-from diffcdo.calibration._kernel import Kernel
-from diffcdo.calibration._problem import Problem
-from diffcdo.models._factor import AbstractFactorModel
+from diffcdo.calibration._fit._calibrate import choose_free
+from diffcdo.calibration._fit._kernel import Kernel
+from diffcdo.calibration._fit._problem import Problem
+from diffcdo.models._copulas._factor import AbstractFactorModel
 
 POINTS = np.array([0.0, 0.03, 0.07, 0.10, 0.15, 0.30, 1.0])
 YEARS = np.array([0.25, 1.0, 5.0, 10.0])

@@ -7,8 +7,7 @@ import pytest
 from diffcdo import InputError, NoSolutionError
 from diffcdo.market import DiscountCurve, Pool
 from diffcdo.products import CDS
-
-from ..market import isda_reference as reference
+from tests.market import isda_reference as reference
 
 DATE = dt.date(2009, 6, 19)
 

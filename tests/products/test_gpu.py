@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import diffcdo as dc
-from diffcdo.calibration._kernel import Kernel
-from diffcdo.calibration._problem import Problem
+from diffcdo.calibration._fit._kernel import Kernel
+from diffcdo.calibration._fit._problem import Problem
 
 POOL = dc.Pool.from_spreads([[0.01], [0.02], [0.03], [0.04], [0.05]], ["1Y"])
 TRANCHES = dc.Tranches([0, 0.2], [0.2, 1], "1Y", date="2025-03-28")

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import diffcdo as dc
-from diffcdo.calibration._kou_experiments import _by_variance
 from diffcdo.report.plot._dependence import _joint_density
+from diffcdo.studies._kou_experiments import _by_variance
 
 pytestmark = pytest.mark.xdist_group("manual")
 GAUSSIAN, POOL, RATES = (

@@ -7,7 +7,7 @@ from .._options import COMMON, QUOTES, Common, QuoteOptions
 from .._output import Output
 
 if TYPE_CHECKING:
-    from ...io._sheet import Reading
+    from ...io import Reading
 
 NEEDS_JAX = False
 
@@ -30,7 +30,7 @@ def check(
     """
     from ..._core.errors import warn_all
     from ..._core.tables import printable
-    from ...io._reading import read
+    from ...io import read
     from .._files import file_options
 
     reading = read(file, kind, **file_options(common, kind, quotes))
@@ -53,15 +53,14 @@ def _fields(row: Any) -> dict[str, Any]:
 def _quote_findings(reading: "Reading") -> list[str]:
     if reading.kind != "quotes":
         return []
-    from ...market._quote_checks import check_quotes
-    from ...market._quotes import Market
+    from ...market import Market, check_quotes
 
     return [finding.message for finding in check_quotes(Market(reading.rows))]
 
 
 def _pool_findings(reading: "Reading") -> list[str]:
     """Protection for longer cannot cost less in all: spread times tenor must not fall."""
-    from ...io._cells import tenor_years
+    from ...io import tenor_years
 
     return [
         f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
@@ -92,11 +91,8 @@ def _quote_columns(
 
 def _table(reading: "Reading") -> str:
     from ..._core.tables import Column, Table
-    from ...io._cells import tenor_years
-    from ...io._pool import quotes_of
-    from ...io._reading import KINDS
-    from ...market._book import Book
-    from ...market._quotes import Market
+    from ...io import KINDS, quotes_of, tenor_years
+    from ...market import Book, Market
 
     def values(key: str) -> list[Any]:
         return [row[key] for row in reading.rows]

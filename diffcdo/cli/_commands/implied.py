@@ -39,8 +39,7 @@ def implied(
     import diffcdo as dc
 
     from ..._core.errors import warn
-    from ...calibration._compare import named_model
-    from ...calibration._problem import Problem
+    from ...calibration import Problem, named_model
     from .._inputs import (
         build_market,
         build_model,

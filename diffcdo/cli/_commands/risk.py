@@ -230,7 +230,7 @@ def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
 
 
 def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: Common) -> "dc.Fit":
-    from ...market._calendars import as_calendar
+    from ...market import as_calendar
     from .._inputs import load_fit
 
     if (fit := load_fit(model)) is None:
@@ -262,8 +262,8 @@ def _inputs(
     """What is priced. A book's tenors are those of the series `index`, as --maturity is."""
     import diffcdo as dc
 
-    from ...market._dates import Tenor, as_date, as_maturity
-    from ...risk._trades import as_trades
+    from ...market import Tenor, as_date, as_maturity
+    from ...risk import as_trades
     from .._files import file_options, parse_maturity
     from .._pools import series_maturity
 
@@ -303,7 +303,7 @@ def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
     import numpy as np
 
     from ..._core.replicates import error_of_mean
-    from ...risk._result import FIGURES
+    from ...risk import FIGURES
     from .._results import price_json
 
     data, trades = price_json(inputs, greeks.value), greeks.trades

@@ -11,12 +11,10 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
-from ...laws import AbstractLaw, tabulate_all
-from ...laws._inversion import blur_width
-from .._additive import AbstractAdditiveModel
-from .._factor import interior
-from .._one_factor import OneFactor
-from .._parameters import correlation
+from ...laws import AbstractLaw, blur_width, tabulate_all
+from .._contract import correlation
+from .._copulas import AbstractAdditiveModel, interior
+from .._quadrature import OneFactor
 
 Scalar = Float[Array, ""]
 

@@ -14,15 +14,20 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError, unknown_name
-from ...laws import AbstractLaw, Scaled
-from ...laws._dampened import Jumps, grain
-from ...laws._special import box_cox, gamma_function
-from ...laws._stable import UnitStable
-from .._base import Evaluate, SpecialCases
-from .._catalogue import get
-from .._gaussian import Gaussian
-from .._parameters import UNIT, Domain, correlation, parameter
-from .._scenarios import LayerMeans, Layers, Request
+from ...laws import AbstractLaw, Jumps, Scaled, UnitStable, box_cox, gamma_function, grain
+from .._contract import (
+    UNIT,
+    Domain,
+    Evaluate,
+    LayerMeans,
+    Layers,
+    Request,
+    SpecialCases,
+    correlation,
+    get,
+    parameter,
+)
+from .._copulas import Gaussian
 from ._base import AbstractJumpModel, Scalar, horizon_at, shares
 
 Sides = Float[Array, " side"]

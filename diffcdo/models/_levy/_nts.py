@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, final
 
 from ... import laws
-from .._base import SpecialCases
-from .._catalogue import register
-from .._gaussian import Gaussian
-from .._parameters import Domain, correlation, parameter
+from .._contract import Domain, SpecialCases, correlation, parameter, register
+from .._copulas import Gaussian
 from ._base import AbstractJumpModel, Scalar, shares
 
 _ALPHA, _THETA = Domain(0.0, 2.0), Domain(0.0, reach=(1e-3, 1e3))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..._core.errors import unknown_name
-from .._catalogue import register
+from .._contract import register
 from ._families import AbstractPresetModel, Common, DampenedPowerLaw, Shifted, Stable
 
 _SPECIAL_CASES = {

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._core.settings import Settings
-from .._scenarios import Request, Scenarios
-from .._simulated import AbstractSimulatedModel, Sampler
+from .._contract import Request, Scenarios
+from .._copulas import AbstractSimulatedModel, Sampler
 from ._walk import Walk, step_scores
 
 Steps = Float[Array, "date score"]

@@ -11,10 +11,8 @@ from jaxtyping import Array, Float
 from ..._core.checks import require_type
 from ..._core.settings import Settings
 from ...laws import AbstractLaw
-from .._catalogue import register
-from .._factor import loadings
-from .._parameters import Domain, correlation, parameter
-from .._sts import AbstractTruncatedStable
+from .._contract import Domain, correlation, parameter, register
+from .._copulas import AbstractTruncatedStable, loadings
 from ._base import AbstractStructuralModel, Steps
 
 Scalar = Float[Array, ""]

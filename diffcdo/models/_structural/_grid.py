@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .._simulated import LAST_SCORE
+from .._copulas import LAST_SCORE
 
 # A grid reaches this many of the walk's scales, and the steps' quantiles at these scores.
 _SCALES_REACHED, _SCORES_REACHED = (6.2, 4.6), (-5.0, 3.8)

@@ -15,12 +15,9 @@ from ..._core.errors import InputError, NoSolutionError
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
 from ...laws import AbstractLaw
-from ...market import DiscountCurve, Pool
-from ...market._discount import require_curve
-from ...market._schedule import Schedule
-from .._catalogue import register
-from .._factor import interior
-from .._parameters import POSITIVE, UNIT, Domain, parameter
+from ...market import DiscountCurve, Pool, Schedule, require_curve
+from .._contract import POSITIVE, UNIT, Domain, parameter, register
+from .._copulas import interior
 from ._base import AbstractStructuralModel, Steps
 from ._kou_formulas import passage_probability
 

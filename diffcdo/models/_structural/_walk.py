@@ -13,8 +13,8 @@ from jaxtyping import Array, Float
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
-from .._simulated import between_scores, with_derivative_if
-from .._sobol import favouring_low
+from .._copulas import between_scores, with_derivative_if
+from .._quadrature import favouring_low
 from ._grid import WalkGrid, interpolate, score_rule, share_below
 
 # For light and heavy tails: the quantiles that carry a step on the grid, in eights, and the

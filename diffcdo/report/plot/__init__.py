@@ -6,10 +6,10 @@ Where a plot takes several results, give a list, or a dict whose keys label them
 from ._correlations import correlation_smile, correlation_surface
 from ._densities import density, loss_density
 from ._dependence import copula_density, tail_dependence
-from ._fits import error_history, fit, fit_errors, parameter_history, ranking
+from ._fits import error_history, fit, fit_errors, parameter_history, ranking, scalar_parameters
 from ._losses import expected_loss, loss_distribution, loss_tail, tails
 from ._options import implied_volatility
-from ._risk import deltas, grid
+from ._risk import BY_NAME, deltas, grid
 from ._samples import copula_sample, spread_paths, walks
 
 __all__ = [

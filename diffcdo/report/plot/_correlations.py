@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.checks import require_type
 from ..._core.tables import tranche_labels
 from ...calibration import History, ImpliedCorrelations
-from ...models._rule_names import rule_name
+from ...models import rule_name
 from ._axes import (
     MARKERS,
     Axes,

@@ -9,17 +9,7 @@ from ..._core.checks import require_type
 from ..._core.errors import InputError
 from ...calibration import Comparison, Fit, History
 from ...studies import HistoryComparison
-from ._axes import (
-    MARKERS,
-    Axes,
-    Several,
-    finish,
-    label_ticks,
-    labelled,
-    new_axes,
-    one_of,
-    plain,
-)
+from ._axes import MARKERS, Axes, Several, finish, label_ticks, labelled, new_axes, one_of, plain
 
 _MEAN_ERROR = "Mean absolute error (points of upfront)"
 _HISTORY = "diffcdo.history(model, market)"

@@ -9,17 +9,7 @@ from ..._core.checks import require_type
 from ..._core.errors import InputError
 from ..._core.tables import tranche_labels
 from ...risk import Greeks, Grid
-from ._axes import (
-    MARKERS,
-    Axes,
-    colour_bar,
-    finish,
-    joined,
-    label_ticks,
-    new_axes,
-    one_of,
-    plain,
-)
+from ._axes import MARKERS, Axes, colour_bar, finish, joined, label_ticks, new_axes, one_of, plain
 
 # Each figure's scale, unit, and meaning.
 BY_NAME = {

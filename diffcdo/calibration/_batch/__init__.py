@@ -1,0 +1,5 @@
+"""Many fits at once: models compared, and histories."""
+
+from ._compare import Comparison, compare, default_models, named_model
+from ._history import history, load_history
+from ._history_result import Day, History

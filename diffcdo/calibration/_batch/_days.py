@@ -1,0 +1,137 @@
+"""One date of a history: its fit, and its review. All dates share their compiled code."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.errors import DiffcdoError
+from ...market import Pool
+from ...models import FIXED, AbstractModel, Gaussian, quoting_rule
+from ...products import Pricer, run_pricer
+from .._fit import Fit, Options, Problem, quoted, timed_fit, tranches_of
+from .._implied import implied_by
+from ._outcomes import reason, with_effort_of
+
+Vector = Float[np.ndarray, " quote"]
+
+
+class Review(NamedTuple):
+    """What a history adds to a date's fit, by quote. NaN stands for no value."""
+
+    next_day_errors: Vector
+    base_correlation: Vector
+    compound_correlations: tuple[tuple[float, ...], ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        return cls(np.full(count, np.nan), np.full(count, np.nan), ((),) * count, ())
+
+
+@dataclasses.dataclass(frozen=True)
+class DayWork:
+    """A date's `problem`, and the same `padded` to the shapes that every date has."""
+
+    model: AbstractModel
+    problem: Problem
+    padded: Problem
+    options: Options
+
+    @classmethod
+    def plan(
+        cls, model: AbstractModel, problems: Sequence[Problem], options: Options
+    ) -> list[Self]:
+        quotes = max(len(problem.market) for problem in problems)
+        knots = max(problem.pool.curves()[0].size for problem in problems)
+        return [cls(model, p, _padded(p, quotes, knots), options) for p in problems]
+
+    def fit(self, before: Fit | str | None = None) -> Fit | str:
+        """The better of a warm start and a full search, or why there is neither.
+
+        The full search is left out only on a quiet day: one that yesterday's model still fits.
+        """
+        warm = None
+        if isinstance(before, Fit):
+            warm = self._attempt(before.model, dataclasses.replace(self.options, starts=1))
+            if isinstance(warm, Fit) and self._quiet(before, warm):
+                return warm
+        cold = self._attempt(self.model, self.options)
+        if not isinstance(warm, Fit):
+            return cold
+        if not isinstance(cold, Fit):
+            return warm
+        # Between fits as good as each other, stay with yesterday's kind.
+        margin = 1.001 if warm.converged >= cold.converged else 0.98
+        better = warm.objective_value <= margin * cold.objective_value + 1e-9
+        if self.options.match_equity and warm.converged != cold.converged:
+            better = warm.converged
+        return with_effort_of(warm if better else cold, warm, cold)
+
+    def review(self, today: Fit | str, before: Fit | str | None = None) -> Review:
+        count = len(self.problem.market)
+        errors, missing = np.full((2, count), np.nan)
+        if isinstance(before, Fit):
+            errors = self._errors(before.model, today.pool if isinstance(today, Fit) else None)
+        engine = None if self.model.simulated else self.options.engine
+        plain = Options(
+            free=("rho",), engine=engine, settings=self.options.settings, times=self.options.times
+        )
+        rule = None if quoting_rule(self.model.name) == FIXED else self.model.recovery_rule
+        try:
+            found = implied_by(self.padded, Gaussian().with_rule(rule), plain)
+        except DiffcdoError as error:
+            return Review(errors, missing, ((),) * count, (f"No implied correlations: {error}",))
+        base, compound = found.base_correlation[:count], found.compound_correlations[:count]
+        return Review(errors, base, compound, found.warnings)
+
+    def _attempt(self, start: AbstractModel, options: Options) -> Fit | str:
+        try:
+            fit = timed_fit(start, self.padded, options)
+        except Exception as error:
+            return reason(error)
+        count = len(self.problem.market)
+        return dataclasses.replace(
+            fit,
+            market=self.problem.market,
+            pool=fit.pool if self.problem.blank else self.problem.pool,
+            protection=fit.protection[:count],
+            annuity=fit.annuity[:count],
+            standard_error=None if fit.standard_error is None else fit.standard_error[:count],
+            warnings=tuple(dict.fromkeys(fit.warnings)),
+        )
+
+    def _quiet(self, before: Fit, warm: Fit) -> bool:
+        if not (before.converged and warm.converged and warm.mae <= 1.1 * before.mae + 1e-5):
+            return False
+        return np.abs(self._errors(before.model, warm.pool)).mean() <= 1.25 * before.mae + 1e-3
+
+    def _errors(self, model: AbstractModel, fitted: Pool | None) -> Vector:
+        """The errors of `model` on this date's index curve, which a fit may have had to find."""
+        problem, options = self.padded, self.options
+        pool = fitted if problem.blank else problem.pool
+        if pool is None:
+            return np.full(len(self.problem.market), np.nan)
+        terms = {"engine": options.engine, "settings": options.settings}
+        pricer = Pricer.plan(model, pool, problem.tranches, **terms).padded(options.times)
+        upfront = np.asarray(run_pricer(pricer, model, pool.unlabelled(), problem.rates).upfront)
+        return (upfront - quoted(problem.market, "upfront"))[: len(self.problem.market)]
+
+
+def _padded(problem: Problem, quotes: int, knots: int) -> Problem:
+    """With weightless copies of its last quote, and further knots that change no hazard."""
+    market, pool = problem.market, problem.pool
+    copies = [dataclasses.replace(market.quotes[-1], weight=0.0)] * (quotes - len(market))
+    market = dataclasses.replace(market, quotes=[*market.quotes, *copies])
+    if not problem.blank:
+        times, hazards = map(np.asarray, pool.curves())
+        extra = knots - times.size
+        pool = dataclasses.replace(
+            pool.unlabelled(),
+            knots=np.concatenate([times, times[-1] + np.arange(1, extra + 1)]),
+            hazards=np.pad(hazards, ((0, 0), (0, extra)), "edge"),
+        )
+    tranches = tranches_of(market, problem.tranches.convention)
+    return dataclasses.replace(problem, market=market, pool=pool, tranches=tranches)

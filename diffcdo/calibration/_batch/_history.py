@@ -1,0 +1,167 @@
+"""One model fitted to each date of a market."""
+
+import contextlib
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..._core.checks import require_type, require_x64
+from ..._core.errors import InputError, NoSolutionError, warn
+from ..._core.executor import as_they_come
+from ..._core.files import PathLike
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ...engines import AbstractEngine
+from ...market import DiscountCurve, Market, Pool, stale_quotes
+from ...models import AbstractModel
+from .._fit import Fit, Options, Problem, choose_free, tranches_of
+from .._storage import (
+    Record,
+    write_component,
+    write_engine,
+    write_pool,
+    write_rates,
+    write_settings,
+)
+from ._days import DayWork, Review
+from ._history_result import Day, History
+from ._journal import Journal, Result, read_journal
+from ._outcomes import checked_options, reason
+
+# Every so many dates a fit starts afresh. That bounds how long a poor optimum can be handed on,
+# and lets a cluster work on several runs of dates at once with the same results.
+_RUN = 10
+
+
+def history(
+    model: AbstractModel,
+    market: Market,
+    *,
+    path: PathLike | None = None,
+    rates: DiscountCurve | None = None,
+    pool: Pool | None = None,
+    convention: str | None = None,
+    objective: str = "mae",
+    match_equity: bool = False,
+    fixed: Mapping[str, Any] | Iterable[str] = (),
+    free: Iterable[str] = (),
+    starts: int | None = None,
+    optimiser: Any = None,
+    max_steps: int = Options.max_steps,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+    client: Any = None,
+) -> History:
+    """Fit `model` to each date of `market`, starting from the date before.
+
+    Results go to the file `path` as they come. The same call then resumes from it, also after
+    later dates have joined the quotes. `client` is a Dask client or a scheduler's address. Other
+    options are `calibrate`'s, and `rates` and `pool` stand for every date.
+    """
+    require_x64()
+    require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
+    require_type(market, Market, "market", 'diffcdo.example("itraxx-2005-2025")')
+    model, names = choose_free(model, fixed, free)
+    days = [market.select(date=date) for date in market.dates]
+    # A simulated walk is observed on every date of its schedule, so padding would change it.
+    times = max(tranches_of(day, convention).schedule.times.size for day in days)
+    times = None if model.simulated else times
+    terms = {"rates": rates, "pool": pool, "convention": convention, "times": times}
+    resolved = [_resolved(day, terms) for day in days]
+    problems = [problem for problem in resolved if isinstance(problem, Problem)]
+    if not problems:
+        raise NoSolutionError(f"No date has an index curve. {days[0].dates[0]}: {resolved[0]}")
+    choices = {"objective": objective, "match_equity": match_equity, "free": names}
+    choices |= {"starts": starts, "max_steps": max_steps, "optimiser": optimiser}
+    options = checked_options(problems, engine=engine, settings=settings, times=times, **choices)
+
+    journal = None
+    if path is not None:
+        if not isinstance(optimiser, str | None):
+            raise InputError("A file cannot record this optimiser. Give its name, such as 'adam'.")
+        journal = Journal(path, _inputs(model, problems[0], rates, options) | choices, days)
+    plans = iter(DayWork.plan(model, problems, options))
+    work = [next(plans) if isinstance(problem, Problem) else problem for problem in resolved]
+    results = _run(days, work, journal, client)
+    return _assembled(model.name, days, dict(enumerate(results)))
+
+
+def load_history(path: PathLike) -> History:
+    """Read the file that `history` wrote, in this or any earlier release, without fitting."""
+    require_x64()
+    name, days, results = read_journal(path)
+    if not results:
+        raise InputError(f"{path} holds no date yet. Run the history again to resume it.")
+    if len(results) < 2 * len(days):
+        warn(f"{path} is from an interrupted run. Run the history again to complete it.")
+    return _assembled(name, days, results)
+
+
+def _assembled(name: str, days: Sequence[Market], results: Mapping[int, Any]) -> History:
+    stale: dict[datetime.date, list[str]] = {}
+    for finding in stale_quotes(Market([quote for day in days for quote in day.quotes])):
+        stale.setdefault(finding.date, []).append(finding.message)
+    found = [
+        _day(day, results.get(2 * i, "Not fitted yet."), results.get(2 * i + 1), stale)
+        for i, day in enumerate(days)
+    ]
+    return History(name, tuple(found))
+
+
+def _resolved(day: Market, terms: dict[str, Any]) -> Problem | str:
+    try:
+        return Problem.build(day, **terms)
+    except NoSolutionError as error:
+        return reason(error)
+
+
+def _inputs(
+    model: AbstractModel, problem: Problem, rates: DiscountCurve | None, options: Options
+) -> Record:
+    return {
+        "model": write_component(model),
+        "rates": None if rates is None else write_rates(rates),
+        "pool": problem.constituents and write_pool(problem.constituents),
+        "convention": problem.tranches.convention,
+        "engine": write_engine(options.engine),
+        "settings": write_settings(options.settings),
+    }
+
+
+def _run(
+    days: Sequence[Market], work: Sequence[DayWork | str], journal: Journal | None, client: Any
+) -> list[Any]:
+    """Each date's fit and review, in turn."""
+    results = {} if journal is None else journal.resume()
+    tasks, after = [], {}
+    for i, (day, plan) in enumerate(zip(days, work, strict=True)):
+        tasks += [(False, len(day), plan), (True, len(day), plan)]
+        after[2 * i] = [2 * i - 2] if i % _RUN else []
+        after[2 * i + 1] = [2 * i, 2 * i - 2] if i else [0]
+    label = "Fitting and reviewing dates"
+    arrivals = as_they_come(_task, tasks, label=label, client=client, after=after, done=results)
+    with contextlib.closing(arrivals):
+        for position, result in arrivals:
+            results[position] = result
+            if journal is not None:
+                journal.add(position, result)
+    return [results[position] for position in range(len(tasks))]
+
+
+def _task(task: tuple[bool, int, DayWork | str], *earlier: Any) -> Result:
+    reviewing, count, work = task
+    if isinstance(work, DayWork):
+        return work.review(*earlier) if reviewing else work.fit(*earlier)
+    return Review.blank(count) if reviewing else work
+
+
+def _day(
+    market: Market, fit: Fit | str, review: Review | None, stale: Mapping[Any, list[str]]
+) -> Day:
+    messages, review = stale.get(market.dates[0], []), review or Review.blank(len(market))
+    return Day(
+        market=market,
+        fit=fit if isinstance(fit, Fit) else None,
+        error=fit if isinstance(fit, str) else None,
+        stale=bool(messages),
+        **review._replace(warnings=(*messages, *review.warnings))._asdict(),
+    )

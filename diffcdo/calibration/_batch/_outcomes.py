@@ -1,0 +1,39 @@
+"""What comparisons and histories share: options, and a failure as a result."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from ..._core.errors import DiffcdoError
+from ...models import Gaussian
+from ...products import Pricer
+from .._fit import Fit, Objective, Options, Problem
+
+
+def checked_options(problems: Sequence[Problem], **keywords: Any) -> Options:
+    """Options that no fit will reject: bad input is an error, not a table full of failures."""
+    options = Options(**keywords)
+    for problem in problems:
+        Objective.build(options.objective, problem.market, match_equity=options.match_equity)
+    for problem in problems[:1]:
+        terms = {"engine": options.engine, "settings": options.settings}
+        Pricer.plan(Gaussian(), problem.pool, problem.tranches, **terms)
+    return options
+
+
+def with_effort_of(best: Fit, *tried: Fit) -> Fit:
+    """The best fit, with the time and evaluations that all tries took."""
+    seconds, evaluations = sum(fit.seconds for fit in tried), sum(fit.evaluations for fit in tried)
+    return dataclasses.replace(best, seconds=seconds, evaluations=evaluations)
+
+
+def reason(error: Exception) -> str:
+    """Why a fit failed, on one line. A model of the user's own may raise anything."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, DiffcdoError) else f"{type(error).__name__}: {text[:200]}"
+
+
+def failed(name: str, why: str) -> dict[str, Any]:
+    """A failure with the keys of a fit's `to_dict`."""
+    blank = {"parameters": {}, "converged": False, "mae": None, "tranches": []}
+    return {"model": name, **blank, "error": why}

@@ -1,0 +1,217 @@
+"""Fitting a model to tranche quotes."""
+
+import dataclasses
+import functools
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.checks import require_type
+from ..._core.errors import InputError, NoSolutionError, unknown_name
+from ..._core.programs import make_room
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ...engines import AbstractEngine
+from ...market import DiscountCurve, Market, Pool
+from ...models import AbstractModel
+from ...products import Valuation, doubts
+from .._optimisers import as_optimiser
+from ._diagnostics import diagnose, fitted_index_note
+from ._kernel import Kernel
+from ._objectives import Objective
+from ._problem import Problem
+from ._result import Fit
+from ._search import Search
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to fit. `also` are further starts, and `times` pads the schedule (see `Kernel`)."""
+
+    objective: str = "mae"
+    match_equity: bool = False
+    free: tuple[str, ...]
+    starts: int | None = None
+    also: Sequence[AbstractModel] = ()
+    optimiser: Any = None
+    max_steps: int = 120
+    engine: AbstractEngine | str | None = None
+    settings: Settings = DEFAULT_SETTINGS
+    times: int | None = None
+
+    def __post_init__(self) -> None:
+        for what, count in (("starts", self.starts), ("max_steps", self.max_steps)):
+            if count is not None and not (isinstance(count, int) and 1 <= count <= 10_000):
+                raise InputError(f"{what} is {count!r}; give a whole number from 1 to 10,000.")
+        if self.optimiser is not None:
+            object.__setattr__(self, "optimiser", as_optimiser(self.optimiser))
+
+
+def calibrate(
+    model: AbstractModel,
+    market: Market,
+    *,
+    rates: DiscountCurve | None = None,
+    pool: Pool | None = None,
+    convention: str | None = None,
+    objective: str = "mae",
+    match_equity: bool = False,
+    fixed: Mapping[str, Any] | Iterable[str] = (),
+    free: Iterable[str] = (),
+    starts: int | None = None,
+    optimiser: Any = None,
+    max_steps: int = Options.max_steps,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Fit:
+    """Fit `model` to all of one date's quotes, by gradient. Check `converged` on the result.
+
+    - `rates` replaces the quotes' flat rate. `pool` replaces the homogeneous pool, and is scaled
+      to the quoted index spreads; without one, a blank index spread is fitted.
+    - `objective` is "mae" (mean absolute upfront error), "rmse", "relative" (root mean square
+      relative error of the quotes) or "bid-ask" (root mean square error in bid-asks).
+      `match_equity` reprices the equity tranche exactly and minimises over the rest.
+    - `fixed` names parameters to hold, or maps them to values. `free` names parameters that the
+      model holds by default.
+    - The model's own values are the first of several `starts`; with `starts=1`, the only one.
+    - `optimiser` is any optax optimiser, or its name, in place of the second-order default.
+    """
+    require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
+    problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
+    model, names = choose_free(model, fixed, free)
+    options = Options(
+        objective=objective,
+        match_equity=match_equity,
+        free=names,
+        starts=starts,
+        optimiser=optimiser,
+        max_steps=max_steps,
+        engine=engine,
+        settings=settings,
+    )
+    return timed_fit(model, problem, options)
+
+
+def choose_free(
+    model: AbstractModel, fixed: Mapping[str, Any] | Iterable[str], free: Iterable[str]
+) -> tuple[AbstractModel, tuple[str, ...]]:
+    """The model with its fixed values set, and the names of the parameters to fit."""
+    if isinstance(fixed, Mapping):
+        model = model.holding({name: v for name, v in fixed.items() if v is not None})
+    held, freed = ([names] if isinstance(names, str) else list(names) for names in (fixed, free))
+    model = model.freeing(freed)
+    declared = model.declarations()
+    for name in held + freed:
+        if name not in declared:
+            raise unknown_name(f"{model.name} parameter", name, declared)
+        if name in held and name in freed:
+            raise InputError(f"{name} is both fixed and free. Choose one.")
+    model.check()
+    return model, tuple(
+        name
+        for name, declaration in declared.items()
+        if name in freed or not (declaration["held"] or name in held)
+    )
+
+
+def timed_fit(model: AbstractModel, problem: Problem, options: Options) -> Fit:
+    make_room()
+    began = time.perf_counter()
+    fit = fit_model(model, problem, options)
+    return dataclasses.replace(fit, seconds=time.perf_counter() - began)
+
+
+@functools.singledispatch
+def fit_model(model: AbstractModel, problem: Problem, options: Options) -> Fit:
+    """Fit a model with a few parameters. A model that needs another method registers its own."""
+    objective = Objective.build(
+        options.objective, problem.market, match_equity=options.match_equity
+    )
+    kernel = Kernel.build(
+        model,
+        problem,
+        options.free,
+        engine=options.engine,
+        settings=options.settings,
+        times=options.times,
+    )
+    search = Search(kernel, objective, options.optimiser)
+    starts = options.starts or model.default_starts
+    end = search.run(problem.index_spreads, starts, options.also, options.max_steps)
+    if not np.isfinite(end.loss):
+        raise NoSolutionError(
+            f"No start gives {model.name} a sound price on these quotes. Check the fixed values, "
+            "or give other starting values."
+        )
+    point = kernel(end.unknowns)
+    if problem.blank:
+        spreads = problem.index_spreads.copy()
+        spreads[list(problem.blank)] = np.asarray(point.values)[-len(problem.blank) :]
+        pool = dataclasses.replace(problem.pool, hazards=point.pool.hazards)
+        problem = dataclasses.replace(problem, index_spreads=spreads, pool=pool)
+    diagnostics = diagnose(kernel, problem, end.unknowns, point)
+    return make_fit(
+        point.model,
+        problem,
+        options,
+        point.valuation,
+        converged=end.converged,
+        warnings=diagnostics.warnings(),
+        evaluations=search.evaluations,
+        **dataclasses.asdict(diagnostics),
+    )
+
+
+def make_fit(
+    model: AbstractModel,
+    problem: Problem,
+    options: Options,
+    value: Valuation,
+    *,
+    converged: bool,
+    warnings: Sequence[str] = (),
+    **details: Any,
+) -> Fit:
+    """The result for a fitted `model` and its `value` of the problem's tranches."""
+    maturities = problem.market.maturities
+    levels = zip(maturities, problem.index_spreads.tolist(), strict=True)
+    noise = value.standard_error
+    fit = Fit(
+        model=model,
+        market=problem.market,
+        pool=problem.pool,
+        rates=problem.rates,
+        convention=problem.tranches.convention,
+        protection=np.asarray(value.protection),
+        annuity=np.asarray(value.annuity),
+        standard_error=None if noise is None else np.asarray(noise.upfront),
+        converged=bool(converged),
+        objective=options.objective,
+        match_equity=options.match_equity,
+        free=options.free,
+        index_spreads={end: spread for end, spread in levels if np.isfinite(spread)},
+        fitted_index=tuple(maturities[i] for i in problem.blank),
+        constituents=problem.constituents,
+        engine=options.engine,
+        settings=options.settings,
+        **details,
+    )
+    messages = [*_failure(fit), *warnings, *doubts(value, model)]
+    messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
+    return dataclasses.replace(fit, warnings=tuple(messages))
+
+
+def _failure(fit: Fit) -> list[str]:
+    if fit.converged:
+        return []
+    exact = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity).exact
+    if (miss := np.abs(fit.errors[exact]).max(initial=0.0)) > 1e-7:
+        return [
+            f"The fit did not converge: the model misses an equity quote by {100 * miss:.3g} "
+            "points. Free more parameters, fit one maturity, or do not match equity."
+        ]
+    return [
+        "The fit did not converge: its error was still falling. Allow more steps, fix a "
+        "parameter, or start again from these values."
+    ]

@@ -1,0 +1,96 @@
+"""How well the quotes pin a fit's unknowns down."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from ...market import Market
+from ._kernel import Kernel, Point
+from ._objectives import Objective, bid_ask_widths
+from ._problem import Problem
+
+# Within 0.1% of an end of the range that a fit covers.
+_AT_BOUND = 6.9
+_LEAST_NOISE = 0.001
+_PERFECT = 1e-7
+
+
+@dataclasses.dataclass(frozen=True)
+class Diagnostics:
+    """`uncertainty` is one standard deviation of each unknown; infinite if the quotes miss it."""
+
+    uncertainty: dict[str, float]
+    at_bound: tuple[str, ...]
+    unidentified: tuple[str, ...]
+
+    def warnings(self) -> list[str]:
+        messages = []
+        if self.at_bound:
+            messages.append(f"At the edge of its domain: {', '.join(self.at_bound)}.")
+        if self.unidentified:
+            messages.append(
+                f"The quotes do not identify {', '.join(self.unidentified)}: very different "
+                "values fit almost as well. Do not read meaning into them; fix some, or add quotes."
+            )
+        return messages
+
+
+def diagnose(
+    kernel: Kernel, problem: Problem, unknowns: Float[np.ndarray, " unknown"], point: Point
+) -> Diagnostics:
+    """Linear propagation of the quotes' noise.
+
+    Unknowns that the errors press against a bound are taken as fixed, and get no uncertainty.
+    """
+    legs, values = np.asarray(point.legs), np.asarray(point.values)
+    objective = Objective.build("rmse", problem.market)
+    errors, jacobian = objective.linearise(legs, np.asarray(point.leg_slopes))
+    noise = quote_noise(problem.market, legs[1], objective.value(errors))
+
+    at_bound, used = np.abs(unknowns) >= _AT_BOUND, objective.weights > 0
+    inside = ~at_bound | (np.abs(errors[used]).max(initial=0.0) < _PERFECT)
+    # Near a bound an unknown hardly moves its value, so measure it by its position instead.
+    stretch = 2 + 2 * np.cosh(np.clip(unknowns, -40, 40))
+    scaled = (jacobian * stretch / noise[:, None])[used][:, inside]
+    strengths, directions = np.linalg.eigh(scaled.T @ scaled)
+    loads = (np.asarray(point.value_slopes) * stretch)[:, inside] @ directions
+    seen = strengths > 1e-13 * strengths.max(initial=0.0)
+    deviation = np.sqrt(loads[:, seen] ** 2 @ (1 / strengths[seen]))
+    unseen = np.abs(loads[:, ~seen]).sum(axis=1) > 1e-4 * np.abs(loads).sum(axis=1)
+    deviation = np.where(unseen, np.inf, deviation)
+
+    labels, spans = _labels_and_spans(kernel, problem)
+    vague = deviation > np.maximum(spans, np.abs(values)) / 2
+    return Diagnostics(
+        uncertainty={labels[i]: float(deviation[i]) for i in np.flatnonzero(inside)},
+        at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
+        unidentified=tuple(labels[i] for i in np.flatnonzero(inside & vague)),
+    )
+
+
+def quote_noise(market: Market, annuity: np.ndarray, rmse: float) -> Float[np.ndarray, " quote"]:
+    """Half each quote's bid-ask, in upfront; without one, `rmse` and at least 0.1 points."""
+    upfront_width, running_width = bid_ask_widths(market)
+    noise = (upfront_width + running_width * annuity) / 2
+    return np.where(noise > 0, noise, max(rmse, _LEAST_NOISE))
+
+
+def _labels_and_spans(kernel: Kernel, problem: Problem) -> tuple[list[str], np.ndarray]:
+    """Each unknown's name, and the width of its typical range."""
+    labels, spans = [], []
+    for name in kernel.free:
+        value = kernel.model.parameters[name]
+        low, high = kernel.model.declarations()[name]["typical"] or (0.0, 0.0)
+        labels += [f"{name}[{i}]" for i in range(value.size)] if value.ndim else [name]
+        spans += [high - low] * value.size
+    labels += [index_label(problem.market.maturities[i]) for i in kernel.blank]
+    return labels, np.array(spans + [0.0] * len(kernel.blank))
+
+
+def index_label(maturity: object) -> str:
+    return f"index spread to {maturity}"
+
+
+def fitted_index_note(maturity: object, spread: float) -> str:
+    return f"The {index_label(maturity)} is blank, and is fitted at {1e4 * spread:.2f}bp."

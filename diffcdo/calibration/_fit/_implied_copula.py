@@ -1,0 +1,231 @@
+"""Fitting the implied copula: hundreds of unknowns, kept smooth by a penalty."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.errors import NoSolutionError
+from ...market import Pool
+from ...models import ImpliedCopula, default_shape
+from ...products import Valuation
+from .._optimisers import Descent, Errors, Jacobian, Penalised, Unknowns, first_order
+from ._calibrate import Options, fit_model, make_fit
+from ._diagnostics import index_label
+from ._kernel import Kernel
+from ._objectives import Objective
+from ._problem import Problem
+from ._result import Fit
+
+# The penalty at smoothness 1, in upfront. A fit comes down to it through stiffer ones.
+_STRENGTH = 1e-6
+_STAGES = (100.0, 10.0)
+_TOLERANCE, _STAGE_TOLERANCE = 5e-3, 5e-2
+_EXACT_WEIGHT, _EXACT = 20.0, 1e-7
+_POOR = 0.005
+_UNKNOWNS = ("weights", "paths", "recovery_fall")
+
+
+@fit_model.register
+def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options) -> Fit:
+    objective = Objective.build(
+        options.objective, problem.market, match_equity=options.match_equity
+    )
+    movable = {"knots", "paths"} <= set(options.free)
+    knots = _knots(problem) if movable else np.asarray(model.knots).ravel()
+    search = _Search(_on_knots(model, knots), problem, options, objective)
+    end = search.run([_on_knots(start, knots) for start in (model, *options.also)])  # type: ignore
+    if not np.isfinite(end.loss):
+        raise NoSolutionError(
+            f"{model.name} gives no sound price from these starting values. Leave them out."
+        )
+    _, _, (fitted, pool, index, value) = search.point(end.unknowns)
+    if problem.blank:
+        spreads = problem.index_spreads.copy()
+        spreads[list(problem.blank)] = np.asarray(index)
+        pool = dataclasses.replace(problem.pool, hazards=pool.hazards)
+        problem = dataclasses.replace(problem, index_spreads=spreads, pool=pool)
+    errors = objective.errors(np.asarray(value.protection), np.asarray(value.annuity))
+    matched = np.all(np.abs(errors[objective.exact]) < _EXACT)
+    vague = [name for name in _UNKNOWNS if name in options.free]
+    vague += [index_label(problem.market.maturities[i]) for i in problem.blank]
+    fit = make_fit(
+        fitted.replace(smoothness=model.smoothness),
+        problem,
+        options,
+        value,
+        converged=end.converged and bool(matched),
+        unidentified=tuple(vague),
+        uncertainty=dict.fromkeys(vague, math.inf),
+        evaluations=search.evaluations,
+    )
+    return dataclasses.replace(fit, warnings=(*fit.warnings, *_doubts(fit)))
+
+
+def _doubts(fit: Fit) -> list[str]:
+    messages = []
+    if fit.unidentified:
+        messages.append(
+            f"The quotes do not identify {', '.join(fit.unidentified)}: the penalty picks smooth "
+            "values among many that fit. `model-risk` shows how far other choices move a price."
+        )
+    misses = np.abs(fit.errors) * np.array([quote.weight > 0 for quote in fit.market.quotes])
+    misses *= ~(np.abs(fit.bid_ask_errors) <= 0.5)
+    if fit.converged and fit.objective != "relative" and misses.max() > _POOR:
+        quote = fit.market.quotes[int(misses.argmax())]
+        remedy = "" if fit.model.has_random_recovery else ", or free recovery_fall"
+        messages.append(
+            f"The {quote.label} quote maturing {quote.maturity} is missed by "
+            f"{100 * misses.max():.2f} points. So flexible a model seldom misses quotes that agree "
+            f"with each other and with the index: run `diffcdo check`{remedy}."
+        )
+    return messages
+
+
+def _knots(problem: Problem) -> Float[np.ndarray, " knot"]:
+    """Each quoted maturity and the time half-way to it, so that a fit can time the losses."""
+    ends = np.array([(end - problem.date).days / 365 for end in problem.market.maturities])
+    return np.sort(np.concatenate([ends, ends - np.diff(ends, prepend=0) / 2]))
+
+
+def _on_knots(model: ImpliedCopula, knots: Float[np.ndarray, " knot"]) -> ImpliedCopula:
+    middles = knots - np.diff(knots, prepend=0) / 2
+    column = np.searchsorted(np.asarray(model.knots).ravel()[:-1], middles)
+    paths = np.asarray(model.paths).reshape(model.weights.size, -1)[:, column]
+    return model.replace(paths=paths, knots=knots)
+
+
+@functools.partial(jax.jit, static_argnames="free")
+def evaluate(
+    kernel: Kernel, unknowns: Float[Array, " unknown"], factors: Array, free: tuple[str, ...]
+) -> tuple[Array, Array, tuple[ImpliedCopula, Pool, Array, Valuation]]:
+    """Both legs, and the Jacobian of `factors` times them: one reverse pass for each quote."""
+
+    def priced(unknowns: Array) -> tuple[Array, tuple]:
+        values, start = {}, 0
+        for name in free:
+            shape = kernel.model.parameters[name].shape
+            part = unknowns[start : start + math.prod(shape)].reshape(shape)
+            squash: Any = {"weights": jax.nn.softmax, "paths": jnp.exp}.get(name, jax.nn.sigmoid)
+            values[name], start = squash(part), start + part.size
+        _, pool, index = kernel.inputs(unknowns[start:])
+        model = kernel.model.replace(**values)
+        value = kernel.pricer(model, pool, kernel.rates)
+        legs = jnp.stack([value.protection, value.annuity])
+        return legs, (model, pool, index, value)
+
+    legs, pull_back, state = jax.vjp(priced, unknowns, has_aux=True)
+    upfront, running, unit, annuity_unit = factors
+    scale = unit + annuity_unit * legs[1]
+    errors = (legs[0] - running * legs[1] - upfront) / scale
+    by_leg = jnp.stack([1 / scale, -(running + errors * annuity_unit) / scale])
+    (jacobian,) = jax.vmap(pull_back)(jnp.eye(errors.size)[:, None, :] * by_leg[None])
+    return errors, jacobian, state
+
+
+class _Search:
+    """The unknowns are log weights, log paths, then the logits of whatever else is fitted."""
+
+    def __init__(
+        self, model: ImpliedCopula, problem: Problem, options: Options, objective: Objective
+    ) -> None:
+        self.options, self.evaluations = options, 0
+        self.free = tuple(name for name in _UNKNOWNS if name in options.free)
+        self.kernel = Kernel.build(
+            model.replace(smoothness=1.0),  # a static field: others would compile again
+            problem,
+            (),
+            engine=options.engine,
+            settings=options.settings,
+            times=options.times,
+        )
+        self.index = self.kernel.unknowns({}, problem.index_spreads)
+        # Errors of any objective are brought to the size of upfronts, to suit one penalty.
+        years = np.array([(q.maturity - q.date).days / 365 for q in problem.market.quotes])
+        typical = np.exp(np.log(objective.unit + objective.annuity_unit * years).mean())
+        units = objective.unit / typical, objective.annuity_unit / typical
+        self.factors = np.stack([objective.upfront, objective.running, *units])
+
+        log_weights, log_paths = default_shape(model.weights.size)
+        paths = np.exp(log_paths)[:, None] * np.ones((1, model.knots.size))
+        self.loss = Penalised.build(
+            np.where(objective.exact, _EXACT_WEIGHT, objective.weights),
+            objective.exact | objective.absolute,
+            self.unknowns(model.replace(weights=np.exp(log_weights), paths=paths)),
+            self._roughness(*paths.shape),
+        )
+        self.strength = _STRENGTH * model.smoothness
+
+    def unknowns(self, model: ImpliedCopula) -> Unknowns:
+        parts = []
+        for name in self.free:
+            value = np.asarray(model.parameters[name]).ravel()
+            if name == "recovery_fall":
+                value = np.clip(value, 0.01, 0.99)
+                value = value / (1 - value)
+            parts.append(np.log(np.maximum(value, 1e-30)))
+        return np.concatenate([*parts, self.index])
+
+    def _roughness(self, count: int, knots: int) -> Float[np.ndarray, "unknown unknown"]:
+        """Bends across scenarios, changes through time, and a faint pull to the default shape."""
+        from scipy.linalg import block_diag
+
+        def differences(size: int, order: int) -> np.ndarray:
+            steps = np.diff(np.eye(size), order, axis=0)
+            return steps.T @ steps
+
+        fine = count / 48
+        across = 30 * fine**3 * differences(count, 2) + 0.01 / fine * np.eye(count)
+        blocks = {
+            "weights": across + 0.3 * fine * differences(count, 1),
+            "paths": np.kron(across, np.eye(knots) / knots)
+            + np.kron(np.eye(count), 0.02 / fine * knots * differences(knots, 1)),
+            "recovery_fall": np.ones((1, 1)),
+        }
+        return np.asarray(block_diag(*(blocks[k] for k in self.free), np.eye(self.index.size)))
+
+    def point(self, unknowns: Unknowns) -> Any:
+        return evaluate(self.kernel, unknowns, self.factors, self.free)
+
+    def linearise(self, unknowns: Unknowns) -> tuple[Errors, Jacobian]:
+        self.evaluations += 1
+        errors, jacobian, _ = self.point(unknowns)
+        return np.asarray(errors), np.asarray(jacobian)
+
+    def run(self, starts: list[ImpliedCopula]) -> Descent:
+        """The best end. The default shape is eased in; with `starts=1`, only a start given runs."""
+        centre, steps = self.loss.centre, self.options.max_steps
+        if not centre.size:
+            return Descent(centre, 0.0, True)
+        points = [self.unknowns(m) for m in starts if m.weights.size == starts[0].weights.size]
+        points = [point for point in points if not np.allclose(point, centre)]
+        if not points or self.options.starts != 1:
+            here = centre
+            for stage in _STAGES if self.options.optimiser is None else ():
+                stiff = dataclasses.replace(self.loss, strength=stage * self.strength)
+                here = stiff.descend(
+                    self.linearise, here, min(steps, 25), _STAGE_TOLERANCE
+                ).unknowns
+            points.append(here)
+        return min((self._finish(point, steps) for point in points), key=lambda end: end.loss)
+
+    def _finish(self, start: Unknowns, steps: int) -> Descent:
+        loss = dataclasses.replace(self.loss, strength=self.strength)
+        if self.options.optimiser is None:
+            return loss.descend(self.linearise, start, steps, _TOLERANCE)
+
+        def whole(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
+            errors, jacobian = self.linearise(unknowns)
+            slope = (loss.weights * errors / loss.sizes(errors)) @ jacobian
+            return np.array([loss.loss(unknowns, errors)]), (slope + loss.penalty(unknowns)[1])[
+                None
+            ]
+
+        end = first_order(self.options.optimiser, True, whole, start, steps)
+        further = loss.descend(self.linearise, end.unknowns, 10, _TOLERANCE)
+        return end._replace(converged=end.loss - further.loss < 0.05 * end.loss + 1e-5)

@@ -1,0 +1,192 @@
+"""The search for the best unknowns: many starts, a short race, then the best to the finish."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ...models import AbstractModel
+from .._optimisers import (
+    Descent,
+    Errors,
+    Jacobian,
+    Linearise,
+    Unknowns,
+    first_order,
+    least_absolute,
+    least_squares,
+)
+from ._kernel import Kernel
+from ._objectives import Objective
+
+_SCREENED_PER_START = 4
+_RACE_STEPS = 8
+_FINALISTS = 2
+_EXACT = 1e-9
+# A point whose numerics miss the pool's mean by more than this has prices that cannot be trusted.
+_UNSOUND = 3e-5
+_SIMULATION_NOISE = 5e-3  # a smaller relative gain would only fit the paths
+
+
+class Search:
+    """Local searches on one kernel and objective. It counts its `evaluations`."""
+
+    def __init__(self, kernel: Kernel, objective: Objective, optimiser: Any = None) -> None:
+        self.kernel, self.objective, self.evaluations = kernel, objective, 0
+        self._cached = functools.lru_cache(maxsize=64)(self._evaluate)
+        self._second_order = least_absolute if objective.absolute else least_squares
+        if kernel.model.simulated and not objective.absolute:
+            self._second_order = functools.partial(least_squares, tolerance=_SIMULATION_NOISE)
+        self._descend: Callable[[Linearise, Unknowns, int], Descent] = self._second_order
+        if optimiser is not None:
+            self._descend = functools.partial(first_order, optimiser, objective.absolute)
+
+    def run(
+        self, index_spreads: np.ndarray, starts: int, also: Sequence[AbstractModel], max_steps: int
+    ) -> Descent:
+        """The best end, from the kernel's model, the models in `also` and `starts` - 1 more."""
+        kernel = self.kernel
+        points = [kernel.unknowns(m.parameters, index_spreads) for m in (kernel.model, *also)]
+        if not points[0].size:
+            return Descent(points[0], 0.0, self._matched(points[0]))
+        # At the very end of its domain an unknown has no slope, and could never leave.
+        points = [np.clip(points[0], -6, 6), *points]
+        if np.array_equal(points[0], points[1]):
+            del points[0]
+        if starts > 1:
+            drawn = self._spread_out(index_spreads, _SCREENED_PER_START * (starts - 1))
+            drawn.sort(key=lambda point: self._race(point, 0).loss)
+            points += drawn[: starts - 1] + self._special_cases(index_spreads, max_steps)
+        if len(points) > _FINALISTS:
+            raced = sorted((self._race(p, min(_RACE_STEPS, max_steps)) for p in points), key=_loss)
+            points = [descent.unknowns for descent in _distinct(raced)[:_FINALISTS]]
+        ends = [self._finish(point, max_steps) for point in points]
+        best = min(ends, key=_loss)
+        # Of two ends that are as good as each other, prefer one that converged.
+        return next((e for e in ends if e.converged and e.loss <= best.loss * 1.0001), best)
+
+    def errors(self, unknowns: Unknowns) -> tuple[Errors, Jacobian]:
+        """Each quote's error in the objective's units, and the Jacobian."""
+        return self._cached(np.asarray(unknowns, dtype=float).tobytes())
+
+    def _evaluate(self, key: bytes) -> tuple[Errors, Jacobian]:
+        self.evaluations += 1
+        point = self.kernel(np.frombuffer(key))
+        legs = np.asarray(point.legs)
+        simulated = point.valuation.standard_error is not None
+        if not (simulated or np.asarray(point.valuation.mean_error) < _UNSOUND):
+            legs = np.full_like(legs, np.nan)
+        with np.errstate(all="ignore"):
+            return self.objective.linearise(legs, np.asarray(point.leg_slopes))
+
+    def _weighted(self, stiffness: float) -> Linearise:
+        """The errors with their weights, and `stiffness` on those that must vanish."""
+        objective = self.objective
+        weights = objective.weights if objective.absolute else np.sqrt(objective.weights)
+        weights = np.where(objective.exact, stiffness, weights)
+
+        def linearise(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
+            errors, jacobian = self.errors(unknowns)
+            return weights * errors, weights[:, None] * jacobian
+
+        return linearise
+
+    def _race(self, start: Unknowns, steps: int) -> Descent:
+        return self._second_order(self._weighted(5.0), start, steps)
+
+    def _finish(self, start: Unknowns, steps: int) -> Descent:
+        end = self._descend(self._weighted(5.0), start, steps)
+        if not self.objective.exact.any() or not np.isfinite(end.loss):
+            return end
+        if not self._matched(end.unknowns):
+            stiff = self._second_order(self._weighted(200.0), end.unknowns, steps)
+            end = stiff._replace(converged=stiff.converged and end.converged)
+        here, exact = end.unknowns, self.objective.exact
+        for _ in range(8):
+            errors, jacobian = self.errors(here)
+            if self._matched(here) or not np.isfinite(errors).all():
+                break
+            here = here - np.clip(np.linalg.lstsq(jacobian[exact], errors[exact])[0], -0.5, 0.5)
+        if not self._matched(here):
+            return Descent(end.unknowns, 1e3 + end.loss, False)
+        return Descent(here, self.objective.value(self.errors(here)[0]), end.converged)
+
+    def _matched(self, unknowns: Unknowns) -> bool:
+        return bool(np.all(np.abs(self.errors(unknowns)[0][self.objective.exact]) < _EXACT))
+
+    def _spread_out(self, index_spreads: np.ndarray, count: int) -> list[Unknowns]:
+        """Starts that fill the parameters' typical ranges evenly."""
+        model, free = self.kernel.model, self.kernel.free
+        declared, points = model.declarations(), []
+        for shares in _even_points(count, len(free) + 1):
+            values = {name: np.asarray(value) for name, value in model.parameters.items()}
+            for name, share in zip(free, shares, strict=False):
+                if declared[name]["typical"] is not None:
+                    domain = declared[name]["domain"]
+                    value = _between(declared[name]["typical"], share, domain.lower, domain.upper)
+                    values[name] = np.full_like(values[name], value)
+            spreads = index_spreads * 2 ** (shares[-1] - 0.5)
+            points.append(np.clip(self.kernel.unknowns(values, spreads), -4, 4))
+        return points
+
+    def _special_cases(self, index_spreads: np.ndarray, steps: int) -> list[Unknowns]:
+        """The best fit of each simpler model, found within this one so as to compile nothing."""
+        own = {name: np.asarray(value) for name, value in self.kernel.model.parameters.items()}
+        points = []
+        for simpler, embed in self.kernel.model.special_cases():
+
+            def located(values: dict, spreads: np.ndarray, embed: Any = embed) -> Unknowns:
+                return self.kernel.unknowns({**own, **embed(**values)}, spreads)
+
+            values = {name: np.asarray(value) for name, value in simpler.parameters.items()}
+            centre = located(values, index_spreads)
+            moved = [{**values, name: 0.999 * value + 1e-4} for name, value in values.items()]
+            directions = [located(other, index_spreads) - centre for other in moved]
+            directions += list(np.eye(centre.size)[centre.size - len(self.kernel.blank) :])
+            basis = np.array([d / np.abs(d).max() for d in directions if np.abs(d).max() > 1e-9]).T
+            if basis.size:
+                points.append(self._along(centre, basis, steps))
+        return points
+
+    def _along(
+        self, centre: Unknowns, basis: Float[np.ndarray, "unknown k"], steps: int
+    ) -> Unknowns:
+        whole = self._weighted(5.0)
+
+        def linearise(offsets: Unknowns) -> tuple[Errors, Jacobian]:
+            errors, jacobian = whole(centre + basis @ offsets)
+            return errors, jacobian @ basis
+
+        end = self._second_order(linearise, np.zeros(basis.shape[1]), min(steps, 25))
+        return centre + basis @ end.unknowns
+
+
+def _loss(descent: Descent) -> float:
+    return descent.loss
+
+
+def _distinct(descents: list[Descent]) -> list[Descent]:
+    """Without those that have reached the same place as a better one."""
+    kept: list[Descent] = []
+    for descent in descents:
+        if all(np.abs(descent.unknowns - other.unknowns).max() > 0.1 for other in kept):
+            kept.append(descent)
+    return kept
+
+
+def _between(ends: tuple[float, float], share: float, lower: float, upper: float) -> float:
+    """Evenly between the `ends`; on a half-line, in the log of the distance to its end."""
+    low, high = ends
+    if np.isfinite(lower) and np.isinf(upper) and low > lower:
+        return lower + (low - lower) * ((high - lower) / (low - lower)) ** share
+    return low + share * (high - low)
+
+
+def _even_points(count: int, dimensions: int) -> Float[np.ndarray, "point dimension"]:
+    """Roberts' additive recurrence. SciPy's samplers take longer to import than a fit to run."""
+    ratio = 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, dimensions + 1))) % 1

@@ -1,0 +1,278 @@
+"""Models, engines, pools, curves and quotes as JSON values, and back.
+
+A record holds public names only: a catalogue name and a constructor's keywords. Reading one calls
+nothing but a constructor that diffcdo lists, so a file can never choose what is imported.
+"""
+
+import dataclasses
+import datetime
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ... import engines, laws, models
+from ..._core.checks import as_float
+from ..._core.errors import InputError, unknown_name
+from ..._core.settings import Settings
+from ...market import (
+    DiscountCurve,
+    Market,
+    Pool,
+    Quote,
+    as_maturities,
+    checked_types,
+    find_index,
+    name_parts,
+)
+from ...models import RULES
+
+Record = dict[str, Any]
+# The fields of a pool that is not quoted in par spreads. Version 1 has none of them.
+_NOT_PAR = ("coupon", "upfronts", "spread_multiple")
+_KINDS = {
+    "model": (models.AbstractModel, models),
+    "engine": (engines.AbstractEngine, engines),
+    "law": (laws.AbstractLaw, laws),
+}
+
+
+def write_numbers(values: Any) -> Any:
+    """A number or nested lists. JSON has no infinity or NaN, so those become "inf" and "nan"."""
+    values = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(values), values.astype(object), values.astype(str)).tolist()
+
+
+def read_numbers(record: Any) -> np.ndarray:
+    if any(isinstance(entry, bool | None) for entry in np.asarray(record, dtype=object).flat):
+        raise TypeError("expected numbers")
+    return np.asarray(record, dtype=float)
+
+
+def expect(value: Any, *kinds: type) -> Any:
+    if type(value) not in kinds:
+        raise TypeError(f"expected {kinds[0].__name__}, found {type(value).__name__}")
+    return value
+
+
+def read_texts(record: Any) -> tuple[str, ...]:
+    return tuple(expect(text, str) for text in expect(record, list))
+
+
+def write_component(component: Any) -> Record:
+    """A model, engine or law, if its record is known to rebuild it exactly."""
+    record = _describe(component)
+    try:
+        (ours, shape), (theirs, rebuilt) = map(jax.tree.flatten, (component, read_value(record)))
+        pairs = zip(map(_write_value, ours), map(_write_value, theirs), strict=True)
+        faithful = shape == rebuilt and all(first == second for first, second in pairs)
+    except (TypeError, ValueError):
+        faithful = False
+    if not faithful:
+        raise _unsaveable(component)
+    return record
+
+
+def _unsaveable(value: Any) -> InputError:
+    return InputError(
+        f"A {type(value).__name__} cannot be saved: no listed name and keywords rebuild it. Give a "
+        "model of your own a `name` and plain fields, and list it with diffcdo.models.register."
+    )
+
+
+def _constructors(kind: str) -> dict[str, Callable[..., Any]]:
+    """Every constructor that a record may name."""
+    base, package = _KINDS[kind]
+    public = {name: getattr(package, name) for name in package.__all__}
+    listed: dict[str, Any] = {
+        name: found
+        for name, found in public.items()
+        if inspect.isclass(found) and issubclass(found, base) and not inspect.isabstract(found)
+    }
+    if kind == "engine":
+        return {found.name: found for found in listed.values()}
+    if kind == "law":
+        return listed
+    return {name: models.get(name) for name in models.names()} | RULES | listed
+
+
+def _describe(component: Any) -> Record:
+    kind = next(kind for kind, (base, _) in _KINDS.items() if isinstance(component, base))
+    constructors = _constructors(kind)
+    names = [getattr(component, "name", None)]
+    names += [name for name, listed in constructors.items() if listed is type(component)]
+    name = next((name for name in names if name in constructors), None)
+    if name is None:
+        raise _unsaveable(component)
+    parameters, options = {}, {}
+    declared = getattr(component, "parameters", {})
+    for keyword in inspect.signature(constructors[name]).parameters:
+        if keyword in declared:
+            parameters[keyword] = write_numbers(declared[keyword])
+        elif hasattr(component, keyword):
+            options[keyword] = _write_value(getattr(component, keyword))
+    return {kind: name, "parameters": parameters, "options": options}
+
+
+def _write_value(value: Any) -> Any:
+    if isinstance(value, tuple(base for base, _ in _KINDS.values())):
+        return _describe(value)
+    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
+        data = np.asarray(jax.random.key_data(value)).tolist()
+        return {"key": data, "generator": str(jax.random.key_impl(value))}
+    if isinstance(value, jax.Array | np.ndarray | np.generic):
+        if value.dtype == np.uint32:
+            return {"words": value.tolist()}
+        return {"numbers": write_numbers(value)} if value.dtype.kind == "f" else value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"number": str(value)}
+    if isinstance(value, tuple | list):
+        return [_write_value(entry) for entry in value]
+    if isinstance(value, str | int | float | None):
+        return value
+    raise _unsaveable(value)
+
+
+def read_value(record: Any) -> Any:
+    """A model, engine or law, or one of their options."""
+    match record:
+        case list():
+            return tuple(map(read_value, record))
+        case {"key": data, "generator": str(generator)}:
+            return jax.random.wrap_key_data(jnp.array(data, dtype=np.uint32), impl=generator)
+        case {"words": data}:
+            return jax.device_put(np.array(data, dtype=np.uint32))
+        case {"numbers": values}:
+            return as_float(read_numbers(values))
+        case {"number": value}:
+            return float(value)
+        case dict():
+            return _read_component(record)
+    return record
+
+
+def _read_component(record: Record) -> Any:
+    kind = next((kind for kind in _KINDS if kind in record), "model")
+    constructors = _constructors(kind)
+    if record[kind] not in constructors:
+        raise unknown_name(kind, record[kind], constructors)
+    keywords = {name: read_value(value) for name, value in record["options"].items()}
+    keywords |= {name: read_numbers(value) for name, value in record["parameters"].items()}
+    return constructors[record[kind]](**keywords)
+
+
+def write_engine(engine: engines.AbstractEngine | str | None) -> Any:
+    return engine if isinstance(engine, str | None) else write_component(engine)
+
+
+def write_settings(settings: Settings) -> Record:
+    return dataclasses.asdict(settings)
+
+
+def write_rates(rates: DiscountCurve) -> Record:
+    return {"times": write_numbers(rates.knots), "forwards": write_numbers(rates.forwards)}
+
+
+def read_rates(record: Record) -> DiscountCurve:
+    times, forwards = (as_float(read_numbers(record[key])) for key in ("times", "forwards"))
+    return DiscountCurve(times, forwards)
+
+
+def write_pool(pool: Pool) -> Record:
+    tables = {
+        "recovery": pool.recovery,
+        "notional": pool.notional,
+        "realised_loss": pool.realised_loss,
+        "realised_recovery": pool.realised_recovery,
+        "times": pool.knots,
+        "hazards": pool.hazards,
+        "spreads": pool.spreads,
+        "quoted": pool.quoted,
+    }
+    return {
+        "size": pool.size,
+        "names": pool.names and list(pool.names),
+        "defaulted": list(pool.defaulted),
+        "tenors": pool.tenors and [t if isinstance(t, float) else str(t) for t in pool.tenors],
+        "index_tenors": pool.index_tenors,
+        **{key: None if table is None else write_numbers(table) for key, table in tables.items()},
+        **({} if pool.quote_type == "par" else {"quote_type": pool.quote_type}),
+        **{k: write_numbers(t) for k in _NOT_PAR if (t := getattr(pool, k)) is not None},
+    }
+
+
+def read_pool(record: Record) -> Pool:
+    tenors = record["tenors"] and as_maturities(record["tenors"])
+    quotes: Record = {key: read_numbers(record[key]) for key in _NOT_PAR if key in record}
+    if quotes:
+        spreads = None if record["spreads"] is None else read_numbers(record["spreads"])
+        quotes |= {"spreads": spreads, "quote_type": expect(record["quote_type"], str)}
+        checked_types(quotes["quote_type"].split(", "))
+    if "upfronts" in quotes:  # any spreads of this shape will do to check the other fields
+        curves = np.full(quotes["upfronts"].shape, 0.01)
+    else:
+        curves = read_numbers(record["spreads" if record["hazards"] is None else "hazards"])
+    curves = curves[0] if len(curves) == 1 else curves
+    terms: Record = {key: read_numbers(record[key]) for key in ("recovery", "notional")}
+    terms |= {"size": expect(record["size"], int), "names": record["names"]}
+    if record["hazards"] is None:
+        pool = Pool.from_spreads(curves, tenors, **terms)
+    else:
+        pool = Pool.from_hazards(read_numbers(record["times"]), curves, **terms)
+    lost, recovered = (float(record[key]) for key in ("realised_loss", "realised_recovery"))
+    if not (lost >= 0 and recovered >= 0 and lost + recovered < 1):
+        raise ValueError("the pool's past defaults are not a share of it")
+    return dataclasses.replace(
+        pool,
+        realised_loss=lost,
+        realised_recovery=recovered,
+        defaulted=tuple(expect(position, int) for position in record["defaulted"]),
+        tenors=tenors,
+        index_tenors=expect(record["index_tenors"], bool),
+        quoted=None if record["quoted"] is None else read_numbers(record["quoted"]),
+        **quotes,
+    )
+
+
+def write_quotes(market: Market) -> list[Record]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [plain(entry) for entry in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        return str(value) if isinstance(value, datetime.date) else value
+
+    rows = map(dataclasses.asdict, market.quotes)
+    return [{key: plain(value) for key, value in row.items() if value is not None} for row in rows]
+
+
+def read_quotes(records: list[Record]) -> list[Quote]:
+    """Version 1 priced every index as new, whatever version its name had; so it stays."""
+
+    def migrated(record: Record) -> Record:
+        index = record.get("index")
+        named = isinstance(index, str) and name_parts(index)[2] and "factor" not in record
+        return record | {"factor": 1.0} if named and find_index(index) else record
+
+    return [Quote(**migrated(record)) for record in records]
+
+
+def write_market(market: Market) -> Record:
+    return {
+        "source": market.source,
+        "warnings": list(market.warnings),
+        "notes": list(market.notes),
+        "quotes": write_quotes(market),
+    }
+
+
+def read_market(record: Mapping[str, Any]) -> Market:
+    return Market(
+        read_quotes(record["quotes"]),
+        expect(record["source"], str),
+        read_texts(record["warnings"]),
+        read_texts(record["notes"]),
+    )

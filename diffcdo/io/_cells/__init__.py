@@ -1,0 +1,24 @@
+"""What one cell or heading says, and what the caller adds."""
+
+from ._dates import parse_contract_month, parse_date, tranches_behind
+from ._headings import ROLES, Heading, parse_heading
+from ._instruments import STANDARD_COUPONS, InstrumentTerms, code, parse_instrument
+from ._limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_UNPACKED_BYTES
+from ._options import Options
+from ._units import EXPONENTS, QUANTITIES, scaled
+from ._values import (
+    FORMULA_STARTS,
+    TENOR,
+    TRANCHE,
+    Cell,
+    Percent,
+    folded,
+    is_missing,
+    is_number,
+    parse_number,
+    parse_tenor,
+    shown,
+    tenor_years,
+    tidy,
+    tranche_match,
+)

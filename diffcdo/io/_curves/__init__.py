@@ -1,0 +1,4 @@
+"""Tables of interest rates."""
+
+from ._build import build_curve
+from ._curve import CURVE_ROLES, read_pillars

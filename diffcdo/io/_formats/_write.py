@@ -1,0 +1,87 @@
+"""Tables out, as CSV, TSV or xlsx in which no text can act as a formula."""
+
+import csv
+import datetime
+import io
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from ..._core.errors import InputError
+from ..._core.files import PathLike, write_atomically
+from ..._core.tables import Table, Tabular, printable
+from .._cells import FORMULA_STARTS
+
+
+def write_table(path: PathLike, table: Any, *, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Write a result's main table, or a pandas frame, in decimals.
+
+    A failed write leaves the old file whole. A workbook has no time zones, so there a time that
+    has one is written as its local date and time.
+
+    Args:
+        path: The file to write. Its ending chooses .csv, .tsv or .xlsx.
+        table: A result of this library, or a pandas frame.
+        inputs: Files that must not be written over. A `path` among them is refused.
+    """
+    ending = os.path.splitext(path)[1].lower()
+    if ending not in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"Cannot write {path}: end the name with .csv, .tsv or .xlsx.")
+    rows = [[_plain(value, zones=ending != ".xlsx") for value in row] for row in _rows(table)]
+    content = _xlsx(rows) if ending == ".xlsx" else _text(rows, "\t" if ending == ".tsv" else ",")
+    write_atomically(path, content, inputs=[*inputs, getattr(table, "__dict__", {}).get("source")])
+
+
+def _rows(table: Any) -> list[Iterable[Any]]:
+    if isinstance(table, Tabular):
+        table = table._tables()[0]
+    if isinstance(table, Table):
+        body = zip(*(column.entries() for column in table.columns), strict=True)
+        return [[column.key for column in table.columns], *body]
+    if not hasattr(table, "itertuples"):
+        raise InputError(f"Cannot write a {type(table).__name__}; give a result or a pandas frame.")
+    if any(table.index.names) or table.index.dtype.kind not in "iu":
+        table = table.reset_index()
+    cells = table.astype(object).where(table.notna(), None)
+    return [list(table.columns), *cells.itertuples(index=False)]
+
+
+def _plain(value: Any, *, zones: bool) -> str | float | datetime.date | None:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None and not zones:
+        return value.replace(tzinfo=None)  # the local time, so that the day stays the same
+    if value is None or isinstance(value, int | float | datetime.date):
+        return value
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    return printable(str(value))
+
+
+def _text(rows: list[list[Any]], separator: str) -> str:
+    def inert(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
+        return "'" + value if risky else value
+
+    out = io.StringIO()
+    # Text is quoted, so that a spreadsheet which splits on ";" cannot start a cell inside a name.
+    writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([inert(value) for value in row] for row in rows)
+    return out.getvalue()
+
+
+def _xlsx(rows: list[list[Any]]) -> bytes:
+    import openpyxl  # slow to import, and only workbooks need it
+
+    workbook = openpyxl.Workbook()
+    sheet = workbook.worksheets[0]
+    for row_number, row in enumerate(rows, start=1):
+        for column_number, value in enumerate(row, start=1):
+            cell = sheet.cell(row_number, column_number, value)
+            if isinstance(value, str):
+                cell.data_type = "s"  # openpyxl takes any text that starts with = for a formula
+    out = io.BytesIO()
+    workbook.save(out)
+    return out.getvalue()

@@ -1,0 +1,236 @@
+"""Each name's quotes by tenor, with their type and their coupon."""
+
+import collections
+import dataclasses
+import datetime
+import statistics
+from collections.abc import Hashable
+
+from .._cells import is_missing, parse_tenor, shown, tenor_years
+from .._tables import Column, Entry, Row, Sheet
+from ._columns import (
+    TYPE_NAMES,
+    Quotes,
+    coupon_column,
+    find_quotes,
+    headed_coupons,
+    require_prices,
+    standard_coupon_unit,
+    stated_type,
+)
+from ._rows import Contracts
+
+_COUPON_OPTION = "--pool-coupon (in Python, coupon)"
+_QUANTITIES = {"par": "spread", "conventional": "spread", "upfront": "upfront", "price": "price"}
+
+
+@dataclasses.dataclass
+class Curve:
+    """One name: its rows of the sheet, and its quotes as decimals."""
+
+    rows: list[int]
+    quote_type: str = "par"
+    coupon: float | None = None
+    quotes: dict[str, float] = dataclasses.field(default_factory=dict)
+
+
+def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
+    has_coupon = bool(coupon_column(sheet)) or any(terms.coupon for terms in contracts.terms)
+    groups = find_quotes(sheet, has_coupon)
+    in_price = ["PRC" in terms.rest.split() for terms in contracts.terms]  # Bloomberg's mark
+    if any(in_price) and stated_type(groups[0].columns[0]) == "any":
+        if not all(in_price):
+            raise sheet.error("only some tickers are quoted in price (PRC). Add a column of types.")
+        groups = [Quotes("price", groups[0].columns)]
+    by_heading = bool(groups[0].columns[0].heading.tenor)
+    tenors = None if by_heading else sheet.find("tenor", "maturity")
+    by_row = not by_heading and bool(tenors or any(terms.tenor for terms in contracts.terms))
+    members = collections.defaultdict(list)
+    for i, owner in enumerate(_owners(sheet, contracts, tenors, by_row)):
+        members[owner].append(i)
+    curves = [Curve(rows) for rows in members.values()]
+    for group in groups:
+        pending = [curve for curve in curves if not curve.quotes]
+        pending = [curve for curve in pending if _has_quote(sheet, curve.rows, group)]
+        if pending:
+            require_prices(sheet, group, has_coupon)
+            _read_group(sheet, contracts, group, pending, tenors)
+    return curves
+
+
+def _owners(
+    sheet: Sheet, contracts: Contracts, tenors: Column | None, by_row: bool
+) -> list[Hashable]:
+    """Equal for the rows that belong to one name."""
+    names = [terms.name for terms in contracts.terms]
+    if not by_row:
+        # Rows of one name that differ in coupon are two contracts, and not two names.
+        column = coupon_column(sheet)
+        cells = [entry.cell for entry in sheet.entries(column)] if column else [""] * len(names)
+        coupons = collections.defaultdict(set)
+        for terms, cell in zip(contracts.terms, cells, strict=True):
+            coupons[terms.name].add((terms.coupon, cell))
+        return [name if name and len(coupons[name]) > 1 else i for i, name in enumerate(names)]
+    if not contracts.is_named:
+        assert tenors is not None
+        if len({entry.cell for entry in sheet.entries(tenors)}) < len(names):
+            raise sheet.missing("the names", "name")
+    elif "" in names[1:] and names[0]:
+        sheet.warn("blank names are read as repeating the name above.")
+        for i in range(1, len(names)):
+            names[i] = names[i] or names[i - 1]
+    return list(names)
+
+
+def _has_quote(sheet: Sheet, rows: list[int], group: Quotes) -> bool:
+    cells = (Entry(sheet.rows[i], column).cell for i in rows for column in group.columns)
+    return not all(map(is_missing, cells))
+
+
+def _read_group(
+    sheet: Sheet, contracts: Contracts, group: Quotes, curves: list[Curve], tenors: Column | None
+) -> None:
+    kind, quantity = group.quote_type, _QUANTITIES[group.quote_type]
+    chosen = _best_columns(sheet, group)
+    rows = {id(curve): [i for i in curve.rows if _has_quote(sheet, [i], group)] for curve in curves}
+    _settle_coupons(sheet, contracts, group, curves, rows)
+    places = [(c, i, column) for column in chosen for c in curves for i in rows[id(c)]]
+    entries = [Entry(sheet.rows[i], column, _unit(column, kind)) for _, i, column in places]
+    sides = collections.defaultdict(dict)
+    for (curve, i, column), entry, value in zip(
+        places, entries, sheet.numbers(entries, quantity), strict=True
+    ):
+        if value is None:
+            continue
+        tenor = column.heading.tenor or _tenor(sheet, contracts, i, tenors, quantity)
+        if sides[id(curve), tenor].setdefault(column.heading.side, value) != value:
+            name = contracts.terms[curve.rows[0]].name or "the name"
+            raise sheet.error(f"gives {name} a second {tenor} {quantity}. Keep one.", entry)
+    by_id = {id(curve): curve for curve in curves}
+    for (key, tenor), values in sorted(sides.items(), key=lambda item: tenor_years(item[0][1])):
+        if len(values) == 1 and "" not in values:
+            sheet.warn(
+                f"some {tenor} {quantity}s have a bid or an ask alone, which is used as it is."
+            )
+        by_id[key].quote_type, by_id[key].quotes[tenor] = kind, statistics.fmean(values.values())
+    found = {tenor for _, tenor in sides}
+    for column in chosen:
+        empty = all(is_missing(entry.cell) for entry in sheet.entries(column))
+        if empty and column.heading.tenor and column.heading.tenor not in found:
+            sheet.warn(f"the column {column} is empty, and is left out.")
+    if kind != "par":
+        sheet.notes.append(f"{_listed(chosen)}: {TYPE_NAMES[kind]}, at each name's coupon.")
+    elif coupon_column(sheet) and not sheet.options.quote_type and stated_type(chosen[0]) != "par":
+        sheet.notes.append(
+            "The spreads are read as par spreads, which need no coupon. If they are conventional "
+            "spreads, give --quote-type conventional."
+        )
+
+
+def _listed(columns: list[Column]) -> str:
+    return str(columns[0]) if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
+
+
+def _unit(column: Column, kind: str) -> str | None:
+    """Points are percent, whatever their size."""
+    in_points = kind == "upfront" and "point" in shown(column.cell).lower()
+    return column.heading.unit or ("%" if in_points else None)
+
+
+def _best_columns(sheet: Sheet, group: Quotes) -> list[Column]:
+    claims, chosen = collections.defaultdict(list), []
+    for column in group.columns:
+        claims[column.heading.tenor, column.heading.side].append(column)
+    what = {"par": "spread", "conventional": "conventional spread"}.get(group.quote_type)
+    for (tenor, side), rivals in claims.items():
+        # A heading that says "spread" beats one that is a tenor alone.
+        plain = [
+            c for c in rivals if c.heading.role in ("par_spread", "spread") and c.heading.rank < 4
+        ]
+        rivals = [c for c in rivals if not c.heading.rank] or plain or rivals
+        if not side or (tenor, "") not in claims:
+            meaning = " ".join(filter(None, (tenor, what or group.quote_type, side)))
+            chosen.append(sheet.best(rivals, meaning))
+    return chosen
+
+
+def _settle_coupons(
+    sheet: Sheet,
+    contracts: Contracts,
+    group: Quotes,
+    curves: list[Curve],
+    rows: dict[int, list[int]],
+) -> None:
+    """Give each curve its coupon. Where a name has several, keep the rows of the one chosen."""
+    column, given, kind = coupon_column(sheet), sheet.options.coupon, group.quote_type
+    if kind == "par" and given is None:
+        return
+    coupons = {i: contracts.terms[i].coupon for found in rows.values() for i in found}
+    if column:
+        if kind != "par":
+            column = _one_coupon_column(sheet, headed_coupons(sheet) or [column])
+        unit = column.heading.unit or standard_coupon_unit(sheet, column)
+        entries = [Entry(sheet.rows[i], column, unit) for i in coupons]
+        for i, value in zip(list(coupons), sheet.numbers(entries, "coupon"), strict=True):
+            coupons[i] = coupons[i] if value is None else value
+    for curve in curves:
+        own, first = rows[id(curve)], curve.rows[0]
+        name, row = contracts.terms[first].name or "the name", sheet.rows[first]
+        found = sorted({coupon for i in own if (coupon := coupons[i]) is not None})
+        if len(found) > 1 and given in found:
+            rows[id(curve)], found = [i for i in own if coupons[i] == given], [given]
+        if kind == "par":
+            continue
+        if len(found) > 1:
+            listed = " and ".join(f"{1e4 * coupon:g}bp" for coupon in found)
+            raise sheet.error(f"{name} is quoted at {listed}. Choose with {_COUPON_OPTION}.", row)
+        if not found and given is None:
+            raise sheet.error(
+                f"{group.columns[0]} holds {TYPE_NAMES[kind]}, which mean nothing without the "
+                f"contract's coupon, and {name} has none. Add a column of coupons, or give "
+                f"{_COUPON_OPTION}.",
+                row,
+            )
+        curve.coupon = found[0] if found else given
+        if given not in (None, curve.coupon):
+            message = f"{name} is quoted at {1e4 * found[0]:g}bp, which is used for it."
+            sheet.warn(f"{message} The option is for names that have no coupon.", row, about=name)
+
+
+def _one_coupon_column(sheet: Sheet, columns: list[Column]) -> Column:
+    if len(columns) > 1 and all(column.heading.tenor for column in columns):
+        for row in sheet.rows:
+            if len({Entry(row, column).cell for column in columns}) > 1:
+                raise sheet.error(
+                    "the coupons differ by tenor, and a name's quotes must share one. Keep the "
+                    "tenors of one coupon, or give par spreads.",
+                    row,
+                )
+        columns = [sheet.use(column, "coupon") for column in columns][:1]
+    return sheet.best(columns, "coupon") or columns[0]
+
+
+def _tenor(sheet: Sheet, contracts: Contracts, i: int, tenors: Column | None, what: str) -> str:
+    """A tenor, or a maturity as an ISO date."""
+    row, written = sheet.rows[i], contracts.terms[i].tenor
+    if tenors and not (written and is_missing(Entry(row, tenors).cell)):
+        entry = Entry(row, tenors)
+    elif written and contracts.instruments:
+        column = dataclasses.replace(contracts.instruments, position=0)
+        entry = Entry(Row(row.number, [written]), column)
+    else:
+        return _only_tenor(sheet, what)
+    tenor = sheet.maturity(entry)
+    if not isinstance(tenor, str | datetime.date):
+        raise sheet.error(f"'{shown(entry.cell)}' is not a tenor. Write it as 5Y or 6M.", entry)
+    return tenor.isoformat() if isinstance(tenor, datetime.date) else tenor
+
+
+def _only_tenor(sheet: Sheet, what: str) -> str:
+    if sheet.options.tenor is None:
+        sheet.warn(f"the {what}s have no tenor, and are read as 5Y. If not, give --tenor.")
+        return "5Y"
+    tenor = parse_tenor(str(sheet.options.tenor))
+    if tenor is None:
+        raise sheet.error(f"--tenor is '{sheet.options.tenor}'; give one such as 5Y or 6M.")
+    return tenor

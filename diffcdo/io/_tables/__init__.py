@@ -1,0 +1,16 @@
+"""Finding a table in a grid, and reading its columns."""
+
+from ._beside import side_by_side
+from ._index_terms import (
+    chosen_indices,
+    index_column,
+    is_index_name,
+    name_from_titles,
+    past_defaults,
+    row_indices,
+    settle_defaults,
+)
+from ._keyed import as_table
+from ._layout import Column, Layout, Row, find_layout
+from ._sheet import Entry, Reading, Sheet
+from ._tranches import Points, has_tranche_rows, in_decimals, row_tranches, tranche_column

@@ -1,0 +1,71 @@
+"""ORE's market data, lines of date, key and value, as a table of names and their quotes."""
+
+import dataclasses
+import re
+
+from ..._core.errors import InputError
+from .._cells import Cell, parse_date, parse_tenor, shown
+from .._formats import CellGrid
+
+# The quote that ORE calls a price is the upfront.
+_QUOTES = {
+    "CREDIT_SPREAD": "par spread decimal",
+    "CONV_CREDIT_SPREAD": "conventional spread decimal",
+    "PRICE": "upfront decimal",
+}
+_KEY = re.compile(rf"(?<![\w/])(CDS/(?:{'|'.join(_QUOTES)})|RECOVERY_RATE/RATE)/", re.IGNORECASE)
+_LINE = re.compile(r"(?P<terms>[^,;\t]+?)[\s,;|]+(?P<value>[-+(#]?[^\s;/|]+|#?N/A)[\s,;|]*")
+_HEADINGS = ["date", "name", "tier", "currency", "clause", "tenor", "coupon bp", "recovery decimal"]
+
+
+def as_table(grid: CellGrid) -> CellGrid | None:
+    """The CDS quotes among keyed ones; None if the grid holds no such key."""
+    if not any(isinstance(c, str) and "CDS/" in c.upper() for _, row in grid.rows for c in row[:4]):
+        return None
+    glue = grid.separator if grid.separator and len(grid.separator) == 1 else " "
+    lines = [(number, glue.join(map(shown, cells)).strip()) for number, cells in grid.rows]
+    quotes, recoveries, others = [], {}, 0
+    for number, line in lines:
+        key = _KEY.search(line)
+        if line.startswith("#") or key is None:
+            others += "/" in line and not line.startswith("#")
+            continue
+        where, date = f"{grid.source}, row {number}", line[: key.start()].strip(" \t,;|")
+        match = _LINE.fullmatch(line[key.end() :])
+        if match is None:
+            raise InputError(f"{where}: the key has no value. Give it one, or delete the row.")
+        terms, kind = match["terms"].split("/"), key[1].upper().partition("/")[2]
+        value = match["value"].rstrip(",")
+        if kind != "RATE":
+            quotes.append((number, date, _contract(terms, where), _QUOTES[kind], value))
+        elif recoveries.setdefault((date, *terms), value) != value:
+            raise InputError(f"{where}: gives {terms[0]} a second recovery. Keep one.")
+    if not quotes:
+        return None
+    kinds = list(dict.fromkeys(kind for *_, kind, _ in quotes))
+    rows: list[tuple[int, list[Cell]]] = [(0, [*_HEADINGS, *kinds])]
+    for number, date, terms, kind, value in quotes:
+        # The recovery whose key says most about this contract.
+        known = (recoveries.get((date, *terms[:count])) for count in (4, 3, 2, 1))
+        recovery = next(filter(None, known), "")
+        rows.append((number, [date, *terms, recovery, *(value * (kind == k) for k in kinds)]))
+    filled = [i for i in range(len(rows[0][1])) if any(cells[i] for _, cells in rows[1:])]
+    rows = [(number, [cells[i] for i in filled]) for number, cells in rows]
+    form = f"{grid.form}: ORE's keyed quotes" + f", less {others} of other kinds" * bool(others)
+    return dataclasses.replace(grid, rows=rows, form=form)
+
+
+def _contract(terms: list[str], where: str) -> list[str]:
+    """Name, tier, currency, clause, tenor and coupon; a key may lack the clause and the coupon."""
+
+    def is_term(text: str) -> bool:
+        return bool(parse_date(text) or (text[-1:].isalpha() and parse_tenor(text)))
+
+    if len(terms) > 3 and is_term(terms[3]):
+        terms = [*terms[:3], "", *terms[3:]]
+    if len(terms) not in (5, 6) or not is_term(terms[4]):
+        raise InputError(
+            f"{where}: the key does not end in NAME/TIER/CURRENCY/TENOR, with or without a clause "
+            "before the tenor and a coupon after it. Correct it, or delete the row."
+        )
+    return [*terms, ""][:6]

@@ -1,0 +1,7 @@
+"""What a model is to the rest of the library: parameters in, scenarios out."""
+
+from ._base import AbstractModel, AbstractScenarioModel, Evaluate, SpecialCases
+from ._catalogue import get, names, register
+from ._parameters import POSITIVE, UNIT, Domain, correlation, parameter
+from ._rule_names import FIXED, quoting_rule, recovery_words, rule_keys, rule_name, rule_note
+from ._scenarios import LayerMeans, Layers, LevelScenarios, Request, Scenarios

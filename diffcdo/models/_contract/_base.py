@@ -1,0 +1,216 @@
+"""What every model has: a name, parameters with domains, and expected losses on request."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..._core.checks import concrete
+from ..._core.errors import InputError, unknown_name
+from ..._core.module import Module
+from ._parameters import Domain
+from ._scenarios import LayerMeans, Layers, Request, Scenarios
+
+if TYPE_CHECKING:
+    from ...market import DiscountCurve, Pool
+    from .._recovery import AbstractRecoveryModel
+
+Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
+SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
+
+
+class _NamesUnknownParameters(type(Module)):
+    def __call__(cls, *values: Any, **named: Any) -> Any:
+        try:
+            return super().__call__(*values, **named)
+        except TypeError:
+            known = [field.name for field in dataclasses.fields(cls) if field.init]
+            for name in set(named) - set(known):
+                raise unknown_name(f"{cls.__name__} parameter", name, known) from None
+            raise
+
+
+class AbstractModel(Module, metaclass=_NamesUnknownParameters):
+    """A model of dependence between names. Every leaf is a parameter, and a float array."""
+
+    #: The model's command-line name. Presets of one class make this a static field.
+    name: ClassVar[str] = "custom"
+    #: How many starts a fit tries unless it is told.
+    default_starts: ClassVar[int] = 6
+    #: Whether prices come from simulation alone.
+    simulated: ClassVar[bool] = False
+    #: The command-line name of the model's recovery rule.
+    recovery_model: ClassVar[str] = "fixed"
+    #: Whether a default has one of several losses within one scenario.
+    has_recovery_levels: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
+        """Expected loss in each layer. `evaluate` runs the engine on any model with scenarios."""
+
+    @property
+    def parameters(self) -> dict[str, Float[Array, "..."]]:
+        """The parameters by name."""
+        return {name: getattr(self, name) for name in self.declarations()}
+
+    @property
+    def domains(self) -> dict[str, Domain]:
+        """Where each parameter is defined."""
+        return {name: declared["domain"] for name, declared in self.declarations().items()}
+
+    @property
+    def differs_by_name(self) -> bool:
+        """Whether names on one credit curve can still differ, so that each needs its own entry."""
+        return False
+
+    @property
+    def has_random_recovery(self) -> bool:
+        """Whether scenarios carry their own `loss_given_default`."""
+        return False
+
+    @property
+    def own_strikes(self) -> Float[ArrayLike, " *strike"] | None:
+        """Where the model reads the loss's law besides at the layers' ends; None if unknown."""
+        return None
+
+    @property
+    def loss_parameters(self) -> frozenset[str]:
+        """The parameters that move `loss_levels` or `own_strikes`."""
+        return frozenset()
+
+    @property
+    def mean_level(self) -> int | None:
+        """Which of `loss_levels` is each name's mean loss, if one is."""
+        return None if self.has_random_recovery else 0
+
+    def loss_levels(self, recovery: Float[np.ndarray, " curve"]) -> np.ndarray | None:
+        """The losses `[curve, level]` that a default can have, if they are a few known numbers."""
+        return None if self.has_random_recovery else 1 - recovery[:, None]
+
+    @property
+    def recovery_rule(self) -> "AbstractRecoveryModel | None":
+        """The rule that recovery follows, or None if it is fixed or the model's own."""
+        return None
+
+    def with_rule(self, rule: "AbstractRecoveryModel | None") -> "AbstractModel":
+        """The model under this recovery rule, whatever model the rule is around."""
+        return self if rule is None else dataclasses.replace(rule, model=self)
+
+    def replace(self, **parameters: Any) -> Self:
+        """A copy with these parameters changed."""
+        for name in parameters:
+            if name not in self.declarations():
+                raise unknown_name(f"{self.name} parameter", name, self.declarations())
+        return dataclasses.replace(self, **parameters)
+
+    def own_curves(
+        self, pool: "Pool", times: Float[Array, " date"], rates: "DiscountCurve | None"
+    ) -> "Pool":
+        """The pool as this model sees it. Only a model that cannot keep every curve changes it."""
+        return pool
+
+    def freeing(self, names: Collection[str]) -> Self:
+        """The same model, with any optional parameters among `names` made explicit, for a fit."""
+        return self
+
+    def declarations(self) -> dict[str, Mapping[str, Any]]:
+        """Each parameter's `domain`, `typical` range, and `held` and `array` flags."""
+        return {
+            field.name: field.metadata
+            for field in dataclasses.fields(self)
+            if "domain" in field.metadata and getattr(self, field.name) is not None
+        }
+
+    def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
+        """The domain of `name` once the `known` parameters are set. Override for joint limits.
+
+        A fit sets its fixed parameters first, then the free ones in order, so it stays valid if
+        any value in this domain leaves room for the parameters that are still unknown.
+        """
+        return self.domains[name]
+
+    def at_positions(self, positions: Mapping[str, Float[ArrayLike, "..."]]) -> Self:
+        """A copy with each named parameter at a position from 0 to 1 along its domain."""
+        known = self._others(positions)
+        for name, position in positions.items():
+            known[name] = self.domain_given(name, known).at(position)
+        return self.replace(**{name: known[name] for name in positions})
+
+    def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The inverse of `at_positions`, for concrete values. One outside gives the nearest end."""
+        known = {name: np.asarray(value) for name, value in self._others(values).items()}
+        positions = {}
+        for name, value in values.items():
+            positions[name] = np.asarray(self.domain_given(name, known).position(value, np))
+            known[name] = np.asarray(value)
+        return positions
+
+    def special_cases(self) -> SpecialCases:
+        """Simpler models that this one contains, from whose fits a fit of this one also starts.
+
+        Each comes with a function from its parameters, as keywords, to some of this model's.
+        """
+        return ()
+
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        """Like `replace`, but other parameters give way where a joint limit needs it."""
+        try:
+            return self.replace(**values)
+        except InputError:
+            known = dict(values)
+            for name, value in self._others(values).items():
+                domain = self.domain_given(name, known)
+                known[name] = value if domain.contains(np.asarray(value)).all() else domain.at(0.5)
+            return self.replace(**known)
+
+    def _others(self, names: Collection[str]) -> dict[str, Any]:
+        return {name: value for name, value in self.parameters.items() if name not in names}
+
+    def __check_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
+        """Raise if a concrete parameter is outside its domain, as after an optimiser's update."""
+        known: dict[str, Any] = {}
+        declarations = self.declarations()
+        for name, parameter in self.parameters.items():
+            if np.ndim(parameter) and not declarations[name]["array"]:
+                raise InputError(
+                    f"{name} has shape {parameter.shape}, but the {self.name} model takes one "
+                    "number. For a grid of values use diffcdo.grid or jax.vmap."
+                )
+            if (value := concrete(parameter)) is None:
+                return
+            for domain in (declarations[name]["domain"], self.domain_given(name, known)):
+                if not (inside := domain.contains(value)).all():
+                    offender = np.broadcast_to(value, inside.shape)[~inside].flat[0]
+                    raise InputError(
+                        f"{name} is {offender:g}, outside its domain {domain} in the "
+                        f"{self.name} model. Give a decimal inside it: 30% is 0.3."
+                    )
+            known[name] = value
+
+    def __str__(self) -> str:
+        def shown(value: Any) -> str:
+            known = concrete(value)
+            return f"{known:.6g}" if known is not None and not known.ndim else f"<{value.size}>"
+
+        return f"{self.name}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+
+
+class AbstractScenarioModel(AbstractModel):
+    """A model under which names default independently, given the scenario."""
+
+    @abc.abstractmethod
+    def scenarios(self, request: Request) -> Scenarios:
+        """Scenarios that keep each name's default probability at each date."""
+
+    @property
+    def own_strikes(self) -> Float[ArrayLike, " *strike"] | None:
+        return np.zeros(0)
+
+    def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
+        return evaluate(self, layers)

@@ -1,0 +1,84 @@
+"""The contract between models and engines: a request in, scenarios out."""
+
+from typing import TYPE_CHECKING, final
+
+import equinox as eqx
+from jaxtyping import Array, Bool, Float
+
+from ..._core.module import Module
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+
+if TYPE_CHECKING:
+    from ...market import DiscountCurve, Pool
+
+
+class Scenarios(Module):
+    """States of the economy, given which names default independently.
+
+    The last axis has one entry for a homogeneous pool, and otherwise one for each name.
+    `loss_given_default` is None where the pool's fixed recoveries apply. `resolved` is set only
+    by a quick rule, and says whether that rule was accurate enough this time.
+    """
+
+    weights: Float[Array, "date scenario"]
+    probability: Float[Array, "date scenario curve"]
+    loss_given_default: Float[Array, "date scenario curve"] | None = None
+    resolved: Bool[Array, ""] | None = None
+
+
+@final
+class LevelScenarios(Scenarios):
+    """Scenarios in which a default has one of a few losses; `loss_given_default` is their mean.
+
+    Losses rise with the level, and `level_or_worse` is the probability of each or a later one.
+    """
+
+    level_or_worse: Float[Array, "date scenario level curve"] = eqx.field(kw_only=True)
+    level_loss: Float[Array, "curve level"] = eqx.field(kw_only=True)
+
+
+class Request(Module):
+    """What an engine asks a model for: scenarios that keep `default_probability` at `times`.
+
+    `exposure` is the pool's loss if all names on a curve default. The pool's payoff is smooth in
+    the conditional probabilities on the scale that `size` names give, except at the pool losses
+    `kinks`, which the large-pool engine sets. `quick` allows a rule that may fail, and says so
+    in `Scenarios.resolved`.
+    """
+
+    times: Float[Array, " date"]
+    default_probability: Float[Array, "date curve"]
+    exposure: Float[Array, " curve"]
+    pool: "Pool | None" = None
+    rates: "DiscountCurve | None" = None
+    kinks: Float[Array, " kink"] | None = None
+    size: int = eqx.field(static=True, default=125)
+    settings: Settings = eqx.field(static=True, default=DEFAULT_SETTINGS)
+    quick: bool = eqx.field(static=True, default=False)
+
+
+class Layers(Module):
+    """Slices of the live pool's loss and of its recovered amount, as shares of its notional.
+
+    Row 0 of `lower` and `upper` slices the loss. Row 1 slices the recovered amount, which pays
+    tranches down, and is absent where no tranche needs that law. No payoff has a kink beyond
+    `reach` defaults, which lets the recursion stop there. `aligned` says that every end of the
+    loss's layers is 0, the top, or one of the model's `own_strikes`.
+    """
+
+    lower: Float[Array, "amount layer"]
+    upper: Float[Array, "amount layer"]
+    reach: int | None = eqx.field(static=True, default=None)
+    aligned: bool = eqx.field(static=True, default=False)
+
+
+class LayerMeans(Module):
+    """The expected part of each amount that falls in each layer.
+
+    `defect` is the largest error found in the pool's expected loss: a check on the numerics.
+    A simulation sets `batches`, independent estimates of `means`, which give standard errors.
+    """
+
+    means: Float[Array, "amount layer date"]
+    defect: Float[Array, ""]
+    batches: Float[Array, "batch amount layer date"] | None = None

@@ -1,0 +1,44 @@
+"""Models whose latent variable is a common part plus each name's own."""
+
+import abc
+from typing import ClassVar
+
+from jaxtyping import Array, Float
+
+from ..._core.normal import normal_score
+from ..._core.settings import Settings
+from ...laws import AbstractLaw, Sum, tabulate_all
+from .._quadrature import AbstractConditional, OneFactor
+from ._factor import AbstractFactorModel
+
+
+class AbstractAdditiveModel(AbstractFactorModel):
+    """A name defaults when common + own is at or below a threshold. Subclasses define `parts`.
+
+    The threshold comes from the true law of the sum, so each name keeps its default probability.
+    """
+
+    #: With two smooth densities: the size of the quick factor rule that mixed pools try first.
+    quick_nodes: ClassVar[int | None] = None
+
+    @abc.abstractmethod
+    def parts(self, time: Float[Array, ""]) -> tuple[AbstractLaw, AbstractLaw]:
+        """The independent laws of the common part and of a name's own, at `time` in years."""
+
+    def total(self, time: Float[Array, ""]) -> AbstractLaw:
+        """The law of their sum. Override it where a closed form is known."""
+        return Sum(*self.parts(time))
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> AbstractConditional:
+        common, own, total = tabulate_all([*self.parts(time), self.total(time)], settings)
+        return OneFactor(
+            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
+            thresholds=total.quantile(default_probability),
+            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
+            quick_nodes=self.quick_nodes,
+        )

@@ -1,0 +1,76 @@
+"""The market's Gaussian copula."""
+
+from typing import ClassVar, final
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.errors import InputError
+from ..._core.normal import normal_cdf, normal_score
+from ..._core.settings import Settings
+from .._contract import correlation, register
+from .._quadrature import OneFactor
+from ._factor import AbstractFactorModel, loadings
+
+
+@register
+@final
+class Gaussian(AbstractFactorModel):
+    """The one-factor Gaussian copula: sqrt(rho) Y + sqrt(1 - rho) e, with normal Y and e.
+
+    The market's quoting standard (Li 2000), and a baseline: one `rho` cannot fit all the
+    tranches of an index. `rho` is one number, or one for each name.
+    """
+
+    name: ClassVar[str] = "gaussian"
+    _smooth_paths: ClassVar[bool] = True
+    rho: Float[Array, " *name"] = correlation(array=True)
+
+    @property
+    def differs_by_name(self) -> bool:
+        return self.rho.ndim > 0
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> OneFactor:
+        rho = self.rho
+        if rho.ndim:
+            if rho.ndim > 1 or default_probability.size % rho.size:
+                raise InputError(
+                    f"rho has shape {rho.shape} for a pool of {default_probability.size} names. "
+                    "Give one value, or one for each name; for a grid of values use jax.vmap."
+                )
+            # Stochastic recovery asks about each name twice.
+            rho = jnp.tile(rho, default_probability.size // rho.size)
+        return gaussian_factor(rho, normal_score(default_probability))
+
+
+@final
+class TermGaussian(AbstractFactorModel):
+    """The Gaussian copula whose correlation is linear in time between `years`."""
+
+    rho: Float[Array, " maturity"]
+    years: Float[Array, " maturity"]
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> OneFactor:
+        rho = jnp.interp(time, self.years, self.rho) if self.rho.size > 1 else self.rho[0]
+        return gaussian_factor(rho, normal_score(default_probability))
+
+
+def gaussian_factor(rho: Float[Array, " *curve"], threshold: Float[Array, " curve"]) -> OneFactor:
+    """Names that default when sqrt(rho) Y + sqrt(1 - rho) e is at or below `threshold`."""
+    common, own = loadings(rho)
+    return OneFactor(
+        probability=lambda score, line: normal_cdf(line[0] - line[1] * score),
+        thresholds=(threshold / own, jnp.broadcast_to(common / own, threshold.shape)),
+        crossing=lambda level, line: (line[0] - normal_score(level)) / line[1],
+        quick_nodes=48,
+    )

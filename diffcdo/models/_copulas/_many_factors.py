@@ -1,0 +1,188 @@
+"""Gaussian and t copulas with several factors, or a whole correlation matrix."""
+
+import abc
+from typing import ClassVar, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from ... import laws
+from ..._core.checks import concrete
+from ..._core.errors import InputError
+from ..._core.matrices import check_correlation
+from ..._core.normal import normal_cdf, normal_score
+from ..._core.settings import Settings
+from .._contract import Domain, Request, Scenarios, parameter
+from .._quadrature import favouring_low
+from ._factor import interior
+from ._simulated import (
+    LAST_SCORE,
+    AbstractSimulatedModel,
+    Sampler,
+    between_scores,
+    with_derivative_if,
+    without_derivative,
+)
+
+_SIGNED = Domain(-1.0, 1.0, "[]")
+_DEGREES = Domain(0.0, reach=(0.5, 1e3))
+_ROUNDING = 1e-10
+# With less variance than this its own, a name is all but decided by the common factors.
+_LEAST_OWN = 1e-4
+_COUNTED = (
+    "The common factors decide some names alone, as under a singular correlation matrix, so the "
+    "simulation counts defaults and has no derivative."
+)
+
+
+class AbstractManyFactorCopula(AbstractSimulatedModel):
+    """Normal latent variables, over sqrt(W / nu) with one chi-squared W if `nu` is given."""
+
+    nu: eqx.AbstractVar[Float[Array, ""] | None]
+    #: Whether the model was known to have no derivative when it was built.
+    counts_defaults: eqx.AbstractVar[bool]
+
+    @abc.abstractmethod
+    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
+        """Each name's loadings on independent normal factors, and the variance that is its own."""
+
+    @property
+    def differs_by_name(self) -> bool:
+        return True
+
+    def on_clock(
+        self, probability: Float[Array, "date curve"], scores: np.ndarray, settings: Settings
+    ) -> tuple[Float[Array, "date curve"], Array | None, Float[Array, " curve"] | None]:
+        """Thresholds of drift T + sqrt(T) Z, -log T at its normal `scores`, and any drift."""
+        if self.nu is None:
+            return normal_score(probability), None, None
+        thresholds = laws.StudentT(self.nu).tabulate(settings).quantile(probability)
+        clock = laws.Gamma(self.nu / 2, self.nu / 2).log().tabulate(settings)
+        return thresholds, clock.quantile_at_score(scores), None
+
+    def sampler(self, request: Request) -> Sampler:
+        loadings, own = self.factors()
+        probability, (size, count) = interior(request.default_probability), loadings.shape
+        if size != request.size:
+            raise InputError(
+                f"The {self.name} model describes {size} names, and the pool has {request.size} "
+                "that have not defaulted. Give one row for each, in the pool's order."
+            )
+        scores = np.linspace(-LAST_SCORE, LAST_SCORE, request.settings.count(4096))
+        thresholds, log_clock, drift = self.on_clock(probability, scores, request.settings)
+        if self.counts_defaults:
+            thresholds, loadings = without_derivative((thresholds, loadings), _COUNTED)
+        smooth = own.min() >= _LEAST_OWN
+        thresholds, loadings = (with_derivative_if(smooth, x) for x in (thresholds, loadings))
+        # Stochastic recovery asks about each name twice.
+        times = probability.shape[1] // size
+        loadings, scale = jnp.tile(loadings, (times, 1)), jnp.tile(lax.rsqrt(own), times)
+        market = loadings.sum(axis=0)
+        market = market * lax.rsqrt(market @ market + 1e-60)
+
+        def draw(uniforms: Array) -> Scenarios:
+            # The first uniform moves the pool as a whole, and the second is the clock's.
+            level, weights = favouring_low(uniforms[:, 0])
+            factors = normal_score(uniforms[:, -count:])
+            factors += jnp.outer(normal_score(level) - factors @ market, market)
+            limits = thresholds[:, None, :]
+            if log_clock is not None:
+                level, ratios = favouring_low(uniforms[:, 1])
+                stretch = jnp.exp(between_scores(log_clock, normal_score(level)) / 2)
+                limits, weights = limits * stretch[None, :, None], weights * ratios
+                if drift is not None:
+                    limits -= jnp.outer(1 / stretch, drift)[None]
+            chance = normal_cdf((limits - (factors @ loadings.T)[None]) * scale[None, None, :])
+            return Scenarios(jnp.broadcast_to(weights, chance.shape[:2]), chance)
+
+        return Sampler(draw, count + 1 + (log_clock is not None), probability.size)
+
+
+@final
+class MultiFactorCopula(AbstractManyFactorCopula):
+    """The Gaussian copula with `loadings[name, factor]` on independent factors, such as sectors.
+
+    Two names' correlation is the product of their rows. With `nu` it is the t copula.
+    """
+
+    name: ClassVar[str] = "multi-factor"
+    loadings: Float[Array, "name factor"] = parameter(None, _SIGNED, held=True, array=True)
+    nu: Float[Array, ""] | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
+    counts_defaults: bool = eqx.field(static=True, init=False, default=False)
+
+    def __post_init__(self) -> None:
+        if np.ndim(_shaped(self.loadings)) != 2 or not np.size(_shaped(self.loadings)):
+            raise InputError("Give loadings with one row for each name and a column a factor.")
+        known = concrete(self.loadings)
+        self.counts_defaults = known is not None and bool(1 - _common(known).max() < _LEAST_OWN)
+
+    def check(self) -> None:
+        super().check()
+        known = concrete(self.loadings)
+        if known is not None and (common := _common(known)).max() > 1 + _ROUNDING:
+            raise InputError(
+                f"The squares of the loadings in row {common.argmax() + 1} add up to "
+                f"{common.max():.4g}, above the name's whole variance of 1. Lower them."
+            )
+
+    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
+        return self.loadings, 1 + 2 * _ROUNDING - jnp.sum(self.loadings**2, axis=1)
+
+
+@final
+class MatrixCopula(AbstractManyFactorCopula):
+    """The Gaussian copula with any `correlation` matrix of the names; with `nu`, the t copula.
+
+    Each name keeps nearly the matrix's smallest eigenvalue as variance of its own, which is
+    integrated exactly, and the rest is simulated. So prices are smooth unless it is singular.
+    """
+
+    name: ClassVar[str] = "correlation-matrix"
+    correlation: Float[Array, "name name"] = parameter(
+        None, Domain(-1 - _ROUNDING, 1 + _ROUNDING, "[]"), held=True, array=True
+    )
+    nu: Float[Array, ""] | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
+    counts_defaults: bool = eqx.field(static=True, init=False, default=False)
+
+    def __post_init__(self) -> None:
+        shape = np.shape(_shaped(self.correlation))
+        if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+            raise InputError(f"correlation has shape {shape}. Give a square matrix of the names.")
+        known = concrete(self.correlation)
+        if known is not None and np.isfinite(known).all():
+            self.counts_defaults = bool(np.linalg.eigvalsh(known)[0] < 1.2 * _LEAST_OWN)
+
+    def check(self) -> None:
+        super().check()
+        if (known := concrete(self.correlation)) is not None:
+            check_correlation(known)
+
+    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
+        identity = jnp.eye(len(self.correlation))
+        matrix = (self.correlation + self.correlation.T) / 2
+        matrix = jnp.where(identity > 0, 1 + 10 * _ROUNDING, matrix)
+        own = 0.98 * _below_eigenvalues(matrix)
+        return jnp.linalg.cholesky(matrix - own * identity), jnp.full(len(matrix), own)
+
+
+def _shaped(value: object) -> np.ndarray:
+    """Zeros in the shape of an argument that may be a list, or traced."""
+    return np.zeros(jnp.shape(value) if isinstance(value, Array) else np.shape(value))  # type: ignore
+
+
+def _common(loadings: np.ndarray) -> np.ndarray:
+    return np.sum(loadings**2, axis=1)
+
+
+def _below_eigenvalues(matrix: Float[Array, "name name"]) -> Float[Array, ""]:
+    """trace(matrix^-64)^(-1/64): just under the smallest eigenvalue, and smooth where two meet."""
+
+    def square(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        power, log_size = state
+        trace = jnp.trace(power)
+        return (power / trace) @ (power / trace), log_size + jnp.log(trace) / 2.0**step
+
+    return jnp.exp(-lax.fori_loop(0, 7, square, (jnp.linalg.inv(matrix), jnp.zeros(())))[1])

@@ -1,0 +1,37 @@
+"""The Marshall-Olkin copula."""
+
+from typing import ClassVar, final
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.settings import Settings
+from .._contract import UNIT, parameter, register
+from .._quadrature import SharedUniform
+from ._factor import AbstractFactorModel, interior
+
+
+@register
+@final
+class MarshallOlkin(AbstractFactorModel):
+    """A share `alpha` of each name's hazard comes from one common shock, and the rest is its own.
+
+    With a shared uniform U, a name defaults for certain if U > S^alpha, and otherwise with
+    probability 1 - S^(1 - alpha). Equal names all go at once, which loads the senior tranches
+    (Basaga 3.7.4).
+    """
+
+    name: ClassVar[str] = "marshall-olkin"
+    alpha: Float[Array, ""] = parameter(0.3, UNIT, typical=(0.05, 0.7))
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> SharedUniform:
+        # At alpha = 0 the names must still be ranked by their curves, for the derivative's sake.
+        log_survival, alpha = jnp.log1p(-default_probability), interior(self.alpha)
+        return SharedUniform(
+            -jnp.expm1(alpha * log_survival), -jnp.expm1((1 - alpha) * log_survival)
+        )

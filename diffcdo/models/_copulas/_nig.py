@@ -1,0 +1,54 @@
+"""The normal inverse Gaussian copula."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, final
+
+from jaxtyping import Array, ArrayLike, Float
+
+from ... import laws
+from .._contract import Domain, SpecialCases, correlation, parameter, register
+from ._additive import AbstractAdditiveModel
+from ._factor import loadings
+from ._gaussian import Gaussian
+
+_STEEPNESS = Domain(0.0, reach=(1e-3, 1e3))
+_WITHIN_ALPHA = Domain(text="(-alpha, alpha)")
+
+
+@register
+@final
+class NIG(AbstractAdditiveModel):
+    """sqrt(rho) Y + sqrt(1 - rho) e, with standard normal inverse Gaussian laws.
+
+    A quick, reliable first choice. A small `alpha` gives heavy tails and `beta` skews them. The
+    own part's parameters are scaled so that the sum is NIG too (Kalemanova, Schmid and Werner
+    2007; Basaga 3.9).
+    """
+
+    name: ClassVar[str] = "nig"
+    _smooth_paths: ClassVar[bool] = True
+    quick_nodes: ClassVar[int | None] = 72
+    rho: Float[Array, ""] = correlation()
+    alpha: Float[Array, ""] = parameter(1.0, _STEEPNESS, typical=(0.3, 3.0))
+    beta: Float[Array, ""] = parameter(0.0, _WITHIN_ALPHA, typical=(-0.7, 0.7))
+
+    def parts(self, time: Float[Array, ""]) -> tuple[laws.AbstractLaw, laws.AbstractLaw]:
+        common, own = loadings(self.rho)
+        return self._scaled(1.0, common), self._scaled(own / common, own)
+
+    def total(self, time: Float[Array, ""]) -> laws.AbstractLaw:
+        return self._scaled(1 / loadings(self.rho)[0], 1.0)
+
+    def _scaled(self, shape: ArrayLike, loading: ArrayLike) -> laws.AbstractLaw:
+        return laws.Scaled(laws.NIG.standard(self.alpha * shape, self.beta * shape), loading)
+
+    def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
+        if name == "beta" and "alpha" in known:
+            return dataclasses.replace(_WITHIN_ALPHA, lower=-known["alpha"], upper=known["alpha"])
+        if name == "alpha" and "beta" in known:
+            return dataclasses.replace(_STEEPNESS, lower=abs(known["beta"]), text="(|beta|, inf)")
+        return super().domain_given(name, known)
+
+    def special_cases(self) -> SpecialCases:
+        return ((Gaussian(), lambda rho: {"rho": rho, "alpha": 500.0, "beta": 0.0}),)

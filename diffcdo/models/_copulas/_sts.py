@@ -1,0 +1,136 @@
+"""The smoothly truncated stable copula."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ... import laws
+from ..._core.checks import concrete
+from ..._core.errors import InputError
+from ..._core.normal import normal_cdf, normal_score
+from ..._core.settings import Settings
+from ...laws import Convolution
+from .._contract import AbstractModel, Domain, SpecialCases, correlation, parameter, register
+from .._quadrature import OneFactor
+from ._additive import AbstractAdditiveModel
+from ._factor import loadings
+from ._gaussian import Gaussian
+
+Scalar = Float[Array, ""]
+
+_SEARCHED_ALPHA = Domain(1.02, 1.999)
+# A fit keeps the two truncation points within a factor of about exp(2 * this) of each other.
+_LOPSIDEDNESS = 4.0
+
+
+class AbstractTruncatedStable(AbstractModel):
+    """The parameters of a standardised STS law, and a search that cannot leave its domain."""
+
+    alpha: eqx.AbstractVar[Scalar]
+    beta: eqx.AbstractVar[Scalar]
+    sigma: eqx.AbstractVar[Scalar]
+
+    @property
+    def law(self) -> laws.STS:
+        """The standardised law."""
+        return laws.STS(self.alpha, self.beta, self.sigma)
+
+    def check(self) -> None:
+        super().check()
+        known = concrete((self.alpha, self.beta, self.sigma))
+        if known is not None:
+            _require_law(*known.tolist())
+
+    def at_positions(self, positions: Mapping[str, Float[ArrayLike, "..."]]) -> Self:
+        known = self._others(positions)
+        for name in self._in_order(positions):
+            known[name] = self._searched(name, known).at(positions[name])
+        return self.replace(**{name: known[name] for name in positions})
+
+    def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        known, positions = self._others(values), {}
+        for name in self._in_order(values):
+            domain = self._searched(name, known)
+            positions[name] = np.asarray(domain.position(jnp.asarray(values[name])))
+            known[name] = domain.at(positions[name])
+        return {name: positions[name] for name in values}
+
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        try:
+            return self.replace(**values)
+        except InputError:
+            known = dict(values)
+            for name in ("alpha", "beta", "sigma"):
+                if name not in values:
+                    known[name] = self._searched(name, known).at(0.5)
+            return self.replace(**known)
+
+    def _in_order(self, names: Mapping[str, Any]) -> list[str]:
+        return [name for name in self.declarations() if name in names]
+
+    def _searched(self, name: str, known: Mapping[str, Any]) -> Domain:
+        """The part of a parameter's domain that a fit covers."""
+        if name == "alpha" and "beta" in known:
+            least = 1 + jnp.arctanh(jnp.abs(known["beta"])) / _LOPSIDEDNESS
+            return dataclasses.replace(_SEARCHED_ALPHA, lower=jnp.clip(least, 1.02, 1.99))
+        if name == "alpha":
+            return _SEARCHED_ALPHA
+        if name == "beta":
+            limit = jnp.tanh(_LOPSIDEDNESS * (known["alpha"] - 1))
+            return Domain(-limit, limit)
+        if name == "sigma":
+            low, high = laws.STS.sigma_range(known["alpha"], known["beta"])
+            return Domain(low + 0.01 * (high - low), high - 0.002 * (high - low))
+        return self.domain_given(name, known)
+
+
+@functools.lru_cache(maxsize=256)
+def _require_law(alpha: float, beta: float, sigma: float) -> None:
+    laws.STS(alpha, beta, sigma)
+
+
+@register
+@final
+class STS(AbstractTruncatedStable, AbstractAdditiveModel):
+    """sqrt(rho) Y + sqrt(1 - rho) e, with standardised smoothly truncated stable laws.
+
+    A stable centre of index `alpha`, skew `beta` and scale `sigma`, with normal tails: heavy
+    tails where they matter, and a finite variance. A smaller `sigma` moves the truncation
+    outwards. The law of the sum comes from convolution (Schmitz; Papenbrock 3.3).
+    """
+
+    name: ClassVar[str] = "sts"
+    _smooth_paths: ClassVar[bool] = True
+    rho: Scalar = correlation()
+    alpha: Scalar = parameter(1.5, Domain(1.0, 2.0), typical=(1.2, 1.85))
+    beta: Scalar = parameter(0.0, Domain(-1.0, 1.0), typical=(-0.3, 0.3))
+    sigma: Scalar = parameter(0.4, Domain(0.0), typical=(0.15, 0.55))
+
+    def parts(self, time: Scalar) -> tuple[laws.AbstractLaw, laws.AbstractLaw]:
+        common, own = loadings(self.rho)
+        return laws.Scaled(self.law, common), laws.Scaled(self.law, own)
+
+    def conditional(
+        self, time: Scalar, default_probability: Float[Array, " curve"], settings: Settings
+    ) -> OneFactor:
+        law = self.law.tabulate(settings)
+        common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
+        few = default_probability.size <= 4
+        return OneFactor(
+            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
+            thresholds=Convolution(common, own, settings).quantile(default_probability),
+            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
+            centre=jnp.append(0.5, normal_cdf(law.scores)) if few else 0.5,
+            breaks=law.scores,
+        )
+
+    def special_cases(self) -> SpecialCases:
+        return (
+            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
+        )

@@ -1,0 +1,55 @@
+"""The three-state stochastic correlation copula."""
+
+import dataclasses
+from typing import ClassVar, final
+
+from jaxtyping import Array, Float
+
+from ..._core.normal import normal_score
+from ..._core.settings import Settings
+from .._contract import UNIT, SpecialCases, correlation, parameter, register
+from .._quadrature import Mixture, SharedUniform
+from ._factor import AbstractFactorModel, interior
+from ._gaussian import Gaussian, gaussian_factor
+
+
+@register
+@final
+class ThreeState(AbstractFactorModel):
+    """A Gaussian copula with a systemic state and an independent one.
+
+    With probability `q_common` all names share one uniform and default together. Otherwise each
+    name is independent with probability `q_own`, and else Gaussian at `rho`. Cheap, and often the
+    best three-parameter fit (Burtschell, Gregory and Laurent 2007; Basaga 3.8.1).
+    """
+
+    name: ClassVar[str] = "three-state"
+    rho: Float[Array, ""] = correlation(0.4)
+    q_own: Float[Array, ""] = parameter(0.4, UNIT, typical=(0.05, 0.9))
+    q_common: Float[Array, ""] = parameter(0.1, UNIT, typical=(0.01, 0.4))
+
+    def conditional(
+        self,
+        time: Float[Array, ""],
+        default_probability: Float[Array, " curve"],
+        settings: Settings,
+    ) -> Mixture:
+        gaussian = gaussian_factor(self.rho, normal_score(default_probability))
+        crossing, q_own = gaussian.crossing, interior(self.q_own)
+        assert crossing is not None
+        partly_independent = dataclasses.replace(
+            gaussian,
+            probability=lambda score, name: (
+                q_own * name[1] + (1 - q_own) * gaussian.probability(score, name[0])
+            ),
+            thresholds=(gaussian.thresholds, default_probability),
+            # The Gaussian part's levels grade the panels more finely than the whole's would.
+            crossing=lambda level, name: crossing(level, name[0]),
+        )
+        return Mixture(
+            (1 - self.q_common, self.q_common),
+            (partly_independent, SharedUniform(default_probability)),
+        )
+
+    def special_cases(self) -> SpecialCases:
+        return ((Gaussian(), lambda rho: {"rho": rho, "q_own": 0.0, "q_common": 0.0}),)

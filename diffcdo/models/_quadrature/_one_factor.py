@@ -1,0 +1,127 @@
+"""Conditional default probabilities as a function of one common factor's normal score."""
+
+import dataclasses
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, PyTree
+
+from ..._core.normal import normal_cdf, normal_score
+from .._contract import Request
+from ._conditional import AbstractConditional, Nodes
+from ._panels import SCORE_LIMIT, gauss_nodes, panel_edges
+from ._trapezoid import is_resolved, trapezoid_nodes
+
+Elementwise = Callable[[Float[Array, "node #curve"], PyTree], Float[Array, "node curve"]]
+_BISECTIONS = 42
+
+
+@dataclasses.dataclass(frozen=True)
+class OneFactor(AbstractConditional):
+    """`probability(z, thresholds)`, which falls as the standard normal score z rises.
+
+    `thresholds` is any PyTree of arrays `[curve]`; the functions get it with a leading axis of
+    one, and work elementwise. `crossing(level, thresholds)` is the score at which the probability
+    equals `level`, and is solved for if not given. `centre` is the level at which the
+    probability is steepest or not smooth. `breaks` are scores where all names have a kink.
+    A probability that jumps needs a closed-form `crossing`, or one part of a `Mixture` for each
+    side, with the score conditioned to lie `within` that side. A smooth model may set
+    `quick_nodes`, the size of the quick rule that mixed pools try first.
+    """
+
+    probability: Elementwise
+    thresholds: PyTree
+    crossing: Elementwise | None = None
+    centre: Float[ArrayLike, " *level"] = 0.5
+    breaks: Float[Array, " edge"] | None = None
+    within: tuple[Float[ArrayLike, ""], Float[ArrayLike, ""]] | None = None
+    quick_nodes: int | None = None
+
+    def integrate(self, request: Request) -> Nodes:
+        if self.quick_nodes and request.quick and request.exposure.size > 2:
+            scores, weights = trapezoid_nodes(
+                self._cross, self.thresholds, self.quick_nodes, request
+            )
+            probability = self._at(scores)
+            return Nodes(weights, probability, is_resolved(weights, probability, request))
+        scores, weights = self.rule(request)
+        return Nodes(weights, self._at(scores))
+
+    def rule(self, request: Request) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+        """The general rule's scores and weights."""
+        centre = jnp.atleast_1d(jnp.asarray(self.centre))
+        edges = panel_edges(self._cross, self.thresholds, centre, request)
+        if self.breaks is not None:
+            edges = jnp.concatenate([edges, self.breaks])
+        edges = self._inside(edges)
+        if request.kinks is not None:
+            kinks = self._kink_scores(edges, request.kinks, request.exposure)
+            edges = self._inside(jnp.concatenate([edges, kinks]))
+        return gauss_nodes(edges, request)
+
+    def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
+        score = scores[:, 0]
+        if self.within is not None:
+            low, high = (normal_cdf(jnp.asarray(end)) for end in self.within)
+            score = normal_score(low + (high - low) * normal_cdf(score))
+        return self._at(jnp.clip(score, -SCORE_LIMIT, SCORE_LIMIT))
+
+    def _at(self, scores: Float[Array, " node"]) -> Float[Array, "node curve"]:
+        return self.probability(scores[:, None], _as_row(self.thresholds))
+
+    def _inside(self, edges: Float[Array, " edge"]) -> Float[Array, " edge"]:
+        """Sorted edges in range. One that lands on an end moves with that end."""
+        for low, high in filter(None, (self.within, (-SCORE_LIMIT, SCORE_LIMIT))):
+            edges = jnp.where(edges <= low, low, jnp.where(edges >= high, high, edges))
+        return jnp.sort(edges)
+
+    def _cross(
+        self, levels: Float[Array, "level #curve"], thresholds: PyTree
+    ) -> Float[Array, "level curve"]:
+        """Scores at which the probability equals `levels`, within or just beyond the range."""
+        row, beyond = _as_row(thresholds), SCORE_LIMIT + 0.5
+        if self.crossing is not None:
+            return jnp.clip(self.crossing(levels, row), -beyond, beyond)
+        ends = jnp.full((levels.shape[0], jax.tree.leaves(row)[0].size), beyond)
+        return _root(lambda score: self.probability(score, row) - levels, -ends, ends)
+
+    def _kink_scores(
+        self,
+        edges: Float[Array, " edge"],
+        kinks: Float[Array, " kink"],
+        exposure: Float[Array, " curve"],
+    ) -> Float[Array, " score"]:
+        """Where the mean loss first and last crosses each kink: it need not be monotone."""
+        edges = lax.stop_gradient(edges)
+        above = (self._at(edges) @ exposure)[None, :] > kinks[:, None]
+        crosses = above[:, 1:] != above[:, :-1]
+        first = jnp.argmax(crosses, axis=1)
+        last = crosses.shape[1] - 1 - jnp.argmax(crosses[:, ::-1], axis=1)
+        panel, level = jnp.concatenate([first, last]), jnp.tile(kinks, 2)
+        return _root(lambda z: self._at(z) @ exposure - level, edges[panel], edges[panel + 1])
+
+
+def _as_row(thresholds: PyTree) -> PyTree:
+    return jax.tree.map(lambda leaf: leaf[None, :], thresholds)
+
+
+def _root(
+    excess: Callable[[Array], Array], lower: Float[Array, "*n"], upper: Float[Array, "*n"]
+) -> Float[Array, "*n"]:
+    """Where `excess` is zero between the ends. Without such a point, a score below the range."""
+    starts_above = excess(lower) > 0
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        before = (lax.stop_gradient(excess(middle)) > 0) == starts_above
+        return jnp.where(before, middle, ends[0]), jnp.where(before, ends[1], middle)
+
+    root, after = lax.fori_loop(0, _BISECTIONS, halve, (lower, upper))
+    value, slope = jax.jvp(excess, (root,), (jnp.ones_like(root),))
+    miss, slope = lax.stop_gradient((value, slope))
+    found = (after < upper) & (jnp.abs(miss) < 1e-6) & (jnp.abs(slope) > 1e-12)
+    # One chord step gives the first derivative, which is all that an edge's motion needs.
+    moving = root - (value - miss) / jnp.where(found, slope, 1.0)
+    return jnp.where(found, moving, -2 * SCORE_LIMIT)

@@ -1,0 +1,4 @@
+"""Greeks by automatic differentiation."""
+
+from ._greeks import greeks
+from ._result import FIGURES, Greeks

@@ -1,0 +1,276 @@
+"""Greeks: which programs run, on which tranches, and by which route."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from ..._core.checks import as_float, concrete, require
+from ..._core.errors import InputError, NoSolutionError, unknown_name
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ...engines import FFT, AbstractEngine, Binomial, LeaveOneOut, Recursion, replicated
+from ...market import (
+    DAYS_A_YEAR,
+    Book,
+    DateLike,
+    DiscountCurve,
+    Pool,
+    as_leaf,
+    maturity_label,
+    namespace,
+    numbers,
+)
+from ...models import AbstractModel, AbstractScenarioModel, BaseCorrelation
+from ...products import Pricer, Tranches
+from .._revaluation import (
+    Case,
+    Moves,
+    as_trades,
+    default_gains,
+    flat_moves,
+    in_order,
+    is_finite,
+    or_else,
+    quoted_moves,
+    some_tranches,
+)
+from ._own_effects import jumps, own_gammas
+from ._programs import first_order, gammas, hedges
+from ._result import FIGURES, Greeks
+
+_TRANCHES_AT_ONCE = 8
+_HEDGES = {"index_delta", "hedge_notional"}
+_BEYOND_SPREADS = {"parameter_sensitivity", "rec01", "ir01"}
+_FIRST_ORDER = {"cs01", "cs01_by_tenor"} | _HEDGES | _BEYOND_SPREADS
+_GAMMAS = {"gamma", "name_gamma"}
+
+
+def greeks(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches | Book,
+    rates: DiscountCurve,
+    *,
+    include: str | Iterable[str] | None = None,
+    index_coupon: Any = None,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Greeks:
+    """Sensitivities and hedges of tranches, or of a book, by differentiation. Works under `jit`.
+
+    `include` names the fields of `Greeks` to compute, or is "all". The default is all but
+    `name_gamma`, which under some models takes a revaluation for each name. `index_coupon` is
+    the coupon of the hedges, by default each tranche's own. `date` and `convention` are a book's.
+    """
+    wanted = _wanted(include)
+    tranches, trades = as_trades(tranches, date, convention)
+    case = Case.build(model, pool, tranches, rates, engine, settings).checked()
+    coupon = tranches.coupon if index_coupon is None else _hedge_coupon(index_coupon, tranches)
+
+    quoted, moves = case.given.spreads is not None, None
+    if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
+        pillars = case.given.pillars(date=tranches.date, convention=tranches.convention)
+        full = bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
+        moves = quoted_moves(pillars, case.given.unlabelled(), rates, full=full)
+
+    def on(case: Case) -> Greeks:
+        found = _figures(case, coupon, moves, wanted)
+        found = jax.tree.map(lambda x: as_leaf(trades.sized(x, case.value.outstanding)), found)
+        return Greeks(
+            value=case.value,
+            trades=trades,
+            names=pool.names or tuple(str(position + 1) for position in pool.positions),
+            tenors=tuple(map(maturity_label, case.given.tenors or ())) if quoted else ("maturity",),
+            index_coupon=coupon,
+            spread_type=case.given.quote_type if quoted else "par",
+            **found,
+        )
+
+    whole, traced = on(case), concrete(case.value.upfront) is None
+    replicates = replicated(lambda i: on(case.replicate(i)), engine, model, traced=traced)
+    return dataclasses.replace(whole, replicates=replicates)
+
+
+def _figures(case: Case, coupon: Array, moves: Moves | None, wanted: set[str]) -> dict[str, Any]:
+    tranches, quoted = case.tranches, case.given.spreads is not None
+    groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
+    if len(groups) == 1:
+        found = _of_group(case, case.pricer, coupon, moves, wanted)
+    else:
+        parts = [
+            _of_group(case, some_tranches(case.pricer, rows), numbers(coupon)[rows], moves, wanted)
+            for rows in groups
+        ]
+        found = in_order(parts, groups)
+    if "jump_to_default" in wanted and "jump_to_default" not in found:
+        found["jump_to_default"] = _repriced_jumps(case)
+    if "theta" in wanted:
+        found["theta"] = case.theta()
+    if "carry" in wanted:
+        year = 360 if tranches.schedule.rule == "isda" else DAYS_A_YEAR
+        found["carry"] = -numbers(tranches.coupon) / year * (numbers(case.value.outstanding) > 0)
+
+    for name, figure in found.items():
+        if is_finite(figure) is False:
+            raise NoSolutionError(
+                f"{case.model} has no finite {name} on this pool. Move the parameters away from "
+                "the edge of their domain, or leave that figure out with `include`."
+            )
+    return found
+
+
+def _wanted(include: str | Iterable[str] | None) -> set[str]:
+    if include is None:
+        return set(FIGURES) - {"name_gamma"}
+    names = [include] if isinstance(include, str) or not np.iterable(include) else list(include)
+    for name in names:
+        if name not in (*FIGURES, "all"):
+            raise unknown_name("Greek", name, [*FIGURES, "all"])
+    if not names:
+        raise InputError('include is empty. Name a Greek, such as "cs01", or leave it out.')
+    return set(FIGURES if "all" in names else names)  # type: ignore[arg-type]
+
+
+def _hedge_coupon(coupon: Any, tranches: Tranches) -> Array:
+    coupon = numbers(coupon, "index_coupon")
+    require(
+        coupon, lambda c: (c >= 0) & (c < 1), "index_coupon is {}. Give a decimal: 100bp is 0.01."
+    )
+    if coupon.shape not in ((), (len(tranches),)):
+        raise InputError("Give one index_coupon, or one for each tranche.")
+    return as_float(coupon + np.zeros(len(tranches)))
+
+
+def _groups(kinds: list[Any]) -> list[np.ndarray]:
+    """Rows of one kind, a few at a time to bound memory, and padded to share one compilation."""
+    alike = [np.flatnonzero([other == kind for other in kinds]) for kind in dict.fromkeys(kinds)]
+    most = max(map(len, alike))
+    size = math.ceil(most / math.ceil(most / _TRANCHES_AT_ONCE))
+    groups = [rows[at : at + size] for rows in alike for at in range(0, len(rows), size)]
+    return [np.resize(rows, size) for rows in groups]
+
+
+def _of_group(
+    case: Case, pricer: Pricer, coupon: Array, moves: Moves | None, wanted: set[str]
+) -> dict[str, Any]:
+    inputs, found = (case.model, case.pool, case.rates), {}
+    if moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
+        moves = flat_moves(pricer.schedule, case.pool, case.rates)
+    by_name = pricer
+    if isinstance(pricer.engine, Recursion):
+        by_name = dataclasses.replace(pricer, engine=LeaveOneOut(), reach=None)
+
+    if wanted & _FIRST_ORDER:
+        full = bool(wanted & _BEYOND_SPREADS)
+        found = case.rules.run(first_order, by_name, *inputs, moves, full=full)
+    if "rec01" in wanted and (step := _step_off_kink(case)):
+        recovery = numbers(case.pool.recovery)
+        sides = [dataclasses.replace(case.pool, recovery=recovery + s) for s in (-step, step)]
+        slopes = [
+            case.rules.run(
+                first_order,
+                _at(by_name, case, side),
+                case.model,
+                side,
+                case.rates,
+                moves,
+                full=True,
+            )
+            for side in sides
+        ]
+        found["rec01"] = (numbers(slopes[0]["rec01"]) + numbers(slopes[1]["rec01"])) / 2
+    if wanted & _HEDGES:
+        found |= hedges(pricer, coupon, case.pool, case.rates, moves, found["cs01"])
+    if "gamma" in wanted:
+        together = np.ones((1, case.curves))
+        found["gamma"] = numbers(case.rules.run(gammas, pricer, *inputs, moves, together))[:, 0]
+
+    def all_at_once(program: Any, *more: Any) -> Array:
+        def general() -> Array:
+            return program(by_name, *inputs, *more, quick=False)
+
+        if case.symmetric or not (case.rules.quick or is_finite(case.value.upfront) is None):
+            return general()
+        return or_else(program(by_name, *inputs, *more, quick=True), general)
+
+    linear = _is_linear_in_each_name(case)
+    if "jump_to_default" in wanted and linear and case.pool.size > 1:
+        found["jump_to_default"] = all_at_once(jumps)
+    if "name_gamma" in wanted:
+        assert moves is not None
+
+        def one_by_one() -> Array:
+            return _repriced_gammas(case, pricer, moves)
+
+        own = all_at_once(own_gammas, moves) if linear else None
+        found["name_gamma"] = one_by_one() if own is None else or_else(own, one_by_one)
+    return found
+
+
+def _at(pricer: Pricer, case: Case, pool: Pool) -> Pricer:
+    """The pricer with its lattices, if it has any, planned again for this pool."""
+    if pricer.engine.general() is pricer.engine:
+        return pricer
+    terms: Any = {"engine": case.engine, "settings": pricer.settings}
+    engine = Pricer.plan(case.model, pool, case.tranches, **terms).engine
+    return dataclasses.replace(pricer, engine=engine)
+
+
+def _step_off_kink(case: Case) -> float:
+    """How far to either side to take the slope in recovery, or 0 if the price is smooth there.
+
+    It has a kink where a whole number of defaults just reaches a strike, as 25 of 125 do 12%.
+    """
+    pool, model, points = case.pool, case.model, [case.tranches.attach, case.tranches.detach]
+    step = 1e-8
+    between = isinstance(model, BaseCorrelation) and not case.pricer.aligned
+    if between:
+        # It reads the loss's slope next to its own strikes, which jumps as a loss crosses them.
+        step, points = 2e-4, [*points, model.own_strikes]
+    inputs = (pool.recovery, pool.realised_loss, pool.realised_recovery, *points)
+    known: list[Any] = [concrete(value) for value in inputs]
+    unequal = pool.recovery.ndim or pool.notional.ndim or model.has_recovery_levels
+    if any(value is None for value in known) or unequal:
+        return step * between
+    recovery, lost, recovered, points = *known[:3], np.hstack(known[3:])
+    shares = np.stack([points - lost, 1 - points - recovered]) / (1 - lost - recovered)
+    each = np.array([[1 - recovery], [recovery]]) / pool.size
+    counts = np.round(shares / np.maximum(each, 1e-12))
+    near = np.abs(shares - counts * each) < step / 2 * counts / pool.size
+    return step * bool(np.any(near & (counts >= 1) & (counts <= pool.size)))
+
+
+def _is_linear_in_each_name(case: Case) -> bool:
+    exact = isinstance(case.pricer.engine, Binomial | Recursion | FFT)
+    additive = case.pricer.aligned or isinstance(case.model, AbstractScenarioModel)
+    return exact and additive and case.model.mean_level is not None
+
+
+def _repriced_jumps(case: Case) -> Array:
+    size = case.pool.size
+    if case.symmetric or size == 1:
+        return _for_all_names(case.gain_on_default([0])[:, None], size)
+    return case.rules.run(
+        default_gains, case.pricer, case.model, case.pool, case.rates, np.eye(size)
+    )
+
+
+def _repriced_gammas(case: Case, pricer: Pricer, moves: Moves) -> Array:
+    pool = case.pool.expanded()
+    if case.symmetric:
+        engine = None if isinstance(case.pricer.engine, Binomial) else case.engine
+        plan = Pricer.plan(case.model, pool, case.tranches, engine=engine, settings=pricer.settings)
+        pricer = dataclasses.replace(pricer, engine=plan.engine, reach=plan.reach)
+    rises = np.eye(1 if case.symmetric else pool.size, pool.size)
+    found = case.rules.run(gammas, pricer, case.model, pool, case.rates, moves, rises)
+    return _for_all_names(found, pool.size)
+
+
+def _for_all_names(figure: Any, size: int) -> Array:
+    return as_float(namespace(figure).broadcast_to(numbers(figure), (len(figure), size)))

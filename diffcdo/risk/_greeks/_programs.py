@@ -1,0 +1,134 @@
+"""The compiled programs behind the Greeks that hold for every model and engine."""
+
+import dataclasses
+import functools
+from typing import Any, ClassVar, final
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ...engines import AbstractEngine, MonteCarlo
+from ...market import DiscountCurve, Pool
+from ...models import (
+    AbstractModel,
+    AbstractScenarioModel,
+    BaseCorrelation,
+    LayerMeans,
+    Layers,
+    Request,
+)
+from ...products import Pricer
+from .._revaluation import Moves, along, cds_slopes, each_layer, mapped, pulled_back, ratio
+
+BP, POINT = 1e-4, 1e-2
+
+
+@final
+class _DateByDate(AbstractEngine):
+    """`engine`, linearised in the default probabilities by one reverse pass for each layer.
+
+    A copula's loss at a date depends on that date's probabilities alone, so a pass serves all
+    dates. Base correlation then takes a pass for each strike, and not for each strike and tranche.
+    """
+
+    name: ClassVar[str] = "date-by-date"
+    engine: AbstractEngine
+
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        model, layers, still = lax.stop_gradient((model, layers, request))
+
+        def means(probability: Float[Array, "date curve"]) -> Array:
+            moved = dataclasses.replace(still, default_probability=probability)
+            return self.engine.layer_means(model, layers, moved).means
+
+        value, slopes = pulled_back(means, still.default_probability, each_layer)
+        move = request.default_probability - still.default_probability
+        change = jnp.sum(slopes * move[None], axis=2).reshape(value.shape)
+        return LayerMeans(value + change, jnp.zeros(()))
+
+
+@functools.partial(jax.jit, static_argnames="full")
+def first_order(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    *,
+    full: bool,
+) -> dict[str, Any]:
+    """Spread risk from one reverse pass a tranche, and if `full` the other first derivatives."""
+    if pricer.aligned and not full and not isinstance(pricer.engine, MonteCarlo):
+        pricer = dataclasses.replace(pricer, engine=_DateByDate(pricer.engine))
+
+    def upfront(inputs: dict[str, Any]) -> Array:
+        moved = dataclasses.replace(pool, hazards=inputs["hazards"])
+        if not full:
+            return pricer(model, moved, rates).upfront
+        moved = dataclasses.replace(moved, recovery=pool.recovery + inputs["recovery"])
+        shifted = rates.shifted(inputs["rates"])
+        return pricer(model.replace(**inputs["parameters"]), moved, shifted).upfront
+
+    inputs: dict[str, Any] = {"hazards": pool.hazards}
+    if full:
+        # A base correlation curve's strikes and maturities are its axes, and carry no risk.
+        axes = ("detach", "years") if isinstance(model, BaseCorrelation) else ()
+        parameters = {name: value for name, value in model.parameters.items() if name not in axes}
+        inputs |= {"parameters": parameters, "recovery": 0.0, "rates": 0.0}
+    value, slopes = pulled_back(upfront, inputs, lambda value: jnp.eye(value.size))
+    # Equal names share a curve, and its risk equally. NaN in the value must not be lost.
+    by_tenor = jnp.sum(slopes["hazards"][..., None] * moves.by_tenor[None], axis=2)
+    by_tenor = by_name(by_tenor * (BP * by_tenor.shape[1] / pool.size), pool)
+    by_tenor += 0 * value[:, None, None]
+    found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
+    if not full:
+        return found
+
+    def through_hazards(move: Any) -> Array:
+        return jnp.sum(slopes["hazards"] * move[None], axis=(1, 2))
+
+    return found | {
+        "parameter_sensitivity": slopes["parameters"],
+        "rec01": POINT * (slopes["recovery"] + through_hazards(moves.by_recovery)),
+        "ir01": BP * (slopes["rates"] + through_hazards(moves.by_rates)),
+    }
+
+
+@jax.jit
+def hedges(
+    pricer: Pricer,
+    coupon: Float[Array, " tranche"],
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    cs01: Float[Array, "tranche name"],
+) -> dict[str, Array]:
+    """The index, or the single names, whose protection to sell against a unit of each tranche."""
+    cds01 = BP * by_name(cds_slopes(pricer.schedule, coupon, pool, rates, moves), pool)
+    index01 = cds01 @ pool.weights
+    return {"index_delta": ratio(cs01.sum(axis=1), index01), "hedge_notional": ratio(cs01, cds01)}
+
+
+@jax.jit
+def gammas(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    moves: Moves,
+    rises: Float[Array, "move curve"],
+) -> Float[Array, "tranche move"]:
+    """The second derivative, per bp squared, along each of these rises in spreads."""
+
+    def gamma(rise: Array) -> Array:
+        return along(lambda e: pricer(model, moves.hazards(pool, e * rise), rates).upfront)[2]
+
+    return BP**2 * (gamma(rises[0])[:, None] if len(rises) == 1 else mapped(gamma, rises, 1).T)
+
+
+def by_name(figure: Float[Array, "tranche curve *rest"], pool: Pool) -> Array:
+    return jnp.broadcast_to(figure, (len(figure), pool.size, *figure.shape[2:]))

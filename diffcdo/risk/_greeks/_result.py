@@ -1,0 +1,203 @@
+"""The Greeks as named arrays and as labelled tables."""
+
+import dataclasses
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, final
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.errors import InputError, unknown_name
+from ..._core.module import Module
+from ..._core.replicates import SUFFIX, error_tables, errors_in, with_errors
+from ..._core.tables import Column, Table, Tabular
+from ...products import Valuation
+from .._revaluation import Trades
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+By = Literal["tranche", "name", "tenor", "parameter"]
+
+
+class _Meaning(NamedTuple):
+    per: str
+    unit: Literal["", "%", "bp"]
+    gain: bool = True
+
+
+_MEANINGS = {
+    "cs01": _Meaning("per +1bp", "bp"),
+    "cs01_by_tenor": _Meaning("per +1bp", "bp"),
+    "index_delta": _Meaning("index to sell", "", gain=False),
+    "hedge_notional": _Meaning("CDS to sell", "", gain=False),
+    "gamma": _Meaning("per bp^2", "bp"),
+    "name_gamma": _Meaning("per bp^2", "bp"),
+    "jump_to_default": _Meaning("on default", "%"),
+    "parameter_sensitivity": _Meaning("per +1", ""),
+    "rec01": _Meaning("per +1 point", "bp"),
+    "ir01": _Meaning("per +1bp", "bp"),
+    "theta": _Meaning("per day", "bp"),
+    "carry": _Meaning("per day", "bp"),
+}
+FIGURES = tuple(_MEANINGS)
+_UPFRONT = _Meaning("clean", "%")
+_MOST_SHOWN = 12
+
+
+@final
+class Greeks(Tabular, Module):
+    """Gains to the protection buyer per unit of outstanding notional; for a book, in money.
+
+    - `cs01`, `cs01_by_tenor`: per 1bp on one name's quoted spreads, or on one of them.
+      `spread_type` says which move: `"par"`, or `"conventional"` for names that were quoted in
+      those, in points or in prices, or `"par, conventional"` for a pool with both.
+    - `index_delta`, `hedge_notional`: the protection to sell, on the index or on one name, that
+      offsets a move of all spreads or of that name's.
+    - `gamma`, `name_gamma`: the second derivative per bp squared, in all spreads or one name's.
+    - `jump_to_default`: the loss paid if the name defaults now, plus the change in value.
+    - `parameter_sensitivity`: by name, the derivative in each parameter of the model.
+    - `rec01`, `ir01`: per point of recovery, and per 1bp of interest rates.
+    - `theta`, `carry`: one day's change in clean value, and one day's premium.
+
+    A figure that was not asked for is None. `value` is the price, always per unit of notional.
+    """
+
+    value: Valuation
+    trades: Trades
+    names: tuple[str, ...] = eqx.field(static=True)
+    tenors: tuple[str, ...] = eqx.field(static=True)
+    index_coupon: Float[Array, " tranche"]
+    cs01: Float[Array, "tranche name"] | None = None
+    cs01_by_tenor: Float[Array, "tranche name tenor"] | None = None
+    index_delta: Float[Array, " tranche"] | None = None
+    hedge_notional: Float[Array, "tranche name"] | None = None
+    gamma: Float[Array, " tranche"] | None = None
+    name_gamma: Float[Array, "tranche name"] | None = None
+    jump_to_default: Float[Array, "tranche name"] | None = None
+    parameter_sensitivity: dict[str, Float[Array, "tranche *shape"]] | None = None
+    rec01: Float[Array, " tranche"] | None = None
+    ir01: Float[Array, " tranche"] | None = None
+    theta: Float[Array, " tranche"] | None = None
+    carry: Float[Array, " tranche"] | None = None
+    replicates: "tuple[Greeks, ...]" = ()
+    spread_type: str = eqx.field(static=True, default="par")
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, *FIGURES)
+
+    def to_frame(self, by: By = "tranche") -> "pd.DataFrame":
+        """The figures of each tranche, or each of its names, tenors or parameters, in decimals.
+
+        `frame.attrs["units"]` gives each column's unit and sign.
+        """
+        table = with_errors(self, lambda greeks: greeks._table(by))
+        labels = [column.key for column in table.columns if column.heading is None]
+        frame = table.frame().reset_index().set_index(labels)
+        frame.attrs["units"] = {key: self._unit(key) for key in frame.columns}
+        return frame
+
+    def for_file(self, by: By = "tranche") -> Table:
+        """That table for `write_table`, with each figure's unit and sign in its column head."""
+        table = with_errors(self, lambda greeks: greeks._table(by))
+        columns = [
+            c if c.heading is None else dataclasses.replace(c, key=f"{c.key} ({self._unit(c.key)})")
+            for c in table.columns
+        ]
+        return dataclasses.replace(table, columns=columns)
+
+    def _unit(self, key: str) -> str:
+        meaning = _MEANINGS.get(key.removesuffix(SUFFIX), _UPFRONT)
+        if meaning is _UPFRONT:
+            return self.trades.unit.replace("gain", "clean value")
+        if meaning.gain:
+            return f"{self.trades.unit} {meaning.per}"
+        amount = "in money" if self.trades.is_book else "per unit notional bought"
+        return f"{meaning.per.replace(' to ', ' protection to ')} {amount}"
+
+    def _column(self, key: str, values: Any) -> Column:
+        meaning = _MEANINGS.get(key, _UPFRONT)
+        heading = f"{key.replace('_', ' ')}, {meaning.per}"
+        if self.trades.is_book:
+            return Column(key, np.ravel(values), "", ",.2f" if "gamma" in key else ",.0f", heading)
+        return Column(key, np.ravel(values), meaning.unit, ".4g", heading)
+
+    def _table(self, by: By) -> Table:
+        """One row for each trade and label. A book's total is one more trade."""
+        if by not in ("tranche", "name", "tenor", "parameter"):
+            raise unknown_name("table", by, ("tranche", "name", "tenor", "parameter"))
+        axes, figures = self._figures(by)
+        if not figures:
+            raise InputError(f"No figure by {by} was computed. Ask for one with `include`.")
+        labels = self.trades.labels
+        if self.trades.is_book:
+            labels = [*labels, "total"]
+            figures = {k: np.concatenate([v, v.sum(axis=0)[None]]) for k, v in figures.items()}
+        axes = {self.trades.kind: labels, **axes}
+        grid = np.meshgrid(*(np.array(axis, dtype=object) for axis in axes.values()), indexing="ij")
+        columns = [Column(key, cells.ravel()) for key, cells in zip(axes, grid, strict=True)]
+        columns += [self._column(key, values) for key, values in figures.items()]
+        return Table(f"Greeks: {self.trades.unit}", columns)
+
+    def _figures(self, by: By) -> tuple[dict[str, Sequence[str]], dict[str, np.ndarray]]:
+        def present(*keys: str) -> dict[str, np.ndarray]:
+            return {k: np.asarray(v) for k in keys if (v := getattr(self, k)) is not None}
+
+        if by == "name":
+            figures = present("cs01", "hedge_notional", "name_gamma", "jump_to_default")
+            return {"name": self.names}, figures
+        if by == "tenor":
+            return {"name": self.names, "tenor": self.tenors}, present("cs01_by_tenor")
+        if by == "parameter":
+            slopes = {k: np.asarray(v) for k, v in (self.parameter_sensitivity or {}).items()}
+            labels = [
+                f"{name}{list(index) or ''}"
+                for name, slope in slopes.items()
+                for index in np.ndindex(slope.shape[1:])
+            ]
+            flat = [slope.reshape(len(slope), -1) for slope in slopes.values()]
+            return {"parameter": labels}, {"parameter_sensitivity": np.hstack(flat)} if flat else {}
+        value = np.asarray(self.trades.sized(self.value.upfront, self.value.outstanding))
+        summed = {key: figure.sum(axis=1) for key, figure in present("cs01").items()}
+        rest = present("index_delta", "gamma", "rec01", "ir01", "theta", "carry")
+        return {}, {"upfront": value, **summed, **rest}
+
+    def _tables(self) -> Sequence[Table]:
+        moved = f"They move {self.spread_type.replace(', ', ' and ')} spreads."
+        notes = [f"cs01 and gamma are for a move of all names. {moved}"] * (self.cs01 is not None)
+        if self.index_delta is not None:
+            coupons = dict.fromkeys(f"{1e4 * c:g}bp" for c in np.asarray(self.index_coupon))
+            which = "its tranche's coupon" if len(coupons) > 1 else next(iter(coupons))
+            notes.append(f"The index of a delta has its tranche's maturity, and pays {which}.")
+        tables = [dataclasses.replace(self._table("tranche"), notes=notes)]
+        tables += error_tables(self.replicates, lambda greeks: greeks._table("tranche"))
+        axes, figures = self._figures("parameter")
+        for slopes in figures.values():
+            tables.append(self._largest("Per +1 in a parameter", "parameter", axes, slopes))
+        axes, figures = self._figures("name")
+        if "jump_to_default" in figures:
+            tables.append(
+                self._largest("Jump to default", "name", axes, figures["jump_to_default"])
+            )
+        if "cs01" in figures:
+            table = self._largest("cs01, per +1bp on one name", "name", axes, figures["cs01"])
+            unit: Any = "" if self.trades.is_book else "bp"
+            columns = [dataclasses.replace(c, unit=unit) for c in table.columns[1:]]
+            tables.append(dataclasses.replace(table, columns=[table.columns[0], *columns]))
+        return tables
+
+    def _largest(self, title: str, key: str, axes: dict, gains: np.ndarray) -> Table:
+        """A column for each trade, and of many rows only the largest."""
+        labels = np.array(axes[key])
+        if key == "name" and len(labels) > 1 and (gains == gains[:, :1]).all():
+            return self.trades.table(title, key, ["each"], gains[:, :1])
+        if len(labels) <= _MOST_SHOWN:
+            return self.trades.table(title, key, labels.tolist(), gains)
+        size = np.abs(gains.sum(axis=0)) if self.trades.is_book else np.abs(gains).sum(axis=0)
+        rows = np.argsort(-size, kind="stable")[:_MOST_SHOWN]
+        notes = [f"The largest {_MOST_SHOWN} of {len(labels)}."]
+        return self.trades.table(title, key, labels[rows].tolist(), gains[:, rows], notes)

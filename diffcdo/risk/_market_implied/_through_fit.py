@@ -1,0 +1,190 @@
+"""A fit as a function: from its unknowns and the index spreads to its model, pool and errors."""
+
+import dataclasses
+import functools
+from typing import Any, Self, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..._core.errors import InputError
+from ..._core.module import Module
+from ...calibration import Fit, Kernel, Objective, Problem, fit_model, index_label
+from ...market import Pillars, Pool, curve_legs
+from ...models import AbstractModel, BaseCorrelation
+from ._optimum import Conditions, Expansion
+
+_MATCHED = 1e-7
+
+
+@final
+class Chain(Module):
+    """A point holds the model's unknowns, then the logarithm of each index spread.
+
+    The unknowns are those of `kernel`, or for base correlation the solved correlations, which
+    `surface` spreads over all strikes. `pool` holds the index's spreads, or else its names.
+    """
+
+    kernel: Kernel
+    surface: Float[Array, "entry solved"] | None
+    pool: Pool
+    pillars: Pillars | None
+
+    def inputs(self, point: Float[Array, " unknown"]) -> tuple[AbstractModel, Pool]:
+        count = point.size - (0 if self.pillars is None else self.pillars.order.size)
+        unknowns, spreads = point[:count], jnp.exp(point[count:])
+        model, rates = self.kernel.model, self.kernel.rates
+        if self.surface is None:
+            model = self.kernel.inputs(unknowns)[0]
+        else:
+            shape = model.parameters["rho"].shape
+            model = model.replace(rho=(self.surface @ unknowns).reshape(shape))
+        if self.pillars is None:
+            return model, self.pool
+        if self.pool.spreads is None:
+            return model, self.pool.match_index_on(self.pillars, spreads, rates)
+        return model, self.pool.with_spreads(spreads).bootstrap_on(self.pillars, rates)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitted:
+    """`labels` name a point's entries, and the fit solved for those that are `free`."""
+
+    chain: Chain
+    conditions: Conditions
+    labels: list[str]
+    free: Bool[np.ndarray, " unknown"]
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        problem = Problem.build(
+            fit.market, rates=fit.rates, pool=fit.constituents, convention=fit.convention
+        )
+        known = dataclasses.replace(problem, blank=())
+        kernel = Kernel.build(fit.model, known, fit.free, engine=fit.engine, settings=fit.settings)
+        objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
+        terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
+        maturities, surface = list(fit.index_spreads), None
+        if isinstance(fit.model, BaseCorrelation):
+            surface, unknowns, exact = _solved_correlations(fit, fit.model)
+            labels = [f"rho[{i}]" for i in range(unknowns.size)]
+            objective = dataclasses.replace(objective, exact=exact, weights=0 * objective.weights)
+        elif fit_model.dispatch(type(fit.model)) is fit_model.dispatch(AbstractModel):
+            unknowns = kernel.unknowns(fit.model.parameters, np.empty(0))
+            labels = [
+                f"{name}[{i}]" if fit.model.parameters[name].ndim else name
+                for name in fit.free
+                for i in range(fit.model.parameters[name].size)
+            ]
+        else:
+            raise InputError(
+                f"The quotes alone do not set the parameters of {fit.model.name}, so it has no "
+                "market-implied risk. Fit base-correlation, or a model with a few parameters."
+            )
+        pool = problem.pool if problem.is_scaled else problem.index_pool
+        pillars = Pillars.build(maturities, **terms) if maturities else None
+        chain = Chain(kernel, surface, pool.unlabelled(), pillars)  # type: ignore[arg-type]
+
+        start = np.append(unknowns, np.log(list(fit.index_spreads.values())))
+        labels += map(index_label, maturities)
+        free = np.array([True] * unknowns.size + [end in fit.fitted_index for end in maturities])
+        quotes = _Quotes.of(objective)
+
+        @functools.lru_cache(maxsize=8)
+        def expand(point: bytes, curved: bool) -> Expansion:
+            found = _expansion(chain, quotes, np.frombuffer(point), curved=curved)
+            return Expansion(*map(np.asarray, found))
+
+        per_upfront = np.where(objective.upfront != 0, 1.0, 1 / np.maximum(fit.annuity, 1e-12))
+        conditions = Conditions(lambda x, c: expand(x.tobytes(), c), objective, start, per_upfront)
+        return cls(chain, conditions, labels, free & ~np.isin(labels, fit.at_bound))
+
+
+def _solved_correlations(fit: Fit, model: BaseCorrelation) -> tuple[np.ndarray, ...]:
+    """The map from solved correlations to the surface, their values, and the quotes they match."""
+    strikes, quotes = np.asarray(model.detach).reshape(-1), fit.market.quotes
+    rows: dict[Any, dict[int, int]] = {}
+    exact = np.zeros(len(quotes), dtype=bool)
+    for row in np.flatnonzero(np.abs(fit.errors) < _MATCHED).tolist():
+        quote = quotes[row]
+        for strike in np.flatnonzero(strikes == quote.detach):
+            exact[rows.setdefault(quote.maturity, {}).setdefault(int(strike), row)] = True
+        exact[row] |= quote.detach == 1 and quote.maturity in fit.fitted_index
+    solved = [(at, k) for at, end in enumerate(sorted(rows)) for k in sorted(rows[end])]
+    if exact.sum() != len(solved) + len(fit.fitted_index):
+        raise InputError(
+            "The base correlations rest on an index spread that the tranches do not add up to. "
+            "Give the index spread, and fit again."
+        )
+    known = np.asarray(model.surface)
+    surface = np.zeros((*known.shape, len(solved)))
+    for column, (at, strike) in enumerate(solved):
+        own = np.array([k for row, k in solved if row == at])
+        surface[at, :, column] = np.interp(strikes, strikes[own], own == strike)
+    return surface.reshape(-1, len(solved)), np.array([known[entry] for entry in solved]), exact
+
+
+@final
+class _Quotes(Module):
+    """An objective's arrays. A quote is its upfront, or without one its running spread."""
+
+    upfront: Float[np.ndarray, " quote"]
+    running: Float[np.ndarray, " quote"]
+    unit: Float[np.ndarray, " quote"]
+    annuity_unit: Float[np.ndarray, " quote"]
+    unit_growth: Float[np.ndarray, " quote"]
+
+    @classmethod
+    def of(cls, objective: Objective) -> Self:
+        level = np.where(objective.upfront != 0, objective.upfront, objective.running)
+        growth = 1 / level if objective.name == "relative" else 0 * level
+        terms = (objective.upfront, objective.running, objective.unit, objective.annuity_unit)
+        return cls(*terms, growth)
+
+    def errors(self, legs: Float[Array, "2 quote"], rise: Float[Array, " quote"]) -> Array:
+        paid = self.upfront + self.running * legs[1] + rise * jnp.where(self.upfront, 1, legs[1])
+        unit = (self.unit + self.annuity_unit * legs[1]) * (1 + self.unit_growth * rise)
+        return (legs[0] - paid) / unit
+
+
+@functools.partial(jax.jit, static_argnames="curved")
+def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> tuple[Array, ...]:
+    def legs_at(point: Array) -> tuple[Array, Array]:
+        value = chain.kernel.pricer(*chain.inputs(point), chain.kernel.rates)
+        return (jnp.stack([value.protection, value.annuity]),) * 2  # type: ignore[return-value]
+
+    def slopes_at(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        slopes, legs = jax.jacfwd(legs_at, has_aux=True)(point)
+        return slopes, (slopes, legs)
+
+    if curved:
+        bends, (slopes, legs) = jax.jacfwd(slopes_at, has_aux=True)(point)
+    else:
+        slopes, legs = slopes_at(point)[1]
+        bends = jnp.zeros((*slopes.shape, point.size))
+
+    # Quotes enter only here, after the legs, so their tangents never pass through the pricer.
+    def errors(move: Array) -> Array:
+        step = move[: point.size]
+        return quotes.errors(legs + (slopes + bends @ step / 2) @ step, move[point.size :])
+
+    zero = jnp.zeros(point.size + quotes.upfront.size)
+    upfront = legs[0] - quotes.running * legs[1]
+    return upfront, errors(zero), jax.jacfwd(errors)(zero), jax.jacfwd(jax.jacfwd(errors))(zero)
+
+
+@jax.jit
+def index_slopes(chain: Chain, point: Array, coupon: Array) -> Float[Array, "index unknown"]:
+    """The derivative of the value of protection on the index, to each of its maturities."""
+    assert chain.pillars is not None
+    schedule = chain.pillars.schedule
+
+    def value(point: Array) -> Array:
+        pool = chain.inputs(point)[1]
+        protection, annuity = curve_legs(schedule, *pool.curves(), chain.kernel.rates)
+        shares = pool.curve_weights
+        return protection @ (shares * (1 - pool.recovery)) - coupon * (annuity @ shares)
+
+    return jax.jacfwd(value)(point)

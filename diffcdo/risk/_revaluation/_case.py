@@ -1,0 +1,139 @@
+"""The inputs of a price, checked and resolved once, and their revaluation."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.errors import DiffcdoError, warn
+from ..._core.settings import Settings
+from ...engines import AbstractEngine, replicate_engine
+from ...market import DiscountCurve, Pool, Tenor, namespace, numbers, resolve
+from ...models import AbstractModel
+from ...products import Pricer, Tranches, Valuation, doubts, prepare, run_pricer
+from ._curves import as_quoted
+from ._factor_rules import Rules, is_finite
+from ._trades import days_later, default_gain
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """`given` is the pool as spreads if it was quoted, and `pool` its bare hazards."""
+
+    model: AbstractModel
+    given: Pool
+    pool: Pool
+    tranches: Tranches
+    rates: DiscountCurve
+    pricer: Pricer
+    engine: AbstractEngine | str | None
+    value: Valuation
+
+    @classmethod
+    def build(
+        cls,
+        model: AbstractModel,
+        pool: Pool,
+        tranches: Tranches,
+        rates: DiscountCurve,
+        engine: AbstractEngine | str | None,
+        settings: Settings,
+    ) -> Self:
+        hazards = prepare(model, pool, tranches, rates).unlabelled()
+        pricer = Pricer.plan(model, hazards, tranches, engine=engine, settings=settings)
+        value = run_pricer(pricer, model, hazards, rates)
+        given = as_quoted(pool, tranches, rates)
+        return cls(model, given, hazards, tranches, rates, pricer, engine, value)
+
+    def checked(self) -> Self:
+        """Raises or warns as `price` does."""
+        for message in doubts(self.value, self.model):
+            warn(message)
+        return self
+
+    def with_inputs(self, pool: Pool, tranches: Tranches | None = None) -> Self:
+        tranches = self.tranches if tranches is None else tranches
+        return self.build(self.model, pool, tranches, self.rates, self.engine, self.pricer.settings)
+
+    def replicate(self, number: Any) -> Self:
+        """The same inputs on an independent share of the simulation's paths."""
+        engine, settings = replicate_engine(self.engine, self.model, number), self.pricer.settings
+        pricer = Pricer.plan(self.model, self.pool, self.tranches, engine=engine, settings=settings)
+        value = run_pricer(pricer, self.model, self.pool, self.rates)
+        return dataclasses.replace(self, pricer=pricer, engine=engine, value=value)
+
+    @property
+    def curves(self) -> int:
+        return len(self.pool.curves()[1])
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether all names are alike."""
+        return self.curves == 1 and not self.model.differs_by_name
+
+    @functools.cached_property
+    def rules(self) -> Rules:
+        return Rules(quick=not self.symmetric and is_finite(self.value.upfront) is not None)
+
+    def theta(self) -> Float[Array, " tranche"]:
+        """The change in clean value by tomorrow, if the same contracts have the same quotes."""
+        tomorrow, running = days_later(self.tranches, 1)
+        today = numbers(self.value.upfront)
+        if tomorrow is None:
+            return -today
+        pool, date, convention = self.pool, self.tranches.date, self.tranches.convention
+        if date is not None and self.given.spreads is not None:
+            # Tenors become dates, or the day before a roll would compare different contracts.
+            tenors = tuple(
+                resolve(t, date, convention, index=self.given.index_tenors)  # type: ignore
+                if isinstance(t, Tenor)
+                else t
+                for t in self.given.tenors or ()
+            )
+            try:
+                pinned = dataclasses.replace(self.given, tenors=tenors)
+                pool = pinned.bootstrap(self.rates, date=tomorrow.date, convention=convention)
+            except DiffcdoError:
+                warn("The pool's quotes cannot hold tomorrow, so theta keeps its hazards instead.")
+        pricer = dataclasses.replace(self.pricer, schedule=tomorrow.schedule)
+        later = run_pricer(pricer, self.model, pool.unlabelled(), self.rates)
+        return numbers(later.upfront) * running - today
+
+    def gain_on_default(self, names: Sequence[int]) -> Float[Array, " tranche"]:
+        """By repricing what is left once these names have defaulted."""
+        pool, value = self.pool, self.value
+        if len(names) < pool.size:
+            after = self.with_inputs(pool.after_default(list(names)))
+            return default_gain(value, after.value, pool.realised_loss, after.pool.realised_loss)
+        lost, recovered, weights, recovery = map(
+            numbers, (pool.realised_loss, pool.realised_recovery, pool.weights, pool.recovery)
+        )
+        in_the_end = lost + (1 - lost - recovered) * (weights * (1 - recovery)).sum()
+        nothing = dataclasses.replace(value, outstanding=np.zeros(len(self.tranches)))
+        return default_gain(value, nothing, lost, in_the_end)
+
+
+@jax.jit
+def some_tranches(pricer: Pricer, rows: Any) -> Pricer:
+    """The pricer of these rows, on the same dates."""
+
+    def taken(owner: Any, *fields: str) -> Any:
+        return dataclasses.replace(owner, **{name: getattr(owner, name)[rows] for name in fields})
+
+    schedule = taken(pricer.schedule, "maturity_index", "accrued", "coupons", "starts", "payments")
+    return dataclasses.replace(taken(pricer, "attach", "detach", "coupon"), schedule=schedule)
+
+
+def in_order(parts: Sequence[Any], groups: Sequence[np.ndarray]) -> Any:
+    """Results for `groups` of rows, which may repeat, as one result with each row once."""
+    first = np.unique(np.concatenate(groups), return_index=True)[1]
+
+    def joined(*leaves: Array) -> Array:
+        return jnp.asarray(namespace(*leaves).concatenate(list(map(numbers, leaves)))[first])
+
+    return jax.tree.map(joined, *parts)

@@ -1,0 +1,103 @@
+"""How hazards follow the quoted spreads, recovery and rates, and the risk of the hedges.
+
+Nothing here depends on the model, so all models share these programs.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.checks import concrete
+from ..._core.errors import InputError
+from ...market import DiscountCurve, Pillars, Pool, Schedule, as_spreads, curve_legs
+from ...products import Tranches
+from ._derivatives import along, ratio
+
+
+class Moves(NamedTuple):
+    """Derivatives of the hazards. `bend` is the second, as all of a name's spreads rise."""
+
+    by_tenor: Float[Array, "curve knot tenor"]
+    bend: Float[Array, "curve knot"] | None = None
+    by_recovery: Float[Array, "curve knot"] | None = None
+    by_rates: Float[Array, "curve knot"] | None = None
+
+    def hazards(self, pool: Pool, rise: Float[Array, " #curve"]) -> Pool:
+        """The pool once each curve's spreads have risen, to second order."""
+        assert self.bend is not None
+        rise = rise.reshape(-1, 1)
+        moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.bend / 2)
+        return dataclasses.replace(pool, hazards=moved)
+
+
+def as_quoted(pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
+    """A pool that was bootstrapped under these terms, as its spreads again; any other as it is.
+
+    Points and prices become conventional spreads.
+    """
+    if pool.tenors is None:
+        return pool
+    terms: dict[str, Any] = {"date": tranches.date, "convention": tranches.convention}
+    if pool.hazards is None:
+        return as_spreads(pool, rates, **terms)
+    try:
+        pillars = np.asarray(pool.pillars(**terms).knots)
+    except InputError:  # quoted at dates that these tranches do not know, or have passed
+        return pool
+    knots = concrete(pool.knots)
+    if pillars.shape != pool.curves()[0].shape or not np.allclose(
+        pillars, pillars if knots is None else knots, rtol=0, atol=1e-12
+    ):
+        return pool
+    return as_spreads(pool, rates, **terms)
+
+
+@functools.partial(jax.jit, static_argnames="full")
+def quoted_moves(pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bool) -> Moves:
+    """Through the bootstrap. Names are independent, so one tangent a tenor serves them all."""
+    tenors = pillars.order.size
+
+    def hazards(rise: Array) -> Array:
+        moved = dataclasses.replace(pool, spreads=pool.spreads + rise[None, :tenors])  # type: ignore
+        if not full:
+            return moved.bootstrap_on(pillars, rates).curves()[1]
+        moved = dataclasses.replace(moved, recovery=pool.recovery + rise[-2])
+        return moved.bootstrap_on(pillars, rates.shifted(rise[-1])).curves()[1]
+
+    if not full:
+        return Moves(jax.jacfwd(hazards)(jnp.zeros(tenors)))
+    slopes, parallel = jax.jacfwd(hazards)(jnp.zeros(tenors + 2)), np.arange(tenors + 2) < tenors
+    bend = along(lambda e: hazards(e * parallel))[2]
+    return Moves(slopes[..., :tenors], bend, slopes[..., -2], slopes[..., -1])
+
+
+@jax.jit
+def flat_moves(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> Moves:
+    """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
+    knots, hazards = pool.curves()
+
+    def spread(shift: Array) -> Array:
+        protection, annuity = curve_legs(schedule, knots, hazards + shift, rates)
+        return (1 - pool.recovery) * protection[0] / annuity[0]
+
+    _, slope, bend = along(spread)
+    rise = ratio(1.0, slope)[:, None] + jnp.zeros_like(hazards)
+    return Moves(rise[..., None], -bend[:, None] * rise**3, 0 * rise, 0 * rise)
+
+
+def cds_slopes(
+    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, moves: Moves
+) -> Float[Array, "tranche curve"]:
+    """The slope in its spreads of the value of each curve's CDS, to each tranche's maturity."""
+    knots, hazards = pool.curves()
+
+    def value(hazards: Array) -> Array:
+        protection, annuity = curve_legs(schedule, knots, hazards, rates)
+        return (1 - pool.recovery).reshape(1, -1) * protection - coupon[:, None] * annuity
+
+    return jax.jvp(value, (hazards,), (moves.by_tenor.sum(axis=2),))[1]

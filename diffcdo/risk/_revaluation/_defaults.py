@@ -1,0 +1,95 @@
+"""Full revaluation after defaults, with the defaulted names as data that `vmap` can vary."""
+
+import dataclasses
+import functools
+from typing import ClassVar, final
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ...engines import AbstractEngine, pool_of
+from ...market import DiscountCurve, Pool
+from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
+from ...products import Pricer
+from ._derivatives import mapped
+from ._trades import default_gain
+
+
+def settled(pool: Pool, gone: Float[Array, " curve"]) -> Pool:
+    """The pool once the shares `gone` of its live notional have defaulted. It keeps its shape."""
+    live = 1 - pool.realised_loss - pool.realised_recovery
+    return dataclasses.replace(
+        pool,
+        notional=pool.notional if gone.size == 1 else pool.curve_weights - gone,
+        realised_loss=pool.realised_loss + live * jnp.sum(gone * (1 - pool.recovery)),
+        realised_recovery=pool.realised_recovery + live * jnp.sum(gone * pool.recovery),
+    )
+
+
+@final
+class _WithGhosts(AbstractEngine):
+    """Shows `engine` the pool that it was chosen for, in which the defaulted are riskless."""
+
+    name: ClassVar[str] = "ghosts"
+    engine: AbstractEngine
+    notional: Float[Array, " *name"]
+    alive: Float[Array, " name"]
+
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        pool = pool_of(request)
+        hazards = pool.curves()[1] * self.alive[:, None]
+        pool = dataclasses.replace(pool, notional=self.notional, hazards=hazards)
+        request = dataclasses.replace(
+            request,
+            pool=pool,
+            default_probability=request.default_probability * self.alive[None, :],
+            exposure=pool.curve_weights * (1 - pool.recovery),
+        )
+        share = pool.curve_weights @ self.alive
+        # A point above all that the survivors can reach goes where no engine need resolve it.
+        most = _greatest_amounts(model, pool_of(request), self.alive)[: len(layers.lower), None]
+        lower, upper = (
+            jnp.where(p * share > most * (1 - 1e-12), jnp.maximum(p, 1), p * share)
+            for p in (layers.lower, layers.upper)
+        )
+        found = self.engine.layer_means(model, Layers(lower, upper), request)
+        return LayerMeans(found.means / share, found.defect)
+
+
+def _greatest_amounts(model: AbstractModel, pool: Pool, alive: Array) -> Float[Array, " 2"]:
+    """The most that the names `alive` can lose, and recover."""
+    recovery, rule = jnp.broadcast_to(pool.recovery, alive.shape), model.recovery_rule
+    each = jnp.stack([1 - recovery, recovery])
+    if model.has_random_recovery:
+        each = jnp.ones_like(each)
+    if rule is not None:
+        each = each.at[0].set(rule.greatest_loss(recovery))
+    return each @ (pool.curve_weights * alive)
+
+
+@functools.partial(jax.jit, static_argnames="batch")
+def default_gains(
+    pricer: Pricer,
+    model: AbstractModel,
+    pool: Pool,
+    rates: DiscountCurve,
+    defaulted: Float[Array, "case name"],
+    *,
+    batch: int = 1,
+) -> Float[Array, "tranche case"]:
+    """The gain when the names flagged in each case default now. Some name must survive."""
+    pool = pool.expanded()
+
+    def revalue(flags: Array) -> tuple:
+        engine = _WithGhosts(pricer.engine, pool.notional, 1 - flags)
+        after = settled(pool, flags * pool.curve_weights)
+        value = dataclasses.replace(pricer, engine=engine, reach=None)(model, after, rates)
+        return value, after.realised_loss
+
+    values, lost = mapped(revalue, jnp.pad(defaulted, ((1, 0), (0, 0))), batch)
+    before = jax.tree.map(lambda leaf: leaf[0], values)
+    gain = jax.vmap(lambda after, lost_after: default_gain(before, after, lost[0], lost_after))
+    return gain(values, lost)[1:].T

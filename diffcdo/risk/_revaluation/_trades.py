@@ -1,0 +1,125 @@
+"""Tranches or a book of positions: their labels and sizes, and the same trades on a later day."""
+
+import collections
+import dataclasses
+import datetime
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..._core.checks import as_float, require_type
+from ..._core.errors import InputError
+from ..._core.module import Module
+from ..._core.tables import Column, Table, tranche_labels
+from ...market import DAY, DAYS_A_YEAR, Book, DateLike, maturity_label, namespace, numbers, resolve
+from ...products import Tranches, Valuation
+
+
+@final
+class Trades(Module):
+    """What a risk result is about. A book has `positions`, and `notional` bought less sold."""
+
+    attach: Float[Array, " tranche"]
+    detach: Float[Array, " tranche"]
+    notional: Float[Array, " tranche"] | None
+    maturities: tuple[str, ...] = eqx.field(static=True)
+    positions: tuple[str, ...] | None = eqx.field(static=True)
+
+    @property
+    def is_book(self) -> bool:
+        return self.positions is not None
+
+    @property
+    def kind(self) -> str:
+        return "position" if self.is_book else "tranche"
+
+    @property
+    def unit(self) -> str:
+        """Whose gain a figure is, and in what."""
+        return "holder's gain in money" if self.is_book else "buyer's gain per unit notional"
+
+    @property
+    def labels(self) -> list[str]:
+        """A different label for each trade."""
+        labels = self.positions or tranche_labels(self.attach, self.detach)
+        if not self.is_book and len(set(self.maturities)) > 1:
+            labels = [f"{a} {b}" for a, b in zip(labels, self.maturities, strict=True)]
+        seen: collections.Counter[str] = collections.Counter()
+        distinct = []
+        for label in labels:
+            seen[label] += 1
+            distinct.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
+        return distinct
+
+    def sized(self, figure: Any, outstanding: Float[Array, " tranche"]) -> Any:
+        """A figure `[tranche, ...]` per unit of outstanding notional; for a book, in money."""
+        if self.notional is None:
+            return figure
+        size, figure = numbers(self.notional) * numbers(outstanding), numbers(figure)
+        return as_float(figure * size.reshape(-1, *[1] * (figure.ndim - 1)))
+
+    def table(
+        self, title: str, key: str, rows: Sequence[str], gains: Any, notes: Any = ()
+    ) -> Table:
+        """Gains `[tranche, row]`, with a column for each trade, and for a book their total."""
+        columns = list(zip(self.labels, np.asarray(gains), strict=True))
+        columns += [("total", np.sum(np.asarray(gains), axis=0))] * self.is_book
+        shown: Any = ("", ",.0f") if self.is_book else ("%", ".4f")
+        figures = [Column(label, values, *shown, heading=label) for label, values in columns]
+        return Table(f"{title}: {self.unit}", [Column(key, list(rows)), *figures], notes)
+
+
+def as_trades(
+    trades: Tranches | Book, date: DateLike | None, convention: str | None
+) -> tuple[Tranches, Trades]:
+    """The contracts to price, and how to show results about them."""
+    notional = positions = None
+    if isinstance(trades, Book):
+        terms = ("attach", "detach", "maturity", "coupon", "signed_notional", "label")
+        *contracts, signed, labels = ([getattr(p, k) for p in trades.positions] for k in terms)
+        notional, positions = as_float(signed), tuple(map(str, labels))
+        trades = Tranches(*contracts, date=date, convention=convention)
+    elif date is not None or convention is not None:
+        raise InputError("date and convention are for a Book. Give them to Tranches instead.")
+    require_type(trades, Tranches, "tranches", "diffcdo.Tranches(0, 0.03, maturity=5)")
+    maturities = tuple(map(maturity_label, trades.maturity))
+    return trades, Trades(trades.attach, trades.detach, notional, maturities, positions)
+
+
+def days_later(tranches: Tranches, days: int) -> tuple[Tranches | None, Bool[np.ndarray, " t"]]:
+    """The same contracts `days` on, and which still run. The longest stands in for the rest."""
+    date = tranches.date and tranches.date + days * DAY
+    ends: list[Any] = [resolve(m, tranches.date, tranches.convention) for m in tranches.maturity]  # type: ignore
+    ends = [end - days / DAYS_A_YEAR if isinstance(end, float) else end for end in ends]
+    left = np.array(
+        [(e - date).days if isinstance(e, datetime.date) else e * DAYS_A_YEAR for e in ends]  # type: ignore
+    )
+    running = left >= 1
+    if not running.any():
+        return None, running
+    ends = [end if runs else ends[left.argmax()] for end, runs in zip(ends, running, strict=True)]
+    contracts = (tranches.attach, tranches.detach, ends, tranches.coupon)
+    return Tranches(*contracts, date=date, convention=tranches.convention), running
+
+
+def default_gain(before: Valuation, after: Valuation, lost: Any, lost_after: Any) -> Any:
+    """The loss paid plus the change in clean value, per unit of the notional outstanding before.
+
+    `lost` and `lost_after` are the pool's realised losses.
+    """
+    figures = (before.attach, before.detach, before.upfront, before.outstanding)
+    figures += (after.upfront, after.outstanding, lost, lost_after)
+    xp = namespace(*figures)
+    attach, detach, old, size, new, size_after, lost, lost_after = map(xp.asarray, figures)
+    paid = (xp.clip(lost_after, attach, detach) - xp.clip(lost, attach, detach)) / (detach - attach)
+    return (paid + new * size_after) / xp.where(size > 0, size, jnp.inf) - old
+
+
+def with_units(table: Table, unit: str) -> Table:
+    """A `Trades.table` for a file, where there is no title: the unit goes in each column's key."""
+    figures = [dataclasses.replace(c, key=f"{c.key} ({unit})") for c in table.columns[1:]]
+    return dataclasses.replace(table, columns=[table.columns[0], *figures])

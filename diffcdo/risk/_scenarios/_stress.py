@@ -1,0 +1,231 @@
+"""Stress tables by full revaluation."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, final
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.checks import as_float, concrete, require
+from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
+from ..._core.replicates import error_tables, errors_in, with_errors
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ..._core.tables import Table, Tabular
+from ...engines import AbstractEngine, replicated
+from ...market import Book, DateLike, DiscountCurve, Pool, positions_of
+from ...models import AbstractModel
+from ...products import MEAN_TOLERANCE, Pricer, Tranches
+from .._revaluation import Case, Trades, as_trades, default_gains, mapped, with_units
+
+_MULTIPLES = (0.5, 0.75, 1.25, 1.5, 2.0, 3.0)
+_CORRELATION_SHIFTS = (-0.1, -0.05, 0.05, 0.1)
+_DEFAULTS = (1, 2, 5)
+
+
+@final
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Stress(Tabular):
+    """The buyer's `gain` in each of `scenarios`, losses paid included; for a book, in money.
+
+    A scenario that cannot be priced is NaN, and `notes` say why.
+    """
+
+    scenarios: tuple[str, ...]
+    gain: Float[np.ndarray, "tranche scenario"]
+    trades: Trades
+    notes: tuple[str, ...] = ()
+    replicates: "tuple[Stress, ...]" = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """Its `gain` is that of the gain, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, "gain")
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def for_file(self) -> Table:
+        """The table for `write_table`, with the unit and sign in its column heads."""
+        return with_units(with_errors(self, Stress._table), self.trades.unit)
+
+    def _tables(self) -> Sequence[Table]:
+        return [self._table(), *error_tables(self.replicates, Stress._table)]
+
+    def _table(self) -> Table:
+        return self.trades.table("Stress", "scenario", self.scenarios, self.gain, self.notes)
+
+
+def stress(
+    model: AbstractModel,
+    pool: Pool,
+    tranches: Tranches | Book,
+    rates: DiscountCurve,
+    *,
+    spread_multiples: Iterable[float] = _MULTIPLES,
+    correlation_shifts: Iterable[float] | None = None,
+    parameter_shifts: Mapping[str, Iterable[float]] | None = None,
+    defaults: Iterable[int] | None = None,
+    order: Any = None,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Stress:
+    """Reprice with spreads multiplied, parameters shifted or the first names defaulted, in turn.
+
+    `correlation_shifts` are added to every `rho` of the model, and `parameter_shifts` to one
+    parameter at a time. Each of `defaults` is a number of names that default now: the first in
+    `order` (names or positions), which by default runs from the riskiest. Pass `()` to leave a
+    kind out. A pool of hazards has those multiplied. `date` and `convention` are a book's.
+    """
+    tranches, trades = as_trades(tranches, date, convention)
+    case = Case.build(model, pool, tranches, rates, engine, settings).checked()
+    if concrete(case.value.upfront) is None:
+        raise InputError("stress builds a table, which JAX cannot trace. Call it outside jit.")
+    multiples = _numbers(spread_multiples, "spread_multiples")
+    require(multiples, lambda m: m >= 0, "A spread multiple is {}. Give 0 or more.")
+    shifts = _shifts(model, correlation_shifts, parameter_shifts)
+    first = _order(case, pool, order)
+    counts = [k for k in _DEFAULTS if k <= len(first)] if defaults is None else defaults
+    counts = _numbers(counts, "defaults")
+    message = f"defaults has {{}}. Give whole numbers of names, from 1 to {len(first)}."
+    require(counts, lambda k: (k == np.round(k)) & (k >= 1) & (k <= len(first)), message)
+
+    names = {f"{k:g} default{'s' * bool(k > 1)}": first[: int(k)] for k in counts}
+
+    def on(case: Case) -> Stress:
+        kind = "hazards" if case.given.spreads is None else "spreads"
+        markets = {f"{kind} x{m:g}": functools.partial(_scaled, case, m) for m in multiples}
+        markets |= {k: functools.partial(_shifted, case, shift) for k, shift in shifts.items()}
+        gains, notes = _market_gains(case, markets)
+        gains |= _default_gains(case, names)
+        if not gains:
+            raise InputError(
+                "There is no scenario. Give a multiple, a shift or a number of defaults."
+            )
+        for note in notes:
+            warn(note)
+        if names and pool.names and not case.symmetric:
+            shown = ", ".join(pool.names[i] for i in first[: min(int(counts.max()), 5)])
+            notes.append(f"The first to default: {shown}.")
+        gain = trades.sized(np.stack(list(gains.values()), axis=1), case.value.outstanding)
+        return Stress(tuple(gains), np.asarray(gain), trades, tuple(notes))
+
+    return dataclasses.replace(
+        on(case), replicates=replicated(lambda i: on(case.replicate(i)), engine, model)
+    )
+
+
+def _numbers(values: Any, what: str) -> np.ndarray:
+    found = np.ravel(as_float(list(values) if isinstance(values, Iterable) else values, what))
+    require(found, np.isfinite, f"{what} has {{}}. Give finite numbers.")
+    return np.asarray(found)
+
+
+def _shifts(
+    model: AbstractModel, correlation: Any, parameters: Mapping[str, Any] | None
+) -> dict[str, dict[str, float]]:
+    """Each scenario's label, and what it adds to which parameters."""
+    rhos = [name for name in model.parameters if name.split("_")[0] == "rho"]
+    if correlation is None:
+        correlation = _CORRELATION_SHIFTS * bool(rhos)
+    sizes = _numbers(correlation, "correlation_shifts")
+    if sizes.size and not rhos:
+        raise InputError(
+            f"{model.name} has no correlation to shift. Shift one of "
+            f"{', '.join(model.parameters)} with parameter_shifts (--shift)."
+        )
+    shifts = {f"correlation {size:+g}": dict.fromkeys(rhos, float(size)) for size in sizes}
+    for name, sizes in (parameters or {}).items():
+        if name not in model.parameters:
+            raise unknown_name(f"{model.name} parameter", name, model.parameters)
+        shifts |= {f"{name} {size:+g}": {name: size} for size in _numbers(sizes, name)}
+    return shifts
+
+
+def _order(case: Case, pool: Pool, order: Any) -> list[int]:
+    if order is not None:
+        entries = [order] if np.ndim(order) == 0 else order
+        first = [at for entry in entries for at in positions_of(entry, pool.names, pool.size)]
+        if len(set(first)) < len(first):
+            raise InputError("order has a name twice. A name defaults only once.")
+        return first
+    chance = np.asarray(case.pool.default_probability(case.value.times))[-1]
+    return np.argsort(-np.broadcast_to(chance, pool.size), kind="stable").tolist()
+
+
+def _scaled(case: Case, multiple: float) -> tuple[AbstractModel, Pool]:
+    terms: Any = {"date": case.tranches.date, "convention": case.tranches.convention}
+    return case.model, case.given.scaled(multiple).bootstrap(case.rates, **terms)
+
+
+def _shifted(case: Case, shift: dict[str, float]) -> tuple[AbstractModel, Pool]:
+    values = {name: np.asarray(case.model.parameters[name]) + shift[name] for name in shift}
+    return case.model.replace(**values), case.pool
+
+
+def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    gains = dict.fromkeys(markets, np.full(len(case.tranches), np.nan))
+    inputs, notes = {}, []
+    for label, market in markets.items():
+        try:
+            model, pool = market()
+            inputs[label] = (model, pool.hazards)
+        except DiffcdoError as error:
+            notes.append(f"No price for {label}. {error}")
+    if not inputs:
+        return gains, notes
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
+    moved = {
+        k
+        for k, v in stacked[0].parameters.items()
+        if (v != np.asarray(case.model.parameters[k])).any()
+    }
+    found = _upfronts(
+        case.pricer.moving(case.model, moved), *stacked, case.pool, case.rates, batch=_batch(case)
+    )
+    for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
+        gains[label] = upfront - np.asarray(case.value.upfront)
+        if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):
+            notes.append(
+                f"The numerics of {label} miss the pool's expected loss by {mean_error:.1e}. "
+                "Raise the resolution, or choose a smaller shock."
+            )
+    return gains, notes
+
+
+@functools.partial(jax.jit, static_argnames="batch")
+def _upfronts(
+    pricer: Pricer,
+    models: AbstractModel,
+    hazards: Float[Array, "scenario curve knot"],
+    pool: Pool,
+    rates: DiscountCurve,
+    *,
+    batch: int,
+) -> tuple[Float[Array, "scenario tranche"], Float[Array, " scenario"]]:
+    def upfront(market: tuple[AbstractModel, Array]) -> tuple[Array, Array]:
+        value = pricer(market[0], dataclasses.replace(pool, hazards=market[1]), rates)
+        return value.upfront, value.mean_error
+
+    return mapped(upfront, (models, hazards), batch)
+
+
+def _default_gains(case: Case, names: dict[str, list[int]]) -> dict[str, Any]:
+    size, gains = case.pool.size, {}
+    some = {label: gone for label, gone in names.items() if len(gone) < size}
+    if some and not case.symmetric:
+        flags = np.array([np.isin(np.arange(size), gone) for gone in some.values()], dtype=float)
+        inputs = (case.model, case.pool, case.rates, flags)
+        found = case.rules.run(default_gains, case.pricer, *inputs, batch=_batch(case))
+        gains = dict(zip(some, np.asarray(found).T, strict=True))
+    return {k: gains[k] if k in gains else case.gain_on_default(gone) for k, gone in names.items()}
+
+
+def _batch(case: Case) -> int:
+    """Scenarios under one `vmap`: a mixed pool's arrays are large already."""
+    return 16 if case.symmetric else 2
