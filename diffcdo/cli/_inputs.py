@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import diffcdo as dc
 
 from .._core.errors import InputError, warn
-from ..engines import is_simulated, named_engine
+from ..engines import named_engine
 from ..io import read_correlation, read_curve, read_market
 from ..market import Market, leg_rule
 from ..models import recovery_words
@@ -264,7 +264,7 @@ def build_engine(
     named = named_engine(options.engine)
     if isinstance(named, dc.engines.MonteCarlo):
         named = None
-    elif model is None or not is_simulated(model):
+    elif model is None or not model.simulated:
         raise InputError(
             "--seed and --paths are for simulations. Leave them out, or give --engine mc."
         )

@@ -18,7 +18,6 @@ from ._leave_one_out import LeaveOneOut
 from ._monte_carlo import MonteCarlo, as_key, per_unit_weight, standard_error
 from ._recursion import Recursion
 from ._replicates import TOO_NOISY, replicate_engine, replicated
-from ._samplers import is_simulated, sampler_for, without_recovery
 
 __all__ = [
     "FFT",

@@ -15,7 +15,6 @@ from ._fft import FFT
 from ._large_pool import LargePool
 from ._monte_carlo import MonteCarlo
 from ._recursion import Recursion
-from ._samplers import is_simulated
 
 _ENGINES = (LargePool, Binomial, Recursion, FFT, AdjustedBinomial, MonteCarlo)
 _EXACT_FASTEST_FIRST = (Binomial(), Recursion(), FFT())
@@ -43,7 +42,7 @@ def as_simulation(engine: AbstractEngine | str | None, model: AbstractModel) -> 
     engine = named_engine(engine)
     if isinstance(engine, MonteCarlo):
         return engine
-    return MonteCarlo(conditional=engine) if is_simulated(model) else None  # type: ignore[arg-type]
+    return MonteCarlo(conditional=engine) if model.simulated else None  # type: ignore[arg-type]
 
 
 def _suited(engine: AbstractEngine | None, model: AbstractModel, pool: Pool) -> AbstractEngine:

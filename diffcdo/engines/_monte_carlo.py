@@ -27,7 +27,6 @@ from ..models import (
 )
 from ._base import AbstractEngine, AbstractScenarioEngine, conditional_means, exact_means
 from ._large_pool import LargePool
-from ._samplers import is_simulated, sampler_for
 
 _FEWEST_PATHS, _MOST_PATHS = 64, 100_000_000
 _FEWEST_BATCHES = 32
@@ -92,7 +91,7 @@ class MonteCarlo(AbstractEngine):
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
-        if is_simulated(model):
+        if model.simulated:
             return self.simulate(model, layers, request)
         # A factor model's paths can jump with its inputs, as under a shared uniform or a mixture,
         # and their derivative would miss that. Its quadrature has the right one.
@@ -105,7 +104,7 @@ class MonteCarlo(AbstractEngine):
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         """`layer_means` with the derivative of the paths themselves."""
-        sampler = sampler_for(model, request)
+        sampler = model.sampler(request)
 
         def measure(uniforms: Array, _: PRNGKeyArray) -> tuple[Array, Array, Array]:
             drawn = sampler.draw(uniforms)
@@ -124,10 +123,10 @@ class MonteCarlo(AbstractEngine):
         """Increasing losses of the live pool, their probabilities, and the cdf's standard error."""
         if isinstance(self._given, LargePool):
             raise InputError("A simulation has no large-pool distribution. Leave out `engine`.")
-        if not is_simulated(model):
+        if not model.simulated:
             reason = "A factor model's simulated distribution has no derivative; its exact one has."
             model, request = without_derivative((model, request), reason)
-        sampler = sampler_for(model, request)
+        sampler = model.sampler(request)
 
         def measure(uniforms: Array, _: PRNGKeyArray) -> tuple[Array, Array]:
             return self._given.loss_law(sampler.draw(uniforms), request)

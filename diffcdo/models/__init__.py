@@ -1,6 +1,7 @@
 """Models of dependence between names. `get(name)` finds one by its command-line name."""
 
 from ._contract import (
+    DEFAULT_PATHS,
     FIXED,
     AbstractModel,
     AbstractScenarioModel,
@@ -9,6 +10,7 @@ from ._contract import (
     Layers,
     LevelScenarios,
     Request,
+    Sampler,
     Scenarios,
     get,
     names,
@@ -21,7 +23,6 @@ from ._contract import (
     rule_note,
 )
 from ._copulas import (
-    DEFAULT_PATHS,
     NIG,
     STS,
     AbstractAdditiveModel,
@@ -38,7 +39,6 @@ from ._copulas import (
     MultiFactorCopula,
     NTSShared,
     RandomFactorLoadings,
-    Sampler,
     StochasticCorrelation,
     StudentT,
     ThreeState,

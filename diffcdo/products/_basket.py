@@ -23,16 +23,12 @@ from ..engines import (
     MonteCarlo,
     Recursion,
     per_unit_weight,
-    sampler_for,
     standard_error,
-    without_recovery,
 )
 from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve, with_calendar
 from ..models import (
-    AbstractFactorModel,
     AbstractModel,
     AbstractScenarioModel,
-    AbstractStructuralModel,
     Request,
     Scenarios,
 )
@@ -129,7 +125,7 @@ def basket(
     schedule = Schedule.build(maturity, date=date, convention=with_calendar(convention, calendar))
     if schedule.accrued.size > 1 or coupon.ndim:
         raise InputError("A basket has one maturity and one coupon. Price each basket by itself.")
-    if frequency != 4 and isinstance(without_recovery(model), AbstractStructuralModel):
+    if frequency != 4 and model.is_structural:
         raise InputError(f"{model.name} is observed on quarterly dates. Leave out frequency.")
     if (known := concrete(pool.notional)) is not None and known.min() < known.max():
         warn("The pool's notionals differ, but a basket covers each name for the same amount.")
@@ -204,7 +200,7 @@ def _value(
     if engine is None:
         reached, flows = measured(model.scenarios(request))
     else:
-        sampler = sampler_for(model, request)
+        sampler = model.sampler(request)
 
         def measure(uniforms: Array, _: Any) -> tuple[Any, Array]:
             drawn = sampler.draw(uniforms)
@@ -256,7 +252,7 @@ def _flows(
     """
     assert request.pool is not None
     fixed = (1 - request.pool.recovery).reshape(1, 1, -1)
-    factor = isinstance(without_recovery(model), AbstractFactorModel)
+    factor = model.is_factor
     if factor:
         scenarios = model.scenarios(_around_midpoints(request))
     chance, lost = scenarios.probability, scenarios.loss_given_default

@@ -24,10 +24,9 @@ from ..engines import (
     MonteCarlo,
     choose_engine,
     conditional_means,
-    without_recovery,
 )
 from ..market import DateLike, DiscountCurve, Pool, Schedule
-from ..models import AbstractModel, AbstractScenarioModel, AbstractStructuralModel, Request
+from ..models import AbstractModel, AbstractScenarioModel, Request
 from ._pricer import make_request
 
 _TIE = 1e-12  # a loss this close to a level is at that level
@@ -153,7 +152,7 @@ def _with_law(engine: Any, model: AbstractModel) -> AbstractEngine:
 
 def _observed(model: AbstractModel, times: Array) -> Array:
     """The dates to ask about: a structural walk also needs the quarters that lead to `times`."""
-    if not isinstance(without_recovery(model), AbstractStructuralModel):
+    if not model.is_structural:
         return times
     if (known := concrete(times)) is None:
         raise InputError(f"times set the steps of {model.name}, so JAX cannot trace them.")

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from .._core.errors import InputError, warn
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo, is_simulated, named_engine, sampler_for
+from ..engines import AbstractEngine, MonteCarlo, named_engine
 from ..market import DiscountCurve, Pool, as_maturities, maturity_label, namespace
 from ..models import (
     AbstractModel,
@@ -121,7 +121,7 @@ class _AfterStart(AbstractSimulatedModel):
     start: Int[Array, ""]
 
     def sampler(self, request: Request) -> Sampler:
-        whole = sampler_for(self.model, self.original)
+        whole = self.model.sampler(self.original)
 
         def draw(uniforms: Array) -> Scenarios:
             drawn = whole.draw(uniforms)
@@ -141,7 +141,7 @@ def _forward(
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
     if reset:
         original, start = request, pricer.schedule.maturity_index[-1]
-        if not is_simulated(model):
+        if not model.simulated:
             reason = f"Under {model.name} a tranche that resets has no reliable derivative."
             model, chance = without_derivative((model, request.default_probability), reason)
             original = dataclasses.replace(request, default_probability=chance)

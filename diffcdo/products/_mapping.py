@@ -11,11 +11,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete, require_type
-from .._core.errors import NoSolutionError, unknown_name
+from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, choose_engine
 from ..market import Pool
-from ..models import BaseCorrelation, Gaussian, Layers
+from ..models import AbstractModel, BaseCorrelation, Gaussian, Layers
 from ._pricer import make_request
 
 _RULES = ("ratio", "share")
@@ -39,7 +39,12 @@ def map_base_correlation(
     maturities' correlations are interpolated onto them. The recovery rule stays.
     Has first derivatives in all three.
     """
-    require_type(model, BaseCorrelation, "model", "diffcdo.models.BaseCorrelation()")
+    require_type(model, AbstractModel, "model", "diffcdo.models.BaseCorrelation()")
+    if not model.by_strike:
+        raise InputError(
+            f"{model.name} has no base correlations to map. Price the bespoke pool with it as it "
+            "is, or give a diffcdo.models.BaseCorrelation."
+        )
     for name, pool in (("index", index), ("bespoke", bespoke)):
         require_type(pool, Pool, name, "diffcdo.Pool.flat(hazard=0.015)")
     if rule not in _RULES:

@@ -14,7 +14,7 @@ from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, warn
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo, in_layers, per_unit_weight, pool_of, sampler_for
+from ..engines import AbstractEngine, MonteCarlo, in_layers, per_unit_weight, pool_of
 from ..market import DiscountCurve, Pool
 from ..models import (
     AbstractModel,
@@ -156,7 +156,7 @@ def _squared(
     reason = "A CDO-squared has first derivatives only."
     model, pool, inner = with_first_derivative_only((model, pool, inner), reason)
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
-    sampler, pool = sampler_for(model, request, differentiable=True), pool_of(request)
+    sampler, pool = model.smooth_sampler(request), pool_of(request)
     layers = with_first_derivative_only(pricer.layers(pool), reason)
     held = inner.members * pool.weights[None, :]
     shares = (held / held.sum(axis=1, keepdims=True)).T

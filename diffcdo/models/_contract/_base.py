@@ -12,6 +12,7 @@ from ..._core.checks import concrete
 from ..._core.errors import InputError, unknown_name
 from ..._core.module import Module
 from ._parameters import Domain
+from ._sampler import Sampler, node_sampler
 from ._scenarios import LayerMeans, Layers, Request, Scenarios
 
 if TYPE_CHECKING:
@@ -46,6 +47,18 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     recovery_model: ClassVar[str] = "fixed"
     #: Whether a default has one of several losses within one scenario.
     has_recovery_levels: ClassVar[bool] = False
+    #: Whether the model gives a joint law of defaults, and not tranche prices alone.
+    has_scenarios: ClassVar[bool] = False
+    #: Whether its parameters belong to strikes of one pool, so that another pool needs a mapping.
+    by_strike: ClassVar[bool] = False
+    #: Whether defaults follow a factor copula given date by date, under any recovery rule.
+    is_factor: ClassVar[bool] = False
+    #: Whether that copula is the Gaussian.
+    is_gaussian: ClassVar[bool] = False
+    #: Whether defaults come from a walk observed on the payment dates, under any recovery rule.
+    is_structural: ClassVar[bool] = False
+    #: The parameters that only say where the others apply, and so carry no risk.
+    axes: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
@@ -60,6 +73,11 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     def domains(self) -> dict[str, Domain]:
         """Where each parameter is defined."""
         return {name: declared["domain"] for name, declared in self.declarations().items()}
+
+    @property
+    def copula(self) -> "AbstractModel":
+        """The model that prices one equity tranche: this one, unless it is `by_strike`."""
+        return self
 
     @property
     def differs_by_name(self) -> bool:
@@ -204,6 +222,8 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
 class AbstractScenarioModel(AbstractModel):
     """A model under which names default independently, given the scenario."""
 
+    has_scenarios: ClassVar[bool] = True
+
     @abc.abstractmethod
     def scenarios(self, request: Request) -> Scenarios:
         """Scenarios that keep each name's default probability at each date."""
@@ -214,3 +234,15 @@ class AbstractScenarioModel(AbstractModel):
 
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
         return evaluate(self, layers)
+
+    def sampler(self, request: Request) -> Sampler:
+        """Draws of the common factors. Each path is the same state of the world at all dates."""
+        return node_sampler(self.scenarios(request))
+
+    def smooth_sampler(self, request: Request) -> Sampler:
+        """Draws whose derivatives are unbiased, which are noisier if the model's paths jump."""
+        return self.sampler(request)
+
+    def at_fixed_nodes(self) -> "AbstractScenarioModel":
+        """The same model, with derivatives taken at fixed values of its common factor."""
+        return self

@@ -21,10 +21,8 @@ from ._nig import NIG
 from ._random_loadings import RandomFactorLoadings
 from ._shared_clock import NTSShared, StudentT
 from ._simulated import (
-    DEFAULT_PATHS,
     LAST_SCORE,
     AbstractSimulatedModel,
-    Sampler,
     between_scores,
     chunk_size,
     with_derivative_if,

@@ -2,15 +2,17 @@
 
 import abc
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..._core.normal import normal_score
 from ..._core.settings import Settings
-from .._contract import AbstractScenarioModel, Request, Scenarios
-from .._quadrature import AbstractConditional
+from .._contract import AbstractScenarioModel, Request, Sampler, Scenarios, node_sampler
+from .._quadrature import SAMPLE_DIMENSIONS, AbstractConditional, favouring_low
 
 # Keeps thresholds finite, and derivatives smooth, at default probabilities of 0 and 1.
 _PROBABILITY_FLOOR = 1e-12
@@ -19,6 +21,7 @@ _PROBABILITY_FLOOR = 1e-12
 class AbstractFactorModel(AbstractScenarioModel):
     """A model given date by date. Subclasses define `conditional`, and get every engine."""
 
+    is_factor: ClassVar[bool] = True
     #: Whether conditional probabilities are smooth in all inputs at fixed factor scores.
     _smooth_paths: ClassVar[bool] = False
 
@@ -44,6 +47,42 @@ class AbstractFactorModel(AbstractScenarioModel):
         nodes = jax.vmap(one_date)(request.times, interior(request.default_probability))
         resolved = None if nodes.resolved is None else jnp.all(nodes.resolved)
         return Scenarios(nodes.weights, nodes.probability, resolved=resolved)
+
+    def sampler(self, request: Request) -> Sampler:
+        """The same normal scores at every date."""
+
+        def on_date(time: Array, probability: Array) -> Any:
+            sample = self.conditional(time, probability, request.settings).sample
+            # The closure becomes data, so that tables and thresholds are built once, not per chunk.
+            return eqx.filter_closure_convert(sample, jnp.zeros((1, SAMPLE_DIMENSIONS)))
+
+        dates = eqx.filter_vmap(on_date)(request.times, interior(request.default_probability))
+
+        def draw(uniforms: Array) -> Scenarios:
+            factor, weights = favouring_low(uniforms[:, 0])
+            scores = normal_score(uniforms.at[:, 0].set(factor))[:, None]
+            probability = eqx.filter_vmap(lambda sample: jax.vmap(sample)(scores)[:, 0])(dates)
+            return Scenarios(jnp.broadcast_to(weights, probability.shape[:2]), probability)
+
+        return Sampler(draw, SAMPLE_DIMENSIONS, request.default_probability.size)
+
+    def smooth_sampler(self, request: Request) -> Sampler:
+        if self._smooth_paths:
+            return self.sampler(request)
+        return node_sampler(self.scenarios(request))
+
+    def at_fixed_nodes(self) -> "AbstractFactorModel":
+        return _AtFixedNodes(self)
+
+
+@final
+class _AtFixedNodes(AbstractFactorModel):
+    model: AbstractFactorModel
+
+    def conditional(
+        self, time: Array, default_probability: Array, settings: Settings
+    ) -> AbstractConditional:
+        return self.model.conditional(time, default_probability, settings).at_fixed_nodes()
 
 
 def interior(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -23,6 +23,7 @@ class Gaussian(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "gaussian"
+    is_gaussian: ClassVar[bool] = True
     _smooth_paths: ClassVar[bool] = True
     rho: Float[Array, " *name"] = correlation(array=True)
 
@@ -52,6 +53,7 @@ class Gaussian(AbstractFactorModel):
 class TermGaussian(AbstractFactorModel):
     """The Gaussian copula whose correlation is linear in time between `years`."""
 
+    is_gaussian: ClassVar[bool] = True
     rho: Float[Array, " maturity"]
     years: Float[Array, " maturity"]
 

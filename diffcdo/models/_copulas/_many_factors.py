@@ -15,13 +15,12 @@ from ..._core.errors import InputError
 from ..._core.matrices import check_correlation
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
-from .._contract import Domain, Request, Scenarios, parameter
+from .._contract import Domain, Request, Sampler, Scenarios, parameter
 from .._quadrature import favouring_low
 from ._factor import interior
 from ._simulated import (
     LAST_SCORE,
     AbstractSimulatedModel,
-    Sampler,
     between_scores,
     with_derivative_if,
     without_derivative,

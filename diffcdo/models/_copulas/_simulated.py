@@ -1,9 +1,7 @@
 """Models with too many common factors for quadrature, whose scenarios are drawn at random."""
 
 import abc
-import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax
@@ -12,28 +10,13 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, PyTree
 
 from ..._core.errors import InputError
-from .._contract import AbstractScenarioModel, Request, Scenarios
+from .._contract import AbstractScenarioModel, Request, Sampler, Scenarios
 from .._quadrature import LARGEST_SET, sobol_points
 
-DEFAULT_PATHS = 16_384
 #: A law is sampled from its quantiles at evenly spaced normal scores, out to this one.
 LAST_SCORE = 6.5
 _CACHED_NUMBERS = 2**17
 _TILTS = 4
-
-
-@dataclasses.dataclass(frozen=True)
-class Sampler:
-    """`draw` turns `dimension` uniforms a path into one scenario a path.
-
-    The scenarios' weights are likelihood ratios, with mean 1. `width` is roughly how many numbers
-    one path holds at a time, and `paths` is how many paths to use unless told otherwise.
-    """
-
-    draw: Callable[[Float[Array, "path dimension"]], Scenarios]
-    dimension: int
-    width: int
-    paths: int = DEFAULT_PATHS
 
 
 def chunk_size(width: int, most: int) -> int:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self, final
+from typing import TYPE_CHECKING, Any, ClassVar, Self, final
 
 import equinox as eqx
 import jax
@@ -74,6 +74,8 @@ class BaseCorrelation(AbstractModel):
     """
 
     name = _NameAndRule()  # type: ignore[assignment]
+    by_strike: ClassVar[bool] = True
+    axes: ClassVar[tuple[str, ...]] = ("detach", "years")
     rho: Float[Array, "*maturity strike"] = parameter(
         (0.3, 0.32, 0.335, 0.36, 0.42),  # type: ignore[arg-type]
         UNIT,

@@ -37,6 +37,10 @@ class AbstractConditional(abc.ABC):
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         """Conditional probabilities on paths given as independent standard normal scores."""
 
+    def at_fixed_nodes(self) -> "AbstractConditional":
+        """The same law, whose probabilities take no derivative from the motion of its nodes."""
+        return self
+
 
 @dataclasses.dataclass(frozen=True)
 class SharedUniform(AbstractConditional):
@@ -81,6 +85,9 @@ class Mixture(AbstractConditional):
             chosen = jnp.where(uniform > start, part.sample(scores), chosen)
         return chosen
 
+    def at_fixed_nodes(self) -> "Mixture":
+        return dataclasses.replace(self, parts=[part.at_fixed_nodes() for part in self.parts])
+
 
 @dataclasses.dataclass(frozen=True)
 class TwoFactor(AbstractConditional):
@@ -103,3 +110,6 @@ class TwoFactor(AbstractConditional):
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         return jax.vmap(lambda row: self.given(row[1]).sample(row[None, :])[0])(scores)
+
+    def at_fixed_nodes(self) -> "TwoFactor":
+        return dataclasses.replace(self, given=lambda score: self.given(score).at_fixed_nodes())

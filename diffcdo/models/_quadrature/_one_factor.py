@@ -68,6 +68,13 @@ class OneFactor(AbstractConditional):
             score = normal_score(low + (high - low) * normal_cdf(score))
         return self._at(jnp.clip(score, -SCORE_LIMIT, SCORE_LIMIT))
 
+    def at_fixed_nodes(self) -> "OneFactor":
+        return dataclasses.replace(
+            self,
+            probability=lambda score, row: self.probability(lax.stop_gradient(score), row),
+            crossing=lambda level, row: self._cross(level, jax.tree.map(lambda x: x[0], row)),
+        )
+
     def _at(self, scores: Float[Array, " node"]) -> Float[Array, "node curve"]:
         return self.probability(scores[:, None], _as_row(self.thresholds))
 

@@ -17,6 +17,7 @@ from .._contract import (
     AbstractScenarioModel,
     Domain,
     Request,
+    Sampler,
     Scenarios,
     SpecialCases,
     parameter,
@@ -26,6 +27,10 @@ from .._copulas import AbstractFactorModel, AbstractSimulatedModel, Gaussian
 NEVER = 1e-100  # a conditional default probability below which the recovery no longer matters
 
 
+def _of_inner_model(name: str) -> Any:
+    return property(lambda rule: getattr(rule.model, name), doc="As for the inner model.")
+
+
 class AbstractRecoveryModel(AbstractScenarioModel):
     """A factor or simulated `model` with random recovery, and the parameters of both.
 
@@ -33,6 +38,13 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     """
 
     model: AbstractScenarioModel
+
+    simulated = _of_inner_model("simulated")
+    default_starts = _of_inner_model("default_starts")
+    differs_by_name = _of_inner_model("differs_by_name")
+    is_factor = _of_inner_model("is_factor")
+    is_gaussian = _of_inner_model("is_gaussian")
+    is_structural = _of_inner_model("is_structural")
 
     @abc.abstractmethod
     def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
@@ -64,13 +76,18 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     def name(self) -> str:  # type: ignore[override]
         return f"{self.model.name}+{self.recovery_model}"
 
-    @property
-    def simulated(self) -> bool:  # type: ignore[override]
-        return self.model.simulated
+    def sampler(self, request: Request) -> Sampler:
+        return self._split_draws(self.model.sampler(self.inner_request(request)), request)
 
-    @property
-    def default_starts(self) -> int:  # type: ignore[override]
-        return self.model.default_starts
+    def smooth_sampler(self, request: Request) -> Sampler:
+        return self._split_draws(self.model.smooth_sampler(self.inner_request(request)), request)
+
+    def _split_draws(self, inner: Sampler, request: Request) -> Sampler:
+        return dataclasses.replace(inner, draw=lambda u: self.split(inner.draw(u), request))
+
+    def at_fixed_nodes(self) -> Self:
+        # Not `with_rule`: a rule for one kind of model would refuse the wrapper around it.
+        return eqx.tree_at(lambda rule: rule.model, self, self.model.at_fixed_nodes())
 
     def own_curves(self, pool: Pool, times: Array, rates: DiscountCurve | None) -> Pool:
         return self.model.own_curves(pool, times, rates)
@@ -78,10 +95,6 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     @property
     def has_random_recovery(self) -> bool:
         return True
-
-    @property
-    def differs_by_name(self) -> bool:
-        return self.model.differs_by_name
 
     @property
     def parameters(self) -> dict[str, Float[Array, "..."]]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from ..._core.checks import concrete
 from ..._core.errors import InputError
 from .._contract import UNIT, AbstractScenarioModel, LevelScenarios, Request, Scenarios, parameter
-from .._copulas import Gaussian, TermGaussian
+from .._copulas import Gaussian
 from ._base import NEVER, AbstractRecoveryModel, mean_recovery
 
 
@@ -136,7 +136,7 @@ class Krekel(AbstractLevelRecovery):
     )
 
     def check(self) -> None:
-        if not isinstance(self.model, Gaussian | TermGaussian):
+        if not getattr(self.model, "is_gaussian", False):
             raise InputError(
                 "krekel recovery is for the gaussian model and base correlation. For other factor "
                 "models choose three-point or amraoui-hitier."

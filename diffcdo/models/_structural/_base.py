@@ -1,13 +1,14 @@
 """What the structural models share."""
 
 import abc
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._core.settings import Settings
-from .._contract import Request, Scenarios
-from .._copulas import AbstractSimulatedModel, Sampler
+from .._contract import Request, Sampler, Scenarios
+from .._copulas import AbstractSimulatedModel
 from ._walk import Walk, step_scores
 
 Steps = Float[Array, "date score"]
@@ -22,6 +23,8 @@ class AbstractStructuralModel(AbstractSimulatedModel):
     Given the common path, names are independent. One name's surviving density is carried along
     each path on a grid, so prices are smooth in the parameters. Subclasses define `steps`.
     """
+
+    is_structural: ClassVar[bool] = True
 
     @abc.abstractmethod
     def steps(
