@@ -6,18 +6,7 @@ import numpy as np
 
 import diffcdo as dc
 
-from .harness import (
-    DATE,
-    RHO,
-    Row,
-    costs,
-    duration,
-    faster,
-    first_call,
-    in_turn,
-    timer,
-    workload,
-)
+from .harness import DATE, RHO, Row, costs, duration, faster, first_call, in_turn, timer, workload
 from .peer import peer, peer_spreads
 
 

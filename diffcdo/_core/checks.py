@@ -6,10 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jaxtyping import Array, Float
 
 from .errors import InputError
+from .internals import is_traced
 
 
 def enable_x64() -> None:
@@ -27,11 +27,8 @@ def require_x64() -> None:
 
 def concrete(value: Any) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
-    if isinstance(value, list | tuple):
-        traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
-    else:
-        traced = isinstance(value, Tracer)
-    return None if traced else np.asarray(value)
+    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else [value]
+    return None if any(map(is_traced, leaves)) else np.asarray(value)
 
 
 def as_float(value: Any, what: str = "A value") -> Float[Array, "..."]:

@@ -6,10 +6,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.core import ShapedArray
+from equinox.internal import unvmap_any as unvmap_any  # keeps a branch a branch under vmap
+from jax.core import ShapedArray, Tracer
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
+
+
+def is_traced(value: Any) -> bool:
+    return isinstance(value, Tracer)
 
 
 def linear_in_last(

@@ -1,4 +1,8 @@
-"""Standard errors of a simulated result, from the same result on independent shares of its size."""
+"""Standard errors: the scatter of a figure over independent estimates of it.
+
+A price's estimates are the simulation's batches. A figure that takes many prices, such as a Greek
+or a fit, is estimated again on shares of those batches: its replicates.
+"""
 
 import dataclasses
 import math
@@ -16,9 +20,15 @@ from .tables import Column, Table
 SUFFIX = "_error"
 
 
-def error_of_mean(*values: Any) -> Any:
-    stacked = (np if concrete(values[0]) is not None else jnp).stack(values)
-    return stacked.std(axis=0, ddof=1) / math.sqrt(len(values))
+def standard_error(estimates: Any) -> Any:
+    """That of the mean of an array along its first axis, or of a sequence. It has no derivative."""
+    known = concrete(estimates)
+    stacked = jax.lax.stop_gradient(jnp.asarray(estimates)) if known is None else known
+    return stacked.std(axis=0, ddof=1) / math.sqrt(len(stacked))
+
+
+def error_of_mean(*estimates: Any) -> Any:
+    return standard_error(estimates)
 
 
 def errors_in(replicates: Sequence[Any], *figures: str) -> SimpleNamespace | None:

@@ -2,6 +2,7 @@
 
 from ._adjusted_binomial import AdjustedBinomial
 from ._base import (
+    ENGINES,
     AbstractEngine,
     AbstractScenarioEngine,
     conditional_means,
@@ -10,12 +11,12 @@ from ._base import (
     pool_of,
 )
 from ._binomial import Binomial
-from ._choose import choose_engine, named_engine
+from ._choose import choose_engine, named_engine, simulating
 from ._counts import count_reach
 from ._fft import FFT
 from ._large_pool import LargePool
 from ._leave_one_out import LeaveOneOut
-from ._monte_carlo import MonteCarlo, as_key, per_unit_weight, standard_error
+from ._monte_carlo import MonteCarlo, as_key, per_unit_weight
 from ._recursion import Recursion
 from ._replicates import TOO_NOISY, replicate_engine, replicated
 

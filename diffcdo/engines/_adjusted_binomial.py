@@ -9,11 +9,12 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..models import Layers, LevelScenarios, Request, Scenarios
-from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of
+from ._base import AbstractScenarioEngine, conditional_means, in_layers, pool_of, register
 from ._counts import log_choose
 from ._fft import law_points
 
 
+@register
 @final
 class AdjustedBinomial(AbstractScenarioEngine):
     """Given the scenario, a binomial law adjusted to the pool's mean and variance (O'Kane 2007).

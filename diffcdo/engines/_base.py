@@ -2,16 +2,16 @@
 
 import abc
 import dataclasses
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.errors import InputError
+from .._core.internals import unvmap_any
 from .._core.module import Module
 from .._core.settings import Settings
 from ..market import Pool
@@ -25,6 +25,10 @@ from ..models import (
     Scenarios,
 )
 
+#: The live pool's increasing losses, their probabilities, the half width over which each is
+#: spread and, from a simulation, the cdf's standard error.
+Distribution = tuple[Float[Array, "date point"], ...]
+
 
 class AbstractEngine(Module):
     """A method of computing the pool's loss under a model that has scenarios."""
@@ -32,12 +36,37 @@ class AbstractEngine(Module):
     name: ClassVar[str]
     #: Whether the engine uses `Layers.reach`; others need not compile again when it changes.
     stops_at_reach: ClassVar[bool] = False
+    #: Whether its results are random, and come with standard errors.
+    simulates: ClassVar[bool] = False
+    #: Whether it is exact given a scenario, and so linear in each name's default probability.
+    exact: ClassVar[bool] = False
+    #: Whether it holds only while all names are alike.
+    needs_equal_names: ClassVar[bool] = False
+    #: Whether the loss has no steps, however few names the pool has.
+    continuous: ClassVar[bool] = False
 
     @abc.abstractmethod
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
-        """The expected part of the loss, and of the recovered amount, in each layer."""
+        """The expected part of the loss, and of the recovered amount, in each layer.
+
+        Args:
+            model: The model that supplies the scenarios.
+            layers: The ends of the layers, as shares of the live pool.
+            request: The pool, and its default probabilities at each date.
+
+        Returns:
+            The means `[amount, layer, date]`, as shares of the live pool, and how far the
+            numerics missed the pool's own mean.
+        """
+
+    def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
+        raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
+
+    def unfit(self, model: AbstractModel, pool: Pool) -> str | None:
+        """Why the engine cannot price this pool under this model, if it cannot."""
+        return None
 
     def plan(
         self, model: AbstractModel, pool: Pool, strikes: np.ndarray | None, settings: Settings
@@ -48,6 +77,24 @@ class AbstractEngine(Module):
     def general(self) -> Self:
         """The engine without what `plan` tuned, for losses or strikes that will move."""
         return self
+
+    def for_name_risk(self) -> "AbstractEngine":
+        """An engine with the same results, which is the quickest to differentiate in each name."""
+        return self
+
+    def for_distribution(self, model: AbstractModel) -> "AbstractEngine":
+        """An engine with the same results, which has a `distribution` under this model."""
+        return self
+
+
+Engine = TypeVar("Engine", bound=AbstractEngine)
+ENGINES: dict[str, type[AbstractEngine]] = {}
+
+
+def register(kind: type[Engine]) -> type[Engine]:
+    """List an engine under its `name`, for `engine=`, `--engine` and saved fits."""
+    ENGINES[kind.name] = kind
+    return kind
 
 
 class AbstractScenarioEngine(AbstractEngine):
@@ -67,6 +114,10 @@ class AbstractScenarioEngine(AbstractEngine):
     ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
         """Increasing losses of the live pool, and the probability of each."""
         raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
+
+    def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
+        losses, mass = self.loss_law(model.scenarios(request), request)
+        return losses, mass, jnp.zeros_like(losses)
 
     def adapt(self, request: Request, layers: Layers) -> Request:
         """The request with what this engine needs of the factor rule."""

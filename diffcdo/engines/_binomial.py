@@ -9,20 +9,37 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.fusion import stored
-from ..models import Layers, Request, Scenarios
-from ._base import AbstractScenarioEngine, in_layers, pool_of
-from ._counts import count_amounts, count_payoffs, log_choose
+from ..market import Pool
+from ..models import AbstractModel, Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine, in_layers, pool_of, register
+from ._counts import count_amounts, count_payoffs, has_equal_losses, log_choose
+from ._fft import FFT
 
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
 _PIECES = 256
 _LARGEST_CONSTANT = 200
 
 
+@register
 @final
 class Binomial(AbstractScenarioEngine):
     """Equal names: given the scenario, the number of defaults is binomial. Exact."""
 
     name: ClassVar[str] = "binomial"
+    exact: ClassVar[bool] = True
+    needs_equal_names: ClassVar[bool] = True
+
+    def unfit(self, model: AbstractModel, pool: Pool) -> str | None:
+        if not has_equal_losses(pool) or pool.curves()[1].shape[0] > 1 or model.differs_by_name:
+            return "The binomial engine needs equal names, and this pool's differ."
+        if model.has_recovery_levels:
+            need = "The binomial engine needs one recovery in each scenario"
+            return f"{need}; {model.recovery_model} has several."
+        return None
+
+    def for_distribution(self, model: AbstractModel) -> AbstractScenarioEngine:
+        # With random recovery, even equal names' losses are not multiples of one amount.
+        return FFT() if model.has_random_recovery else self
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

@@ -7,11 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..market import Pool
 from ..models import Layers, Request
 from ._base import in_layers, pool_of
 
 # Rounding the reach up lets nearby recoveries and strikes share a compilation.
 _REACH_STEP = 16
+
+
+def has_equal_losses(pool: Pool) -> bool:
+    return pool.recovery.ndim == 0 and pool.notional.ndim == 0
 
 
 def count_amounts(request: Request) -> Float[Array, "2 count"]:

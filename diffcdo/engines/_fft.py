@@ -15,7 +15,7 @@ from .._core.module import unchecked
 from .._core.settings import Settings
 from ..market import Pool
 from ..models import AbstractModel, Layers, LevelScenarios, Request, Scenarios
-from ._base import AbstractScenarioEngine, pool_of, scenario_means
+from ._base import AbstractScenarioEngine, pool_of, register, scenario_means
 from ._lattice import Lattice, plan_lattices, split_points
 from ._lattice_law import LatticeLaw, Outcomes, largest_sum, lattice_law
 
@@ -28,6 +28,7 @@ def _plan(given: Any) -> Any:
     return given if isinstance(given, tuple) else None
 
 
+@register
 @final
 class FFT(AbstractScenarioEngine):
     """Convolves the names' losses on a lattice, for any notionals and any recovery rule.
@@ -44,6 +45,7 @@ class FFT(AbstractScenarioEngine):
     """
 
     name: ClassVar[str] = "fft"
+    exact: ClassVar[bool] = True
     points: int | None = eqx.field(static=True, default=None)
     planned: tuple[tuple[Lattice, ...], ...] | None = eqx.field(
         default=None, kw_only=True, converter=_plan, repr=False

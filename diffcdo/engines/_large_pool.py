@@ -3,18 +3,24 @@
 import dataclasses
 from typing import ClassVar, final
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from ..models import Layers, Request, Scenarios
-from ._base import AbstractScenarioEngine, conditional_means, in_layers
+from ..models import AbstractScenarioModel, Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine, Distribution, conditional_means, in_layers, register
+
+_CELLS = 768
 
 
+@register
 @final
 class LargePool(AbstractScenarioEngine):
     """Infinitely many names: given the scenario, the loss is its mean (Vasicek 1987)."""
 
     name: ClassVar[str] = "lhp"
+    continuous: ClassVar[bool] = True
 
     def adapt(self, request: Request, layers: Layers) -> Request:
         kinks = jnp.concatenate([layers.lower, layers.upper], axis=1)
@@ -37,3 +43,34 @@ class LargePool(AbstractScenarioEngine):
         loss = conditional_means(scenarios, request)[0]
         order = jnp.argsort(loss, axis=1)
         return jnp.take_along_axis(loss, order, 1), jnp.take_along_axis(scenarios.weights, order, 1)
+
+    def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
+        """Cells of the loss with their means, exact masses and half widths.
+
+        A first pass shows where the losses lie. The second splits the factor integral at each
+        cell's ends, as it does at a tranche's.
+        """
+        most, cells = request.exposure.sum(), request.settings.count(_CELLS)
+        rough = conditional_means(model.scenarios(request), request)[0]
+        ranks = np.linspace(0, rough.size - 1, cells // 2 * min(rough.shape[0], 4))
+        ends = jnp.interp(ranks, np.arange(rough.size), jnp.sort(rough.ravel()))
+        even = most * np.linspace(0, 1, cells // 2) ** 2
+        ends = jax.lax.stop_gradient(jnp.sort(jnp.concatenate([ends, even])))
+        scenarios = model.scenarios(dataclasses.replace(request, kinks=ends))
+        low, high = ends[:-1], ends[1:]
+
+        def one_date(weights: Array, loss: Array) -> tuple[Array, Array, Array]:
+            cell = jnp.clip(jnp.searchsorted(ends, loss) - 1, 0, low.size - 1)
+            mass, moment, square = (
+                jax.ops.segment_sum(weights * (loss - low[cell]) ** k, cell, low.size)
+                for k in range(3)
+            )
+            held = mass > 1e-100
+            offset, square = (each / jnp.where(held, mass, 1.0) for each in (moment, square))
+            # The even spread with the cell's own variance, which leaves an atom an atom.
+            variance = square - offset**2
+            spread = variance > 1e-8 * (high - low) ** 2 + 1e-40
+            half = jnp.where(spread, jnp.sqrt(3 * jnp.where(spread, variance, 1.0)), 0.0)
+            return low + offset, mass, jnp.minimum(half, (high - low) / 2)
+
+        return jax.vmap(one_date)(scenarios.weights, conditional_means(scenarios, request)[0])

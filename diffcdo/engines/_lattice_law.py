@@ -211,12 +211,14 @@ def _moved(law: Any, planned: bool, remainders: list[Array], inputs: Any) -> Arr
     return jnp.zeros_like(jax.eval_shape(law, None, *inputs))
 
 
+def _is_zero(tangent: Any) -> bool:
+    return isinstance(tangent, SymbolicZero)
+
+
 @functools.partial(_moved.defjvp, symbolic_zeros=True)
 def _moved_jvp(law: Any, planned: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    still = all(isinstance(each, SymbolicZero) for each in tangents[0])
-    tangents = jax.tree.map(
-        lambda t: np.zeros(t.shape, t.dtype) if isinstance(t, SymbolicZero) else t, tangents
-    )
+    still = all(_is_zero(each) for each in tangents[0])
+    tangents = jax.tree.map(lambda t: np.zeros(t.shape, t.dtype) if _is_zero(t) else t, tangents)
     if not planned:
         return jax.jvp(lambda *both: _with_moment(law, *both)[1], primals, tangents)
     # Planned amounts are known numbers, so no second derivative involves them.

@@ -15,18 +15,27 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from .._core.errors import InputError
+from .._core.replicates import standard_error
 from ..models import (
     LARGEST_SET,
+    AbstractModel,
     AbstractScenarioModel,
     LayerMeans,
     Layers,
     Request,
+    Scenarios,
     chunk_size,
     sobol_points,
     without_derivative,
 )
-from ._base import AbstractEngine, AbstractScenarioEngine, conditional_means, exact_means
-from ._large_pool import LargePool
+from ._base import (
+    AbstractEngine,
+    AbstractScenarioEngine,
+    Distribution,
+    conditional_means,
+    exact_means,
+    register,
+)
 
 _FEWEST_PATHS, _MOST_PATHS = 64, 100_000_000
 _FEWEST_BATCHES = 32
@@ -54,18 +63,25 @@ def _as_paths(paths: Any) -> int | None:
     raise InputError(f"paths is {paths!r}. Give a number from {_FEWEST_PATHS} to {_MOST_PATHS:,}.")
 
 
+@register
 class MonteCarlo(AbstractEngine):
     """Simulates the common factors, and computes the loss given them exactly.
 
-    `key` is a JAX key or a seed: the same key gives the same paths. `paths` defaults to a number
-    that suits the model, and is rounded up by at most 3%. They form 32 to 64 independent batches
-    of scrambled Sobol points, which give the standard errors, and run in chunks of fixed size.
-    Batches are shared among the first `devices` local devices, by default all. `conditional` is
-    the engine for the loss given the factors, by default the fastest exact one.
+    Models with many factors need it; for the others it is a check on the quadrature. The paths
+    form 32 to 64 independent batches of scrambled Sobol points, which give the standard errors,
+    and run in chunks of fixed size.
+
+    Args:
+        key: A JAX key, or a whole number as its seed. The same key gives the same paths.
+        paths: The number of paths, which is rounded up by at most 3%. By default, a number that
+            suits the model.
+        conditional: The engine for the loss given the factors, by default the fastest exact one.
+        devices: How many of the local devices share the batches, by default all.
     """
 
     name: ClassVar[str] = "mc"
     stops_at_reach: ClassVar[bool] = True
+    simulates: ClassVar[bool] = True
     key: PRNGKeyArray = eqx.field(default=0, converter=as_key)
     paths: int | None = eqx.field(static=True, default=None, converter=_as_paths)
     conditional: AbstractScenarioEngine | None = None
@@ -88,6 +104,9 @@ class MonteCarlo(AbstractEngine):
             return self
         return dataclasses.replace(self, conditional=self.conditional.general())
 
+    def for_distribution(self, model: AbstractModel) -> Self:
+        return dataclasses.replace(self, conditional=self._given.for_distribution(model))
+
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
@@ -104,24 +123,31 @@ class MonteCarlo(AbstractEngine):
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         """`layer_means` with the derivative of the paths themselves."""
-        sampler = model.sampler(request)
 
-        def measure(uniforms: Array, _: PRNGKeyArray) -> tuple[Array, Array, Array]:
-            drawn = sampler.draw(uniforms)
-            drawn = dataclasses.replace(drawn, weights=drawn.weights / len(uniforms))
+        def measure(drawn: Scenarios) -> tuple[Array, Array]:
             loss = jnp.sum(conditional_means(drawn, request)[0] * drawn.weights, axis=1)
-            return self._given.expected_layers(drawn, layers, request), loss, drawn.weights.sum(1)
+            return self._given.expected_layers(drawn, layers, request), loss
 
-        sums, loss, weight = self.batches(measure, sampler.dimension, sampler.width, sampler.paths)
+        (sums, loss), weight = self.weighted_sums(measure, model, request)
         batches, loss = per_unit_weight(sums, weight), per_unit_weight(loss, weight)
         miss = jnp.abs(loss.mean(axis=0) - exact_means(request)[0]) - _NOISE * standard_error(loss)
         return LayerMeans(batches.mean(axis=0), jnp.max(miss, initial=0.0), batches)
 
-    def simulated_law(
-        self, model: AbstractScenarioModel, request: Request
-    ) -> tuple[Float[Array, "date point"], ...]:
-        """Increasing losses of the live pool, their probabilities, and the cdf's standard error."""
-        if isinstance(self._given, LargePool):
+    def weighted_sums(
+        self, measure: Callable[[Scenarios], PyTree], model: AbstractScenarioModel, request: Request
+    ) -> tuple[PyTree, Float[Array, "batch date"]]:
+        """Each batch's `measure` of the model's paths, linear in their weights, and its weight."""
+        sampler = model.sampler(request)
+
+        def on_chunk(uniforms: Array, _: PRNGKeyArray) -> tuple[PyTree, Array]:
+            drawn = sampler.draw(uniforms)
+            drawn = dataclasses.replace(drawn, weights=drawn.weights / len(uniforms))
+            return measure(drawn), drawn.weights.sum(axis=1)
+
+        return self.batches(on_chunk, sampler.dimension, sampler.width, sampler.paths)
+
+    def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
+        if self._given.continuous:
             raise InputError("A simulation has no large-pool distribution. Leave out `engine`.")
         if not model.simulated:
             reason = "A factor model's simulated distribution has no derivative; its exact one has."
@@ -135,7 +161,7 @@ class MonteCarlo(AbstractEngine):
         losses, mass = (batches.mean(axis=0) for batches in found)
         below = jnp.cumsum(found[1], axis=2).swapaxes(1, 2)
         errors = standard_error(per_unit_weight(below, below[:, -1])).T
-        return losses, mass / mass.sum(axis=1, keepdims=True), errors
+        return losses, mass / mass.sum(axis=1, keepdims=True), jnp.zeros_like(losses), errors
 
     def batches(self, measure: Measure, dimension: int, width: int, paths: int) -> PyTree:
         """Independent estimates, along a new first axis, of the mean of `measure`.
@@ -198,10 +224,6 @@ def per_unit_weight(
     mean = weight.mean(axis=0, keepdims=True)
     ratio = sums.mean(axis=0, keepdims=True) / mean
     return ratio + (sums - ratio * weight) / mean
-
-
-def standard_error(batches: Float[Array, "batch *figure"]) -> Float[Array, "*figure"]:
-    return lax.stop_gradient(batches).std(axis=0, ddof=1) / math.sqrt(len(batches))
 
 
 @jax.custom_jvp

@@ -8,21 +8,36 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..models import Layers, Request, Scenarios
-from ._base import AbstractScenarioEngine, curve_means, pool_of
-from ._counts import count_amounts, count_payoffs, group_law
+from ..market import Pool
+from ..models import AbstractModel, Layers, Request, Scenarios
+from ._base import AbstractScenarioEngine, curve_means, pool_of, register
+from ._counts import count_amounts, count_payoffs, group_law, has_equal_losses
+from ._leave_one_out import LeaveOneOut
 
 _GROUP = 4  # names added in one pass over the state
 # Scenarios at a time. On a CPU the state then stays in the first-level cache.
 _CPU_CHUNKS, _ACCELERATOR_CHUNK = (24, 32, 16, 40), 8192
 
 
+@register
 @final
 class Recursion(AbstractScenarioEngine):
     """Adds names one at a time (Andersen, Sidenius and Basu 2003). Exact for equal losses."""
 
     name: ClassVar[str] = "recursion"
     stops_at_reach: ClassVar[bool] = True
+    exact: ClassVar[bool] = True
+
+    def unfit(self, model: AbstractModel, pool: Pool) -> str | None:
+        need = "The recursion needs names that lose equal amounts"
+        if not has_equal_losses(pool):
+            return f"{need}, and this pool's notionals or recoveries differ."
+        if model.has_random_recovery:
+            return f"{need}, and recovery is random under {model.name}."
+        return None
+
+    def for_name_risk(self) -> LeaveOneOut:
+        return LeaveOneOut()
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

@@ -2,12 +2,13 @@
 
 from ._basket import BasketValuation, basket
 from ._cds import CDS, CDSValuation
+from ._checks import MEAN_TOLERANCE, checked, prepare, valuation_warnings
 from ._context import PricingContext
 from ._distribution import LossDistribution, loss_distribution
 from ._forward import price_forward
 from ._mapping import map_base_correlation
 from ._option import OptionValuation, price_option
-from ._price import MEAN_TOLERANCE, doubts, numerical_error, prepare, price, run_pricer
+from ._price import numerical_error, price, run_pricer
 from ._pricer import Pricer, make_request
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared

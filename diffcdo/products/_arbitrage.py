@@ -8,7 +8,7 @@ from ._valuation import Valuation
 _TOLERANCE = 1e-6
 
 
-def seniority_doubts(value: Valuation) -> list[str]:
+def seniority_warnings(value: Valuation) -> list[str]:
     """Expected losses at maturity that are negative, or that rise with seniority."""
     if value.standard_error is not None:
         return []

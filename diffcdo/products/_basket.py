@@ -12,28 +12,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._core.checks import as_float, concrete, require, require_type, require_x64
-from .._core.errors import InputError, NoSolutionError, warn
+from .._core.checks import as_float, concrete, require_type
+from .._core.errors import InputError, warn
 from .._core.module import Module
-from .._core.programs import make_room
+from .._core.replicates import standard_error
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import (
-    Binomial,
-    MonteCarlo,
-    Recursion,
-    per_unit_weight,
-    standard_error,
-)
+from ..engines import Binomial, MonteCarlo, Recursion, per_unit_weight
 from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve, with_calendar
-from ..models import (
-    AbstractModel,
-    AbstractScenarioModel,
-    Request,
-    Scenarios,
-)
-from ._distribution import require_scenarios
+from ..models import AbstractModel, AbstractScenarioModel, Request, Scenarios
+from ._checks import check_miss, require_inputs, require_scenarios
 from ._pricer import make_request
+from ._tranches import require_coupon
 
 _INSTANT = 1e-3  # the share of a period over which the rates of default are measured
 
@@ -113,15 +103,12 @@ def basket(
     Returns:
         The value of each rank to the protection buyer, per unit of one name's notional.
     """
-    require_x64()
-    make_room()
+    require_inputs(model, pool)
     require_scenarios(model, "law of the number of defaults")
-    require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.01, size=10)")
     require_curve(rates)
     engine = _simulation(engine, model)
     coupon = as_float(coupon, "coupon")
-    message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
-    require(coupon, lambda c: (c >= 0) & (c < 10), message)
+    require_coupon(coupon)
     schedule = Schedule.build(maturity, date=date, convention=with_calendar(convention, calendar))
     if schedule.accrued.size > 1 or coupon.ndim:
         raise InputError("A basket has one maturity and one coupon. Price each basket by itself.")
@@ -132,14 +119,7 @@ def basket(
     hazards = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
     equal = dataclasses.replace(hazards, notional=1.0)
     value, miss = _value(model, equal, _paid(schedule, frequency), coupon, rates, engine, settings)
-    if (known := concrete(miss)) is not None:
-        if not np.isfinite(known):
-            raise NoSolutionError(f"{model} gives no finite price on this pool. Check the inputs.")
-        if known > 1e-5 and not model.simulated:
-            warn(
-                f"The numerics of {model} miss the names' mean default probability by "
-                f"{known:.1e}. Raise the resolution."
-            )
+    check_miss(miss, model, model.simulated, "price", "the names' mean default probability")
     return dataclasses.replace(value, defaulted=len(pool.defaulted))
 
 
@@ -200,16 +180,7 @@ def _value(
     if engine is None:
         reached, flows = measured(model.scenarios(request))
     else:
-        sampler = model.sampler(request)
-
-        def measure(uniforms: Array, _: Any) -> tuple[Any, Array]:
-            drawn = sampler.draw(uniforms)
-            drawn = dataclasses.replace(drawn, weights=drawn.weights / len(uniforms))
-            return measured(drawn), drawn.weights.sum(axis=1)
-
-        (sums, flows), mass = engine.batches(
-            measure, sampler.dimension, sampler.width, sampler.paths
-        )
+        (sums, flows), mass = engine.weighted_sums(measured, model, request)
         batches = per_unit_weight(sums, mass)
         reached, flows = jax.tree.map(lambda x: x.mean(axis=0), (batches, flows))
     miss = reached.mean(axis=0) - request.default_probability.mean(axis=1)

@@ -1,6 +1,5 @@
 """The law of a pool's loss, and the risk figures that follow from it."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, final
@@ -10,28 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._core.checks import as_float, concrete, require, require_type, require_x64
-from .._core.errors import InputError, NoSolutionError, warn
+from .._core.checks import as_float, concrete, require
+from .._core.errors import InputError
 from .._core.module import Module
-from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
-from ..engines import (
-    FFT,
-    AbstractEngine,
-    Binomial,
-    LargePool,
-    MonteCarlo,
-    choose_engine,
-    conditional_means,
-)
+from ..engines import AbstractEngine, choose_engine
 from ..market import DateLike, DiscountCurve, Pool, Schedule
-from ..models import AbstractModel, AbstractScenarioModel, Request
+from ..models import AbstractModel, AbstractScenarioModel
+from ._checks import check_miss, require_inputs, require_scenarios
 from ._pricer import make_request
 
 _TIE = 1e-12  # a loss this close to a level is at that level
 _SHOWN_LEVELS = (0.5, 0.95, 0.99, 0.999)
-_CELLS = 768
 
 
 @final
@@ -107,10 +97,8 @@ def loss_distribution(
     `rates`, `date` and `convention` are needed only to bootstrap a pool of quoted spreads, and
     `rates` by a structural model. Works under `jit`, `grad` and `vmap`.
     """
-    require_x64()
-    make_room()
+    require_inputs(model, pool)
     require_scenarios(model, "loss distribution")
-    require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
     times = as_float(times, "A time")
     require(times, lambda t: (t > 0) & (t <= 50), "A time is {}. Give years above 0, up to 50.")
     if times.ndim > 1 or not times.size:
@@ -119,35 +107,11 @@ def loss_distribution(
         if rates is None:
             raise InputError("The pool holds spreads, which need rates to bootstrap. Give rates.")
         pool = pool.bootstrap(rates, date=date, convention=convention)
-    engine = _with_law(choose_engine(engine, model, pool, None, settings), model)
+    engine = choose_engine(engine, model, pool, None, settings).for_distribution(model)
     dates = _observed(model, times)
     law, miss = _distribution(model, pool.unlabelled(), times, dates, rates, engine, settings)
-    if (known := concrete(miss)) is not None:
-        if not np.isfinite(known):
-            raise NoSolutionError(f"{model} gives no finite law on this pool. Check the inputs.")
-        if known > 1e-5 and not isinstance(engine, MonteCarlo):
-            warn(
-                f"The numerics of {model} miss the pool's expected loss by {known:.1e}. "
-                "Raise the resolution."
-            )
+    check_miss(miss, model, engine.simulates, "law", "the pool's expected loss")
     return law
-
-
-def require_scenarios(model: AbstractModel, wanted: str) -> None:
-    require_type(model, AbstractModel, "model", "diffcdo.models.Gaussian(rho=0.3)")
-    if not isinstance(model, AbstractScenarioModel):
-        raise InputError(
-            f"{model.name} gives tranche prices alone, and no {wanted}. Choose a model with "
-            "scenarios, such as gaussian or implied-copula."
-        )
-    model.check()
-
-
-def _with_law(engine: Any, model: AbstractModel) -> AbstractEngine:
-    if isinstance(engine, MonteCarlo):
-        return dataclasses.replace(engine, conditional=_with_law(engine.conditional, model))
-    # With random recovery, even equal names' losses are not multiples of one amount.
-    return FFT() if isinstance(engine, Binomial) and model.has_random_recovery else engine
 
 
 def _observed(model: AbstractModel, times: Array) -> Array:
@@ -168,55 +132,16 @@ def _distribution(
     times: Array,
     dates: Array,
     rates: DiscountCurve | None,
-    engine: Any,
+    engine: AbstractEngine,
     settings: Settings,
 ) -> tuple[LossDistribution, Array]:
     request = make_request(model, pool, jnp.sort(dates.reshape(-1)), rates, settings)
-    errors = []
-    if isinstance(engine, LargePool):
-        losses, mass, half = _large_pool_cells(model, request)
-    else:
-        if isinstance(engine, MonteCarlo):
-            losses, mass, *errors = engine.simulated_law(model, request)
-        else:
-            losses, mass = engine.loss_law(model.scenarios(request), request)
-        half = jnp.zeros_like(losses)
+    losses, mass, half, *errors = engine.distribution(model, request)
     miss = jnp.sum(losses * mass, axis=1) - request.default_probability @ request.exposure
     live = 1 - pool.realised_loss - pool.realised_recovery
     fields = (pool.realised_loss + live * losses, mass, live * half, *errors)
     fields = (field[jnp.searchsorted(request.times, times)] for field in fields)
     return LossDistribution(times, *fields), jax.lax.stop_gradient(jnp.abs(miss).max())
-
-
-def _large_pool_cells(model: AbstractScenarioModel, request: Request) -> tuple[Array, Array, Array]:
-    """Cells of the loss with their means, exact masses and half widths.
-
-    A first pass shows where the losses lie. The second splits the factor integral at each
-    cell's ends, as it does at a tranche's.
-    """
-    most, cells = request.exposure.sum(), request.settings.count(_CELLS)
-    rough = conditional_means(model.scenarios(request), request)[0]
-    ranks = np.linspace(0, rough.size - 1, cells // 2 * min(rough.shape[0], 4))
-    ends = jnp.interp(ranks, np.arange(rough.size), jnp.sort(rough.ravel()))
-    even = most * np.linspace(0, 1, cells // 2) ** 2
-    ends = jax.lax.stop_gradient(jnp.sort(jnp.concatenate([ends, even])))
-    scenarios = model.scenarios(dataclasses.replace(request, kinks=ends))
-    low, high = ends[:-1], ends[1:]
-
-    def one_date(weights: Array, loss: Array) -> tuple[Array, Array, Array]:
-        cell = jnp.clip(jnp.searchsorted(ends, loss) - 1, 0, low.size - 1)
-        mass, moment, square = (
-            jax.ops.segment_sum(weights * (loss - low[cell]) ** k, cell, low.size) for k in range(3)
-        )
-        held = mass > 1e-100
-        offset, square = (each / jnp.where(held, mass, 1.0) for each in (moment, square))
-        # The even spread with the cell's own variance, which leaves an atom an atom.
-        variance = square - offset**2
-        spread = variance > 1e-8 * (high - low) ** 2 + 1e-40
-        half = jnp.where(spread, jnp.sqrt(3 * jnp.where(spread, variance, 1.0)), 0.0)
-        return low + offset, mass, jnp.minimum(half, (high - low) / 2)
-
-    return jax.vmap(one_date)(scenarios.weights, conditional_means(scenarios, request)[0])
 
 
 def _checked_level(level: Any) -> Array:

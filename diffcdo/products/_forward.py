@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._core.errors import InputError, warn
+from .._core.errors import InputError
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo, named_engine
+from ..engines import AbstractEngine, simulating
 from ..market import DiscountCurve, Pool, as_maturities, maturity_label, namespace
 from ..models import (
     AbstractModel,
@@ -22,9 +22,9 @@ from ..models import (
     Scenarios,
     without_derivative,
 )
-from ._distribution import require_scenarios
-from ._price import doubts, prepare
-from ._pricer import Pricer, make_request, with_errors
+from ._checks import checked, prepare, require_scenarios
+from ._context import PricingContext
+from ._pricer import Pricer, make_request, with_standard_errors
 from ._tranches import Tranches
 from ._valuation import Valuation
 
@@ -51,19 +51,10 @@ def price_forward(
         require_scenarios(model, "timing of defaults")
         if model.has_random_recovery:
             raise InputError("A tranche that resets needs fixed recoveries. Use the inner model.")
-        engine = as_simulation(engine)
+        engine = simulating(engine)
     both = with_start(tranches, start)
-    pricer = Pricer.plan(model, pool, both, engine=engine, settings=settings)
-    value = _forward(pricer, model, pool.unlabelled(), rates, reset)
-    for message in doubts(value, model):
-        warn(message)
-    return value
-
-
-def as_simulation(engine: AbstractEngine | str | None) -> MonteCarlo:
-    """The engine if it simulates, and otherwise a simulation that uses it given the factors."""
-    chosen: Any = named_engine(engine)
-    return chosen if isinstance(chosen, MonteCarlo) else MonteCarlo(conditional=chosen)
+    pricer = PricingContext(engine, settings).pricer(model, pool, both)
+    return checked(_forward(pricer, model, pool.unlabelled(), rates, reset), model)
 
 
 def with_start(tranches: Tranches, start: Any) -> Tranches:
@@ -148,9 +139,7 @@ def _forward(
         model = _AfterStart(model, original, start)
         later = _since(request.default_probability, start)
         request = dataclasses.replace(request, default_probability=later)
-    found = model.layer_means(
-        pricer.layers(pool),
-        request,
-        lambda inner, layers: pricer.engine.layer_means(inner, layers, request),
+    found = pricer.layer_means(model, request)
+    return with_standard_errors(
+        functools.partial(forward_valuation, pricer, request, found.defect), found
     )
-    return with_errors(functools.partial(forward_valuation, pricer, request, found.defect), found)

@@ -9,24 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._core.errors import warn
 from .._core.module import Module
+from .._core.replicates import standard_error
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ..engines import (
-    AbstractEngine,
-    MonteCarlo,
-    exact_means,
-    in_layers,
-    per_unit_weight,
-    pool_of,
-    standard_error,
-)
+from ..engines import AbstractEngine, exact_means, in_layers, per_unit_weight, pool_of, simulating
 from ..market import DiscountCurve, Pool
 from ..models import DEFAULT_PATHS, AbstractModel, AbstractStructuralModel, without_derivative
-from ._forward import as_simulation, forward_valuation, with_start
-from ._price import doubts, prepare
-from ._pricer import Pricer, make_request, with_errors
+from ._checks import checked, prepare
+from ._context import PricingContext
+from ._forward import forward_valuation, with_start
+from ._pricer import Pricer, make_request, with_standard_errors
 from ._simulate import require_structural
 from ._tranches import Tranches
 from ._valuation import Valuation
@@ -82,11 +75,10 @@ def price_option(
     """
     pool = prepare(model, pool, tranches, rates)
     require_structural(model, "An option on a tranche")
-    both, simulation = with_start(tranches, expiry), as_simulation(engine)
-    pricer = Pricer.plan(model, pool, both, engine=simulation, settings=settings)
+    both, simulation = with_start(tranches, expiry), simulating(engine)
+    pricer = PricingContext(simulation, settings).pricer(model, pool, both)
     value = _options(pricer, model, pool.unlabelled(), rates)
-    for message in doubts(value.forward, model):
-        warn(message)
+    checked(value.forward, model)
     return value
 
 
@@ -97,8 +89,8 @@ def _options(
     reason = "An option on a tranche counts defaults, and has no derivative."
     pricer, model, pool, rates = without_derivative((pricer, model, pool, rates), reason)
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
-    engine, pool, expiry = pricer.engine, pool_of(request), pricer.schedule.maturity_index[-1]
-    assert isinstance(engine, MonteCarlo)
+    engine, pool = simulating(pricer.engine), pool_of(request)
+    expiry = pricer.schedule.maturity_index[-1]
     walk, general, times = model.walk(request), pricer.general(), request.times
     layers = general.layers(pool)
     losses = pool.weights * (1 - pool.recovery)
@@ -148,4 +140,4 @@ def _options(
     payer = taken - share[None, :] * (taken + left - forward)
     sides = (payer, payer - forward)
     figures = [side.mean(axis=0) for side in sides] + [standard_error(side) for side in sides]
-    return OptionValuation(*figures, with_errors(valued, found))  # type: ignore[call-arg]
+    return OptionValuation(*figures, with_standard_errors(valued, found))  # type: ignore[call-arg]

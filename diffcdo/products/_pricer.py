@@ -12,8 +12,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.module import Module, unchecked
+from .._core.replicates import standard_error
 from .._core.settings import Settings
-from ..engines import AbstractEngine, choose_engine, exact_means, standard_error
+from ..engines import AbstractEngine, choose_engine, exact_means, pool_of
 from ..market import DiscountCurve, Pool, Schedule
 from ..models import AbstractModel, LayerMeans, Layers, Request
 from ._shortcuts import GONE, layer_points, shortcuts_for
@@ -87,11 +88,17 @@ class Pricer(Module):
 
     def __call__(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
         request = make_request(model, pool, self.schedule.times, rates, self.settings)
-        layers = self.layers(pool)
-        found = model.layer_means(
-            layers, request, lambda inner, slices: self.engine.layer_means(inner, slices, request)
+        found = self.layer_means(model, request)
+        return with_standard_errors(
+            lambda means: self.valuation(means, request, found.defect), found
         )
-        return with_errors(lambda means: self.valuation(means, request, found.defect), found)
+
+    def layer_means(self, model: AbstractModel, request: Request) -> LayerMeans:
+        return model.layer_means(
+            self.layers(pool_of(request)),
+            request,
+            lambda inner, layers: self.engine.layer_means(inner, layers, request),
+        )
 
     def layers(self, pool: Pool) -> Layers:
         lower, upper = self._points(pool)
@@ -144,7 +151,7 @@ class Pricer(Module):
         )
 
 
-def with_errors(valuation: Callable[[Array], Valuation], found: LayerMeans) -> Valuation:
+def with_standard_errors(valuation: Callable[[Array], Valuation], found: LayerMeans) -> Valuation:
     """The `valuation` of the means, with standard errors if they were simulated."""
     value = valuation(found.means)
     if found.batches is None:

@@ -9,15 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .._core.checks import require_type, require_x64
 from .._core.errors import InputError
 from .._core.module import Module
-from .._core.programs import make_room
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import as_key
 from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve
 from ..models import AbstractModel, AbstractStructuralModel, between_scores, without_derivative
+from ._checks import require_inputs
 from ._pricer import make_request
 
 _MOST_ENTRIES = 25_000_000
@@ -63,10 +62,8 @@ def simulate(
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Paths:
     """Each name's walk, default and credit spread on the payment dates up to `maturity`."""
-    require_x64()
-    make_room()
+    require_inputs(model, pool)
     require_structural(model, "A path of spreads")
-    require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
     require_curve(rates)
     schedule = Schedule.build(maturity, date=date, convention=convention)
     most = _MOST_ENTRIES // (schedule.times.size * pool.size)
@@ -80,13 +77,11 @@ def simulate(
 
 
 def require_structural(model: AbstractModel, wanted: str) -> None:
-    require_type(model, AbstractModel, "model", "diffcdo.models.FirstPassage(rho=0.3)")
-    if not isinstance(model, AbstractStructuralModel):
+    if not model.is_structural or model.has_random_recovery:
         raise InputError(
             f"{wanted} needs a structural model with fixed recovery, which {model.name} is not. "
             "Choose first-passage, first-passage-sts or kou."
         )
-    model.check()
 
 
 @functools.partial(jax.jit, static_argnames=("paths", "settings"))

@@ -11,10 +11,10 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type
-from .._core.errors import InputError, warn
+from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, MonteCarlo, in_layers, per_unit_weight, pool_of
+from ..engines import AbstractEngine, in_layers, per_unit_weight, pool_of, simulating
 from ..market import DiscountCurve, Pool
 from ..models import (
     AbstractModel,
@@ -23,10 +23,9 @@ from ..models import (
     Layers,
     with_first_derivative_only,
 )
-from ._distribution import require_scenarios
-from ._forward import as_simulation
-from ._price import doubts, prepare
-from ._pricer import Pricer, make_request, with_errors
+from ._checks import checked, prepare, require_scenarios
+from ._context import PricingContext
+from ._pricer import Pricer, make_request, with_standard_errors
 from ._tranches import Tranches
 from ._valuation import Valuation
 
@@ -116,14 +115,11 @@ def price_squared(
             "The pool has past defaults, whose place in each inner pool is unknown. Give the live "
             "names alone, and what is left of each tranche."
         )
-    simulation = as_simulation(engine)
+    simulation = simulating(engine)
     if simulation.conditional is not None:
         raise InputError("A CDO-squared simulates every name. Give a plain MonteCarlo engine.")
-    pricer = Pricer.plan(model, pool, tranches, engine=simulation, settings=settings).general()
-    value = _squared(pricer, model, pool.unlabelled(), inner, rates)
-    for message in doubts(value, model):
-        warn(message)
-    return value
+    pricer = PricingContext(simulation, settings).pricer(model, pool, tranches).general()
+    return checked(_squared(pricer, model, pool.unlabelled(), inner, rates), model)
 
 
 def _payoff(amounts: Array, inner: InnerTranches, layers: Layers) -> Array:
@@ -172,12 +168,15 @@ def _squared(
         payoff = _payoff(amounts, inner, layers) + _flips(chance, frozen)
         return jnp.mean(payoff * drawn.weights[None, None], axis=-1), drawn.weights.mean(axis=1)
 
-    assert isinstance(pricer.engine, MonteCarlo)
     dimension, width = sampler.dimension + pool.size, request.times.size * pool.size
-    sums = pricer.engine.batches(measure, dimension, max(width, sampler.width), 4 * sampler.paths)
+    sums = simulating(pricer.engine).batches(
+        measure, dimension, max(width, sampler.width), 4 * sampler.paths
+    )
     batches = per_unit_weight(*sums)
     found = LayerMeans(batches.mean(axis=0), jnp.zeros(()), batches)
-    value = with_errors(lambda means: pricer.valuation(means, request, found.defect), found)
+    value = with_standard_errors(
+        lambda means: pricer.valuation(means, request, found.defect), found
+    )
     # Only a fall that the noise cannot explain says anything about the model.
     assert value.standard_error is not None
     noise = 4 * value.standard_error.expected_loss.max()

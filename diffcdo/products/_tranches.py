@@ -80,11 +80,7 @@ class Tranches(Module):
                 lambda point: (point >= 0) & (point <= 1),
                 f"{name} is {{}}, outside 0 to 1. Give a share of the pool: 3% is 0.03.",
             )
-        require(
-            self.coupon,
-            lambda coupon: (coupon >= 0) & (coupon < 10),
-            "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01.",
-        )
+        require_coupon(self.coupon)
         attach, detach = concrete(self.attach), concrete(self.detach)
         if attach is not None and detach is not None and (attach >= detach).any():
             at = np.argmax(attach >= detach)
@@ -92,6 +88,11 @@ class Tranches(Module):
                 f"A tranche attaches at {100 * attach[at]:g}% and detaches at "
                 f"{100 * detach[at]:g}%. attach must be below detach."
             )
+
+
+def require_coupon(coupon: Float[Array, " *trade"]) -> None:
+    message = "coupon is {}, which is not a plausible rate. Give a decimal: 100bp is 0.01."
+    require(coupon, lambda c: (c >= 0) & (c < 10), message)
 
 
 def _as_maturities(maturity: Any) -> tuple[Maturity, ...]:

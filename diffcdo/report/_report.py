@@ -16,7 +16,7 @@ from ..calibration import Comparison, Fit, History
 from ..engines import AbstractEngine
 from ..market import Book, DateLike, DiscountCurve, Pool
 from ..models import AbstractModel
-from ..products import Tranches, doubts
+from ..products import Tranches, valuation_warnings
 from ..risk import Case, Greeks, as_trades
 from . import _assumptions as assumptions
 from . import _contents as contents
@@ -127,4 +127,6 @@ def _of_greeks(
     numerics = assumptions.numerics(model, case.pool, engine, settings)  # it needs the hazards
     found = contents.of_greeks(greeks, *priced, convention=tranches.convention, numerics=numerics)
     dated = f" on {tranches.date}" if tranches.date else ""
-    return found._replace(title=found.title + dated, warnings=doubts(greeks.value, model))
+    return found._replace(
+        title=found.title + dated, warnings=valuation_warnings(greeks.value, model)
+    )

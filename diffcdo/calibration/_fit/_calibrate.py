@@ -15,7 +15,7 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
-from ...products import Valuation, doubts
+from ...products import Valuation, valuation_warnings
 from .._optimisers import as_optimiser
 from ._diagnostics import diagnose, fitted_index_note
 from ._kernel import Kernel
@@ -197,7 +197,7 @@ def make_fit(
         settings=options.settings,
         **details,
     )
-    messages = [*_failure(fit), *warnings, *doubts(value, model)]
+    messages = [*_failure(fit), *warnings, *valuation_warnings(value, model)]
     messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
     return dataclasses.replace(fit, warnings=tuple(messages))
 

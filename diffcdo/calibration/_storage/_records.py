@@ -94,7 +94,7 @@ def _constructors(kind: str) -> dict[str, Callable[..., Any]]:
         if inspect.isclass(found) and issubclass(found, base) and not inspect.isabstract(found)
     }
     if kind == "engine":
-        return {found.name: found for found in listed.values()}
+        return engines.ENGINES
     if kind == "law":
         return listed
     return {name: models.get(name) for name in models.names()} | RULES | listed

@@ -15,7 +15,7 @@ from ..._core.settings import Settings
 from ...engines import AbstractEngine, replicate_engine
 from ...market import DiscountCurve, Pool, Tenor, namespace, numbers, resolve
 from ...models import AbstractModel
-from ...products import Pricer, Tranches, Valuation, doubts, prepare, run_pricer
+from ...products import Pricer, Tranches, Valuation, checked, prepare, run_pricer
 from ._curves import as_quoted
 from ._factor_rules import Rules, is_finite
 from ._trades import days_later, default_gain
@@ -52,8 +52,7 @@ class Case:
 
     def checked(self) -> Self:
         """Raises or warns as `price` does."""
-        for message in doubts(self.value, self.model):
-            warn(message)
+        checked(self.value, self.model)
         return self
 
     def with_inputs(self, pool: Pool, tranches: Tranches | None = None) -> Self:

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, final
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jax import lax
 
 from ..._core.checks import concrete
+from ..._core.internals import unvmap_any
 from ...engines import AbstractEngine, AbstractScenarioEngine
 from ...models import AbstractScenarioModel, LayerMeans, Layers, Request, Scenarios
 from ...products import Pricer
