@@ -71,6 +71,7 @@ class DayWork:
         return with_effort_of(warm if better else cold, warm, cold)
 
     def review(self, today: Fit | str, before: Fit | str | None = None) -> Review:
+        """The errors of the model from `before`, and the correlations that the quotes imply."""
         count = len(self.problem.market)
         errors, missing = np.full((2, count), np.nan)
         if isinstance(before, Fit):
@@ -104,6 +105,7 @@ class DayWork:
         )
 
     def _quiet(self, before: Fit, warm: Fit) -> bool:
+        """Whether the warm start fits as well as yesterday did, and yesterday's model nearly so."""
         if not (before.converged and warm.converged and warm.mae <= 1.1 * before.mae + 1e-5):
             return False
         return np.abs(self._errors(before.model, warm.pool)).mean() <= 1.25 * before.mae + 1e-3

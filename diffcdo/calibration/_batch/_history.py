@@ -29,7 +29,7 @@ from ._outcomes import checked_options, reason
 
 # Every so many dates a fit starts afresh. That bounds how long a poor optimum can be handed on,
 # and lets a cluster work on several runs of dates at once with the same results.
-_RUN = 10
+_RESTART_EVERY = 10
 
 
 def history(
@@ -53,9 +53,28 @@ def history(
 ) -> History:
     """Fit `model` to each date of `market`, starting from the date before.
 
-    Results go to the file `path` as they come. The same call then resumes from it, also after
-    later dates have joined the quotes. `client` is a Dask client or a scheduler's address. Other
-    options are `calibrate`'s, and `rates` and `pool` stand for every date.
+    Args:
+        model: The model, whose values start the first date's search.
+        market: Tranche quotes of many dates.
+        path: A file that takes the results as they come. The same call resumes from it, also
+            after later dates have joined the quotes.
+        rates: A discount curve for every date, in place of the quotes' flat rates.
+        pool: The index's names, scaled to each date's index level; by default they are alike.
+        convention: "isda" (the default), "midpoint" or "period-end".
+        objective: The error to minimise: "mae", "rmse", "relative" or "bid-ask".
+        match_equity: Whether to reprice the equity tranche exactly.
+        fixed: The names of parameters to hold, or a mapping from them to their values.
+        free: The names of parameters to fit that the model holds by default.
+        starts: The number of starting points of a full search; by default the model's own.
+        optimiser: An optax optimiser or its name, in place of the second-order default.
+        max_steps: The most steps from any one start.
+        engine: An engine or its name; by default the fastest exact one for the pool.
+        settings: The numerical resolution.
+        client: A Dask client or a scheduler's address. The results are the same without one.
+
+    Returns:
+        Each date's fit, implied correlations and next-day errors. A date that cannot be fitted
+        has an `error`, and does not stop the others.
     """
     require_x64()
     require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
@@ -81,12 +100,18 @@ def history(
         journal = Journal(path, _inputs(model, problems[0], rates, options) | choices, days)
     plans = iter(DayWork.plan(model, problems, options))
     work = [next(plans) if isinstance(problem, Problem) else problem for problem in resolved]
-    results = _run(days, work, journal, client)
-    return _assembled(model.name, days, dict(enumerate(results)))
+    return _assembled(model.name, days, _run(days, work, journal, client))
 
 
 def load_history(path: PathLike) -> History:
-    """Read the file that `history` wrote, in this or any earlier release, without fitting."""
+    """Read the file that `history` wrote, in this or any earlier release, without fitting.
+
+    Args:
+        path: The file. Nothing in it is imported or run.
+
+    Returns:
+        The history, as far as the run had come.
+    """
     require_x64()
     name, days, results = read_journal(path)
     if not results:
@@ -100,10 +125,13 @@ def _assembled(name: str, days: Sequence[Market], results: Mapping[int, Any]) ->
     stale: dict[datetime.date, list[str]] = {}
     for finding in stale_quotes(Market([quote for day in days for quote in day.quotes])):
         stale.setdefault(finding.date, []).append(finding.message)
-    found = [
-        _day(day, results.get(2 * i, "Not fitted yet."), results.get(2 * i + 1), stale)
-        for i, day in enumerate(days)
-    ]
+    found = []
+    for i, day in enumerate(days):
+        fit, messages = results.get(2 * i, "Not fitted yet."), stale.get(day.dates[0], [])
+        review = results.get(2 * i + 1) or Review.blank(len(day))
+        added = review._replace(warnings=(*messages, *review.warnings))._asdict()
+        fit, error = (fit, None) if isinstance(fit, Fit) else (None, fit)
+        found.append(Day(market=day, fit=fit, error=error, stale=bool(messages), **added))
     return History(name, tuple(found))
 
 
@@ -129,13 +157,13 @@ def _inputs(
 
 def _run(
     days: Sequence[Market], work: Sequence[DayWork | str], journal: Journal | None, client: Any
-) -> list[Any]:
-    """Each date's fit and review, in turn."""
+) -> dict[int, Result]:
+    """Each date's fit and review, at the positions that `Journal` gives them."""
     results = {} if journal is None else journal.resume()
     tasks, after = [], {}
     for i, (day, plan) in enumerate(zip(days, work, strict=True)):
         tasks += [(False, len(day), plan), (True, len(day), plan)]
-        after[2 * i] = [2 * i - 2] if i % _RUN else []
+        after[2 * i] = [2 * i - 2] if i % _RESTART_EVERY else []
         after[2 * i + 1] = [2 * i, 2 * i - 2] if i else [0]
     label = "Fitting and reviewing dates"
     arrivals = as_they_come(_task, tasks, label=label, client=client, after=after, done=results)
@@ -144,7 +172,7 @@ def _run(
             results[position] = result
             if journal is not None:
                 journal.add(position, result)
-    return [results[position] for position in range(len(tasks))]
+    return results
 
 
 def _task(task: tuple[bool, int, DayWork | str], *earlier: Any) -> Result:
@@ -152,16 +180,3 @@ def _task(task: tuple[bool, int, DayWork | str], *earlier: Any) -> Result:
     if isinstance(work, DayWork):
         return work.review(*earlier) if reviewing else work.fit(*earlier)
     return Review.blank(count) if reviewing else work
-
-
-def _day(
-    market: Market, fit: Fit | str, review: Review | None, stale: Mapping[Any, list[str]]
-) -> Day:
-    messages, review = stale.get(market.dates[0], []), review or Review.blank(len(market))
-    return Day(
-        market=market,
-        fit=fit if isinstance(fit, Fit) else None,
-        error=fit if isinstance(fit, str) else None,
-        stale=bool(messages),
-        **review._replace(warnings=(*messages, *review.warnings))._asdict(),
-    )

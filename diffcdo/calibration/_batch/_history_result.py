@@ -24,10 +24,17 @@ if TYPE_CHECKING:
 class Day:
     """One date of a history. Arrays follow `market.quotes`, and NaN stands for no value.
 
-    `fit` is None if there is an `error`. `next_day_errors` are the upfront errors of the previous
-    date's model on this date's index curve. The correlations are Gaussian, and implied by the
-    quotes under the history's `implied_recovery_model`. `stale` says that quotes did not move
-    since the previous date.
+    Attributes:
+        market: The date's quotes.
+        fit: The date's fit, or None if there is an `error`.
+        error: Why there is no fit, or None.
+        next_day_errors: The upfront errors of the previous date's model on this date's index
+            curve, as decimals of the tranche's notional.
+        base_correlation: The Gaussian base correlation at each detachment point, under the
+            history's `implied_recovery_model`.
+        compound_correlations: Every single correlation that reprices each quote, likewise.
+        stale: Whether quotes did not move since the previous date.
+        warnings: What needs a look, besides the fit's own warnings.
     """
 
     market: Market
@@ -41,17 +48,24 @@ class Day:
 
     @property
     def date(self) -> datetime.date:
+        """The date of the quotes."""
         return self.market.dates[0]
 
     @property
     def next_day_mae(self) -> float:
+        """The mean size of `next_day_errors`."""
         return float(np.abs(self.next_day_errors).mean())
 
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class History(Tabular):
-    """The `days` of a history in order. Iterating gives them too."""
+    """One model fitted to each date of a market. Iterating or indexing gives the days.
+
+    Attributes:
+        name: The model's name.
+        days: Each date's results, in order.
+    """
 
     name: str
     days: tuple[Day, ...]
@@ -76,13 +90,21 @@ class History(Tabular):
         return quoting_rule(self.name)
 
     def base_correlations(self) -> "pd.DataFrame":
-        """The surface of base correlations, by date and maturity, and by tranche."""
+        """The surface of base correlations.
+
+        Returns:
+            Decimals, with a row for each date and maturity and a column for each tranche.
+        """
         frame = self._surface("base_correlation").frame().set_index("maturity", append=True)
         frame.attrs["recovery_model"] = self.implied_recovery_model
         return frame
 
     def to_list(self) -> list[dict[str, Any]]:
-        """The list that `diffcdo history --json` prints. None stands for no value."""
+        """The list that `diffcdo history --json` prints.
+
+        Returns:
+            An object for each date, in decimals. None stands for no value.
+        """
         rows = []
         for day in self.days:
             row = failed(self.name, day.error or "") if day.fit is None else day.fit.to_dict()
@@ -103,12 +125,11 @@ class History(Tabular):
         def of_fits(value: Callable[[Fit], Any]) -> list[Any]:
             return [None if day.fit is None else value(day.fit) for day in self.days]
 
+        next_day = [day.next_day_mae for day in self.days]
         columns = [
             Column("date", [str(day.date) for day in self.days]),
             Column("mae", of_fits(lambda fit: fit.mae), "%", ".3f", "mean error"),
-            Column(
-                "next_day_mae", [d.next_day_mae for d in self.days], "%", ".3f", "next-day error"
-            ),
+            Column("next_day_mae", next_day, "%", ".3f", "next-day error"),
         ]
         for name in self.fits[0].free if self.fits else ():
             if not any(fit.model.parameters[name].ndim for fit in self.fits):
@@ -127,9 +148,8 @@ class History(Tabular):
             for quote, value in zip(day.market.quotes, getattr(day, field), strict=True):
                 rows.setdefault((quote.date, quote.maturity), {})[quote.label] = value
                 points[quote.label] = (quote.detach, quote.attach)
-        columns = [
-            Column(key, [str(row[i]) for row in rows]) for i, key in enumerate(("date", "maturity"))
-        ]
+        dates, maturities = ([str(key[i]) for key in rows] for i in range(2))
+        columns = [Column("date", dates), Column("maturity", maturities)]
         for label in sorted(points, key=points.__getitem__):
             values = [row.get(label, math.nan) for row in rows.values()]
             columns.append(Column(label, values, "%", ".1f"))
@@ -142,10 +162,7 @@ class History(Tabular):
 
 def _note(day: Day) -> str:
     marks = {"stale quotes": day.stale, f"FAILED: {day.error}": day.fit is None}
-    if day.fit is not None:
-        marks |= {
-            "NOT CONVERGED": not day.fit.converged,
-            "at a bound": bool(day.fit.at_bound),
-            "not identified": bool(day.fit.unidentified),
-        }
+    if (fit := day.fit) is not None:
+        marks["NOT CONVERGED"] = not fit.converged
+        marks |= {"at a bound": bool(fit.at_bound), "not identified": bool(fit.unidentified)}
     return ", ".join(mark for mark, applies in marks.items() if applies)

@@ -33,6 +33,7 @@ from ._days import Review
 # A line holds a saved fit, so raise this with the version of those.
 FORMAT_VERSION = 2
 Result = Fit | str | Review
+_NUMBERS = ("next_day_errors", "base_correlation")
 
 
 class Journal:
@@ -73,12 +74,8 @@ class Journal:
     def add(self, position: int, result: Result) -> None:
         record = self._stamp(position // 2)
         if isinstance(result, Review):
-            record["review"] = {
-                "next_day_errors": write_numbers(result.next_day_errors),
-                "base_correlation": write_numbers(result.base_correlation),
-                "compound_correlations": result.compound_correlations,
-                "warnings": result.warnings,
-            }
+            numbers = {key: write_numbers(getattr(result, key)) for key in _NUMBERS}
+            record["review"] = result._asdict() | numbers
         else:
             record |= {"error": result} if isinstance(result, str) else {"fit": write_fit(result)}
         if self._is_older:  # older lines read as they are, but the header must own to newer ones
@@ -155,12 +152,9 @@ def _read(record: Record, days: Sequence[Market]) -> tuple[int, Result]:
     if "review" not in record:
         return 2 * day, expect(record["error"], str)
     found = record["review"]
-    review = Review(
-        read_numbers(found["next_day_errors"]),
-        read_numbers(found["base_correlation"]),
-        tuple(tuple(map(float, roots)) for roots in found["compound_correlations"]),
-        read_texts(found["warnings"]),
-    )
+    roots = tuple(tuple(map(float, each)) for each in found["compound_correlations"])
+    errors, base = (read_numbers(found[key]) for key in _NUMBERS)
+    review = Review(errors, base, roots, read_texts(found["warnings"]))
     if {len(part) for part in review[:3]} != {len(days[day])}:
         raise ValueError(f"the review of {record['date']} does not match its quotes")
     return 2 * day + 1, review
