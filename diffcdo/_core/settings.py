@@ -12,8 +12,9 @@ _LOWEST, _HIGHEST = 0.25, 64.0
 class Settings:
     """Numerical resolution. Each distinct value compiles once.
 
-    `resolution` multiplies the number of nodes in every factor integral, inversion table and
-    loss grid: 1 is the default accuracy, 0.5 is faster, and 2 or 4 refine.
+    Args:
+        resolution: Multiplies the number of nodes in every factor integral, inversion table and
+            loss grid: 1 is the default accuracy, 0.5 is faster, and 2 or 4 refine.
     """
 
     resolution: float = 1.0
@@ -25,7 +26,14 @@ class Settings:
             )
 
     def count(self, default: float) -> int:
-        """How many nodes to use where the default accuracy uses `default`."""
+        """A number of nodes at this resolution.
+
+        Args:
+            default: The number that the default accuracy uses.
+
+        Returns:
+            That number times `resolution`, rounded up.
+        """
         return math.ceil(default * self.resolution)
 
 

@@ -122,7 +122,14 @@ class MonteCarlo(AbstractEngine):
     def simulate(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
-        """`layer_means` with the derivative of the paths themselves."""
+        """`layer_means` with the derivative of the paths themselves.
+
+        Args:
+            model, layers, request: As in `layer_means`.
+
+        Returns:
+            The means, and each batch's estimate of them.
+        """
 
         def measure(drawn: Scenarios) -> tuple[Array, Array]:
             loss = jnp.sum(conditional_means(drawn, request)[0] * drawn.weights, axis=1)

@@ -32,9 +32,17 @@ _INSTANT = 1e-3  # the share of a period over which the rates of default are mea
 class BasketValuation(Tabular, Module):
     """Nth-to-default swaps of every rank, to the protection buyer, per unit of one name's notional.
 
-    `upfront` is clean. `probability` is the chance that the rank is reached by maturity. Past
-    defaults count: after `defaulted` of them, the first rank left is the next. A simulated model
-    sets `par_spread_error` and `upfront_error`: standard errors.
+    Attributes:
+        upfront: The clean value: `protection - coupon * annuity`.
+        par_spread: The coupon at which the upfront is 0, a decimal a year.
+        protection: The value of the protection leg.
+        annuity: The risky annuity (RPV01): the clean premium leg per unit of coupon, in years.
+        expected_loss: The undiscounted loss by maturity.
+        probability: The chance that the rank is reached by maturity.
+        coupon: The running premium, a decimal a year.
+        accrued: The premium since the last coupon date.
+        defaulted: The number of past defaults, which count: the first rank left is the next.
+        par_spread_error, upfront_error: Standard errors, under a simulated model.
     """
 
     upfront: Float[Array, " rank"]
@@ -51,6 +59,7 @@ class BasketValuation(Tabular, Module):
 
     @property
     def rank(self) -> np.ndarray:
+        """Which default each entry protects against: 1 for the first."""
         return self.defaulted + np.arange(1, self.upfront.shape[-1] + 1)
 
     def _tables(self) -> Sequence[Table]:

@@ -26,12 +26,18 @@ _SHOWN_LEVELS = (0.5, 0.95, 0.99, 0.999)
 
 @final
 class LossDistribution(Tabular, Module):
-    """The pool's loss at `times`, as a share of its original notional, past losses included.
+    """The pool's loss as a share of its original notional, past losses included.
 
-    `losses` rise, and have `probabilities`. The large pool's law is continuous: each of its
-    losses stands for an even spread over `half_widths` on either side. Every method takes one
-    number or an array, and returns the shape of `times` followed by that of its argument.
-    A simulation sets `cdf_error`, the standard error of the cdf at each of `losses`.
+    Every method takes one number or an array, and returns the shape of `times` followed by that of
+    its argument.
+
+    Attributes:
+        times: When the loss is measured, in years.
+        losses: The possible losses, rising.
+        probabilities: The chance of each.
+        half_widths: The large pool's law is continuous: each of its losses stands for an even
+            spread over this much on either side.
+        cdf_error: From a simulation, the standard error of the cdf at each of `losses`.
     """
 
     times: Float[Array, "*date"]
@@ -42,26 +48,62 @@ class LossDistribution(Tabular, Module):
 
     @property
     def mean(self) -> Float[Array, "*date"]:
+        """The expected loss."""
         return jnp.sum(self.losses * self.probabilities, axis=-1)
 
     def cdf(self, loss: ArrayLike) -> Float[Array, "..."]:
-        """The chance that the loss is at most `loss`."""
+        """The chance that the loss is at most `loss`.
+
+        Args:
+            loss: A share of the pool's original notional.
+
+        Returns:
+            A probability.
+        """
         return 1 - _each(_exceeds, self, _checked_point(loss) + _TIE)
 
     def quantile(self, level: ArrayLike) -> Float[Array, "..."]:
-        """The value at risk: the least loss whose `cdf` reaches `level`."""
+        """The value at risk: the least loss whose `cdf` reaches `level`.
+
+        Args:
+            level: A probability between 0 and 1: 99% is 0.99.
+
+        Returns:
+            A share of the pool's original notional.
+        """
         return _each(_quantile, self, _checked_level(level))
 
     def expected_shortfall(self, level: ArrayLike) -> Float[Array, "..."]:
-        """The mean loss in the worst `1 - level` of outcomes."""
+        """The mean loss in the worst `1 - level` of outcomes.
+
+        Args:
+            level: A probability between 0 and 1: 99% is 0.99.
+
+        Returns:
+            A share of the pool's original notional.
+        """
         return _each(_shortfall, self, _checked_level(level))
 
     def hit_probability(self, attach: ArrayLike) -> Float[Array, "..."]:
-        """The chance that a tranche which attaches here loses anything."""
+        """The chance that a tranche which attaches here loses anything.
+
+        Args:
+            attach: A share of the pool's original notional.
+
+        Returns:
+            A probability.
+        """
         return _each(_exceeds, self, _checked_point(attach) + _TIE)
 
     def wipeout_probability(self, detach: ArrayLike) -> Float[Array, "..."]:
-        """The chance that a tranche which detaches here loses everything."""
+        """The chance that a tranche which detaches here loses everything.
+
+        Args:
+            detach: A share of the pool's original notional.
+
+        Returns:
+            A probability.
+        """
         return _each(_exceeds, self, _checked_point(detach) - _TIE)
 
     def _tables(self) -> Sequence[Table]:
@@ -92,10 +134,22 @@ def loss_distribution(
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> LossDistribution:
-    """The risk-neutral law of the pool's loss at one time or several, in years.
+    """The risk-neutral law of the pool's loss. Works under `jit`, `grad` and `vmap`.
 
-    `rates`, `date` and `convention` are needed only to bootstrap a pool of quoted spreads, and
-    `rates` by a structural model. Works under `jit`, `grad` and `vmap`.
+    Args:
+        model: A model with scenarios, which base correlation is not.
+        pool: The names.
+        times: One time or several, in years.
+        rates: The discount curve, needed only by a pool of quotes or a structural model.
+        date: The valuation date, which tenors and dates need.
+        convention: The convention of a bootstrap: "isda" (the default with dates), "midpoint" or
+            "period-end".
+        engine: How losses are computed, as an engine or its name. By default, the fastest exact one
+            for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The law at each time, with its quantiles and tail figures as methods.
     """
     require_inputs(model, pool)
     require_scenarios(model, "loss distribution")

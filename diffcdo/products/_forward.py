@@ -40,11 +40,25 @@ def price_forward(
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Valuation:
-    """Today's value of tranches that run from `start`, in years, a tenor or a date, to maturity.
+    """Today's value of tranches that run from a later date to their maturity.
 
     Losses before `start` are not paid, but still eat the subordination and the notional (Hull and
-    White 2007). With `reset` they are forgotten instead, and only later defaults count (Andersen
-    2006): that needs the timing of defaults, so it is always simulated.
+    White 2007).
+
+    Args:
+        model: How the names default together, such as `models.Gaussian(rho=0.3)`.
+        pool: The names. Quotes are bootstrapped first, under the tranches' date and convention.
+        tranches: The contracts.
+        rates: The discount curve.
+        start: When protection and premium begin: years, a tenor or a date.
+        reset: Forget the losses before `start`, so that only later defaults count (Andersen 2006).
+            That needs the timing of defaults, so it is always simulated.
+        engine: How losses are computed, as an engine or its name. By default, the fastest exact one
+            for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The tranches' values, per unit of today's outstanding notional.
     """
     pool = prepare(model, pool, tranches, rates)
     if reset:

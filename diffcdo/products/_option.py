@@ -31,10 +31,13 @@ _RIDGE = 1e-7
 
 @final
 class OptionValuation(Tabular, Module):
-    """Today's value of the right to buy (`payer`) or sell (`receiver`) protection at expiry.
+    """Today's value of options on tranches, per unit of today's outstanding tranche notional.
 
-    Values are per unit of today's outstanding tranche notional, each with its standard error.
-    `forward` values the tranches that start at expiry: payer - receiver is its upfront.
+    Attributes:
+        payer: The right to buy protection at expiry.
+        receiver: The right to sell it.
+        payer_error, receiver_error: Their standard errors.
+        forward: The tranches that start at expiry, whose upfront is `payer - receiver`.
     """
 
     payer: Float[Array, " tranche"]
@@ -72,6 +75,18 @@ def price_option(
     Losses before expiry shrink the tranche and are not paid. The holder exercises if a regression
     on the names' state says so (Longstaff and Schwartz 2001). It is fitted on paths of its own,
     so its error can only lower the prices. They have no derivative.
+
+    Args:
+        model: A structural model, such as `models.FirstPassage()`.
+        pool: The names. Quotes are bootstrapped first, under the tranches' date and convention.
+        tranches: The contracts to be entered. Their coupons are the strikes.
+        rates: The discount curve.
+        expiry: The exercise date: years, a tenor or a date.
+        engine: A `MonteCarlo` engine, which sets the seed and the number of paths.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The payer and receiver options with their standard errors, and the forward tranches.
     """
     pool = prepare(model, pool, tranches, rates)
     require_structural(model, "An option on a tranche")

@@ -29,8 +29,17 @@ def price(
 ) -> Valuation:
     """Price all tranches at all dates in one pass. Works under `jit`, `grad` and `vmap`.
 
-    A pool of quoted spreads is bootstrapped first, under the tranches' date and convention.
-    `engine` defaults to the fastest exact one for the pool.
+    Args:
+        model: How the names default together, such as `models.Gaussian(rho=0.3)`.
+        pool: The names. Quotes are bootstrapped first, under the tranches' date and convention.
+        tranches: The contracts.
+        rates: The discount curve.
+        engine: How losses are computed, as an engine or its name. By default, the fastest exact one
+            for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        Each tranche's upfront, par spread, legs and expected loss, to the protection buyer.
     """
     pool = prepare(model, pool, tranches, rates)
     pricer = PricingContext(engine, settings).pricer(model, pool, tranches)
@@ -46,7 +55,20 @@ def numerical_error(
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Uncertainty:
-    """How far each figure of `price` moves when the resolution is doubled."""
+    """How far each figure of `price` moves when the resolution is doubled.
+
+    Args:
+        model: How the names default together, such as `models.Gaussian(rho=0.3)`.
+        pool: The names. Quotes are bootstrapped first, under the tranches' date and convention.
+        tranches: The contracts.
+        rates: The discount curve.
+        engine: How losses are computed, as an engine or its name. By default, the fastest exact one
+            for the pool.
+        settings: The resolution whose error is wanted.
+
+    Returns:
+        The size of each change, in the units of `Valuation`.
+    """
     finer = dataclasses.replace(settings, resolution=2 * settings.resolution)
     coarse, fine = (
         price(model, pool, tranches, rates, engine=engine, settings=choice)

@@ -24,10 +24,15 @@ _MOST_ENTRIES = 25_000_000
 
 @final
 class Paths(Tabular, Module):
-    """Equally likely paths of a pool, at `times` in years.
+    """Equally likely paths of a pool.
 
-    A name has `defaulted` once its walk is at or below its barrier. `spreads` are its par spreads
-    for the rest of the term, with `midpoint` legs: NaN after default, and at maturity.
+    Attributes:
+        times: The payment dates, in years.
+        walks: The level of each name's walk.
+        barriers: The level at or below which a name defaults.
+        defaulted: Whether the name has defaulted by that date.
+        spreads: Its par spread for the rest of the term, a decimal a year, with `midpoint` legs. It
+            is NaN after default, and at maturity.
     """
 
     times: Float[Array, " date"]
@@ -61,7 +66,23 @@ def simulate(
     convention: str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Paths:
-    """Each name's walk, default and credit spread on the payment dates up to `maturity`."""
+    """Each name's walk, default and credit spread on the payment dates up to `maturity`.
+
+    Args:
+        model: A structural model with fixed recovery, such as `models.Kou()`.
+        pool: The names.
+        maturity: Years, a tenor such as "5y", or a date.
+        rates: The discount curve.
+        key: A JAX key, or a whole number as its seed.
+        paths: The number of paths. All are kept in memory.
+        date: The valuation date, which tenors and dates need.
+        convention: The convention of a bootstrap: "isda" (the default with dates), "midpoint" or
+            "period-end".
+        settings: The resolution of the numerics.
+
+    Returns:
+        Equally likely paths of every name.
+    """
     require_inputs(model, pool)
     require_structural(model, "A path of spreads")
     require_curve(rates)

@@ -39,9 +39,12 @@ def _as_numbers(value: Any) -> Array:
 class InnerTranches(Module):
     """The tranches inside a CDO-squared, each on its own selection from one pool.
 
-    `members[tranche, name]` is 1 or True where the name belongs, or any multiple of its notional.
-    `attach` and `detach` are shares of that selection, and `notional` is how much of each tranche
-    is held: each is one value, or one for each tranche.
+    Args:
+        members: `[tranche, name]`: 1 or True where the name belongs, or any multiple of its
+            notional.
+        attach, detach: The ends of each tranche, as shares of its selection; one value, or one for
+            each.
+        notional: How much of each tranche is held, in any one currency; one value, or one for each.
     """
 
     members: Float[Array, "inner name"] = eqx.field(converter=_as_numbers)
@@ -96,6 +99,18 @@ def price_squared(
     """Price `tranches` of the portfolio of `inner` tranches, by simulating each name's default.
 
     First derivatives are unbiased: each name's is the change in payoff if that name alone flips.
+
+    Args:
+        model: How the names default together, such as `models.Gaussian(rho=0.3)`.
+        pool: Every name of any inner tranche, with no past defaults.
+        inner: The inner tranches, and the names in each.
+        tranches: The outer tranches, as shares of the portfolio of inner ones.
+        rates: The discount curve.
+        engine: A `MonteCarlo` engine, which sets the seed and the number of paths.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The outer tranches' values, with standard errors.
     """
     pool = prepare(model, pool, tranches, rates)
     require_scenarios(model, "joint law of several pools")

@@ -30,6 +30,9 @@ class Tranches(Module):
             default with years) or "period-end".
         calendar: The holidays that move payments under "isda": "new-york", "london", "target",
             "tokyo", or several, as in "new-york+london". By default only weekends do.
+
+    Attributes:
+        schedule: The payment times and accruals, in years from `date`.
     """
 
     attach: Float[Array, " tranche"]

@@ -15,13 +15,24 @@ from .._core.tables import Column, Table, Tabular, tranche_labels
 class Valuation(Tabular, Module):
     """Values per unit of outstanding tranche notional, to the protection buyer, in decimals.
 
-    `upfront` is clean: `protection - coupon * annuity`. `expected_loss` is at maturity, and
-    `expected_loss_curve` at each of `times`, in years. `outstanding` is the share of the
-    tranche's original notional that past defaults have left. A simulation sets `standard_error`.
+    `price` warns about `mean_error` and `loss_decrease`; code under `jit` can read them here.
 
-    `price` warns about two checks, and code under `jit` can read them here: `mean_error` is how
-    far the numerics missed the pool's expected loss, and `loss_decrease` is the largest fall of a
-    tranche's expected loss from one date to the next.
+    Attributes:
+        upfront: The clean value: `protection - coupon * annuity`.
+        par_spread: The coupon at which the upfront is 0, a decimal a year.
+        protection: The value of the protection leg.
+        annuity: The risky annuity (RPV01): the clean premium leg per unit of coupon, in years.
+        expected_loss: The undiscounted loss by maturity.
+        accrued: The premium since the last coupon date, which the seller rebates.
+        outstanding: The share of the tranche's original notional that past defaults have left.
+        attach, detach: The tranche's ends, as shares of the pool's original notional.
+        coupon: The running premium, a decimal a year.
+        years: The time to maturity.
+        times: The dates of `expected_loss_curve`, in years.
+        expected_loss_curve: The expected loss by each of `times`.
+        mean_error: How far the numerics missed the pool's expected loss.
+        loss_decrease: The largest fall of a tranche's expected loss from one date to the next.
+        standard_error: From a simulation, the standard error of each figure.
     """
 
     upfront: Float[Array, " tranche"]
@@ -64,7 +75,14 @@ class Valuation(Tabular, Module):
 
 @final
 class Uncertainty(Tabular, Module):
-    """The size of the error in each figure of a `Valuation`, found by `method`."""
+    """The size of the error in each figure of a `Valuation`.
+
+    Attributes:
+        upfront, par_spread, protection, annuity, expected_loss: The errors, each in the unit of its
+            figure.
+        attach, detach: The tranches' ends, as shares of the pool.
+        method: How the errors were found.
+    """
 
     upfront: Float[Array, " tranche"]
     par_spread: Float[Array, " tranche"]
