@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ..io import KINDS
-from ..market import as_maturity
+from ..market.dates import as_maturity
 from ._options import Common, QuoteOptions
 from ._parsing import parse_pairs
 

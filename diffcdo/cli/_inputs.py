@@ -10,7 +10,8 @@ import diffcdo as dc
 from .._core.errors import InputError, warn
 from ..engines import named_engine
 from ..io import read_correlation, read_curve, read_market
-from ..market import Market, leg_rule
+from ..market import Market
+from ..market.dates import leg_rule
 from ..models import recovery_words
 from ..products import prepare
 from ._files import file_options, parse_maturity

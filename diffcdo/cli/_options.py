@@ -225,7 +225,7 @@ class Common:
 
     def __post_init__(self) -> None:
         if self.calendar is not None:  # it travels with the convention, as in "isda+target"
-            from ..market import with_calendar
+            from ..market.dates import with_calendar
 
             object.__setattr__(self, "convention", with_calendar(self.convention, self.calendar))
 

@@ -10,21 +10,15 @@ from .._core.errors import InputError, warn, warn_all
 from ..io import Options, curve_on, level_of, read, read_pool
 from ..market import (
     IndexLevel,
-    Tenor,
-    as_date,
     at_levels,
-    check_realised_loss,
+    check_recovery,
     check_size,
-    doubt_recovery,
-    family_names,
     find_index,
-    index_maturity,
-    is_named,
-    name_parts,
     names_left,
     seasoned,
-    usual_coupon,
 )
+from ..market.dates import Tenor, as_date
+from ..market.indices import family_names, index_maturity, is_named, name_parts, usual_coupon
 from ._files import file_options, parse_maturity
 from ._options import Common, PoolOptions, QuoteOptions, TradeOptions
 
@@ -104,7 +98,7 @@ def build_pool(
         pool = read_names(options, common, coupon)
         check_size(pool, index, size, factor, _date(common))
         if contract and options.recovery is None:
-            doubt_recovery(pool, contract.family.recovery, f"'{index}' assumes")
+            check_recovery(pool, contract.family.recovery, f"'{index}' assumes")
         pool = seasoned(pool, index, factor, loss)
         return at_levels(pool, levels, rates, recovery=recovery, **terms) if levels else pool
     if fit is not None:
@@ -175,15 +169,8 @@ def _past_defaults(
     if version is not None and version < 1:
         raise InputError(f"--index-version is {version}. Give a whole number from 1 up.")
     factor = _first(options.factor, record.get("factor"))
-    size, factor = names_left(
-        _first(options.names, full, 125),
-        original=options.names in (None, full),
-        defaults=version - 1 if version and factor is None else None,
-        factor=factor,
-    )
     loss = _first(options.realised_loss, record.get("realised_loss"))
-    check_realised_loss(loss, factor)
-    return size, factor, loss
+    return *names_left(options.names, full, version, factor, loss), loss
 
 
 def _level(options: PoolOptions, maturity: Any, coupon: float | None) -> list[IndexLevel]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import diffcdo as dc
 
-from ..market import Tenor, maturity_label, standard_maturity
+from ..market.dates import Tenor, maturity_label, standard_maturity
 from ..models import rule_keys, rule_note
 from ..products import FIGURES
 from ._inputs import Pricing

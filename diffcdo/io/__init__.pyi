@@ -18,14 +18,3 @@ from ._quotes import level_of as level_of
 from ._reading import KINDS as KINDS
 from ._reading import read as read
 from ._tables import Reading as Reading
-
-__all__ = [
-    "example",
-    "examples",
-    "read_book",
-    "read_correlation",
-    "read_curve",
-    "read_market",
-    "read_pool",
-    "write_table",
-]

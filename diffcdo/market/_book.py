@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import Any, Literal, final
 
 from .._core.errors import InputError
+from .._core.plain import bounded
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ._dates import Tenor, as_maturity
-from ._quotes import MAX_YEARS, bounded, check_points
+from ._quotes import MAX_YEARS, check_points
+from .dates import Tenor, as_maturity
 
 
 @final

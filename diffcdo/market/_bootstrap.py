@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self, final
 
 import jax
@@ -12,25 +12,28 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .._core.checks import as_float
-from .._core.errors import InputError
+from .._core.arrays import namespace, numbers
+from .._core.chain import implicit_chain
+from .._core.checks import as_float, concrete
+from .._core.errors import InputError, NoSolutionError
 from .._core.module import Module
 from .._core.roots import increasing_root
-from ._arrays import as_index, namespace, numbers
-from ._chain import implicit_chain
-from ._dates import (
+from ._arrays import as_index
+from ._discount import DiscountCurve
+from ._legs import LegGrid, LegTerms
+from ._schedule import Schedule
+from .dates import (
     DAY,
     Convention,
     DateLike,
     Maturity,
     as_date,
     as_maturities,
+    choose_convention,
     maturity_label,
+    resolve,
     years_between,
 )
-from ._discount import DiscountCurve
-from ._legs import LegGrid, LegTerms
-from ._schedule import Schedule, choose_convention, resolve
 
 SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
 # A root is sought from just below 0, so that one that needs a negative hazard shows itself.
@@ -217,3 +220,41 @@ def scale_to_index(
     factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, quotes, ones)
     factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
     return (hazards * (interval @ factors)).T, status
+
+
+def require_solved(
+    status: Any,
+    pillars: Pillars,
+    tenors: Sequence[Maturity] | None,
+    spreads: Any,
+    upfronts: Any,
+    subject: Callable[[int], str],
+) -> None:
+    """Raise for the first failure in `status[knot, curve]`, unless it is traced."""
+    known = concrete(status)
+    if known is None or (known == SOLVED).all():
+        return
+    failed = np.flatnonzero((known != SOLVED).any(axis=0))
+    curve = int(failed[0])
+    knot = int(np.flatnonzero(known[:, curve])[0])
+    column = int(np.asarray(pillars.order)[knot])
+    tenor = round(float(pillars.knots[knot]), 2) if tenors is None else tenors[column]
+    spread, upfront = (
+        np.nan if table is None or concrete(table) is None else np.atleast_2d(table)[curve, column]
+        for table in (spreads, upfronts)
+    )
+    what = "spread" if upfronts is None or not np.isnan(spread) else "upfront"
+    level = "" if np.isnan(spread) else f" of {1e4 * spread:g}bp"
+    if not np.isnan(upfront):
+        level = f" of {100 * upfront:g} points (a price of {100 - 100 * upfront:g})"
+    if known[knot, curve] != NEGATIVE:
+        cause = f"is higher than any hazard can give, with its recovery and any shorter {what}s"
+    elif knot == 0 and what == "upfront":
+        cause = "is so low for its coupon that it needs a negative hazard"
+    else:
+        cause = f"is so far below the shorter {what}s that it needs a negative hazard"
+    others = f" {failed.size - 1} more of the names fail too." if failed.size > 1 else ""
+    raise NoSolutionError(
+        f"For {subject(curve)}, the {maturity_label(tenor)} {what}{level} {cause}. "
+        f"Correct that quote or leave it out.{others}"
+    )

@@ -11,15 +11,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.arrays import namespace, numbers
+from .._core.chain import implicit_chain
 from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError
 from .._core.module import Module
 from .._core.roots import increasing_root
-from ._arrays import exposure, namespace, numbers
+from ._arrays import exposure
 from ._calendars import as_calendar
-from ._chain import implicit_chain
-from ._dates import DateLike, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
 from ._swaps import SwapTerms, as_terms, fixed_leg
+from .dates import DateLike, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
 
 _LONGEST = 101.0
 _FORWARD_LIMIT = 3.0

@@ -1,21 +1,19 @@
 """The index basis adjustment: all hazards scaled until the names add up to the index."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from .._core.arrays import namespace, numbers
 from .._core.checks import as_float
 from .._core.errors import InputError
 from . import _pool_checks as check
-from ._arrays import namespace, numbers
-from ._bootstrap import Pillars, scale_to_index
+from ._bootstrap import Pillars, require_solved, scale_to_index
 from ._discount import DiscountCurve, require_curve
+from ._pool_base import PAR, AbstractPool
 from ._quote_types import checked_types, fair_pairs, quote_fields
-
-if TYPE_CHECKING:
-    from ._pool import Pool
 
 
 def index_pairs(
@@ -45,7 +43,12 @@ def index_pairs(
 
 
 def matched(
-    pool: "Pool", pillars: Pillars, running: Any, upfronts: Any, rates: DiscountCurve, labels: Any
+    pool: AbstractPool,
+    pillars: Pillars,
+    running: Any,
+    upfronts: Any,
+    rates: DiscountCurve,
+    labels: Any,
 ) -> Any:
     """The pool of hazards on which each of the index's contracts is fair."""
     require_curve(rates)
@@ -56,6 +59,6 @@ def matched(
         pillars, quotes, pool.curves(), knots, pool.recovery, pool.curve_weights, rates
     )
     shown = (running, None) if upfronts is None else (None, upfronts)
-    check.require_solved(status, pillars, labels, *shown, lambda _: "the index")
-    unquoted = {"tenors": None, "quoted": None, "coupon": None, "quote_type": "par"}
+    require_solved(status, pillars, labels, *shown, lambda _: "the index")
+    unquoted = {"tenors": None, "quoted": None, **PAR}
     return dataclasses.replace(pool, knots=knots, hazards=hazards, index_tenors=False, **unquoted)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from .._core.errors import InputError
 
-LEVEL_TYPES = ("par", "conventional", "upfront", "price")
-_ROUNDING = 1e-4  # of a factor or a loss that is printed to a few digits
+QUOTE_TYPES = ("par", "conventional", "upfront", "price")
+ROUNDING = 1e-4  # of a factor or a loss that is printed to a few digits
 
 
 class IndexLevel(NamedTuple):
@@ -55,30 +55,36 @@ class IndexLevel(NamedTuple):
 
 
 def names_left(
-    size: int, *, original: bool, defaults: int | None, factor: float | None
+    size: int | None,
+    full: int | None,
+    version: int | None,
+    factor: float | None,
+    loss: float | None,
 ) -> tuple[int, float | None]:
-    """The live names and the index factor. `size` counts the `original` names, or else the live."""
-    if original and defaults is None and factor is not None:
+    """The live names and the index factor, of an index that started with `full` names.
+
+    A `size` other than that counts the live names. A factor says more than a version.
+    """
+    original, size = size in (None, full), (full or 125) if size is None else size
+    defaults = version - 1 if version and factor is None else None
+    if original and factor is not None:
         defaults = round(size * (1 - factor))
     live = size - (defaults or 0) * original
     if live < 1:
         raise InputError(f"{defaults} defaults leave none of the {size} names. Check the version.")
     if factor is None and defaults is not None:
         factor = live / (live + defaults)
-    return live, factor
-
-
-def check_realised_loss(loss: float | None, factor: float | None) -> None:
     if loss and factor is None:
         raise InputError(
             "A realised loss needs the index factor too. Give --factor or --index-version "
             "(factor= or version= in Python)."
         )
-    if loss and factor and (loss > 1 - factor + _ROUNDING or factor == 1):
+    if loss and factor and (loss > 1 - factor + ROUNDING or factor == 1):
         raise InputError(
             f"The realised loss of {100 * loss:g}% is more than the {100 * (1 - factor):.4g}% of "
             "the index that has defaulted. Both are shares of the original notional; check them."
         )
+    return live, factor
 
 
 def missing_loss(index: str | None, factor: float) -> str:

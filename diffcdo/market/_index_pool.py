@@ -11,12 +11,10 @@ from jaxtyping import Float
 from .._core.errors import Grave, InputError, warn
 from ._bootstrap import Pillars
 from ._discount import DiscountCurve
-from ._index_level import IndexLevel, missing_loss
-from ._indices import find_index, has_todays_size
+from ._index_level import ROUNDING, IndexLevel, missing_loss
 from ._legs import curve_legs
 from ._pool import Pool
-
-_ROUNDING = 1e-4  # of a factor or a loss that is printed to a few digits
+from .indices import find_index, has_todays_size
 
 
 def at_levels(pool: Pool, levels: Sequence[IndexLevel], rates: DiscountCurve, **terms: Any) -> Pool:
@@ -47,13 +45,13 @@ def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | 
         return pool
     own_loss = float(pool.realised_loss)
     own_factor = 1 - own_loss - float(pool.realised_recovery)
-    agrees = abs(own_factor - factor) < _ROUNDING
+    agrees = abs(own_factor - factor) < ROUNDING
     if loss is None and factor < 1 and not (agrees and own_factor < 1):
         raise InputError(missing_loss(index, factor))
     if agrees and (loss is None or abs(loss - own_loss) < 1e-12):
         return pool
     loss = loss or 0.0
-    if own_factor < 1 and not (agrees and abs(loss - own_loss) < _ROUNDING):
+    if own_factor < 1 and not (agrees and abs(loss - own_loss) < ROUNDING):
         warn(
             f"The pool's defaults leave {100 * own_factor:.4g}% with {100 * own_loss:.4g}% lost, "
             f"and the index's leave {100 * factor:.4g}% with {100 * loss:.4g}% lost. The index's "
@@ -64,7 +62,7 @@ def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | 
     return dataclasses.replace(pool, defaulted=gone, **past)
 
 
-def doubt_recovery(pool: Pool, stated: float, whose: str) -> None:
+def check_recovery(pool: Pool, stated: float, whose: str) -> None:
     """A pool file without recoveries is read at 40%, which may not be what the index assumes."""
     if stated != 0.4 and (np.asarray(pool.recovery) == 0.4).all():
         warn(

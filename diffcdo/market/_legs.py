@@ -1,7 +1,7 @@
 """The protection and premium legs: exact for hazard curves, and as weights for tranche losses."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self, final
+from typing import Any, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +9,10 @@ from jaxtyping import Array, Float
 
 from .._core.module import Module
 from ._arrays import exposure
-from ._dates import DAYS_A_YEAR
 from ._discount import DiscountCurve
-
-if TYPE_CHECKING:
-    from ._pool import Pool
-    from ._schedule import Schedule
+from ._pool_base import AbstractPool
+from ._schedule import Schedule
+from .dates import DAYS_A_YEAR
 
 _ACCRUAL_RATE = DAYS_A_YEAR / 360
 # (1 - (1 + x) exp(-x)) / x^2 in powers of x, highest first: exact to rounding for |x| < 0.1.
@@ -31,7 +29,7 @@ class LegWeights(Module):
     """
 
     on_loss: Float[Array, "trade date"]
-    on_lost: Float[Array, "trade date"]
+    on_written_down: Float[Array, "trade date"]
     riskless: Float[Array, " trade"]
 
     def protection(self, loss: Float[Array, "*batch trade date"]) -> Float[Array, "*batch trade"]:
@@ -39,7 +37,7 @@ class LegWeights(Module):
 
     def annuity(self, lost: Float[Array, "*batch trade date"]) -> Float[Array, "*batch trade"]:
         """The clean premium leg per unit coupon, from the notional that no longer earns it."""
-        forgone = jnp.sum(jnp.broadcast_to(self.on_lost, lost.shape) * lost, axis=-1)
+        forgone = jnp.sum(jnp.broadcast_to(self.on_written_down, lost.shape) * lost, axis=-1)
         return jnp.broadcast_to(self.riskless, forgone.shape) - forgone
 
 
@@ -68,7 +66,7 @@ class LegGrid(Module):
 
     @classmethod
     def build(
-        cls, schedule: "Schedule", knots: Array, rates: DiscountCurve, *, cuts: Array | None = None
+        cls, schedule: Schedule, knots: Array, rates: DiscountCurve, *, cuts: Array | None = None
     ) -> tuple[Self, LegTerms]:
         """The grid for hazards with these knots, also cut at `cuts`, and the trades' terms."""
         if schedule.rule != "isda":
@@ -96,6 +94,7 @@ class LegGrid(Module):
         integral = self.exposure @ hazards
         survival = jnp.exp(-integral)
         hazard = jnp.diff(integral, axis=0)
+        # A difference of survivals loses its digits where the hazard is small; the series does not.
         slight = survival[:-1] * hazard * (1 - hazard * (1 / 2 - hazard * (1 / 6 - hazard / 24)))
         chance = jnp.where(jnp.abs(hazard) < 1e-3, slight, survival[:-1] - survival[1:])
         if self.log_discount is None:
@@ -103,7 +102,7 @@ class LegGrid(Module):
         risky = survival * jnp.exp(self.log_discount)[:, None]
         decay = hazard - jnp.diff(self.log_discount)[:, None]
         small = jnp.abs(decay) < 0.1
-        large = jnp.where(small, 1.0, decay)
+        large = jnp.where(small, 1.0, decay)  # or the unused branch's 0/0 would reach gradients
         series: Any = _SERIES[0]
         for coefficient in _SERIES[1:]:
             series = series * decay + coefficient
@@ -128,7 +127,7 @@ def _log_discount(times: Array, rates: DiscountCurve) -> Array:
     return -exposure(times, rates.knots) @ rates.forwards
 
 
-def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> LegTerms:
+def _period_terms(schedule: Schedule, rates: DiscountCurve) -> LegTerms:
     """The terms under `midpoint` and `period-end`, whose segments are the schedule's times."""
     steps, starts, ends = schedule.steps, schedule.starts, schedule.payments
     covered = steps[None, :] <= schedule.maturities[:, None]
@@ -143,16 +142,11 @@ def _period_terms(schedule: "Schedule", rates: DiscountCurve) -> LegTerms:
 
 @jax.jit
 def curve_legs(
-    schedule: "Schedule", knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
+    schedule: Schedule, knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
 ) -> tuple[Float[Array, "trade curve"], Float[Array, "trade curve"]]:
     """Each curve's protection leg per unit of loss given default, and its clean annuity."""
     grid, terms = LegGrid.build(schedule, knots, rates)
     return grid.legs(terms, hazards.T)
-
-
-@jax.jit
-def default_probability(times: Array, knots: Array, hazards: Array) -> Float[Array, "date curve"]:
-    return -jnp.expm1(-exposure(times, knots) @ hazards.T)
 
 
 @jax.jit
@@ -162,7 +156,12 @@ def par_spreads(protection: Array, annuity: Array, recovery: Array, quoted: Arra
     return spreads if quoted is None else jnp.where(quoted > 0, spreads, jnp.nan)
 
 
-def leg_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
+def leg_weights(schedule: Schedule, pool: AbstractPool, rates: DiscountCurve) -> LegWeights:
+    """The linear maps from expected losses at the schedule's times to the two legs.
+
+    Under `isda`, losses between two times are timed as the pool's own are, so tranches that
+    cover the pool add up to the index.
+    """
     if schedule.rule != "isda":
         return _period_weights(schedule, rates)
     return _standard_weights(schedule, pool.unlabelled(), rates)
@@ -174,13 +173,13 @@ def _on_cumulative(per_period: Float[Array, "trade date"]) -> Float[Array, "trad
 
 
 @jax.jit
-def _period_weights(schedule: "Schedule", rates: DiscountCurve) -> LegWeights:
+def _period_weights(schedule: Schedule, rates: DiscountCurve) -> LegWeights:
     terms = _period_terms(schedule, rates)
     return LegWeights(_on_cumulative(terms.pays), _on_cumulative(terms.remaining), terms.riskless)
 
 
 @jax.jit
-def _standard_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) -> LegWeights:
+def _standard_weights(schedule: Schedule, pool: AbstractPool, rates: DiscountCurve) -> LegWeights:
     knots, hazards = pool.curves()
     grid, terms = LegGrid.build(schedule, knots, rates, cuts=schedule.times)
     assert terms.elapsed is not None
@@ -196,6 +195,6 @@ def _standard_weights(schedule: "Schedule", pool: "Pool", rates: DiscountCurve) 
     total = chance @ within
     return LegWeights(
         on_loss=_on_cumulative(protection @ within / total[:1]),
-        on_lost=_on_cumulative(forgone @ within / total[1:]),
+        on_written_down=_on_cumulative(forgone @ within / total[1:]),
         riskless=terms.riskless,
     )

@@ -4,31 +4,24 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, Self, final
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._core.checks import as_float, concrete, require
+from .._core.arrays import numbers
+from .._core.checks import concrete, require
 from .._core.errors import InputError
-from .._core.module import Module, unchecked
 from . import _pool_checks as check
-from ._arrays import maybe_leaf, namespace, numbers, times_rows
-from ._bootstrap import Pillars, merge_quotes, solve_hazards
-from ._dates import DateLike, Maturity, as_maturities
+from ._bootstrap import Pillars, merge_quotes, require_solved, solve_hazards
 from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
-from ._legs import curve_legs, default_probability, par_spreads
+from ._legs import curve_legs, par_spreads
+from ._pool_base import NO_QUOTES, PAR, AbstractPool
 from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
-from ._schedule import LONGEST_MATURITY
-
-_NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
-_PAR = {"coupon": None, "quote_type": "par"}
-_NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
-_BY_CURVE = ("hazards", "quoted", "coupon", *_NO_QUOTES)
+from .dates import LONGEST_MATURITY, DateLike, as_maturities
 
 
 @final
-class Pool(Module):
+class Pool(AbstractPool):
     """The live names of a portfolio. Build it with `flat`, `from_hazards` or `from_spreads`.
 
     It holds `hazards`, flat up to each of `knots` and beyond the last, or else quotes at `tenors`,
@@ -37,32 +30,6 @@ class Pool(Module):
     names are alike, and else one a name. `recovery` and `notional` are scalars if all share them.
     `realised_loss` and `realised_recovery` are fractions of the original notional.
     """
-
-    size: int = eqx.field(static=True)
-    recovery: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
-    notional: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
-    realised_loss: Float[Array, ""] = eqx.field(converter=maybe_leaf, default=0.0)
-    realised_recovery: Float[Array, ""] = eqx.field(converter=maybe_leaf, default=0.0)
-    knots: Float[Array, " knot"] | None = eqx.field(converter=maybe_leaf, default=None)
-    hazards: Float[Array, "curve knot"] | None = eqx.field(converter=maybe_leaf, default=None)
-    spreads: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
-    # After a bootstrap: 1 where a curve had a quote at that tenor, else 0.
-    quoted: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
-    tenors: tuple[Maturity, ...] | None = eqx.field(static=True, default=None)
-    index_tenors: bool = eqx.field(static=True, default=False)
-    names: tuple[str, ...] | None = eqx.field(static=True, default=None)
-    # Where the names that have defaulted stood in the original pool.
-    defaulted: tuple[int, ...] = eqx.field(static=True, default=())
-    quote_type: str = eqx.field(static=True, default="par")
-    # The coupon of each curve's quotes, or NaN where they are par spreads.
-    coupon: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
-    upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
-    # What `scaled` did to the spreads behind `upfronts`, which are unknown until rates are given.
-    spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
-
-    def __check_init__(self) -> None:
-        if (self.hazards is None) == (self.spreads is None and self.upfronts is None):
-            raise InputError("Build a pool with Pool.flat, Pool.from_hazards or Pool.from_spreads.")
 
     @classmethod
     def flat(
@@ -173,115 +140,6 @@ class Pool(Module):
         pool = pool.after_default(gone)
         return pool.expanded() if pool.recovery.ndim or pool.notional.ndim else pool
 
-    @property
-    def weights(self) -> Float[Array, " name"]:
-        """Each live name's share of the live notional."""
-        notional = numbers(self.notional)
-        if not notional.ndim:
-            return as_float(np.full(self.size, 1 / self.size))
-        return as_float(notional / notional.sum())
-
-    @property
-    def curve_weights(self) -> Float[Array, " curve"]:
-        return as_float(np.ones(1)) if self._curve_count == 1 else self.weights
-
-    @property
-    def positions(self) -> list[int]:
-        """Where each live name stood in the original pool."""
-        return np.delete(np.arange(self.size + len(self.defaulted)), list(self.defaulted)).tolist()
-
-    @property
-    def _curve_count(self) -> int:
-        return next(len(t) for t in (self.hazards, self.spreads, self.upfronts) if t is not None)
-
-    @property
-    def _is_quoted(self) -> Any:
-        tables = [numbers(table) for table in (self.spreads, self.upfronts) if table is not None]
-        xp = namespace(*tables)
-        return ~xp.isnan(xp.stack(tables)).all(axis=0)
-
-    def _subject(self, curve: int) -> str:
-        if self._curve_count == 1 and (self.size > 1 or self.names is None):
-            return "the pool"
-        return check.name_label(self.names, curve if self.names else self.positions[curve])
-
-    def curves(self) -> tuple[Float[Array, " knot"], Float[Array, "curve knot"]]:
-        """The knots and the hazards."""
-        if self.knots is None or self.hazards is None:
-            raise InputError("The pool holds spreads, not hazards yet. Call pool.bootstrap(rates).")
-        return self.knots, self.hazards
-
-    def default_probability(self, times: Any) -> Float[Array, "date curve"]:
-        """The chance that each curve's name has defaulted by each of `times`, in years."""
-        times = as_float(times, "A time")
-        require(times, lambda t: t >= 0, "A time is {}. Give years from the valuation date on.")
-        return default_probability(times, *self.curves())
-
-    def unlabelled(self) -> Self:
-        """Only the numbers, so that pools with other names or tenors share compiled code."""
-        if self.names is self.tenors is self.coupon is None and not self.defaulted:
-            return self
-        labels = _NO_LABELS if self.hazards is None else _NO_LABELS | _PAR
-        return unchecked(type(self), **vars(self) | labels)
-
-    def expanded(self) -> Self:
-        """The same pool with one curve for each name."""
-        if self._curve_count == self.size:
-            return self
-        return dataclasses.replace(self, **self._rows(np.zeros(self.size, dtype=int)))
-
-    def _rows(self, rows: np.ndarray) -> dict[str, Any]:
-        tables = {key: getattr(self, key) for key in _BY_CURVE}
-        return {key: numbers(table)[rows] for key, table in tables.items() if table is not None}
-
-    def scaled(self, factor: Any) -> Self:
-        """The pool with its spreads, or else its hazards, times `factor`: one, or one a name.
-
-        Of points and prices, it is the conventional spreads that are multiplied.
-        """
-        factor = numbers(factor, "A factor")
-        require(factor, lambda f: (f >= 0) & (f < np.inf), "A factor is {}. Give 0 or more.")
-        check.agreed_size(self.size, factor=factor.shape)
-        pool = self.expanded() if factor.ndim else self
-        tables = {key: getattr(pool, key) for key in ("hazards", "spreads")}
-        scaled = {k: times_rows(t, factor) for k, t in tables.items() if t is not None}
-        if pool.upfronts is not None:
-            ones, earlier = np.ones(pool._curve_count), pool.spread_multiple
-            scaled["spread_multiple"] = factor * (ones if earlier is None else numbers(earlier))
-        return dataclasses.replace(pool, **scaled)
-
-    def after_default(self, which: Any, recovery: Any = None) -> Self:
-        """The pool once these live names (or positions) have defaulted and paid `recovery`.
-
-        Without `recovery`, each pays its assumed recovery.
-        """
-        gone = np.array(check.positions_of(which, self.names, self.size), dtype=int)
-        if not gone.size:
-            return self
-        live = np.delete(np.arange(self.size), gone)
-        if not live.size:
-            raise InputError("Every name has defaulted, so nothing is left to price.")
-
-        def of(values: Any, rows: np.ndarray) -> Any:
-            return check.shared(numbers(values)[rows]) if values.ndim else numbers(values)
-
-        paid = of(self.recovery, gone) if recovery is None else recovery
-        paid = check.checked_recovery(paid, realised=True)
-        check.agreed_size(gone.size, recovery=paid.shape)
-        loss, recovered = numbers(self.realised_loss), numbers(self.realised_recovery)
-        shares = (1 - loss - recovered) * numbers(self.weights)[gone]
-        return dataclasses.replace(
-            self,
-            size=live.size,
-            recovery=of(self.recovery, live),
-            notional=of(self.notional, live),
-            realised_loss=loss + (shares * (1 - paid)).sum(),
-            realised_recovery=recovered + (shares * paid).sum(),
-            names=self.names and tuple(self.names[i] for i in live),
-            defaulted=tuple(sorted([*self.defaulted, *np.take(self.positions, gone).tolist()])),
-            **(self._rows(live) if self._curve_count > 1 else {}),
-        )
-
     def with_spreads(self, spreads: Any) -> Self:
         """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors.
 
@@ -292,7 +150,7 @@ class Pool(Module):
             spreads = spreads.reshape(self._curve_count, -1)
         if spreads.ndim != 2 or len(spreads) != self._curve_count:
             raise InputError(f"Give a row of spreads for each of the {self._curve_count} curves.")
-        quotes = _NO_QUOTES | {"spreads": spreads, "quote_type": spread_type(self.quote_type)}
+        quotes = NO_QUOTES | {"spreads": spreads, "quote_type": spread_type(self.quote_type)}
         return dataclasses.replace(self, knots=None, hazards=None, quoted=None, **quotes)
 
     def pillars(self, *, date: DateLike | None = None, convention: str | None = None) -> Pillars:
@@ -324,8 +182,8 @@ class Pool(Module):
             terms = self.coupon, self.spread_multiple, self.recovery
             quotes = fair_pairs(pillars.schedule, *tables, *terms, rates)
         hazards, status = solve_hazards(pillars, quotes, self.recovery, rates)
-        check.require_solved(status, pillars, self.tenors, *tables, self._subject)
-        labels = _NO_QUOTES | {"quoted": self.tenors and 1.0 * quoted}
+        require_solved(status, pillars, self.tenors, *tables, self._subject)
+        labels = NO_QUOTES | {"quoted": self.tenors and 1.0 * quoted}
         return dataclasses.replace(self, knots=pillars.knots, hazards=hazards, **labels)
 
     def par_spreads(
@@ -389,7 +247,7 @@ class Pool(Module):
             return scaled
         own = pool.pillars(date=date, convention=convention)
         tenors, quoted = merge_quotes(own, pool.tenors, pool.quoted, pillars, maturities, date)
-        kept = {key: getattr(pool, key) for key in ("index_tenors", *_PAR)}
+        kept = {key: getattr(pool, key) for key in ("index_tenors", *PAR)}
         return dataclasses.replace(scaled, tenors=tenors, quoted=quoted, **kept)
 
     def match_index_on(

@@ -1,20 +1,19 @@
-"""Checks on what a pool is built from, and the errors of a bootstrap."""
+"""Checks on what a pool is built from."""
 
 import collections
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._core.arrays import numbers
 from .._core.checks import concrete, require
-from .._core.errors import InputError, NoSolutionError, unknown_name
+from .._core.errors import InputError, unknown_name
 from .._core.tables import printable
-from ._arrays import numbers
-from ._bootstrap import NEGATIVE, SOLVED, Pillars
-from ._dates import Maturity, maturity_label
+from ._quotes import MAX_NAMES
 
-DEFAULT_SIZE, LARGEST_SIZE = 125, 20_000
+DEFAULT_SIZE = 125
 _WIDEST_SPREAD = 10.0
 
 
@@ -76,8 +75,8 @@ def agreed_size(size: Any, **shapes: tuple[int, ...]) -> int:
         listed = ", ".join(f"{count} in {what}" for what, count in counts.items())
         raise InputError(f"The number of names differs: {listed}. Give one entry for each name.")
     count = next(iter(counts.values()), DEFAULT_SIZE)
-    if not 1 <= count <= LARGEST_SIZE:
-        raise InputError(f"The pool has {count} names. Give from 1 to {LARGEST_SIZE:,}.")
+    if not 1 <= count <= MAX_NAMES:
+        raise InputError(f"The pool has {count} names. Give from 1 to {MAX_NAMES:,}.")
     return count
 
 
@@ -127,41 +126,3 @@ def positions_of(which: Any, names: Sequence[str] | None, size: int) -> list[int
 
 def name_label(names: Sequence[str] | None, position: int) -> str:
     return f"the name at position {position}" if names is None else printable(names[position])
-
-
-def require_solved(
-    status: Any,
-    pillars: Pillars,
-    tenors: Sequence[Maturity] | None,
-    spreads: Any,
-    upfronts: Any,
-    subject: Callable[[int], str],
-) -> None:
-    """Raise for the first failure in `status[knot, curve]`, unless it is traced."""
-    known = concrete(status)
-    if known is None or (known == SOLVED).all():
-        return
-    failed = np.flatnonzero((known != SOLVED).any(axis=0))
-    curve = int(failed[0])
-    knot = int(np.flatnonzero(known[:, curve])[0])
-    column = int(np.asarray(pillars.order)[knot])
-    tenor = round(float(pillars.knots[knot]), 2) if tenors is None else tenors[column]
-    spread, upfront = (
-        np.nan if table is None or concrete(table) is None else np.atleast_2d(table)[curve, column]
-        for table in (spreads, upfronts)
-    )
-    what = "spread" if upfronts is None or not np.isnan(spread) else "upfront"
-    level = "" if np.isnan(spread) else f" of {1e4 * spread:g}bp"
-    if not np.isnan(upfront):
-        level = f" of {100 * upfront:g} points (a price of {100 - 100 * upfront:g})"
-    if known[knot, curve] != NEGATIVE:
-        cause = f"is higher than any hazard can give, with its recovery and any shorter {what}s"
-    elif knot == 0 and what == "upfront":
-        cause = "is so low for its coupon that it needs a negative hazard"
-    else:
-        cause = f"is so far below the shorter {what}s that it needs a negative hazard"
-    others = f" {failed.size - 1} more of the names fail too." if failed.size > 1 else ""
-    raise NoSolutionError(
-        f"For {subject(curve)}, the {maturity_label(tenor)} {what}{level} {cause}. "
-        f"Correct that quote or leave it out.{others}"
-    )

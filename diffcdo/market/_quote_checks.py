@@ -1,18 +1,18 @@
 """Checks on quotes that need no model: arbitrage, the sum of the tranches, and stale quotes."""
 
-import collections
 import dataclasses
 import datetime
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from .._core.errors import Grave, warn
+from .._core.plain import grouped
 from ._index_level import IndexLevel, missing_loss
-from ._indices import series_key
 from ._quotes import Market, Quote
+from .indices import series_key
 
 # What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
 _CONVENTIONS = 0.02
@@ -32,7 +32,7 @@ class Finding:
 
 def check_quotes(market: Market) -> list[Finding]:
     """Everything that looks wrong in `market`, by date."""
-    days = _grouped(market.quotes, lambda quote: (quote.date, series_key(quote.index)))
+    days = grouped(market.quotes, lambda quote: (quote.date, series_key(quote.index))).values()
     findings = [finding for quotes in days for finding in _arbitrage(quotes)]
     return sorted(findings + stale_quotes(market), key=lambda finding: finding.date)
 
@@ -40,8 +40,10 @@ def check_quotes(market: Market) -> list[Finding]:
 def stale_quotes(market: Market) -> list[Finding]:
     """Dates on which quotes repeat the previous date's to more digits than chance would."""
     findings = []
-    for series in _grouped(market.quotes, lambda quote: (series_key(quote.index), quote.maturity)):
-        for before, today in itertools.pairwise(_grouped(series, lambda quote: quote.date)):
+    for series in grouped(
+        market.quotes, lambda quote: (series_key(quote.index), quote.maturity)
+    ).values():
+        for before, today in itertools.pairwise(grouped(series, lambda quote: quote.date).values()):
             old = {(q.attach, q.detach, q.upfront, q.running) for q in before}
             same = [q for q in today if (q.attach, q.detach, q.upfront, q.running) in old]
             digits = sum(max(_digits(quote.upfront or quote.running) - 2, 0) for quote in same)
@@ -52,13 +54,6 @@ def stale_quotes(market: Market) -> list[Finding]:
                 )
                 findings.append(Finding(today[0].date, "stale", message))
     return findings
-
-
-def _grouped(quotes: Iterable[Quote], key: Callable[[Quote], Any]) -> list[list[Quote]]:
-    groups = collections.defaultdict(list)
-    for quote in quotes:
-        groups[key(quote)].append(quote)
-    return list(groups.values())
 
 
 def _digits(value: float) -> int:
@@ -80,7 +75,7 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
             message = f"{date}: {missing_loss(quote.index, quote.factor)}"
             return [Finding(date, "defaults", Grave(message))]
     sound = _attainable(quotes, with_index=True)
-    for group in _grouped(quotes, lambda quote: quote.maturity):
+    for group in grouped(quotes, lambda quote: quote.maturity).values():
         maturity = group[0].maturity
         pairs = [(a, b) for a, b in itertools.combinations(group, 2) if a.detach == b.attach]
         faults = [pair for pair in pairs if _costs_more(*pair) or not (sound or _attainable(pair))]
@@ -106,7 +101,7 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
             )
             findings.append(Finding(date, "index", Grave(message)))
     if not sound and not findings:
-        strips = _grouped(quotes, lambda quote: (quote.attach, quote.detach))
+        strips = grouped(quotes, lambda quote: (quote.attach, quote.detach)).values()
         culprits = [strip[0] for strip in strips if not _attainable(strip)]
         message = (
             f"{date}: arbitrage across maturities: the quotes of {_labels(culprits) or 'the day'} "
@@ -195,7 +190,7 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
         share = widths * ((points[:-1] >= attach) & (points[1:] <= detach)) / (detach - attach)
         retired = share + (detach == 1) * recovered * widths / (detach - attach)
         add(quote, share, retired, [_bounds(quote, "upfront"), _bounds(quote, "running")])
-    for group in _grouped(quotes, lambda quote: quote.maturity) if with_index else ():
+    for group in grouped(quotes, lambda quote: quote.maturity).values() if with_index else ():
         if level := _index_level(group):
             legs = [(leg, leg) for leg in _index_legs(level, group[0], rate)]
             add(group[0], widths, (1 + recovered) * widths, legs)

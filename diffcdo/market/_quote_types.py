@@ -12,17 +12,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.arrays import namespace, numbers
 from .._core.checks import require
 from .._core.errors import InputError, unknown_name
 from .._core.roots import increasing_root
 from . import _pool_checks as check
-from ._arrays import namespace, numbers
 from ._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, settle
 from ._discount import DiscountCurve
+from ._index_level import QUOTE_TYPES
 from ._legs import LegGrid, LegTerms
 from ._schedule import Schedule
 
-QUOTE_TYPES = ("par", "conventional", "upfront", "price")
 # Upfronts that no hazard gives, so that the bootstrap reports a conversion that failed.
 _TOO_LOW, _TOO_HIGH = -1e3, 2.0
 Table = Float[Array, "curve tenor"]
@@ -74,10 +74,10 @@ def spread_type(quote_type: str) -> str:
 
 
 def _flat_legs(
-    hazards: Table, grid: LegGrid, terms: LegTerms, recovery: Array
+    hazards: Table, grid: LegGrid, terms: LegTerms, recovery: Table
 ) -> tuple[Table, Table]:
     protection, annuity = jax.vmap(grid.legs)(terms, hazards.T[:, None, :])
-    return (1 - recovery).reshape(-1, 1) * protection.T, annuity.T
+    return (1 - recovery) * protection.T, annuity.T
 
 
 def _mispricing(hazards: Table, args: Any) -> Table:
@@ -86,17 +86,21 @@ def _mispricing(hazards: Table, args: Any) -> Table:
     return protection - running * annuity - upfronts
 
 
-def _on_flat_hazards(
-    schedule: Schedule, running: Table, upfronts: Table, recovery: Array, rates: DiscountCurve
-) -> tuple[Table, Table, Array]:
-    """Both legs, and the solve's status, on the flat hazard at which each pair is fair."""
+def on_flat_hazards(
+    schedule: Schedule, running: Table, upfronts: Table, recovery: Table, rates: DiscountCurve
+) -> tuple[Table, Table, Table, Array]:
+    """Both legs on the flat hazard at which each pair is fair, that hazard, and the status.
+
+    The status is 0 where there is such a hazard. A schedule of one trade serves every column.
+    """
     grid, terms = LegGrid.build(schedule, jnp.ones(1), rates)
-    guess = (running + upfronts / terms.riskless[None, :]) / (1 - recovery).reshape(-1, 1)
+    terms = jax.tree.map(lambda t: jnp.broadcast_to(t, upfronts.shape[1:] + t.shape[1:]), terms)
+    guess = (running + upfronts / terms.riskless[None, :]) / (1 - recovery)
     bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
     args = (running, upfronts, grid, terms, recovery)
     roots = increasing_root(_mispricing, *bounds, args, guess=guess, tolerance=1e-10)
     hazards, status = settle(roots)
-    return *_flat_legs(hazards, grid, terms, recovery), status
+    return *_flat_legs(hazards, grid, terms, recovery), hazards, status
 
 
 def _known(table: Array, filler: float = 0.0) -> Array:
@@ -110,8 +114,8 @@ def conventional_spreads(
 ) -> Table:
     """The conventional spreads of these upfronts; NaN in the gaps, and where there is none."""
     running = _known(coupon, 0.01)[:, None]
-    protection, annuity, status = _on_flat_hazards(
-        schedule, running, _known(upfronts), recovery, rates
+    protection, annuity, _, status = on_flat_hazards(
+        schedule, running, _known(upfronts), recovery.reshape(-1, 1), rates
     )
     return jnp.where(jnp.isnan(upfronts) | (status != SOLVED), jnp.nan, protection / annuity)
 
@@ -139,7 +143,10 @@ def fair_pairs(
         assert upfronts is not None
         return jnp.where(jnp.isnan(upfronts), jnp.nan, fixed), _known(upfronts)
     gap, spreads = jnp.isnan(spreads), _known(spreads)
-    protection, annuity, status = _on_flat_hazards(schedule, spreads, 0 * spreads, recovery, rates)
+    recovery = recovery.reshape(-1, 1)
+    protection, annuity, _, status = on_flat_hazards(
+        schedule, spreads, 0 * spreads, recovery, rates
+    )
     failure = jnp.where(status == NEGATIVE, _TOO_LOW, _TOO_HIGH)
     converted = jnp.where(status == SOLVED, protection - fixed * annuity, failure)
     running, converted = jnp.where(is_par, spreads, fixed), jnp.where(is_par, 0.0, converted)

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any, final
 
 from .._core.errors import InputError, unknown_name
+from .._core.plain import bounded
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ._dates import as_date
-from ._index_level import LEVEL_TYPES, IndexLevel, check_realised_loss, names_left
-from ._indices import find_index, index_maturity, usual_coupon
+from ._index_level import QUOTE_TYPES, IndexLevel, names_left
+from .dates import as_date
+from .indices import find_index, index_maturity, usual_coupon
 
 MAX_YEARS = 100
 MAX_NAMES = 20_000
-_DECIMALS = "Numbers are decimals: 0.01 is 1% or 100bp."
 # Each number of a quote with its range. The limits refuse percent or bp given as a decimal.
 _RANGES = {
     "attach": (0.0, 1.0),
@@ -39,19 +39,6 @@ _REQUIRED = ("attach", "detach", "upfront", "running", "recovery", "weight")
 # The values of a quote that names no known index. Their types mark them as not given.
 _USUAL_RECOVERY: float = type("Usual", (float,), {})(0.4)
 _USUAL_SIZE: int = type("Usual", (int,), {})(125)
-
-
-def bounded(value: Any, what: str, low: float, high: float) -> float:
-    """`value` as a finite float from `low` to `high`."""
-    try:
-        if isinstance(value, str | bool):
-            raise TypeError
-        number = float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number, not {value!r}. {_DECIMALS}") from None
-    if not (math.isfinite(number) and low <= number <= high):
-        raise InputError(f"{what} is {number:g}, outside {low:g} to {high:g}. {_DECIMALS}")
-    return number
 
 
 def check_points(attach: float, detach: float) -> None:
@@ -155,22 +142,17 @@ class Quote:
         version = contract.version if contract and version is None else version
         if version is not None and not (isinstance(version, numbers.Integral) and version >= 1):
             raise InputError(f"The version is {version!r}; give a whole number from 1 up.")
+        size = None if self.size is _USUAL_SIZE else self.size
         full = contract and contract.family.size
-        size, factor = names_left(
-            (full or 125) if self.size is _USUAL_SIZE else self.size,
-            original=self.size is _USUAL_SIZE or self.size == full,
-            defaults=version - 1 if version and self.factor is None else None,
-            factor=self.factor,
-        )
-        check_realised_loss(self.realised_loss, factor)
+        size, factor = names_left(size, full, version, self.factor, self.realised_loss)
         if self.detach <= (self.realised_loss or 0):
             raise InputError(f"Realised losses have wiped out the {self.label} tranche; remove it.")
         for name, value in {"size": size, "factor": factor, "version": version}.items():
             object.__setattr__(self, name, value)
 
     def _settle_index_level(self) -> None:
-        if self.index_quote_type not in (None, *LEVEL_TYPES):
-            raise unknown_name("index quote type", self.index_quote_type, LEVEL_TYPES)
+        if self.index_quote_type not in (None, *QUOTE_TYPES):
+            raise unknown_name("index quote type", self.index_quote_type, QUOTE_TYPES)
         if self.index_curve is not None:
             levels: Any = self.index_curve
             curve = tuple(IndexLevel(as_date(end), *rest) for end, *rest in levels)

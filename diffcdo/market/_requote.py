@@ -1,7 +1,6 @@
-"""From one type of quote to another: for an index level, and for the spreads that risk moves."""
+"""From any type of quote to the spreads that risk moves."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -10,39 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete
-from ._arrays import numbers
-from ._bootstrap import Pillars
-from ._dates import DateLike
 from ._discount import DiscountCurve
 from ._legs import curve_legs
 from ._pool import Pool
 from ._quote_types import conventional_spreads, spread_type
 from ._schedule import Schedule
-
-
-def index_terms(
-    levels: Any,
-    maturities: Any,
-    rates: DiscountCurve,
-    *,
-    quote_type: str | Sequence[str] = "par",
-    coupon: Any = None,
-    recovery: Any = 0.4,
-    date: DateLike | None = None,
-    convention: str | None = None,
-) -> tuple[Float[Array, " maturity"], Float[Array, " maturity"]]:
-    """The par spreads of an index, and its clean upfronts at `coupon`, from levels of any type.
-
-    The levels of all maturities make one curve. Without a coupon, the upfronts are 0.
-    """
-    terms: dict[str, Any] = {"date": date, "convention": convention}
-    levels = numbers(levels, "An index level").reshape(-1)
-    index = Pool.flat(0.1, recovery, 1).match_index(
-        levels, maturities, rates, quote_type=quote_type, coupon=coupon, **terms
-    )
-    protection, annuity = _legs(Pillars.build(maturities, **terms).schedule, index, rates)
-    spreads = (protection / annuity)[0]
-    return spreads, 0 * spreads if coupon is None else protection[0] - numbers(coupon) * annuity[0]
+from .dates import DateLike
 
 
 def as_spreads(
@@ -83,16 +55,11 @@ def same_contracts(first: Pool, second: Pool) -> bool:
 
 
 @jax.jit
-def _legs(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> tuple[Array, Array]:
-    protection, annuity = curve_legs(schedule, *pool.curves(), rates)
-    return (1 - pool.recovery).reshape(-1, 1) * protection.T, annuity.T
-
-
-@jax.jit
 def _own_spreads(
     schedule: Schedule, pool: Pool, coupon: Array, quoted: Array, rates: DiscountCurve
 ) -> Float[Array, "curve tenor"]:
-    protection, annuity = _legs(schedule, pool, rates)
+    protection, annuity = (leg.T for leg in curve_legs(schedule, *pool.curves(), rates))
+    protection *= (1 - pool.recovery).reshape(-1, 1)
     is_par = jnp.isnan(coupon)
     coupon = jnp.where(is_par, 0.0, coupon)
     upfronts = protection - coupon[:, None] * annuity

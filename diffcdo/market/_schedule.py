@@ -5,7 +5,7 @@ import datetime as dt
 import functools
 import itertools
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, final
+from typing import Any, NamedTuple, Self, final
 
 import equinox as eqx
 import numpy as np
@@ -16,32 +16,24 @@ from .._core.errors import InputError
 from .._core.module import Module
 from ._arrays import as_index
 from ._calendars import Calendar
-from ._dates import (
+from .dates import (
     DAY,
     DAYS_A_YEAR,
     Convention,
     DateLike,
     Maturity,
-    Tenor,
-    as_convention,
     as_date,
     as_maturities,
     calendar_of,
+    choose_convention,
     coupon_dates,
+    imm_dates,
     leg_rule,
     maturity_label,
+    resolve,
     settlement_date,
-    standard_maturity,
-    twentieths,
     years_between,
 )
-from ._discount import DiscountCurve
-from ._legs import LegWeights, leg_weights
-
-if TYPE_CHECKING:
-    from ._pool import Pool
-
-LONGEST_MATURITY = 50.0
 
 
 @final
@@ -117,56 +109,6 @@ class Schedule(Module):
             payments=np.pad(self.payments, ((0, 0), more), "edge"),
         )
 
-    def leg_weights(self, pool: "Pool", rates: DiscountCurve) -> LegWeights:
-        """The linear maps from expected losses at `times` to the two legs.
-
-        Under `isda`, losses between two times are timed as the pool's own are, so tranches that
-        cover the pool add up to the index.
-        """
-        return leg_weights(self, pool, rates)
-
-
-def choose_convention(
-    maturities: tuple[Maturity, ...], date: dt.date | None, convention: str | None
-) -> Convention:
-    if convention is None:
-        dated = date is not None and not all(isinstance(m, float) for m in maturities)
-        return "isda" if dated else "midpoint"
-    convention = as_convention(convention)
-    if calendar_of(convention).centres and date is None:
-        raise InputError("A calendar needs the valuation date. Give date, or no calendar.")
-    if convention == "isda" and date is None:
-        raise InputError(
-            "The isda convention needs the valuation date. Give date, or use 'midpoint'."
-        )
-    return convention
-
-
-def resolve(
-    maturity: Maturity, date: dt.date | None, convention: Convention, *, index: bool = True
-) -> float | dt.date:
-    """The maturity as a date if it has one, as it always does under `isda`, or else in years."""
-    label = maturity_label(maturity)
-    if isinstance(maturity, Tenor):
-        maturity = (
-            maturity.years if date is None else standard_maturity(date, maturity, index=index)
-        )
-    if isinstance(maturity, dt.date):
-        if date is None:
-            raise InputError(f"The maturity {label} is a date. Give the valuation date too.")
-        if maturity <= date:
-            raise InputError(
-                f"The maturity {label} is not after the valuation date {date}. Check both dates."
-            )
-        if years_between(date, maturity) > LONGEST_MATURITY + 0.3:  # a 50Y tenor runs a quarter on
-            raise InputError(f"The maturity {label} is over 50 years after {date}. Check both.")
-        return maturity
-    if not 1 / DAYS_A_YEAR <= maturity <= LONGEST_MATURITY:
-        raise InputError(f"The maturity is {maturity:g} years. Give from one day to 50 years.")
-    if date is not None and leg_rule(convention) == "isda":
-        return date + round(maturity * DAYS_A_YEAR) * DAY
-    return maturity
-
 
 class _Periods(NamedTuple):
     """One trade: each period's last time at risk, accrual start, payment time and coupon."""
@@ -193,7 +135,7 @@ def _standard_periods(date: dt.date, maturity: dt.date, calendar: Calendar) -> _
         starts=edges[:-1] - 0.5 / DAYS_A_YEAR,  # the standard model's extra half day at default
         payments=years(payments),
         coupons=np.array([(end - start).days / 360 for start, end in itertools.pairwise(bounds)]),
-        times=years([*twentieths(date, maturity)[1:], maturity]),  # shared between maturities
+        times=years([*imm_dates(date, maturity)[1:], maturity]),  # shared between maturities
         accrued=(date + DAY - bounds[0]).days / 360,
     )
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .._core.errors import InputError, unknown_name
 from ._calendars import Calendar
-from ._dates import DAYS_A_YEAR, Maturity, Tenor, add_months, years_between
+from .dates import DAYS_A_YEAR, Maturity, Tenor, add_months, years_between
 
 # Each value's spellings, in lower case and without spaces or punctuation.
 _DAY_COUNTS = {
@@ -81,6 +81,9 @@ def as_spot_lag(value: Any) -> int:
     return int(days[1])
 
 
+TERM_PARSERS = {"fixed_frequency": as_frequency, "day_count": as_day_count, "spot_lag": as_spot_lag}
+
+
 def as_terms(
     maturity: Maturity, instrument: Any, fixed_frequency: Any, day_count: Any, spot_lag: Any
 ) -> SwapTerms:
@@ -92,11 +95,9 @@ def as_terms(
         fixed_frequency = None
         if maturity == Tenor(days=1):
             usual = usual._replace(spot_lag=0)  # overnight money runs from today
-    return SwapTerms(
-        usual.instrument,
-        usual.fixed_frequency if fixed_frequency is None else as_frequency(fixed_frequency),
-        usual.day_count if day_count is None else as_day_count(day_count),
-        usual.spot_lag if spot_lag is None else as_spot_lag(spot_lag),
+    given = zip(TERM_PARSERS.items(), (fixed_frequency, day_count, spot_lag), strict=True)
+    return usual._replace(
+        **{name: parse(term) for (name, parse), term in given if term is not None}
     )
 
 

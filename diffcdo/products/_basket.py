@@ -19,7 +19,8 @@ from .._core.replicates import standard_error
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import Binomial, MonteCarlo, Recursion, per_unit_weight
-from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve, with_calendar
+from ..market import DiscountCurve, Pool, Schedule, leg_weights, require_curve
+from ..market.dates import DateLike, with_calendar
 from ..models import AbstractModel, AbstractScenarioModel, Request, Scenarios
 from ._checks import check_miss, require_inputs, require_scenarios
 from ._pricer import make_request
@@ -195,7 +196,7 @@ def _value(
     miss = reached.mean(axis=0) - request.default_probability.mean(axis=1)
     payout = 1 - pool.recovery if flows is None else _payouts(flows, 1 - pool.recovery.mean())
     assert request.pool is not None
-    weights = schedule.leg_weights(request.pool, rates)
+    weights = leg_weights(schedule, request.pool, rates)
 
     def valued(reached: Float[Array, "rank date"]) -> BasketValuation:
         loss = jnp.cumsum(payout * jnp.diff(reached, prepend=0.0), axis=1)

@@ -11,34 +11,30 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.arrays import numbers
 from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.module import Module
-from .._core.roots import increasing_root
 from .._core.tables import Column, Table, Tabular
 from ..market import (
-    DAY,
-    HIGHEST_LEVEL,
-    LOWEST_LEVEL,
-    SOLVED,
-    DateLike,
     DiscountCurve,
-    LegGrid,
-    LegTerms,
     Pool,
     Schedule,
-    as_date,
-    as_maturities,
     checked_notional,
     checked_recovery,
     checked_spreads,
+    curve_legs,
+    on_flat_hazards,
+    require_curve,
+)
+from ..market.dates import (
+    DAY,
+    DateLike,
+    as_date,
+    as_maturities,
     choose_convention,
     coupon_dates,
-    curve_legs,
-    numbers,
-    require_curve,
     resolve,
-    settle,
     with_calendar,
 )
 
@@ -203,8 +199,8 @@ class CDS(Module):
         ones = np.ones(_common_length(self.coupon.size, **{quoted: quote}, recovery=recovery))
         inputs = (each * ones for each in (numbers(self.coupon), running, upfront, recovery))
         figures, status = _at_quote(self.schedule, *inputs, rates)
-        if (known := concrete(status)) is not None and (known != SOLVED).any():
-            at = np.argmax(known != SOLVED)
+        if (known := concrete(status)) is not None and known.any():
+            at = np.argmax(known != 0)
             raise NoSolutionError(
                 f"No hazard gives the {quoted} {(quote * ones)[at]:g} at a recovery of "
                 f"{(recovery * ones)[at]:g}. An upfront lies between minus the riskless coupons "
@@ -273,19 +269,6 @@ def _on_pool(
     return _figures(schedule, coupon, by_name, jnp.ones(()), rates)
 
 
-def _flat_legs(
-    hazard: Array, grid: LegGrid, terms: LegTerms, recovery: Array
-) -> tuple[Array, Array]:
-    protection, annuity = jax.vmap(grid.legs)(terms, hazard[:, None, None])
-    return (1 - recovery) * protection[:, 0], annuity[:, 0]
-
-
-def _mispricing(hazard: Array, args: Any) -> Array:
-    running, upfront, *contracts = args
-    protection, annuity = _flat_legs(hazard, *contracts)
-    return protection - running * annuity - upfront
-
-
 @jax.jit
 def _at_quote(
     schedule: Schedule,
@@ -296,13 +279,8 @@ def _at_quote(
     rates: DiscountCurve,
 ) -> tuple[tuple[Array, ...], Array]:
     """Value each trade at the flat hazard that makes its `running` and `upfront` a fair pair."""
-    grid, terms = LegGrid.build(schedule, jnp.ones(1), rates)
-    terms = jax.tree.map(lambda rows: jnp.broadcast_to(rows, coupon.shape + rows.shape[1:]), terms)
-    guess = (running + upfront / terms.riskless) / (1 - recovery)
-    bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
-    args = (running, upfront, grid, terms, recovery)
-    hazard, status = settle(increasing_root(_mispricing, *bounds, args, guess=guess))
-    hazard *= jnp.where(status == SOLVED, 1.0, jnp.nan)
+    rows = on_flat_hazards(schedule, running[None], upfront[None], recovery[None], rates)
+    protection, annuity, hazard, status = (row[0] for row in rows)
     loss = -(1 - recovery) * jnp.expm1(-hazard * schedule.maturities)
-    legs = (*_flat_legs(hazard, grid, terms, recovery), loss)
+    legs = [leg * jnp.where(status == 0, 1.0, jnp.nan) for leg in (protection, annuity, loss)]
     return _figures(schedule, coupon, legs, jnp.ones(()), rates), status

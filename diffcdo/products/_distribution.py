@@ -15,7 +15,8 @@ from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import AbstractEngine, choose_engine
-from ..market import DateLike, DiscountCurve, Pool, Schedule
+from ..market import DiscountCurve, Pool, Schedule
+from ..market.dates import DateLike
 from ..models import AbstractModel, AbstractScenarioModel
 from ._checks import check_miss, require_inputs, require_scenarios
 from ._pricer import make_request

@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from .._core.arrays import namespace
 from .._core.errors import InputError
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, simulating
-from ..market import DiscountCurve, Pool, as_maturities, maturity_label, namespace
+from ..market import DiscountCurve, Pool
+from ..market.dates import as_maturities, maturity_label
 from ..models import (
     AbstractModel,
     AbstractScenarioModel,

@@ -15,7 +15,7 @@ from .._core.module import Module, unchecked
 from .._core.replicates import standard_error
 from .._core.settings import Settings
 from ..engines import AbstractEngine, choose_engine, exact_means, pool_of
-from ..market import DiscountCurve, Pool, Schedule
+from ..market import DiscountCurve, Pool, Schedule, leg_weights
 from ..models import AbstractModel, LayerMeans, Layers, Request
 from ._shortcuts import GONE, layer_points, shortcuts_for
 from ._tranches import Tranches
@@ -124,7 +124,7 @@ class Pricer(Module):
         elif schedule.amortises:
             lost = loss + (lower[1] <= GONE)[:, None] * exact_means(request)[1:] * per_unit
 
-        weights = schedule.leg_weights(pool, rates)
+        weights = leg_weights(schedule, pool, rates)
         protection, annuity = weights.protection(loss), alive * weights.annuity(lost)
         in_term = np.arange(1, schedule.times.size)[None, :] <= schedule.maturity_index[:, None]
         return Valuation(

@@ -14,7 +14,8 @@ from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Column, Table, Tabular
 from ..engines import as_key
-from ..market import DateLike, DiscountCurve, Pool, Schedule, require_curve
+from ..market import DiscountCurve, Pool, Schedule, require_curve
+from ..market.dates import DateLike
 from ..models import AbstractModel, AbstractStructuralModel, between_scores, without_derivative
 from ._checks import require_inputs
 from ._pricer import make_request

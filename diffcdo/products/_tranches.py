@@ -13,7 +13,8 @@ from jaxtyping import Array, Float
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module
-from ..market import Maturity, Schedule, as_date, as_maturities, with_calendar
+from ..market import Schedule
+from ..market.dates import Maturity, as_date, as_maturities, with_calendar
 
 
 @final

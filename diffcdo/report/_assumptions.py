@@ -15,7 +15,8 @@ import numpy as np
 from .._core.settings import Settings
 from .._core.tables import Column, Table, tranche_labels
 from ..engines import AbstractEngine, MonteCarlo, choose_engine
-from ..market import DiscountCurve, Pool, calendar_of, leg_rule, maturity_label
+from ..market import DiscountCurve, Pool
+from ..market.dates import calendar_of, leg_rule, maturity_label
 from ..models import AbstractModel, rule_note
 from ..products import Tranches
 from ._page import Block, Folded

@@ -14,7 +14,8 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Tabular
 from ..calibration import Comparison, Fit, History
 from ..engines import AbstractEngine
-from ..market import Book, DateLike, DiscountCurve, Pool
+from ..market import Book, DiscountCurve, Pool
+from ..market.dates import DateLike
 from ..models import AbstractModel
 from ..products import Tranches, valuation_warnings
 from ..risk import Case, Greeks, as_trades

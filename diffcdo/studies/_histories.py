@@ -12,7 +12,7 @@ from .._core.checks import require_type
 from .._core.errors import InputError
 from .._core.tables import Column, Table, Tabular
 from ..calibration import Day, Fit, History
-from ..market import DateLike, as_date
+from ..market.dates import DateLike, as_date
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from .._core.errors import InputError
 from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..calibration import ImpliedCorrelations, Options, QuotedTerms, invert_quotes
 from ..engines import AbstractEngine
-from ..market import DiscountCurve, Pool
+from ..market import DiscountCurve, Pool, leg_weights
 from ..models import (
     AbstractModel,
     AbstractSimulatedModel,
@@ -71,7 +71,7 @@ class KouStudy:
         """Each tranche keeps its final expected loss, which builds up as these powers of time."""
         powers, value = list(powers), self._value(self.model, self._pool)
         require(powers, lambda p: p > 0, "A power is {}. Give a number above 0.")
-        weights = self._tranches.schedule.leg_weights(self._pool, self._rates)
+        weights = leg_weights(self._tranches.schedule, self._pool, self._rates)
         elapsed, cases = np.asarray(value.times) / self.maturity, {}
         assert value.standard_error is not None
 

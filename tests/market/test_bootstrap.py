@@ -8,9 +8,9 @@ import pytest
 from diffcdo import NoSolutionError
 from diffcdo.market import DiscountCurve, Pool
 from diffcdo.market._bootstrap import Pillars
-from diffcdo.market._dates import standard_maturity
 from diffcdo.market._legs import curve_legs
 from diffcdo.market._schedule import Schedule
+from diffcdo.market.dates import standard_maturity
 
 from . import isda_reference as reference
 

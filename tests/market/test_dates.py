@@ -5,7 +5,8 @@ import pytest
 import QuantLib as ql
 
 from diffcdo import InputError
-from diffcdo.market._dates import (
+from diffcdo.market._schedule import Schedule
+from diffcdo.market.dates import (
     Tenor,
     as_date,
     as_maturity,
@@ -13,7 +14,6 @@ from diffcdo.market._dates import (
     settlement_date,
     standard_maturity,
 )
-from diffcdo.market._schedule import Schedule
 
 from .isda_reference import CALENDAR, rule, to_ql
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 from diffcdo.market import DiscountCurve, Pool
-from diffcdo.market._legs import curve_legs
+from diffcdo.market._legs import curve_legs, leg_weights
 from diffcdo.market._schedule import Schedule
 
 DATE = "2009-06-19"
@@ -29,7 +29,7 @@ def pool_of(hazards):
 
 def weighted_legs(hazards, schedule, rates):
     pool = pool_of(hazards)
-    weights, chance = schedule.leg_weights(pool, rates), pool.default_probability(schedule.times)
+    weights, chance = leg_weights(schedule, pool, rates), pool.default_probability(schedule.times)
     loss, lost = chance @ (pool.weights * (1 - pool.recovery)), chance @ pool.weights
     rows = np.ones((3, 1))
     return weights.protection(rows * loss[None]), weights.annuity(rows * lost[None])
@@ -122,6 +122,6 @@ def test_midpoint_gives_the_hull_white_spreads(rho, expected):
     law = stats.binom.pmf(count[:, None, None], 100, chance) @ mass / mass.sum()
     loss = np.diff(np.minimum(0.006 * count, points[:, None]) @ law, axis=0)
     loss /= np.diff(points)[:, None]
-    weights = schedule.leg_weights(Pool.flat(0.01, size=100), DiscountCurve.flat(0.05))
+    weights = leg_weights(schedule, Pool.flat(0.01, size=100), DiscountCurve.flat(0.05))
     spreads = 1e4 * np.asarray(weights.protection(loss)) / np.asarray(weights.annuity(loss))
     np.testing.assert_allclose(spreads, expected, atol=0.01)

@@ -9,8 +9,9 @@ import QuantLib as ql
 
 import diffcdo as dc
 from diffcdo.market import DiscountCurve, Pool
-from diffcdo.market._dates import standard_maturity
-from diffcdo.market._requote import as_spreads, index_terms
+from diffcdo.market._index_pool import par_spreads
+from diffcdo.market._requote import as_spreads
+from diffcdo.market.dates import standard_maturity
 
 from . import isda_reference as reference
 from .test_bootstrap import DATE, DAYS, NAMES, RECOVERY, SPREADS, TENORS, markets
@@ -129,8 +130,10 @@ def test_an_index_level_of_any_type(quotes, rates):
         np.testing.assert_allclose(cds.price(matched, rates).upfront, upfronts, atol=1e-12)
     requoted = as_spreads(matched, rates, date=DATE)
     np.testing.assert_allclose(hazards(requoted, rates), matched.hazards, atol=1e-11)
-    spreads, found = index_terms(1 - upfronts, ["3y", "5y"], rates, quote_type="price", **terms)
-    np.testing.assert_allclose(found, upfronts, atol=1e-12)
+    index = Pool.flat(0.1, 0.3, 1)
+    index = index.match_index(1 - upfronts, ["3y", "5y"], rates, quote_type="price", **terms)
+    np.testing.assert_allclose(cds.price(index, rates).upfront, upfronts, atol=1e-12)
+    spreads = par_spreads(index, ["3y", "5y"], rates, date=DATE)
     again = cds.price(Pool.from_spreads(spreads, ["3y", "5y"], 0.3), rates)
     np.testing.assert_allclose(again.upfront, upfronts, atol=1e-12)
 

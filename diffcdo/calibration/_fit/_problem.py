@@ -14,14 +14,14 @@ from ...market import (
     Market,
     Pillars,
     Pool,
-    as_convention,
     at_levels,
+    check_recovery,
     check_size,
-    doubt_recovery,
     par_spreads,
     seasoned,
-    series_key,
 )
+from ...market.dates import as_convention
+from ...market.indices import series_key
 from ...products import Tranches
 
 _PAST = ("factor", "realised_loss")
@@ -86,7 +86,7 @@ class Problem:
                 )
             else:
                 require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
-                doubt_recovery(pool, terms["recovery"], "The quotes assume")
+                check_recovery(pool, terms["recovery"], "The quotes assume")
                 priced = _seasoned(market, pool).bootstrap(rates, **trade)
             if known:
                 priced = at_levels(priced, list(known.values()), rates, **terms)

@@ -16,7 +16,8 @@ from ..._core.replicates import error_of_mean
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...engines import TOO_NOISY, AbstractEngine, replicate_engine, replicated
-from ...market import DiscountCurve, Market, Pool, maturity_label
+from ...market import DiscountCurve, Market, Pool
+from ...market.dates import maturity_label
 from ...models import AbstractModel, BaseCorrelation, Gaussian, recovery_words, rule_keys
 from ...products import Pricer, Tranches, prepare, price
 from .._fit import Options, Problem, QuotedTerms, fitted_index_note, quoted, with_index_levels

@@ -19,16 +19,9 @@ from ... import engines, laws, models
 from ..._core.checks import as_float
 from ..._core.errors import InputError, unknown_name
 from ..._core.settings import Settings
-from ...market import (
-    DiscountCurve,
-    Market,
-    Pool,
-    Quote,
-    as_maturities,
-    checked_types,
-    find_index,
-    name_parts,
-)
+from ...market import DiscountCurve, Market, Pool, Quote, checked_types, find_index
+from ...market.dates import as_maturities
+from ...market.indices import name_parts
 from ...models import RULES
 
 Record = dict[str, Any]

@@ -14,7 +14,7 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, write_atomically
 from ..._core.settings import Settings
 from ...engines import AbstractEngine
-from ...market import as_convention
+from ...market.dates import as_convention
 from ...models import AbstractModel
 from .._fit import OBJECTIVES, Fit
 from . import _records as records

@@ -230,7 +230,7 @@ def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
 
 
 def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: Common) -> "dc.Fit":
-    from ...market import as_calendar
+    from ...market.dates import as_calendar
     from .._inputs import load_fit
 
     if (fit := load_fit(model)) is None:
@@ -262,7 +262,7 @@ def _inputs(
     """What is priced. A book's tenors are those of the series `index`, as --maturity is."""
     import diffcdo as dc
 
-    from ...market import Tenor, as_date, as_maturity
+    from ...market.dates import Tenor, as_date, as_maturity
     from ...risk import as_trades
     from .._files import file_options, parse_maturity
     from .._pools import series_maturity

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..._core.errors import InputError, unknown_name
-from ...market import MAX_NAMES, as_date, bounded
+from ..._core.plain import bounded
+from ...market import MAX_NAMES
+from ...market.dates import as_date
 from ._units import QUANTITIES, UNIT_WORDS
 from ._values import parse_tranche
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...market import USUAL_TERMS, SwapTerms, as_day_count, as_frequency, as_spot_lag
+from ...market import TERM_PARSERS, USUAL_TERMS, SwapTerms
 from .._cells import Cell, folded, is_missing, shown
 from .._tables import Column, Entry, Sheet
 
@@ -21,7 +21,6 @@ _HEADINGS = {
     "day_count": r".*\b(day ?count|dcc|dcf)\b.*|(\w+ )?basis",
     "spot_lag": r"((spot|settle|settlement|start) (lag|days|offset)|lag)( days)?",
 }
-_PARSERS = {"fixed_frequency": as_frequency, "day_count": as_day_count, "spot_lag": as_spot_lag}
 _FIXED = "fixed|swaps?"
 _ONCE = r"0|z|t|zero|once|term|(at )?maturity|bullet"
 _HOW_OFTEN = {0: "paid once", 1: "annual", 2: "semi-annual", 4: "quarterly", 12: "monthly"}
@@ -103,8 +102,8 @@ def names_its_instruments(sheet: Sheet, values: Sequence[Entry]) -> bool:
 
 
 def given_terms(sheet: Sheet) -> dict[str, Any]:
-    options = {name: getattr(sheet.options, name) for name in _PARSERS}
-    return {name: _PARSERS[name](value) for name, value in options.items() if value is not None}
+    options = {name: getattr(sheet.options, name) for name in TERM_PARSERS}
+    return {name: TERM_PARSERS[name](value) for name, value in options.items() if value is not None}
 
 
 def read_terms(sheet: Sheet, values: Sequence[Entry], years: Sequence[float]) -> list[SwapTerms]:
@@ -125,7 +124,7 @@ def read_terms(sheet: Sheet, values: Sequence[Entry], years: Sequence[float]) ->
             lag = 0 if length < 1.5 / 365 else lag
             found.append(terms._replace(day_count=day_count or usual.deposit, spot_lag=lag))
             continue
-        own = {name: term for name, term in (own | given).items() if name in _PARSERS}
+        own = {name: term for name, term in (own | given).items() if name in TERM_PARSERS}
         if instrument == "ois":
             terms = terms._replace(day_count=usual.ois)
         else:
@@ -151,7 +150,7 @@ def _stated(sheet: Sheet, columns: dict[str, Column], value: Entry) -> dict[str,
         paid_once = name.endswith("frequency") and re.fullmatch(_ONCE, folded(cell))
         if not (paid_once or is_missing(cell)):
             with sheet.at(value.row):
-                terms[name] = _PARSERS[name.removeprefix("deposit ")](shown(cell))
+                terms[name] = TERM_PARSERS[name.removeprefix("deposit ")](shown(cell))
     return terms
 
 

@@ -4,7 +4,8 @@ import collections
 import dataclasses
 import datetime
 
-from ...market import find_index, has_todays_terms
+from ...market import find_index
+from ...market.indices import has_todays_terms
 from .._cells import InstrumentTerms, code, is_missing, parse_instrument, shown
 from .._tables import Column, Entry, Sheet, is_index_name
 

@@ -9,16 +9,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._core.errors import InputError
-from ...market import (
-    IndexLevel,
-    as_maturity,
-    find_index,
-    index_maturity,
-    is_named,
-    name_parts,
-    series_key,
-    usual_coupon,
-)
+from ...market import IndexLevel, find_index
+from ...market.dates import as_maturity
+from ...market.indices import index_maturity, is_named, name_parts, series_key, usual_coupon
 from .._cells import folded, shown
 from .._tables import (
     Column,

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from ..._core.errors import Grave
-from ...market import IndexLevel, find_index, usual_coupon
+from ...market import IndexLevel, find_index
+from ...market.indices import usual_coupon
 from .._cells import folded, is_missing, parse_number, shown
 from .._tables import Column, Entry, Row, Sheet
 from ._legs import Values, mid

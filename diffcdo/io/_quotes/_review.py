@@ -1,10 +1,11 @@
 """Where each of the quotes' terms came from, and what in them looks wrong."""
 
-import collections
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...market import IndexContract, Quote, family_names, find_index, has_todays_size, series_key
+from ..._core.plain import grouped
+from ...market import IndexContract, Quote, find_index
+from ...market.indices import family_names, has_todays_size, series_key
 from .._tables import Sheet
 from ._index_quotes import warn_gravely
 
@@ -20,7 +21,7 @@ class Sourced(NamedTuple):
 
 
 def review(sheet: Sheet, found: Sequence[Sourced]) -> None:
-    for name, items in _grouped(found, lambda item: item.quote.index).items():
+    for name, items in grouped(found, lambda item: item.quote.index).items():
         _account(sheet, name, items)
     for name, default in _DEFAULTS.items():
         what = "number of names" if name == "size" else name
@@ -38,23 +39,16 @@ def review(sheet: Sheet, found: Sequence[Sourced]) -> None:
     coupon = sheet.options.coupon
     if coupon is not None and all(quote.running != coupon for quote in quotes):
         sheet.warn("--coupon is not used: every quote has its own coupon or is a spread.")
-    contracts = _grouped(quotes, lambda q: (series_key(q.index), q.date, q.maturity))
+    contracts = grouped(quotes, lambda q: (series_key(q.index), q.date, q.maturity))
     for (_, date, maturity), group in contracts.items():
         if len({quote.index_level for quote in group}) > 1:
             sheet.warn(f"on {date} the tranches maturing {maturity} differ in their index spread.")
-    for date, group in _grouped(quotes, lambda quote: quote.date).items():
+    for date, group in grouped(quotes, lambda quote: quote.date).items():
         if len({series_key(quote.index) for quote in group}) > 1:
             listing = ", ".join(sorted({str(quote.index) for quote in group}))
             sheet.warn(f"{date} has quotes on several indices ({listing}). Choose with --index.")
         if date.weekday() > 4:
             sheet.warn(f"quotes are dated {date}, which is on a weekend. Check the date.")
-
-
-def _grouped(items: Sequence[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
-    groups = collections.defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return groups
 
 
 def _account(sheet: Sheet, name: str | None, items: Sequence[Sourced]) -> None:

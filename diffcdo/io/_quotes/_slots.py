@@ -5,7 +5,8 @@ import dataclasses
 import datetime
 from typing import NamedTuple
 
-from ...market import find_index, name_parts, usual_points
+from ...market import find_index
+from ...market.indices import name_parts, usual_points
 from .._cells import Heading, is_missing, parse_contract_month, parse_heading, shown
 from .._tables import (
     Column,

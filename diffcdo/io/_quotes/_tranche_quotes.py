@@ -7,15 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._core.tables import tranche_labels
-from ...market import (
-    Market,
-    Quote,
-    as_maturity,
-    find_index,
-    index_maturity,
-    name_parts,
-    usual_coupon,
-)
+from ...market import Market, Quote, find_index
+from ...market.dates import as_maturity
+from ...market.indices import index_maturity, name_parts, usual_coupon
 from .._tables import Reading, Sheet, chosen_indices, past_defaults, settle_defaults
 from ._index_curve import curve_on, level_of
 from ._index_quotes import curve_fields, given_level, level_fields, shared_levels, type_index_cells

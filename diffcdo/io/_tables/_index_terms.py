@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ...market import MAX_NAMES, IndexContract, find_index, is_named, name_parts
+from ...market import MAX_NAMES, IndexContract, find_index
+from ...market.indices import is_named, name_parts
 from .._cells import Cell, folded, is_missing, parse_number, shown, tranche_match
 from .._formats import CellGrid
 from ._layout import Column

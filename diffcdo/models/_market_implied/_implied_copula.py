@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from ..._core.chain import implicit_chain
 from ..._core.checks import as_float, concrete
 from ..._core.errors import InputError
 from ..._core.roots import implicit_root
-from ...market import implicit_chain
 from .._contract import (
     POSITIVE,
     UNIT,

@@ -9,21 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from ..._core.arrays import as_leaf, namespace, numbers
 from ..._core.checks import as_float, concrete, require
 from ..._core.errors import InputError, NoSolutionError, unknown_name
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import FFT, AbstractEngine, Binomial, LeaveOneOut, Recursion, replicated
-from ...market import (
-    DAYS_A_YEAR,
-    Book,
-    DateLike,
-    DiscountCurve,
-    Pool,
-    as_leaf,
-    maturity_label,
-    namespace,
-    numbers,
-)
+from ...market import Book, DiscountCurve, Pool
+from ...market.dates import DAYS_A_YEAR, DateLike, maturity_label
 from ...models import AbstractModel, AbstractScenarioModel, BaseCorrelation
 from ...products import Pricer, Tranches
 from .._revaluation import (

@@ -9,10 +9,12 @@ from jaxtyping import Float
 
 from ..._core.checks import require_type
 from ..._core.errors import InputError
+from ..._core.plain import bounded
 from ..._core.progress import progress
 from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...calibration import Fit
-from ...market import Pool, bounded, maturity_label
+from ...market import Pool
+from ...market.dates import maturity_label
 from ...models import BaseCorrelation
 from ...products import Tranches, Uncertainty, price
 from ._range import allowed_range, with_equal_names

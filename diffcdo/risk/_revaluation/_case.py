@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.arrays import namespace, numbers
 from ..._core.errors import DiffcdoError, warn
 from ..._core.settings import Settings
 from ...engines import AbstractEngine, replicate_engine
-from ...market import DiscountCurve, Pool, Tenor, namespace, numbers, resolve
+from ...market import DiscountCurve, Pool
+from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
 from ...products import Pricer, Tranches, Valuation, checked, prepare, run_pricer
 from ._curves import as_quoted

@@ -11,11 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, require_type
 from ..._core.errors import InputError
 from ..._core.module import Module
 from ..._core.tables import Column, Table, tranche_labels
-from ...market import DAY, DAYS_A_YEAR, Book, DateLike, maturity_label, namespace, numbers, resolve
+from ...market import Book
+from ...market.dates import DAY, DAYS_A_YEAR, DateLike, maturity_label, resolve
 from ...products import Tranches, Valuation
 
 

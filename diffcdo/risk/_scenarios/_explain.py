@@ -17,7 +17,8 @@ from ..._core.replicates import error_tables, errors_in, with_errors
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Table, Tabular
 from ...engines import AbstractEngine, replicated
-from ...market import Book, DateLike, DiscountCurve, Pillars, Pool, same_contracts
+from ...market import Book, DiscountCurve, Pillars, Pool, same_contracts
+from ...market.dates import DateLike
 from ...models import AbstractModel, recovery_words
 from ...products import Pricer, Tranches
 from .._revaluation import (

@@ -16,7 +16,8 @@ from ..._core.replicates import error_tables, errors_in, with_errors
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Table, Tabular
 from ...engines import AbstractEngine, replicated
-from ...market import Book, DateLike, DiscountCurve, Pool, positions_of
+from ...market import Book, DiscountCurve, Pool, positions_of
+from ...market.dates import DateLike
 from ...models import AbstractModel
 from ...products import MEAN_TOLERANCE, Pricer, Tranches
 from .._revaluation import Case, Trades, as_trades, default_gains, mapped, with_units

@@ -1,4 +1,4 @@
-"""The credit index families, and the contract that an index's name stands for."""
+"""The credit index families and what an index's name stands for, open to every folder above."""
 
 import dataclasses
 import datetime
@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, final
 
 from .._core.errors import InputError
-from ._dates import DateLike, Tenor, add_months, as_date, as_maturity, standard_maturity
+from .dates import DateLike, Tenor, add_months, as_date, as_maturity, standard_maturity
 
 _TENOR = re.compile(r"(?<!\d)(\d\d?) ?(?:years?|yrs?|y)(?![a-z])")
 _VERSION = re.compile(r"(?<![a-z])(?:version|ver|v)[ .]?(\d{1,3})(?!\d)")

@@ -1,9 +1,10 @@
-"""Dates, tenors, conventions and the coupon dates of the standard contract."""
+"""Dates, tenors, conventions and IMM dates: words that every folder above may import."""
 
 import datetime as dt
 import math
 import re
 from calendar import monthrange
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ CONVENTIONS = ("isda", "midpoint", "period-end")
 DateLike: TypeAlias = dt.date | str
 
 DAYS_A_YEAR = 365
+LONGEST_MATURITY = 50.0
 _SEMIANNUAL_ROLL_FROM = dt.date(2015, 12, 20)
 _TENOR = re.compile(r"(\d{1,5}(?:\.\d+)?)\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
 
@@ -42,6 +44,8 @@ class Tenor(NamedTuple):
 
 
 Maturity: TypeAlias = float | Tenor | dt.date
+# As users give them: years, a tenor such as "5y" or a date, alone or in a list or an array.
+Maturities: TypeAlias = Maturity | str | Iterable[Maturity | str]
 
 
 def as_convention(convention: str) -> Convention:
@@ -157,15 +161,15 @@ def settlement_date(date: dt.date, calendar: Calendar = WEEKENDS) -> dt.date:
     return calendar.advance(date, 3)
 
 
-def previous_twentieth(date: dt.date) -> dt.date:
-    """The last 20 March, June, September or December on or before `date`."""
-    twentieth = add_months(date.replace(day=20), -(date.month % 3))
-    return twentieth if twentieth <= date else add_months(twentieth, -3)
+def previous_imm_date(date: dt.date) -> dt.date:
+    """The last CDS IMM date, 20 March, June, September or December, on or before `date`."""
+    imm_date = add_months(date.replace(day=20), -(date.month % 3))
+    return imm_date if imm_date <= date else add_months(imm_date, -3)
 
 
-def twentieths(start: dt.date, end: dt.date) -> list[dt.date]:
-    """The quarterly twentieths from the last on or before `start` to the last before `end`."""
-    dates = [previous_twentieth(start)]
+def imm_dates(start: dt.date, end: dt.date) -> list[dt.date]:
+    """The IMM dates from the last on or before `start` to the last before `end`."""
+    dates = [previous_imm_date(start)]
     while (later := add_months(dates[-1], 3)) < end:
         dates.append(later)
     return dates
@@ -183,7 +187,7 @@ def standard_maturity(date: DateLike, tenor: str | Tenor, *, index: bool = True)
             f"{tenor} is not a standard tenor. Give a multiple of three months up to 50 years, "
             "such as '5y', or the maturity date."
         )
-    roll = previous_twentieth(date)
+    roll = previous_imm_date(date)
     if roll.month in (6, 12) and (index or date >= _SEMIANNUAL_ROLL_FROM):
         roll = add_months(roll, -3)
     maturity = add_months(roll, length.months + 3)
@@ -208,7 +212,49 @@ def coupon_dates(
         raise InputError(
             f"The maturity {maturity} is not after the valuation date {date}. Check both dates."
         )
-    moved = map(calendar.following, twentieths(add_months(date, -3), maturity))
+    moved = map(calendar.following, imm_dates(add_months(date, -3), maturity))
     bounds = [bound for bound in moved if bound < maturity]
     first = max(i for i, bound in enumerate(bounds) if bound <= date + DAY)
     return [*bounds[first:], maturity]
+
+
+def choose_convention(
+    maturities: tuple[Maturity, ...], date: dt.date | None, convention: str | None
+) -> Convention:
+    if convention is None:
+        dated = date is not None and not all(isinstance(m, float) for m in maturities)
+        return "isda" if dated else "midpoint"
+    convention = as_convention(convention)
+    if calendar_of(convention).centres and date is None:
+        raise InputError("A calendar needs the valuation date. Give date, or no calendar.")
+    if convention == "isda" and date is None:
+        raise InputError(
+            "The isda convention needs the valuation date. Give date, or use 'midpoint'."
+        )
+    return convention
+
+
+def resolve(
+    maturity: Maturity, date: dt.date | None, convention: Convention, *, index: bool = True
+) -> float | dt.date:
+    """The maturity as a date if it has one, as it always does under `isda`, or else in years."""
+    label = maturity_label(maturity)
+    if isinstance(maturity, Tenor):
+        maturity = (
+            maturity.years if date is None else standard_maturity(date, maturity, index=index)
+        )
+    if isinstance(maturity, dt.date):
+        if date is None:
+            raise InputError(f"The maturity {label} is a date. Give the valuation date too.")
+        if maturity <= date:
+            raise InputError(
+                f"The maturity {label} is not after the valuation date {date}. Check both dates."
+            )
+        if years_between(date, maturity) > LONGEST_MATURITY + 0.3:  # a 50Y tenor runs a quarter on
+            raise InputError(f"The maturity {label} is over 50 years after {date}. Check both.")
+        return maturity
+    if not 1 / DAYS_A_YEAR <= maturity <= LONGEST_MATURITY:
+        raise InputError(f"The maturity is {maturity:g} years. Give from one day to 50 years.")
+    if date is not None and leg_rule(convention) == "isda":
+        return date + round(maturity * DAYS_A_YEAR) * DAY
+    return maturity
