@@ -17,17 +17,16 @@ from ._fit import (
     Fit,
     Kernel,
     Objective,
-    Options,
     Problem,
     QuotedTerms,
     bid_ask_widths,
     calibrate,
     fit_model,
     index_label,
+    load_fit,
     quoted,
 )
 from ._implied import ImpliedCorrelations, implied_correlations, implied_smile, invert_quotes
-from ._storage import load_fit
 
 __all__ = [
     "Comparison",

@@ -2,12 +2,12 @@
 
 import contextlib
 import dataclasses
-import datetime
 import json
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from .._core.json import plain
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,25 +30,6 @@ class Output:
         if isinstance(data, dict):
             data["warnings"] = list(dict.fromkeys([*data.get("warnings", ()), *warnings]))
         return json.dumps(data, indent=2, allow_nan=False)
-
-
-def plain(value: Any) -> Any:
-    """`value` in JSON's types. A number that is not finite becomes null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value.isoformat() if isinstance(value, datetime.date) else value
-
-
-def records(**columns: Any) -> list[dict[str, Any]]:
-    """Columns of one length as a list of rows."""
-    rows = zip(*map(plain, columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def tell(kind: str, message: str) -> None:

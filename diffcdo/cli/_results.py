@@ -4,11 +4,11 @@ from typing import Any
 
 import diffcdo as dc
 
+from .._core.json import records
 from ..market.dates import Tenor, maturity_label, standard_maturity
 from ..models import rule_keys, rule_note
 from ..products import FIGURES
 from ._inputs import Pricing
-from ._output import records
 
 
 def describe(inputs: Pricing) -> str:

@@ -27,11 +27,15 @@ _MOST_LISTED = 6
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class HistoryComparison(Tabular):
-    """The `histories` by label, and the first and last date of each of the `periods`.
+    """Several models' fits to the same dates.
 
     A ratio is the model's quote over the market's: of upfronts where an upfront is quoted, and
     otherwise of spreads. A date's relative RMSE is the root mean square of its ratios less 1. It
     counts every quote equally, also an equity tranche that was matched.
+
+    Attributes:
+        histories: Each model's history, by its label.
+        periods: The first and last date of each period, by its name.
     """
 
     histories: Mapping[str, History]

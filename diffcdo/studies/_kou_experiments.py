@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from .._core.checks import require, require_type
 from .._core.errors import InputError
 from .._core.tables import Column, Table, Tabular, tranche_labels
-from ..calibration import ImpliedCorrelations, Options, QuotedTerms, invert_quotes
+from ..calibration import ImpliedCorrelations, QuotedTerms, invert_quotes
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool, leg_weights
 from ..models import (
@@ -23,7 +23,7 @@ from ..models import (
     Sampler,
     Scenarios,
 )
-from ..products import CDS, Tranches, Valuation, price
+from ..products import CDS, PricingContext, Tranches, Valuation, price
 
 _EQUITY_COUPON = 0.05
 _Quotes = tuple[Any, Any]  # the equity's upfront then the spreads, and their standard errors
@@ -35,6 +35,16 @@ class KouStudy:
 
     Each experiment prices the tranches between `points` under some changes to them, and gives the
     compound correlations of a homogeneous Gaussian copula at the index `spread` (Hamerle 4).
+
+    Attributes:
+        model: The basic model.
+        spread: The index's par spread, as a decimal.
+        rate: The flat, continuously compounded interest rate, as a decimal.
+        maturity: The tranches' maturity, in years.
+        points: The tranches' ends in rising order, as decimals of the pool.
+        recovery: Each name's recovery rate, as a decimal.
+        size: The number of names.
+        engine: The loss engine, such as a `MonteCarlo` with more paths.
     """
 
     model: Kou = dataclasses.field(default_factory=Kou)
@@ -52,10 +62,15 @@ class KouStudy:
     def market_dynamics(
         self, jumps: Iterable[tuple[float, float]], *, quantiles: Iterable[float] | None = None
     ) -> "Smiles":
-        """Other pairs of `intensity` and `xi`, as `calibrate_kou_options` finds on other days.
+        """Change the jumps to those that index options imply on other days.
 
-        With `quantiles`, from 0 to 1, only the days at those quantiles of the variance of the
-        index's log return are priced. The paper's are 0, 0.25, 0.5, 0.75 and 1.
+        Args:
+            jumps: Each day's `intensity` (a year) and `xi`, as `calibrate_kou_options` finds them.
+            quantiles: From 0 to 1. Only the days at these quantiles of the variance of the index's
+                log return are then priced. The paper's are 0, 0.25, 0.5, 0.75 and 1.
+
+        Returns:
+            The correlations of the basic model, then of each day.
         """
         days = [self.model.replace(intensity=intensity, xi=xi) for intensity, xi in jumps]
         cases = [("", day) for day in days] if quantiles is None else _by_variance(days, quantiles)
@@ -63,12 +78,26 @@ class KouStudy:
         return self._smiles({case: self._quotes(model) for case, model in models.items()})
 
     def own_jumps(self, rho_jumps: Iterable[float] = (0.8, 0.6, 0.4, 0.2, 0.0)) -> "Smiles":
-        """Only these shares of the jumps are common. No name's default curve changes."""
+        """Make some jumps a name's own. No name's default curve changes.
+
+        Args:
+            rho_jumps: The shares of the jumps that stay common to all names, from 0 to 1.
+
+        Returns:
+            The correlations of the basic model, then at each share.
+        """
         models = {f"rho_jump {share:g}": self.model.replace(rho_jump=share) for share in rho_jumps}
         return self._smiles({case: self._quotes(model) for case, model in models.items()})
 
     def loss_timing(self, powers: Iterable[float] = (0.25, 0.5, 1.0, 2.0, 4.0)) -> "Smiles":
-        """Each tranche keeps its final expected loss, which builds up as these powers of time."""
+        """Keep each tranche's final expected loss, and change when it arrives.
+
+        Args:
+            powers: The loss builds up as these powers of time, so early for a power below 1.
+
+        Returns:
+            The correlations of the basic model, then at each power.
+        """
         powers, value = list(powers), self._value(self.model, self._pool)
         require(powers, lambda p: p > 0, "A power is {}. Give a number above 0.")
         weights = leg_weights(self._tranches.schedule, self._pool, self._rates)
@@ -89,7 +118,14 @@ class KouStudy:
     def spread_groups(
         self, spreads: Iterable[float] = (0.0005, 0.0015, 0.0025, 0.0035)
     ) -> "Smiles":
-        """Half of the names have one of these spreads, and the rest one that keeps the index's."""
+        """Split the pool into a safe half and a risky half that keep the index's spread.
+
+        Args:
+            spreads: The safe half's par spreads, as decimals, up to the index's.
+
+        Returns:
+            The correlations of the basic model, then for each split.
+        """
         first, cases = (self.size + 1) // 2, {}
         counts = np.array([first, self.size - first])
         for low in spreads:
@@ -154,7 +190,7 @@ class KouStudy:
             for attach, quote in zip(self.points[:-1], quotes, strict=True)
         ]
         market = self._pool, self._tranches, self._rates
-        return invert_quotes(Gaussian(), *market, terms, Options(free=("rho",)))
+        return invert_quotes(Gaussian(), *market, terms, PricingContext())
 
     def _smiles(self, cases: Mapping[str, _Quotes]) -> "Smiles":
         cases = {"basic": self._quotes(self.model), **cases}
@@ -175,9 +211,11 @@ def _by_variance(days: Sequence[Kou], quantiles: Iterable[float]) -> list[tuple[
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Smiles(Tabular):
-    """The `implied` correlations of each case of an experiment, the basic model first.
+    """The result of one of `KouStudy`'s experiments.
 
-    `standard_error` is how far each `correlation` moves with one standard error in its quote.
+    Attributes:
+        implied: The implied correlations of each case, the basic model first.
+        standard_error: How far each `correlation` moves with one standard error in its quote.
     """
 
     implied: Mapping[str, ImpliedCorrelations]

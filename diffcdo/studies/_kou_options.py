@@ -23,10 +23,16 @@ _STARTS = np.log([[0.05, 1.5], [0.3, 5.0], [3.0, 20.0]])
 
 @dataclasses.dataclass(frozen=True)
 class OptionFit(Tabular):
-    """The `model` whose market index gives the options `model_price`.
+    """A fit of Kou's jumps to options on the market index. Arrays follow the options.
 
-    `moneyness` is strike over spot. The volatilities are Black and Scholes', as yearly decimals,
-    and NaN for a price outside the bounds of no arbitrage.
+    Attributes:
+        model: The model with the fitted `intensity` and `xi`.
+        strike, market_price, model_price: In the unit of the index's spot.
+        maturity: In years.
+        converged: Whether the search ended at an optimum.
+        moneyness: The strike over the spot.
+        market_volatility, model_volatility: Black and Scholes' implied volatilities, as yearly
+            decimals; NaN for a price outside the bounds of no arbitrage.
     """
 
     model: Kou
@@ -41,6 +47,7 @@ class OptionFit(Tabular):
 
     @property
     def rmse(self) -> float:
+        """The root mean square error of the prices."""
         return float(np.sqrt(np.mean((self.model_price - self.market_price) ** 2)))
 
     def _tables(self) -> Sequence[Table]:
@@ -66,8 +73,20 @@ def calibrate_kou_options(
 ) -> OptionFit:
     """Fit `intensity` and `xi` to European calls or puts on the market index, by least squares.
 
-    The index has the volatility `model.market_sigma`, downward jumps only, and the dividend yield
-    `payout` (Hamerle 4.2).
+    The index has the volatility `model.market_sigma`, and downward jumps only (Hamerle 4.2).
+
+    Args:
+        model: The model whose other parameters are held. Its own jumps are the first start.
+        spot: The level of the index.
+        strike: One strike, or one for each option, in the unit of `spot`.
+        maturity: One maturity or one for each, in years.
+        rate: The continuously compounded interest rate, as a decimal.
+        price: Two or more quoted prices, in the unit of `spot`.
+        payout: The index's continuous dividend yield, as a decimal.
+        put: Whether the options, or each of them, are puts.
+
+    Returns:
+        The fitted model, with its prices and implied volatilities beside the quoted ones.
     """
     from scipy.optimize import least_squares
 

@@ -20,6 +20,7 @@ from diffcdo.calibration._fit._calibrate import choose_free
 from diffcdo.calibration._fit._kernel import Kernel
 from diffcdo.calibration._fit._problem import Problem
 from diffcdo.models._copulas._factor import AbstractFactorModel
+from diffcdo.products import PricingContext
 
 POINTS = np.array([0.0, 0.03, 0.07, 0.10, 0.15, 0.30, 1.0])
 YEARS = np.array([0.25, 1.0, 5.0, 10.0])
@@ -52,7 +53,7 @@ every_model = pytest.mark.parametrize("name", [grouped(name) for name in MODELS]
 @functools.cache
 def kernel_of(name):
     model, free = choose_free(MODELS[name], (), ())
-    return Kernel.build(model, Problem.build(MARKET), free, engine=None, settings=dc.Settings())
+    return Kernel.build(model, Problem.build(MARKET), free, PricingContext())
 
 
 def evaluate(name, unknowns, hazard=0.015, points=POINTS):

@@ -7,6 +7,7 @@ import pytest
 import diffcdo as dc
 from diffcdo.calibration._fit._kernel import Kernel
 from diffcdo.calibration._fit._problem import Problem
+from diffcdo.products import PricingContext
 
 POOL = dc.Pool.from_spreads([[0.01], [0.02], [0.03], [0.04], [0.05]], ["1Y"])
 TRANCHES = dc.Tranches([0, 0.2], [0.2, 1], "1Y", date="2025-03-28")
@@ -31,7 +32,7 @@ def test_greeks():
 
 def test_the_fit_step():
     problem, free = Problem.build(dc.example("cdx-ig13")), ("rho", "alpha", "beta")
-    kernel = Kernel.build(dc.models.NIG(), problem, free, engine=None, settings=dc.Settings())
+    kernel = Kernel.build(dc.models.NIG(), problem, free, PricingContext())
     assert_exports(Kernel.__call__, kernel, np.zeros(4))
 
 

@@ -1,9 +1,10 @@
 """Many models fitted to one market, and ranked."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, final
+from typing import Any, final
 
 import jax
 import numpy as np
@@ -17,7 +18,9 @@ from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
+from ...products import PricingContext
 from .._fit import Fit, Options, Problem, choose_free, evaluate, timed_fit
+from .._optimisers import Optimiser
 from ._outcomes import checked_options, failed, reason, with_effort_of
 
 # A compiled fit holds about 100 MB, so a long comparison drops them after this many.
@@ -29,9 +32,11 @@ _fitted = itertools.count(1)
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Tabular):
-    """The `fits`, best first by their objective, and why each model in `failures` has none.
+    """Many models' fits to one market. Iterating gives them, and `comparison["nig"]` is one.
 
-    Iterating gives the fits, and `comparison["nig"]` is one of them.
+    Attributes:
+        fits: The fits, best first by their objective.
+        failures: By name, why a model has no fit.
     """
 
     fits: tuple[Fit, ...]
@@ -125,17 +130,36 @@ def compare(
     objective: str = "mae",
     match_equity: bool = False,
     starts: int | None = None,
-    optimiser: Any = None,
+    optimiser: "Optimiser | None" = None,
     max_steps: int = Options.max_steps,
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
     client: Any = None,
 ) -> Comparison:
-    """Fit each of `models`, or their names, to one date's quotes, and rank them.
+    """Fit many models to one date's quotes, and rank them.
 
-    The default is the catalogue without base correlation, which only restates the quotes;
-    `simulated` adds the slow simulated models. A model also starts from the fits of its special
-    cases. `client` is a Dask client or a scheduler's address. Other options are `calibrate`'s.
+    A model also starts from the fits of its special cases, so it never does worse than under
+    `calibrate`. One that fails is listed with its reason, and the others carry on.
+
+    Args:
+        market: The tranche quotes. Of several dates, the last is used.
+        models: Models or their names. The default is the catalogue without base correlation,
+            which only restates the quotes.
+        simulated: Add the slow simulated models to the default list.
+        rates: The discount curve, in place of the quotes' flat rate.
+        pool: The index's names, scaled to the quoted index spreads.
+        convention: How the legs are paid: "isda" (the default), "midpoint" or "period-end".
+        objective: "mae", "rmse", "relative" or "bid-ask", as in `calibrate`. It sets the ranks.
+        match_equity: Reprice the equity tranche exactly, and minimise over the rest.
+        starts: How many starts each model tries.
+        optimiser: An optax optimiser, or its name, in place of the second-order default.
+        max_steps: The most steps from one start.
+        engine: The loss engine or its name; by default the fastest exact one.
+        settings: The numerical resolution.
+        client: A Dask client or a scheduler's address, to fit the models on a cluster.
+
+    Returns:
+        The fits, best first, and the failures.
     """
     require_type(market, Market, "market", 'diffcdo.example("itraxx-s9-5y")')
     if len(market.dates) > 1:
@@ -153,8 +177,7 @@ def compare(
         starts=starts,
         optimiser=optimiser,
         max_steps=max_steps,
-        engine=engine,
-        settings=settings,
+        context=PricingContext(engine, settings),
     )
     # A special case contains fewer models than the model that contains it, so it comes first.
     chosen = sorted(_chosen(models, simulated), key=lambda model: len(list(_contained(model))))
@@ -164,8 +187,8 @@ def compare(
         ]
         for at, model in enumerate(chosen)
     }
-    entries = [_Entry(model, problem, options, len(chosen) > _KEPT) for model in chosen]
-    results = in_order(_fit_entry, entries, label="Fitting models", client=client, after=after)
+    fit_one = functools.partial(_fit_or_reason, problem, options, len(chosen) > _KEPT)
+    results = in_order(fit_one, chosen, label="Fitting models", client=client, after=after)
     fits = [result for result in results if isinstance(result, Fit)]
     fits.sort(key=_standing)
     failures = {m.name: r for m, r in zip(chosen, results, strict=True) if isinstance(r, str)}
@@ -180,8 +203,8 @@ def _standing(fit: Fit) -> tuple[bool, float, int]:
 
 
 def default_models(simulated: bool = False) -> list[AbstractModel]:
-    listed = [catalogue.get(name)() for name in catalogue.names() if name != "base-correlation"]
-    return [model for model in listed if simulated or not model.simulated]
+    listed = [catalogue.get(name)() for name in catalogue.names()]
+    return [m for m in listed if not m.by_strike and (simulated or not m.simulated)]
 
 
 def named_model(name: str) -> AbstractModel:
@@ -231,22 +254,17 @@ def _values(model: AbstractModel) -> dict[str, np.ndarray]:
     return {name: np.asarray(value) for name, value in model.parameters.items()}
 
 
-class _Entry(NamedTuple):
-    model: AbstractModel
-    problem: Problem
-    options: Options
-    one_of_many: bool
-
-
-def _fit_entry(entry: _Entry, *earlier: Fit | str) -> Fit | str:
+def _fit_or_reason(
+    problem: Problem, options: Options, one_of_many: bool, model: AbstractModel, *earlier: Fit | str
+) -> Fit | str:
     """The model's fit, or why there is none. `earlier` are the results of its special cases."""
     try:
         simpler = sorted((fit for fit in earlier if isinstance(fit, Fit)), key=_standing)
-        return _fit_after(simpler, *entry[:3])
+        return _fit_after(simpler, model, problem, options)
     except Exception as error:
         return reason(error)
     finally:
-        if entry.one_of_many and next(_fitted) % _KEPT == 0:
+        if one_of_many and next(_fitted) % _KEPT == 0:
             evaluate.clear_cache()  # type: ignore[attr-defined]
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..._core.errors import DiffcdoError
 from ...market import Pool
 from ...models import FIXED, AbstractModel, Gaussian, quoting_rule
-from ...products import Pricer, run_pricer
+from ...products import run_pricer
 from .._fit import Fit, Options, Problem, quoted, timed_fit, tranches_of
 from .._implied import implied_by
 from ._outcomes import reason, with_effort_of
@@ -76,13 +76,11 @@ class DayWork:
         errors, missing = np.full((2, count), np.nan)
         if isinstance(before, Fit):
             errors = self._errors(before.model, today.pool if isinstance(today, Fit) else None)
-        engine = None if self.model.simulated else self.options.engine
-        plain = Options(
-            free=("rho",), engine=engine, settings=self.options.settings, times=self.options.times
-        )
+        context = self.options.context
+        context = context.replace(engine=None) if self.model.simulated else context
         rule = None if quoting_rule(self.model.name) == FIXED else self.model.recovery_rule
         try:
-            found = implied_by(self.padded, Gaussian().with_rule(rule), plain)
+            found = implied_by(self.padded, Gaussian().with_rule(rule), context, self.options.times)
         except DiffcdoError as error:
             return Review(errors, missing, ((),) * count, (f"No implied correlations: {error}",))
         base, compound = found.base_correlation[:count], found.compound_correlations[:count]
@@ -116,8 +114,7 @@ class DayWork:
         pool = fitted if problem.blank else problem.pool
         if pool is None:
             return np.full(len(self.problem.market), np.nan)
-        terms = {"engine": options.engine, "settings": options.settings}
-        pricer = Pricer.plan(model, pool, problem.tranches, **terms).padded(options.times)
+        pricer = options.pricer(model, pool, problem.tranches)
         upfront = np.asarray(run_pricer(pricer, model, pool.unlabelled(), problem.rates).upfront)
         return (upfront - quoted(problem.market, "upfront"))[: len(self.problem.market)]
 

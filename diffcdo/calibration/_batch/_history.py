@@ -13,6 +13,7 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool, stale_quotes
 from ...models import AbstractModel
+from ...products import PricingContext
 from .._fit import Fit, Options, Problem, choose_free, tranches_of
 from .._storage import (
     Record,
@@ -91,7 +92,9 @@ def history(
         raise NoSolutionError(f"No date has an index curve. {days[0].dates[0]}: {resolved[0]}")
     choices = {"objective": objective, "match_equity": match_equity, "free": names}
     choices |= {"starts": starts, "max_steps": max_steps, "optimiser": optimiser}
-    options = checked_options(problems, engine=engine, settings=settings, times=times, **choices)
+    options = checked_options(
+        problems, context=PricingContext(engine, settings), times=times, **choices
+    )
 
     journal = None
     if path is not None:
@@ -150,8 +153,8 @@ def _inputs(
         "rates": None if rates is None else write_rates(rates),
         "pool": problem.constituents and write_pool(problem.constituents),
         "convention": problem.tranches.convention,
-        "engine": write_engine(options.engine),
-        "settings": write_settings(options.settings),
+        "engine": write_engine(options.context.engine),
+        "settings": write_settings(options.context.settings),
     }
 
 

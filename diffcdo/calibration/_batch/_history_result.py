@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, final
 import numpy as np
 from jaxtyping import Float
 
+from ..._core.json import plain
 from ..._core.tables import Column, Table, Tabular
 from ...market import Market
 from ...models import FIXED, quoting_rule, recovery_words
-from .._fit import Fit, finite_or_none
+from .._fit import Fit
 from ._outcomes import failed
 
 if TYPE_CHECKING:
@@ -109,10 +110,10 @@ class History(Tabular):
         for day in self.days:
             row = failed(self.name, day.error or "") if day.fit is None else day.fit.to_dict()
             for i, tranche in enumerate(row["tranches"]):
-                tranche["next_day_error"] = finite_or_none(day.next_day_errors[i])
-                tranche["base_correlation"] = finite_or_none(day.base_correlation[i])
+                tranche["next_day_error"] = plain(day.next_day_errors[i])
+                tranche["base_correlation"] = plain(day.base_correlation[i])
                 tranche["compound_correlations"] = list(day.compound_correlations[i])
-            row |= {"date": str(day.date), "next_day_mae": finite_or_none(day.next_day_mae)}
+            row |= {"date": str(day.date), "next_day_mae": plain(day.next_day_mae)}
             row["implied_recovery_model"] = self.implied_recovery_model
             messages = [*row.get("warnings", ()), *day.warnings]
             rows.append(row | {"stale": day.stale, "error": day.error, "warnings": messages})

@@ -9,13 +9,12 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, check_writable, write_atomically
 from ..._core.settings import Settings
 from ...market import Market
-from .._fit import Fit
+from .._fit import Fit, read_fit
 from .._storage import (
     Record,
     check_format,
     expect,
     read_bytes,
-    read_fit,
     read_numbers,
     read_quotes,
     read_texts,

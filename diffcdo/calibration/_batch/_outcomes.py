@@ -6,18 +6,15 @@ from typing import Any
 
 from ..._core.errors import DiffcdoError
 from ...models import Gaussian
-from ...products import Pricer
-from .._fit import Fit, Objective, Options, Problem
+from .._fit import Fit, Options, Problem
 
 
 def checked_options(problems: Sequence[Problem], **keywords: Any) -> Options:
     """Options that no fit will reject: bad input is an error, not a table full of failures."""
     options = Options(**keywords)
     for problem in problems:
-        Objective.build(options.objective, problem.market, match_equity=options.match_equity)
-    for problem in problems[:1]:
-        terms = {"engine": options.engine, "settings": options.settings}
-        Pricer.plan(Gaussian(), problem.pool, problem.tranches, **terms)
+        options.objective_on(problem.market)
+    options.context.pricer(Gaussian(), problems[0].pool, problems[0].tranches)
     return options
 
 

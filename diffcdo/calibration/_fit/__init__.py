@@ -5,6 +5,6 @@ from ._base_correlation import QuotedTerms, with_index_levels
 from ._calibrate import Options, calibrate, choose_free, fit_model, timed_fit
 from ._diagnostics import fitted_index_note, index_label
 from ._kernel import Kernel, evaluate
-from ._objectives import OBJECTIVES, Objective, bid_ask_widths
+from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem, quoted, tranches_of
-from ._result import Fit, finite_or_none
+from ._result import Fit, load_fit, read_fit

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._core.errors import InputError, NoSolutionError
 from ...market import Quote
-from ...models import AbstractModel, BaseCorrelation, Gaussian
-from ...products import Pricer, Valuation, run_pricer
+from ...models import AbstractModel, BaseCorrelation
+from ...products import PricingContext, Valuation, run_pricer
 from .._optimisers import falling_root, through
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import quote_noise
@@ -51,7 +51,7 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
             "A base-correlation fit solves every rho at the quoted strikes and maturities. "
             "Leave out what is fixed or freed."
         )
-    problem = with_index_levels(problem, model.copula, options)
+    problem = with_index_levels(problem, model.copula, options.context, options.times)
     model, value, used = _bootstrap(problem, model, options)
     quotes, notes = problem.market.quotes, []
     errors = np.asarray(value.upfront) - quoted(problem.market, "upfront")
@@ -75,17 +75,16 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
             f"{tranche} has no base correlation of its own: the index and the other tranches "
             f"price it at {nearest}, which misses its quote by {100 * errors[i]:.3g} points."
         )
-    spread = _uncertainty(model, problem, options, value, used)
-    return make_fit(
-        model, problem, options, value, converged=True, warnings=notes, uncertainty=spread
-    )
+    details = {"converged": True, "uncertainty": _uncertainty(model, problem, options, value, used)}
+    return make_fit(model, problem, options, value, notes, details)
 
 
 def _uncertainty(
     model: BaseCorrelation, problem: Problem, options: Options, value: Valuation, used: list[int]
 ) -> dict[str, float]:
     """Of each solved correlation. Differences reuse the bootstrap's compiled price."""
-    quotes, pricer = [problem.market.quotes[row] for row in used], _pricer(model, problem, options)
+    quotes = [problem.market.quotes[row] for row in used]
+    pricer = options.pricer(model, problem.pool, problem.tranches)
     ends, strikes = sorted({quote.maturity for quote in quotes}), np.asarray(model.detach)
     surface, labels, slopes = np.asarray(model.rho).reshape(len(ends), -1), [], []
     for quote in quotes:
@@ -105,12 +104,9 @@ def _uncertainty(
     return dict(zip(labels, deviations.tolist(), strict=True))
 
 
-def _pricer(model: BaseCorrelation, problem: Problem, options: Options) -> Pricer:
-    terms: Any = {"engine": options.engine, "settings": options.settings}
-    return Pricer.plan(model, problem.pool, problem.tranches, **terms).padded(options.times)
-
-
-def with_index_levels(problem: Problem, model: AbstractModel, options: Options) -> Problem:
+def with_index_levels(
+    problem: Problem, model: AbstractModel, context: PricingContext, times: int | None
+) -> Problem:
     """The problem with its blank index spreads solved.
 
     Tranches that cover the pool add up to the index, whatever the model. Without them the spread
@@ -120,16 +116,15 @@ def with_index_levels(problem: Problem, model: AbstractModel, options: Options) 
         return problem
     market, blank = problem.market, list(problem.blank)
     covers = [_cover(problem, position) for position in blank]
+    options = Options(free=("rho",), context=context, times=times)
     if not all(covers):
-        plain = Options(free=("rho",), engine=options.engine, settings=options.settings)
-        fit = fit_model(model, problem, dataclasses.replace(plain, times=options.times))
+        fit = fit_model(model, problem, options)
         return _at_spreads(problem, np.array(list(fit.index_spreads.values())))
 
     attach, detach, upfront, running = (
         np.array(quoted(market, field)) for field in ("attach", "detach", "upfront", "running")
     )
-    gaussian = isinstance(model.with_rule(None), Gaussian)
-    quoting = BaseCorrelation(rule=model.recovery_rule if gaussian else None)
+    quoting = BaseCorrelation(rule=model.recovery_rule if model.is_gaussian else None)
     for _ in range(_INDEX_ROUNDS):
         value = _bootstrap(problem, quoting, options)[1]
         paid = (detach - attach) * (upfront + running * np.asarray(value.annuity))
@@ -190,7 +185,7 @@ def _bootstrap(
         rho = surface if len(curves) > 1 else surface[0]
         return BaseCorrelation(rho, strikes, years, rule=quoting.rule)
 
-    pricer = _pricer(model(), problem, options)
+    pricer = options.pricer(model(), problem.pool, problem.tranches)
 
     @functools.lru_cache(maxsize=1)
     def priced(_: bytes) -> Valuation:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import ArrayLike
 
 from ..._core.checks import require_type
 from ..._core.errors import InputError, NoSolutionError, unknown_name
@@ -15,8 +16,8 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
-from ...products import Valuation, valuation_warnings
-from .._optimisers import as_optimiser
+from ...products import Pricer, PricingContext, Tranches, Valuation, valuation_warnings
+from .._optimisers import Optimiser, as_optimiser
 from ._diagnostics import diagnose, fitted_index_note
 from ._kernel import Kernel
 from ._objectives import Objective
@@ -36,8 +37,7 @@ class Options:
     also: Sequence[AbstractModel] = ()
     optimiser: Any = None
     max_steps: int = 120
-    engine: AbstractEngine | str | None = None
-    settings: Settings = DEFAULT_SETTINGS
+    context: PricingContext = PricingContext()
     times: int | None = None
 
     def __post_init__(self) -> None:
@@ -46,6 +46,12 @@ class Options:
                 raise InputError(f"{what} is {count!r}; give a whole number from 1 to 10,000.")
         if self.optimiser is not None:
             object.__setattr__(self, "optimiser", as_optimiser(self.optimiser))
+
+    def objective_on(self, market: Market) -> Objective:
+        return Objective.build(self.objective, market, match_equity=self.match_equity)
+
+    def pricer(self, model: AbstractModel, pool: Pool, tranches: Tranches) -> Pricer:
+        return self.context.pricer(model, pool, tranches).padded(self.times)
 
 
 def calibrate(
@@ -57,25 +63,38 @@ def calibrate(
     convention: str | None = None,
     objective: str = "mae",
     match_equity: bool = False,
-    fixed: Mapping[str, Any] | Iterable[str] = (),
+    fixed: Mapping[str, ArrayLike | None] | Iterable[str] = (),
     free: Iterable[str] = (),
     starts: int | None = None,
-    optimiser: Any = None,
+    optimiser: "Optimiser | None" = None,
     max_steps: int = Options.max_steps,
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Fit:
-    """Fit `model` to all of one date's quotes, by gradient. Check `converged` on the result.
+    """Fit a model to all of one date's quotes, over all their maturities, by gradient.
 
-    - `rates` replaces the quotes' flat rate. `pool` replaces the homogeneous pool, and is scaled
-      to the quoted index spreads; without one, a blank index spread is fitted.
-    - `objective` is "mae" (mean absolute upfront error), "rmse", "relative" (root mean square
-      relative error of the quotes) or "bid-ask" (root mean square error in bid-asks).
-      `match_equity` reprices the equity tranche exactly and minimises over the rest.
-    - `fixed` names parameters to hold, or maps them to values. `free` names parameters that the
-      model holds by default.
-    - The model's own values are the first of several `starts`; with `starts=1`, the only one.
-    - `optimiser` is any optax optimiser, or its name, in place of the second-order default.
+    For many models use `compare`, and for many dates `history`.
+
+    Args:
+        model: The model to fit. Its own values are the first start.
+        market: One date's tranche quotes, from `read_market` or `example`.
+        rates: The discount curve, in place of the quotes' flat rate.
+        pool: The index's names, in place of a homogeneous pool. They are scaled to the quoted
+            index spreads. Without a pool, a blank index spread is fitted.
+        convention: How the legs are paid: "isda" (the default), "midpoint" or "period-end".
+        objective: "mae" (mean absolute upfront error), "rmse", "relative" (root mean square
+            relative error of the quotes) or "bid-ask" (root mean square error in bid-asks).
+        match_equity: Reprice the equity tranche exactly, and minimise over the rest.
+        fixed: The names of parameters to hold, or a dict of their values.
+        free: The names of parameters to fit that the model holds by default.
+        starts: How many starts to try: by default 6, and 1 for a simulated model.
+        optimiser: An optax optimiser, or its name, in place of the second-order default.
+        max_steps: The most steps from one start.
+        engine: The loss engine or its name; by default the fastest exact one.
+        settings: The numerical resolution.
+
+    Returns:
+        The fitted model with its prices and errors. Check its `converged` and `warnings`.
     """
     require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
     problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
@@ -87,8 +106,7 @@ def calibrate(
         starts=starts,
         optimiser=optimiser,
         max_steps=max_steps,
-        engine=engine,
-        settings=settings,
+        context=PricingContext(engine, settings),
     )
     return timed_fit(model, problem, options)
 
@@ -125,18 +143,8 @@ def timed_fit(model: AbstractModel, problem: Problem, options: Options) -> Fit:
 @functools.singledispatch
 def fit_model(model: AbstractModel, problem: Problem, options: Options) -> Fit:
     """Fit a model with a few parameters. A model that needs another method registers its own."""
-    objective = Objective.build(
-        options.objective, problem.market, match_equity=options.match_equity
-    )
-    kernel = Kernel.build(
-        model,
-        problem,
-        options.free,
-        engine=options.engine,
-        settings=options.settings,
-        times=options.times,
-    )
-    search = Search(kernel, objective, options.optimiser)
+    kernel = Kernel.build(model, problem, options.free, options.context, options.times)
+    search = Search(kernel, options.objective_on(problem.market), options.optimiser)
     starts = options.starts or model.default_starts
     end = search.run(problem.index_spreads, starts, options.also, options.max_steps)
     if not np.isfinite(end.loss):
@@ -145,22 +153,11 @@ def fit_model(model: AbstractModel, problem: Problem, options: Options) -> Fit:
             "or give other starting values."
         )
     point = kernel(end.unknowns)
-    if problem.blank:
-        spreads = problem.index_spreads.copy()
-        spreads[list(problem.blank)] = np.asarray(point.values)[-len(problem.blank) :]
-        pool = dataclasses.replace(problem.pool, hazards=point.pool.hazards)
-        problem = dataclasses.replace(problem, index_spreads=spreads, pool=pool)
+    index = np.asarray(point.values)[end.unknowns.size - len(problem.blank) :]
+    problem = problem.with_fitted_index(index, point.pool)
     diagnostics = diagnose(kernel, problem, end.unknowns, point)
-    return make_fit(
-        point.model,
-        problem,
-        options,
-        point.valuation,
-        converged=end.converged,
-        warnings=diagnostics.warnings(),
-        evaluations=search.evaluations,
-        **dataclasses.asdict(diagnostics),
-    )
+    details = vars(diagnostics) | {"converged": end.converged, "evaluations": search.evaluations}
+    return make_fit(point.model, problem, options, point.valuation, diagnostics.warnings(), details)
 
 
 def make_fit(
@@ -168,12 +165,13 @@ def make_fit(
     problem: Problem,
     options: Options,
     value: Valuation,
-    *,
-    converged: bool,
-    warnings: Sequence[str] = (),
-    **details: Any,
+    warnings: Sequence[str],
+    details: Mapping[str, Any],
 ) -> Fit:
-    """The result for a fitted `model` and its `value` of the problem's tranches."""
+    """The result for a fitted `model` and its `value` of the problem's tranches.
+
+    `details` are further fields of the `Fit`, among them `converged`.
+    """
     maturities = problem.market.maturities
     levels = zip(maturities, problem.index_spreads.tolist(), strict=True)
     noise = value.standard_error
@@ -186,26 +184,25 @@ def make_fit(
         protection=np.asarray(value.protection),
         annuity=np.asarray(value.annuity),
         standard_error=None if noise is None else np.asarray(noise.upfront),
-        converged=bool(converged),
         objective=options.objective,
         match_equity=options.match_equity,
         free=options.free,
         index_spreads={end: spread for end, spread in levels if np.isfinite(spread)},
         fitted_index=tuple(maturities[i] for i in problem.blank),
         constituents=problem.constituents,
-        engine=options.engine,
-        settings=options.settings,
-        **details,
+        engine=options.context.engine,
+        settings=options.context.settings,
+        **{**details, "converged": bool(details["converged"])},
     )
-    messages = [*_failure(fit), *warnings, *valuation_warnings(value, model)]
+    messages = [*_failure(fit, options), *warnings, *valuation_warnings(value, model)]
     messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
     return dataclasses.replace(fit, warnings=tuple(messages))
 
 
-def _failure(fit: Fit) -> list[str]:
+def _failure(fit: Fit, options: Options) -> list[str]:
     if fit.converged:
         return []
-    exact = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity).exact
+    exact = options.objective_on(fit.market).exact
     if (miss := np.abs(fit.errors[exact]).max(initial=0.0)) > 1e-7:
         return [
             f"The fit did not converge: the model misses an equity quote by {100 * miss:.3g} "

@@ -14,7 +14,7 @@ from ..._core.errors import NoSolutionError
 from ...market import Pool
 from ...models import ImpliedCopula, default_shape
 from ...products import Valuation
-from .._optimisers import Descent, Errors, Jacobian, Penalised, Unknowns, first_order
+from .._optimisers import Descent, Errors, Jacobian, Penalised, Unknowns, descend, first_order
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import index_label
 from ._kernel import Kernel
@@ -25,7 +25,7 @@ from ._result import Fit
 # The penalty at smoothness 1, in upfront. A fit comes down to it through stiffer ones.
 _STRENGTH = 1e-6
 _STAGES = (100.0, 10.0)
-_TOLERANCE, _STAGE_TOLERANCE = 5e-3, 5e-2
+_ROUGHLY = 5e-2  # the tolerance of a stage
 _EXACT_WEIGHT, _EXACT = 20.0, 1e-7
 _POOR = 0.005
 _UNKNOWNS = ("weights", "paths", "recovery_fall")
@@ -33,9 +33,7 @@ _UNKNOWNS = ("weights", "paths", "recovery_fall")
 
 @fit_model.register
 def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options) -> Fit:
-    objective = Objective.build(
-        options.objective, problem.market, match_equity=options.match_equity
-    )
+    objective = options.objective_on(problem.market)
     movable = {"knots", "paths"} <= set(options.free)
     knots = _knots(problem) if movable else np.asarray(model.knots).ravel()
     search = _Search(_on_knots(model, knots), problem, options, objective)
@@ -45,29 +43,20 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
             f"{model.name} gives no sound price from these starting values. Leave them out."
         )
     _, _, (fitted, pool, index, value) = search.point(end.unknowns)
-    if problem.blank:
-        spreads = problem.index_spreads.copy()
-        spreads[list(problem.blank)] = np.asarray(index)
-        pool = dataclasses.replace(problem.pool, hazards=pool.hazards)
-        problem = dataclasses.replace(problem, index_spreads=spreads, pool=pool)
+    problem = problem.with_fitted_index(index, pool)
     errors = objective.errors(np.asarray(value.protection), np.asarray(value.annuity))
     matched = np.all(np.abs(errors[objective.exact]) < _EXACT)
     vague = [name for name in _UNKNOWNS if name in options.free]
     vague += [index_label(problem.market.maturities[i]) for i in problem.blank]
+    details = {"converged": end.converged and matched, "evaluations": search.evaluations}
+    details |= {"unidentified": tuple(vague), "uncertainty": dict.fromkeys(vague, math.inf)}
     fit = make_fit(
-        fitted.replace(smoothness=model.smoothness),
-        problem,
-        options,
-        value,
-        converged=end.converged and bool(matched),
-        unidentified=tuple(vague),
-        uncertainty=dict.fromkeys(vague, math.inf),
-        evaluations=search.evaluations,
+        fitted.replace(smoothness=model.smoothness), problem, options, value, (), details
     )
-    return dataclasses.replace(fit, warnings=(*fit.warnings, *_doubts(fit)))
+    return dataclasses.replace(fit, warnings=(*fit.warnings, *_warnings(fit)))
 
 
-def _doubts(fit: Fit) -> list[str]:
+def _warnings(fit: Fit) -> list[str]:
     messages = []
     if fit.unidentified:
         messages.append(
@@ -136,14 +125,8 @@ class _Search:
     ) -> None:
         self.options, self.evaluations = options, 0
         self.free = tuple(name for name in _UNKNOWNS if name in options.free)
-        self.kernel = Kernel.build(
-            model.replace(smoothness=1.0),  # a static field: others would compile again
-            problem,
-            (),
-            engine=options.engine,
-            settings=options.settings,
-            times=options.times,
-        )
+        plain = model.replace(smoothness=1.0)  # a static field: others would compile again
+        self.kernel = Kernel.build(plain, problem, (), options.context, options.times)
         self.index = self.kernel.unknowns({}, problem.index_spreads)
         # Errors of any objective are brought to the size of upfronts, to suit one penalty.
         years = np.array([(q.maturity - q.date).days / 365 for q in problem.market.quotes])
@@ -153,13 +136,15 @@ class _Search:
 
         log_weights, log_paths = default_shape(model.weights.size)
         paths = np.exp(log_paths)[:, None] * np.ones((1, model.knots.size))
-        self.loss = Penalised.build(
+        stiffness, modes = np.linalg.eigh(self._roughness(*paths.shape))
+        self.loss = Penalised(
             np.where(objective.exact, _EXACT_WEIGHT, objective.weights),
             objective.exact | objective.absolute,
             self.unknowns(model.replace(weights=np.exp(log_weights), paths=paths)),
-            self._roughness(*paths.shape),
+            np.maximum(stiffness, 0),
+            modes,
+            _STRENGTH * model.smoothness,
         )
-        self.strength = _STRENGTH * model.smoothness
 
     def unknowns(self, model: ImpliedCopula) -> Unknowns:
         parts = []
@@ -207,25 +192,22 @@ class _Search:
         if not points or self.options.starts != 1:
             here = centre
             for stage in _STAGES if self.options.optimiser is None else ():
-                stiff = dataclasses.replace(self.loss, strength=stage * self.strength)
-                here = stiff.descend(
-                    self.linearise, here, min(steps, 25), _STAGE_TOLERANCE
-                ).unknowns
+                stiff = self.loss._replace(strength=stage * self.loss.strength, tolerance=_ROUGHLY)
+                here = descend(stiff, self.linearise, here, min(steps, 25)).unknowns
             points.append(here)
         return min((self._finish(point, steps) for point in points), key=lambda end: end.loss)
 
     def _finish(self, start: Unknowns, steps: int) -> Descent:
-        loss = dataclasses.replace(self.loss, strength=self.strength)
+        loss = self.loss
         if self.options.optimiser is None:
-            return loss.descend(self.linearise, start, steps, _TOLERANCE)
+            return descend(loss, self.linearise, start, steps)
 
         def whole(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
             errors, jacobian = self.linearise(unknowns)
             slope = (loss.weights * errors / loss.sizes(errors)) @ jacobian
-            return np.array([loss.loss(unknowns, errors)]), (slope + loss.penalty(unknowns)[1])[
-                None
-            ]
+            slope += loss.penalty(unknowns)[1]
+            return np.array([loss.value(unknowns, errors)]), slope[None]
 
         end = first_order(self.options.optimiser, True, whole, start, steps)
-        further = loss.descend(self.linearise, end.unknowns, 10, _TOLERANCE)
+        further = descend(loss, self.linearise, end.unknowns, 10)
         return end._replace(converged=end.loss - further.loss < 0.05 * end.loss + 1e-5)

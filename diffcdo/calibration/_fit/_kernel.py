@@ -12,11 +12,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.module import Module
-from ..._core.settings import Settings
-from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pillars, Pool
 from ...models import AbstractModel, Domain
-from ...products import Pricer, Valuation
+from ...products import Pricer, PricingContext, Valuation
 from ._problem import Problem
 
 INDEX_SPREAD = Domain(0.0, reach=(1e-5, 1.0))
@@ -55,15 +53,11 @@ class Kernel(Module):
         model: AbstractModel,
         problem: Problem,
         free: tuple[str, ...],
-        *,
-        engine: AbstractEngine | str | None,
-        settings: Settings,
+        context: PricingContext,
         times: int | None = None,
     ) -> Self:
         """`times` pads the schedule to that many dates, so that shorter ones compile nothing."""
-        pricer = Pricer.plan(
-            model, problem.pool, problem.tranches, engine=engine, settings=settings
-        ).moving(model, free)
+        pricer = context.pricer(model, problem.pool, problem.tranches).moving(model, free)
         pillars = problem.pillars if problem.blank else None
         # A simulated walk is observed on every date, so more dates would change it.
         if times is not None and not model.simulated:

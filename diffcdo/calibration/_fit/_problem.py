@@ -5,7 +5,7 @@ import datetime
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 from ..._core.checks import require_type, require_x64
 from ..._core.errors import InputError
@@ -81,9 +81,8 @@ class Problem:
 
         if pool is not None or curve:
             if pool is None:
-                priced = _seasoned(
-                    market, Pool.flat(0.02, terms["recovery"], _shared(market, "size"))
-                )
+                flat = Pool.flat(0.02, terms["recovery"], _shared(market, "size"))
+                priced = _seasoned(market, flat)
             else:
                 require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
                 check_recovery(pool, terms["recovery"], "The quotes assume")
@@ -92,15 +91,13 @@ class Problem:
                 priced = at_levels(priced, list(known.values()), rates, **terms)
             if not all_par:
                 at = np.arange(len(levels)) if curve else given
-                spreads[at] = par_spreads(
-                    priced, [market.maturities[i] for i in at], rates, **trade
-                )
+                ends = [market.maturities[i] for i in at]
+                spreads[at] = par_spreads(priced, ends, rates, **trade)
             return cls(market, tranches, rates, priced, spreads, (), pool)
 
         if not all_par:
-            index = at_levels(
-                Pool.flat(0.02, terms["recovery"], 1), list(known.values()), rates, **terms
-            )
+            flat = Pool.flat(0.02, terms["recovery"], 1)
+            index = at_levels(flat, list(known.values()), rates, **terms)
             spreads[given] = par_spreads(index, list(known), rates, **trade)
         blank = tuple(np.flatnonzero(np.isnan(spreads)).tolist())
         days = np.array([maturity.toordinal() for maturity in market.maturities])
@@ -112,6 +109,13 @@ class Problem:
         pillars = pillars.padded(times) if times else pillars
         priced = _index_pool(market, spreads).bootstrap_on(pillars, rates)
         return cls(market, tranches, rates, priced, spreads, blank, None)
+
+    def with_fitted_index(self, spreads: ArrayLike, fitted: Pool) -> Self:
+        """With these spreads in the blank places, and the hazards that a fit found for them."""
+        levels = self.index_spreads.copy()
+        levels[list(self.blank)] = np.asarray(spreads)
+        pool = dataclasses.replace(self.pool, hazards=fitted.hazards) if self.blank else self.pool
+        return dataclasses.replace(self, index_spreads=levels, pool=pool)
 
     @property
     def date(self) -> datetime.date:

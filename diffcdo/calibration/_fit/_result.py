@@ -2,25 +2,29 @@
 
 import dataclasses
 import datetime
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, final
 
 import numpy as np
 from jaxtyping import Float
 
+from ..._core.checks import require_x64
 from ..._core.files import PathLike
+from ..._core.json import plain, records
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel, rule_keys, rule_note
 from ...products import Tranches
+from .._storage import Record, fit_fields, opened_fit, write_file, write_fit
 from ._diagnostics import index_label
-from ._objectives import Objective, bid_ask_widths
+from ._objectives import OBJECTIVES, Objective, bid_ask_widths
 from ._problem import quoted, tranches_of
 
 Vector = Float[np.ndarray, " quote"]
+_SHOWN = ("converged", "mae", "date", "convention", "objective", "objective_value", "free")
+_SHOWN += ("at_bound", "unidentified", "uncertainty")
 
 
 @final
@@ -28,11 +32,32 @@ Vector = Float[np.ndarray, " quote"]
 class Fit(Tabular):
     """A model fitted to one date's quotes. Arrays follow the order of `market.quotes`.
 
-    `price(fit.model, fit.pool, fit.tranches, fit.rates)` gives `model_upfront` again. `free` are
-    the parameters that the fit moved, and `uncertainty` one standard deviation of each.
-    `index_spreads` has the index level used at each maturity; those in `fitted_index` were blank.
-    `constituents` is the user's pool, if any, before it was scaled to the index. A simulation
-    sets `standard_error`, that of each `model_upfront`.
+    `price(fit.model, fit.pool, fit.tranches, fit.rates)` gives `model_upfront` again.
+
+    Attributes:
+        model: The model at its fitted parameters.
+        market: The quotes that it was fitted to.
+        pool: The pool of hazards that it was priced on.
+        rates: The discount curve.
+        convention: The legs' convention, such as "isda".
+        protection: Each quote's protection leg, as a decimal of the tranche's notional.
+        annuity: Each quote's risky annuity, in years.
+        converged: Whether the error had stopped improving.
+        objective: The name of what was minimised.
+        match_equity: Whether the equity quotes were to be repriced exactly.
+        free: The parameters that the fit moved.
+        at_bound: Those that ended at the edge of the range that a fit covers.
+        unidentified: Those for which very different values fit almost as well.
+        uncertainty: One standard deviation of each, in the parameter's own unit.
+        index_spreads: The index's par spread at each maturity, as a decimal.
+        fitted_index: The maturities whose index spread was blank, and was fitted.
+        constituents: The user's pool, if any, before it was scaled to the index.
+        engine: The loss engine as it was given; None is the default.
+        settings: The numerical resolution.
+        warnings: Every doubt about the fit, in words.
+        evaluations: How often the quotes were priced.
+        seconds: The time that the fit took, compiling included.
+        standard_error: Under a simulation, that of each `model_upfront`; otherwise None.
     """
 
     model: AbstractModel
@@ -61,6 +86,7 @@ class Fit(Tabular):
 
     @property
     def date(self) -> datetime.date:
+        """The date of the quotes."""
         return self.market.dates[0]
 
     @property
@@ -70,6 +96,7 @@ class Fit(Tabular):
 
     @property
     def market_upfront(self) -> Vector:
+        """Each quote's upfront, as a decimal of the tranche's notional."""
         return np.array(quoted(self.market, "upfront"))
 
     @property
@@ -107,49 +134,29 @@ class Fit(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `diffcdo calibrate --json` prints. None stands for no finite value."""
-        columns = {
-            "attach": quoted(self.market, "attach"),
-            "detach": quoted(self.market, "detach"),
-            "maturity": list(map(str, quoted(self.market, "maturity"))),
-            "running": quoted(self.market, "running"),
-            "market_upfront": self.market_upfront.tolist(),
-            "model_upfront": self.model_upfront.tolist(),
-            "model_spread": self.model_spread.tolist(),
-            "bid_ask_error": list(map(finite_or_none, self.bid_ask_errors.tolist())),
-        }
+        terms = ("attach", "detach", "maturity", "running")
+        columns: dict[str, Any] = {name: quoted(self.market, name) for name in terms}
+        for name in ("market_upfront", "model_upfront", "model_spread"):
+            columns[name] = getattr(self, name)
+        columns["bid_ask_error"] = self.bid_ask_errors
         if self.standard_error is not None:
-            columns["standard_error"] = [{"model_upfront": e} for e in self.standard_error.tolist()]
-        return {
-            "model": self.model.name,
-            "parameters": {k: np.asarray(v).tolist() for k, v in self.model.parameters.items()},
-            **rule_keys(self.model),
-            "converged": self.converged,
-            "mae": self.mae,
-            "date": str(self.date),
-            "convention": self.convention,
-            "objective": self.objective,
-            "objective_value": self.objective_value,
-            "free": list(self.free),
-            "at_bound": list(self.at_bound),
-            "unidentified": list(self.unidentified),
-            "uncertainty": {
-                name: finite_or_none(value) for name, value in self.uncertainty.items()
-            },
-            "index_spreads": [
-                {"maturity": str(end), "spread": spread, "fitted": end in self.fitted_index}
-                for end, spread in self.index_spreads.items()
-            ],
-            "tranches": [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ],
+            columns["standard_error"] = records(model_upfront=self.standard_error)
+        ends, spreads = list(self.index_spreads), list(self.index_spreads.values())
+        fitted = [end in self.fitted_index for end in ends]
+        model = {"model": self.model.name, "parameters": self.model.parameters}
+        return plain(model | rule_keys(self.model) | {k: getattr(self, k) for k in _SHOWN}) | {
+            "index_spreads": records(maturity=ends, spread=spreads, fitted=fitted),
+            "tranches": records(**columns),
             "warnings": list(self.warnings),
         }
 
     def save(self, path: PathLike) -> None:
-        """Write the fit as versioned JSON, in one step. `diffcdo.load_fit` reads it back."""
-        from .._storage import save_fit  # it imports this module
+        """Write the fit as versioned JSON, in one step. `diffcdo.load_fit` reads it back.
 
-        save_fit(self, path)
+        Args:
+            path: The file to write or replace. It may not be the file of the quotes.
+        """
+        write_file(path, write_fit(self), inputs=[self.market.source])
 
     def __repr__(self) -> str:
         return str(self)
@@ -192,12 +199,9 @@ class Fit(Tabular):
         }
         notes = [next((mark for mark in marks if name in marks[mark]), "") for name in rows]
         spreads: dict[str, Any] = {name: self.uncertainty.get(name) for name in rows}
-        for name in (
-            name
-            for name, value in rows.items()
-            if f"{name}[0]" in self.uncertainty and isinstance(value, list)
-        ):
-            spreads[name] = [self.uncertainty.get(f"{name}[{i}]") for i in range(values[name].size)]
+        for name, value in rows.items():
+            if f"{name}[0]" in self.uncertainty and isinstance(value, list):
+                spreads[name] = [self.uncertainty.get(f"{name}[{i}]") for i in range(len(value))]
         columns = [
             Column("parameter", list(rows)),
             Column("value", list(rows.values()), format=".6g"),
@@ -207,5 +211,23 @@ class Fit(Tabular):
         return Table("Parameters", columns, [*rule_note(self.model), *self.warnings])
 
 
-def finite_or_none(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def load_fit(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` wrote, in this or any earlier release.
+
+    A model of your own must be registered first. Nothing in the file is imported or run.
+
+    Args:
+        path: The file that `Fit.save` or `calibrate --save` wrote.
+
+    Returns:
+        The fit with its quotes, pool and rates. It prices as it did when it was saved.
+    """
+    require_x64()
+    with opened_fit(path) as record:
+        return read_fit(record)
+
+
+def read_fit(record: Record) -> Fit:
+    if record["objective"] not in OBJECTIVES:
+        raise ValueError("its objective makes no sense")
+    return Fit(**fit_fields(record))

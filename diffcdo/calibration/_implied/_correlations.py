@@ -12,15 +12,16 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import require_type
 from ..._core.errors import InputError, NoSolutionError
+from ..._core.json import plain, records
 from ..._core.replicates import error_of_mean
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...engines import TOO_NOISY, AbstractEngine, replicate_engine, replicated
 from ...market import DiscountCurve, Market, Pool
 from ...market.dates import maturity_label
-from ...models import AbstractModel, BaseCorrelation, Gaussian, recovery_words, rule_keys
-from ...products import Pricer, Tranches, prepare, price
-from .._fit import Options, Problem, QuotedTerms, fitted_index_note, quoted, with_index_levels
+from ...models import AbstractModel, Gaussian, recovery_words, rule_keys
+from ...products import Pricer, PricingContext, Tranches, prepare, price
+from .._fit import Problem, QuotedTerms, fitted_index_note, quoted, with_index_levels
 from .._optimisers import FLAT, all_roots
 
 Vector = Float[np.ndarray, " tranche"]
@@ -35,10 +36,17 @@ _UNSOUND = 1e-4  # an error in the pool's expected loss
 class ImpliedCorrelations(Tabular):
     """The values of `model`'s `rho` that reprice each tranche.
 
-    `base_correlation` belongs to the detachment point, and is NaN where none exists; each
-    maturity is solved by itself. `compound_correlations` has every root, of which there may be
-    none or two. One correlation can give quotes from `lowest_quote` to `highest_quote`, which
-    like `quote` are upfronts or spreads as `quoted_as` says. `warnings` explain what is missing.
+    Attributes:
+        model: The model whose `rho` was inverted. Its other parameters were held.
+        attach, detach: Each tranche's ends, as decimals of the pool.
+        maturity: Each tranche's maturity. Each maturity is solved by itself.
+        base_correlation: That of the detachment point, as a decimal; NaN where none exists.
+        compound_correlations: Every root for each tranche, of which there may be none or two.
+        quoted_as: "upfront" or "spread", for each tranche.
+        quote: The upfront or spread to reprice, as a decimal.
+        lowest_quote, highest_quote: The range of quotes that one correlation can give.
+        warnings: Why each missing correlation is missing.
+        replicates: Under a simulation, the same on independent parts of the paths.
     """
 
     model: AbstractModel
@@ -61,13 +69,11 @@ class ImpliedCorrelations(Tabular):
             return None
 
         def of_roots(roots: tuple[float, ...], *again: tuple[float, ...]) -> tuple[float, ...]:
-            nearest = (
-                np.array(
-                    [min(found, key=lambda r: abs(r - root), default=np.nan) for root in roots]
-                )
+            nearest = [
+                [min(found, key=lambda r: abs(r - root), default=np.nan) for root in roots]
                 for found in again
-            )
-            return tuple(error_of_mean(*nearest).tolist())
+            ]
+            return tuple(error_of_mean(*np.array(nearest)).tolist())
 
         compound = (found.compound_correlations for found in (self, *self.replicates))
         return SimpleNamespace(
@@ -78,18 +84,12 @@ class ImpliedCorrelations(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The object that `diffcdo implied --json` prints. None stands for no value."""
         names = [field.name for field in dataclasses.fields(self)][1:-2]
-        rows = _rows({name: getattr(self, name) for name in names})
+        columns = {name: getattr(self, name) for name in names}
         if (errors := self.standard_error) is not None:
-            for row, error in zip(rows, _rows(vars(errors)), strict=True):
-                row["standard_error"] = error
-        held = {k: np.asarray(v).tolist() for k, v in self.model.parameters.items() if k != "rho"}
-        return {
-            "model": self.model.name,
-            "parameters": held,
-            **rule_keys(self.model),
-            "tranches": rows,
-            "warnings": list(self.warnings),
-        }
+            columns["standard_error"] = records(**vars(errors))
+        held = {name: value for name, value in self.model.parameters.items() if name != "rho"}
+        model = {"model": self.model.name, "parameters": plain(held), **rule_keys(self.model)}
+        return model | {"tranches": records(**columns), "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
         return str(self)
@@ -111,17 +111,6 @@ class ImpliedCorrelations(Tabular):
         return tables
 
 
-def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    rows = zip(*columns.values(), strict=True)
-    return [dict(zip(columns, map(_plain, row), strict=True)) for row in rows]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        return float(value) if np.isfinite(value) else None
-    return list(map(_plain, value)) if isinstance(value, tuple) else value
-
-
 def implied_correlations(
     market: Market,
     *,
@@ -132,17 +121,26 @@ def implied_correlations(
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> ImpliedCorrelations:
-    """Base and compound correlations of one date's quotes, under the Gaussian copula.
+    """Base and compound correlations of one date's quotes, by default under the Gaussian copula.
 
-    With a `model`, its `rho` is inverted instead, and its other parameters are held; a Gaussian
-    or base correlation with a recovery rule gives the correlations under that rule. The other
-    options are those of `calibrate`.
+    Args:
+        market: The tranche quotes.
+        model: The model whose `rho` is inverted, with its other parameters held. A Gaussian or
+            base correlation with a recovery rule gives the correlations under that rule.
+        rates: The discount curve, in place of the quotes' flat rate.
+        pool: The index's names, scaled to the quoted index spreads.
+        convention: How the legs are paid: "isda" (the default), "midpoint" or "period-end".
+        engine: The loss engine or its name; by default the fastest exact one.
+        settings: The numerical resolution.
+
+    Returns:
+        Both correlations of each quote, and the reason for each that does not exist.
     """
     problem = Problem.build(market, rates=rates, pool=pool, convention=convention)
     model = _invertible(model)
 
     def under(engine: Any) -> ImpliedCorrelations:
-        return implied_by(problem, model, Options(free=("rho",), engine=engine, settings=settings))
+        return implied_by(problem, model, PricingContext(engine, settings))
 
     return _with_replicates(under, engine, model)
 
@@ -163,15 +161,14 @@ def _with_replicates(
 
 
 def implied_by(
-    problem: Problem, model: AbstractModel | None, options: Options
+    problem: Problem, model: AbstractModel | None, context: PricingContext, times: int | None = None
 ) -> ImpliedCorrelations:
-    """`implied_correlations` of a resolved problem. It uses the engine, settings and times."""
+    """`implied_correlations` of a resolved problem. `times` pads its schedule."""
     model = _invertible(model)
-    problem = with_index_levels(problem, model, options)
+    problem = with_index_levels(problem, model, context, times)
     terms = map(QuotedTerms, quoted(problem.market, "upfront"), quoted(problem.market, "running"))
-    found = invert_quotes(
-        model, problem.pool, problem.tranches, problem.rates, list(terms), options
-    )
+    inputs = model, problem.pool, problem.tranches, problem.rates
+    found = invert_quotes(*inputs, list(terms), context, times)
     notes = [
         fitted_index_note(problem.market.maturities[i], problem.index_spreads[i])
         for i in problem.blank
@@ -189,16 +186,27 @@ def implied_smile(
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> ImpliedCorrelations:
-    """The correlations that `model`'s own prices imply, `under` the Gaussian copula or another."""
+    """The correlations that a model's own prices imply: the smile that it can produce.
+
+    Args:
+        model: The model that prices the tranches.
+        pool: The names, as hazards or quoted spreads.
+        tranches: The tranches. Base correlations need them to adjoin from 0.
+        rates: The discount curve.
+        under: The model whose `rho` is inverted; by default the Gaussian copula.
+        engine: The loss engine or its name, for both models.
+        settings: The numerical resolution.
+
+    Returns:
+        Both correlations of each tranche, and the reason for each that does not exist.
+    """
     under, pool = _invertible(under), prepare(model, pool, tranches, rates)
 
     def implied(pricing: Any, inverting: Any) -> ImpliedCorrelations:
         value = price(model, pool, tranches, rates, engine=pricing, settings=settings)
-        upfront, coupon = (np.asarray(x).tolist() for x in (value.upfront, value.coupon))
-        options = Options(free=("rho",), engine=inverting, settings=settings)
-        return invert_quotes(
-            under, pool, tranches, rates, list(map(QuotedTerms, upfront, coupon)), options
-        )
+        terms = list(map(QuotedTerms, value.upfront.tolist(), value.coupon.tolist()))
+        context = PricingContext(inverting, settings)
+        return invert_quotes(under, pool, tranches, rates, terms, context)
 
     return _with_replicates(implied, engine, model, under)
 
@@ -206,9 +214,8 @@ def implied_smile(
 def _invertible(model: AbstractModel | None) -> AbstractModel:
     if model is None:
         return Gaussian()
-    if isinstance(model, BaseCorrelation):
-        return model.copula
     require_type(model, AbstractModel, "model", "diffcdo.models.DoubleT()")
+    model = model.copula
     if "rho" not in model.parameters or model.parameters["rho"].ndim:
         raise InputError(
             f"{model.name} has no single parameter rho to invert. Choose a model that has, or ask "
@@ -237,19 +244,10 @@ class _Scan(NamedTuple):
 
 
 def _scan(
-    model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve, options: Options
+    model: AbstractModel, pool: Pool, rates: DiscountCurve, pricer: Pricer, above_zero: np.ndarray
 ) -> _Scan:
-    ends = np.stack([tranches.attach, tranches.detach])
-    equity = Tranches(
-        np.zeros(ends.size),
-        np.where(ends > 0, ends, ends[1]).ravel(),
-        tranches.maturity * 2,
-        date=tranches.date,
-        convention=tranches.convention,
-    )
+    """`pricer` has the equity tranches to all attachments, then those to all detachments."""
     pool = pool.unlabelled()
-    pricer = Pricer.plan(model, pool, equity, engine=options.engine, settings=options.settings)
-    pricer = pricer.padded(options.times)
     held = {name: np.asarray(value) for name, value in model.parameters.items() if name != "rho"}
     domain = model.domain_given("rho", held)
 
@@ -259,16 +257,14 @@ def _scan(
     @functools.cache
     def priced(angle: float) -> tuple[np.ndarray, bool]:
         legs, miss = _equity_legs(pricer, model, np.float64(rho(angle)), pool, rates)
-        legs = np.asarray(legs).reshape(3, *ends.shape) * (ends > 0)
+        legs = np.asarray(legs).reshape(3, 2, -1) * above_zero[None]
         return legs, bool(np.isfinite(legs).all() and float(miss) < _UNSOUND)
 
     def sound(angles: np.ndarray) -> list[float]:
         return [a for a in angles.tolist() if domain.contains(np.asarray(rho(a))) and priced(a)[1]]
 
     # A Gaussian price turns at most once, so it needs few points.
-    few = (
-        isinstance(model.with_rule(None), Gaussian) and len(sound(_FEW_ANGLES)) == _FEW_ANGLES.size
-    )
+    few = model.is_gaussian and len(sound(_FEW_ANGLES)) == _FEW_ANGLES.size
     angles = sound(_FEW_ANGLES if few else _ANGLES)
     if len(angles) < 3:
         raise NoSolutionError(
@@ -284,14 +280,16 @@ def invert_quotes(
     tranches: Tranches,
     rates: DiscountCurve,
     quotes: Sequence[QuotedTerms],
-    options: Options,
+    context: PricingContext,
+    times: int | None = None,
 ) -> ImpliedCorrelations:
-    scan = _scan(model, pool, tranches, rates, options)
-    attach, detach = np.asarray(tranches.attach), np.asarray(tranches.detach)
-    maturities, labels = (
-        tuple(map(maturity_label, tranches.maturity)),
-        tranche_labels(attach, detach),
-    )
+    attach, detach = ends = np.stack([tranches.attach, tranches.detach])
+    dated = context.replace(date=tranches.date, convention=tranches.convention)
+    tops = np.where(ends > 0, ends, detach).ravel()
+    equity = dated.tranches(np.zeros(tops.size), tops, tranches.maturity * 2)
+    scan = _scan(model, pool, rates, context.pricer(model, pool, equity).padded(times), ends > 0)
+    maturities = tuple(map(maturity_label, tranches.maturity))
+    labels = tranche_labels(attach, detach)
     base, lowest, highest = np.full((3, len(quotes)), np.nan)
     compound: list[tuple[float, ...]] = [()] * len(quotes)
     solved: dict[tuple[str, Any], float] = {}

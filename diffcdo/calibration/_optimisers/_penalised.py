@@ -4,24 +4,22 @@ The norm is not squared, so quotes that can be met are met exactly, and the pena
 among the fits that meet them. Each Gauss-Newton step is solved in the space of the quotes.
 """
 
-import dataclasses
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ._absolute import Descent, Errors, Jacobian, Linearise, Unknowns
+from ._descent import LONGEST_STEP, Damping, Errors, Jacobian, Unknowns
 
-_LONGEST_STEP = 1.5
 _PATIENCE = 6
 
 
-@dataclasses.dataclass(frozen=True)
-class Penalised:
+class Penalised(NamedTuple):
     """The loss: errors, plus `strength` / 2 times the squared roughness of `unknowns - centre`.
 
     Errors marked `absolute` count by their weighted size, and the rest by their weighted root mean
-    square. The roughness is held as its `modes` and the `stiffness` of each.
+    square. The roughness is held as its `modes` and the `stiffness` of each. The search has
+    converged when several steps together gain less than the share `tolerance`.
     """
 
     weights: Errors
@@ -30,13 +28,11 @@ class Penalised:
     stiffness: Unknowns
     modes: Float[np.ndarray, "unknown mode"]
     strength: float = 1.0
+    tolerance: float = 5e-3
 
-    @classmethod
-    def build(
-        cls, weights: Errors, absolute: np.ndarray, centre: Unknowns, roughness: np.ndarray
-    ) -> Self:
-        stiffness, modes = np.linalg.eigh(roughness)
-        return cls(weights, absolute, centre, np.maximum(stiffness, 0), modes)
+    @property
+    def damping(self) -> Damping:
+        return Damping(1e-4, 1e-12, 1e4, 1 / 3, 2.5, 6, 0.7)
 
     def penalty(self, unknowns: Unknowns) -> tuple[float, Unknowns]:
         """The penalty and its gradient."""
@@ -49,9 +45,7 @@ class Penalised:
         spread = np.sqrt(self.weights @ np.where(self.absolute, 0.0, errors**2))
         return np.where(self.absolute, np.abs(errors), spread) + 1e-300
 
-    def loss(self, unknowns: Unknowns, errors: Errors) -> float:
-        if not np.isfinite(errors).all():
-            return np.inf
+    def value(self, unknowns: Unknowns, errors: Errors) -> float:
         return float(self.weights @ (errors**2 / self.sizes(errors))) + self.penalty(unknowns)[0]
 
     def step(self, here: Unknowns, errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns:
@@ -69,37 +63,12 @@ class Penalised:
             forces[used] = np.linalg.solve(system, misses[used])
             left, softness = misses - reach @ forces, 0.6 * softness
         step = self.modes @ (relaxed - give * (forces @ slopes))
-        return step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
-    def descend(
-        self, linearise: Linearise, start: Unknowns, max_steps: int, tolerance: float
-    ) -> Descent:
-        """It has converged when several steps together gain less than the share `tolerance`."""
-        here, (errors, jacobian) = start, linearise(start)
-        losses, damping = [self.loss(here, errors)], 1e-4
-        if not (np.isfinite(losses[0]) and np.isfinite(jacobian).all()):
-            return Descent(here, np.inf, False)
-        for _ in range(max_steps):
-            loss = losses[-1]
-            step = self.step(here, errors, jacobian, damping)
-            promised = loss - self.loss(here + step, errors + jacobian @ step)
-            trial = linearise(here + step)
-            gain = loss - self.loss(here + step, trial[0])
-            if np.isfinite(gain) and gain < 0.7 * promised:
-                # The quotes hold on a curved surface: aim again, allowing for the curvature.
-                corrected = self.step(here, trial[0] - jacobian @ step, jacobian, damping)
-                second = linearise(here + corrected)
-                if (second_gain := loss - self.loss(here + corrected, second[0])) > gain:
-                    step, trial, gain = corrected, second, second_gain
-            if moved := gain > 0 and np.isfinite(trial[1]).all():
-                here, (errors, jacobian) = here + step, trial
-                losses.append(loss - gain)
-            if not moved or gain < 0.25 * promised:
-                damping *= 2.5 if moved else 6
-            elif gain > 0.6 * promised:
-                damping = max(damping / 3, 1e-12)
-            small = tolerance * (loss + 1e-4)
-            stalled = len(losses) > _PATIENCE and losses[-_PATIENCE - 1] - losses[-1] < small
-            if stalled or damping > 1e4:
-                return Descent(here, losses[-1], True)
-        return Descent(here, losses[-1], False)
+    def negligible(self, loss: float) -> float:
+        return -np.inf  # a step along the penalty's valley promises little, and is needed
+
+    def has_stalled(self, losses: list[float]) -> bool:
+        *_, before, last = losses[:1] + losses
+        gained = losses[-_PATIENCE - 1] - last if len(losses) > _PATIENCE else np.inf
+        return gained < self.tolerance * (before + 1e-4)

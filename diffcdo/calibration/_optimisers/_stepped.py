@@ -4,15 +4,20 @@ Handing them the pricer itself would compile it again inside their loops, for ea
 """
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from ..._core.errors import InputError
-from ._absolute import Descent, Linearise, Unknowns
+from ._absolute import least_absolute
+from ._descent import Descent, Linearise, Unknowns
 
+if TYPE_CHECKING:
+    import optax
+
+Optimiser: TypeAlias = "optax.GradientTransformation | str"
 _WINDOW = 50
 
 
@@ -130,8 +135,6 @@ def first_order(
 
 def _near_optimum(linearise: Linearise, unknowns: Unknowns, absolute: bool) -> bool:
     """A small learning rate also stalls, so check that a second-order method gains little."""
-    from ._absolute import least_absolute
-
     search = least_absolute if absolute else least_squares
     here, there = search(linearise, unknowns, 0), search(linearise, unknowns, 3)
     return here.loss - there.loss < 0.02 * here.loss + 1e-6

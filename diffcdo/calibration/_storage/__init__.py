@@ -15,4 +15,12 @@ from ._records import (
     write_rates,
     write_settings,
 )
-from ._saving import check_format, load_fit, read_bytes, read_fit, reading, save_fit, write_fit
+from ._saving import (
+    check_format,
+    fit_fields,
+    opened_fit,
+    read_bytes,
+    reading,
+    write_file,
+    write_fit,
+)

@@ -5,7 +5,6 @@ nothing but a constructor that diffcdo lists, so a file can never choose what is
 """
 
 import dataclasses
-import datetime
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -18,6 +17,7 @@ import numpy as np
 from ... import engines, laws, models
 from ..._core.checks import as_float
 from ..._core.errors import InputError, unknown_name
+from ..._core.json import plain
 from ..._core.settings import Settings
 from ...market import DiscountCurve, Market, Pool, Quote, checked_types, find_index
 from ...market.dates import as_maturities
@@ -162,8 +162,7 @@ def write_engine(engine: engines.AbstractEngine | str | None) -> Any:
     return engine if isinstance(engine, str | None) else write_component(engine)
 
 
-def write_settings(settings: Settings) -> Record:
-    return dataclasses.asdict(settings)
+write_settings: Callable[[Settings], Record] = dataclasses.asdict
 
 
 def write_rates(rates: DiscountCurve) -> Record:
@@ -232,12 +231,6 @@ def read_pool(record: Record) -> Pool:
 
 
 def write_quotes(market: Market) -> list[Record]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [plain(entry) for entry in value]
-        value = value.item() if isinstance(value, np.generic) else value
-        return str(value) if isinstance(value, datetime.date) else value
-
     rows = map(dataclasses.asdict, market.quotes)
     return [{key: plain(value) for key, value in row.items() if value is not None} for row in rows]
 
@@ -254,18 +247,10 @@ def read_quotes(records: list[Record]) -> list[Quote]:
 
 
 def write_market(market: Market) -> Record:
-    return {
-        "source": market.source,
-        "warnings": list(market.warnings),
-        "notes": list(market.notes),
-        "quotes": write_quotes(market),
-    }
+    texts = {key: plain(getattr(market, key)) for key in ("source", "warnings", "notes")}
+    return texts | {"quotes": write_quotes(market)}
 
 
 def read_market(record: Mapping[str, Any]) -> Market:
-    return Market(
-        read_quotes(record["quotes"]),
-        expect(record["source"], str),
-        read_texts(record["warnings"]),
-        read_texts(record["notes"]),
-    )
+    texts = read_texts(record["warnings"]), read_texts(record["notes"])
+    return Market(read_quotes(record["quotes"]), expect(record["source"], str), *texts)

@@ -4,19 +4,18 @@ import contextlib
 import datetime
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._core.checks import require_x64
 from ..._core.errors import InputError
 from ..._core.files import PathLike, write_atomically
+from ..._core.json import plain
 from ..._core.settings import Settings
 from ...engines import AbstractEngine
 from ...market.dates import as_convention
 from ...models import AbstractModel
-from .._fit import OBJECTIVES, Fit
 from . import _records as records
 from ._records import Record, expect, read_numbers, read_texts, write_numbers
 
@@ -26,23 +25,20 @@ FORMAT_VERSION = 2
 _LARGEST = 200_000_000
 
 
-def save_fit(fit: Fit, path: PathLike) -> None:
-    record = {"format": "diffcdo fit", "format_version": FORMAT_VERSION, **write_fit(fit)}
+def write_file(path: PathLike, fit: Record, *, inputs: Sequence[str]) -> None:
+    record = {"format": "diffcdo fit", "format_version": FORMAT_VERSION, **fit}
     lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items()]
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n", inputs=[fit.market.source])
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n", inputs=inputs)
 
 
-def load_fit(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` wrote, in this or any earlier release. It prices identically.
-
-    A model of your own must be registered first. Nothing in the file is imported or run.
-    """
-    require_x64()
+@contextlib.contextmanager
+def opened_fit(path: PathLike) -> Iterator[Record]:
+    """A saved fit's record. What goes wrong in reading it is blamed on the file."""
     content = read_bytes(path)
     with reading(path, "fit"):
         record = json.loads(content)
         check_format(record, path, "fit", FORMAT_VERSION)
-        return read_fit(record)
+        yield record
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -96,77 +92,58 @@ def check_format(record: Any, path: PathLike, kind: str, newest: int) -> None:
         )
 
 
-def write_fit(fit: Fit) -> Record:
+def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else convert(value)
+
+
+_day, _flag = datetime.date.fromisoformat, lambda value: expect(value, bool)
+# How each field of a `Fit` besides its model is written and read, in the order of the file.
+_FIELDS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "converged": (plain, _flag),
+    "convention": (plain, lambda name: as_convention(expect(name, str))),
+    "objective": (plain, str),
+    "match_equity": (plain, _flag),
+    "engine": (records.write_engine, records.read_value),
+    "settings": (records.write_settings, lambda fields: Settings(**fields)),
+    **dict.fromkeys(("free", "at_bound", "unidentified"), (plain, read_texts)),
+    "uncertainty": (
+        lambda sizes: {name: write_numbers(size) for name, size in sizes.items()},
+        lambda sizes: {name: float(size) for name, size in sizes.items()},
+    ),
+    "warnings": (plain, read_texts),
+    "evaluations": (plain, lambda count: expect(count, int)),
+    "seconds": (plain, float),
+    "index_spreads": (plain, lambda levels: {_day(k): float(v) for k, v in levels.items()}),
+    "fitted_index": (plain, lambda ends: tuple(map(_day, ends))),
+    **dict.fromkeys(("protection", "annuity"), (write_numbers, read_numbers)),
+    "rates": (records.write_rates, records.read_rates),
+    "market": (records.write_market, records.read_market),
+    "pool": (records.write_pool, records.read_pool),
+    "constituents": (_optional(records.write_pool), _optional(records.read_pool)),
+}
+
+
+def write_fit(fit: Any) -> Record:
+    record = records.write_component(fit.model)
+    record |= {name: write(getattr(fit, name)) for name, (write, _) in _FIELDS.items()}
     noise = fit.standard_error
-    return {
-        **records.write_component(fit.model),
-        "converged": fit.converged,
-        "convention": fit.convention,
-        "objective": fit.objective,
-        "match_equity": fit.match_equity,
-        "engine": records.write_engine(fit.engine),
-        "settings": records.write_settings(fit.settings),
-        "free": list(fit.free),
-        "at_bound": list(fit.at_bound),
-        "unidentified": list(fit.unidentified),
-        "uncertainty": {name: write_numbers(value) for name, value in fit.uncertainty.items()},
-        "warnings": list(fit.warnings),
-        "evaluations": fit.evaluations,
-        "seconds": fit.seconds,
-        "index_spreads": {str(end): spread for end, spread in fit.index_spreads.items()},
-        "fitted_index": list(map(str, fit.fitted_index)),
-        "protection": write_numbers(fit.protection),
-        "annuity": write_numbers(fit.annuity),
-        **({} if noise is None else {"standard_error": write_numbers(noise)}),
-        "rates": records.write_rates(fit.rates),
-        "market": records.write_market(fit.market),
-        "pool": records.write_pool(fit.pool),
-        "constituents": None if fit.constituents is None else records.write_pool(fit.constituents),
-    }
+    return record if noise is None else record | {"standard_error": write_numbers(noise)}
 
 
-def read_fit(record: Record) -> Fit:
+def fit_fields(record: Record) -> dict[str, Any]:
+    """The fields of the `Fit` that `write_fit` recorded."""
     model = records.read_value({key: record[key] for key in ("model", "parameters", "options")})
-    engine, market = records.read_value(record["engine"]), records.read_market(record["market"])
-    protection, annuity = (read_numbers(record[leg]) for leg in ("protection", "annuity"))
+    fit = {name: read(record[name]) for name, (_, read) in _FIELDS.items()}
     noise = read_numbers(record["standard_error"]) if "standard_error" in record else None
-    day = datetime.date.fromisoformat
-    spreads = {day(end): float(spread) for end, spread in record["index_spreads"].items()}
-    fitted, constituents = tuple(map(day, record["fitted_index"])), record["constituents"]
+    shape, legs = (len(fit["market"]),), ("protection", "annuity")
     sound = {
         "model": isinstance(model, AbstractModel),
-        "engine": isinstance(engine, AbstractEngine | str | None),
-        "objective": record["objective"] in OBJECTIVES,
-        "market": len(market.dates) == 1,
-        "protection": protection.shape == (len(market),) and np.isfinite(protection).all(),
-        "annuity": annuity.shape == (len(market),) and np.isfinite(annuity).all(),
-        "standard_error": noise is None or (noise.shape == annuity.shape and (noise >= 0).all()),
-        "fitted_index": set(fitted) <= spreads.keys(),
+        "engine": isinstance(fit["engine"], AbstractEngine | str | None),
+        "market": len(fit["market"].dates) == 1,
+        **{leg: fit[leg].shape == shape and np.isfinite(fit[leg]).all() for leg in legs},
+        "standard_error": noise is None or (noise.shape == shape and (noise >= 0).all()),
+        "fitted_index": set(fit["fitted_index"]) <= fit["index_spreads"].keys(),
     }
     for key in (key for key, holds in sound.items() if not holds):
         raise ValueError(f"its {key} makes no sense")
-    return Fit(
-        model=model,
-        market=market,
-        pool=records.read_pool(record["pool"]),
-        rates=records.read_rates(record["rates"]),
-        convention=as_convention(expect(record["convention"], str)),
-        protection=protection,
-        annuity=annuity,
-        standard_error=noise,
-        converged=expect(record["converged"], bool),
-        objective=record["objective"],
-        match_equity=expect(record["match_equity"], bool),
-        free=read_texts(record["free"]),
-        at_bound=read_texts(record["at_bound"]),
-        unidentified=read_texts(record["unidentified"]),
-        uncertainty={name: float(value) for name, value in record["uncertainty"].items()},
-        index_spreads=spreads,
-        fitted_index=fitted,
-        constituents=None if constituents is None else records.read_pool(constituents),
-        engine=engine,
-        settings=Settings(**record["settings"]),
-        warnings=read_texts(record["warnings"]),
-        evaluations=expect(record["evaluations"], int),
-        seconds=float(record["seconds"]),
-    )
+    return fit | {"model": model, "standard_error": noise}

@@ -2,8 +2,9 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from ..._core.json import records
 from .._options import COMMON, MODEL, POOL, Common, Coupon, Maturity, ModelOptions, PoolOptions
-from .._output import Output, records
+from .._output import Output
 
 
 def basket(

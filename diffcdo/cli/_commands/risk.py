@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from ..._core.errors import InputError, warn
+from ..._core.json import records
 from .._options import (
     COMMON,
     ENGINE,
@@ -24,7 +25,7 @@ from .._options import (
     TradeOptions,
     group,
 )
-from .._output import Output, records
+from .._output import Output
 from .._parsing import parse_pairs, parse_value
 from .._quoted import QUOTED, QuotedOptions, fit_to_quotes, priced_by
 from .._report import ReportFile

@@ -14,6 +14,7 @@ from ..._core.module import Module
 from ...calibration import Fit, Kernel, Objective, Problem, fit_model, index_label
 from ...market import Pillars, Pool, curve_legs
 from ...models import AbstractModel, BaseCorrelation
+from ...products import PricingContext
 from ._optimum import Conditions, Expansion
 
 _MATCHED = 1e-7
@@ -63,7 +64,7 @@ class Fitted:
             fit.market, rates=fit.rates, pool=fit.constituents, convention=fit.convention
         )
         known = dataclasses.replace(problem, blank=())
-        kernel = Kernel.build(fit.model, known, fit.free, engine=fit.engine, settings=fit.settings)
+        kernel = Kernel.build(fit.model, known, fit.free, PricingContext(fit.engine, fit.settings))
         objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
         terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
         maturities, surface = list(fit.index_spreads), None
