@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import inspect
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import diffcdo as dc
 
@@ -25,7 +25,7 @@ from ._options import (
     TradeOptions,
 )
 from ._parsing import parse_pairs, parse_tranches, parse_value
-from ._pools import build_pool, doubt_tenor, index_trade, read_names
+from ._pools import build_pool, index_trade, read_names, warn_of_tenor
 
 
 class Pricing(NamedTuple):
@@ -55,7 +55,7 @@ def pricing_inputs(
         )
     trade = index_trade(trade, pool.index, common)
     if fit is not None and not pool.is_given:
-        doubt_tenor(trade.maturity, fit.market.quotes[0].index, common)
+        warn_of_tenor(trade.maturity, fit.market.quotes[0].index, common)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
     names = build_pool(pool, tranches.maturity[0], rates, common, fit, coupon, index_coupon)
@@ -80,17 +80,22 @@ def _with_matrix(
     return dc.models.MatrixCopula(matrix, nu=model.parameters.get("nu"))  # type: ignore[arg-type]
 
 
+def mapping_rule(options: PoolOptions) -> Literal["ratio", "share"] | None:
+    rule = options.mapping or ("none" if options.pool is None else "share")
+    return None if rule == "none" else rule
+
+
 def _mapped(
     inputs: Pricing, options: PoolOptions, fit: Any, settings: dc.Settings
 ) -> dc.models.AbstractModel:
     """The model; a fit's base correlations move to the strikes of another pool."""
     model = inputs.model
-    rule = options.mapping or ("none" if options.pool is None else "share")
-    if fit is None or not isinstance(model, dc.models.BaseCorrelation):
+    rule = mapping_rule(options)
+    if fit is None or not model.by_strike:
         if options.mapping not in (None, "none"):
             raise InputError("--mapping is for a --fit of base-correlation. Leave it out.")
         return model
-    if rule == "none":
+    if rule is None:
         if options.mapping is None and options.is_given:
             warn("The fit's base correlations keep their strikes. To move them, give --mapping.")
         return model
@@ -105,9 +110,8 @@ def load_fit(options: ModelOptions) -> Any:
 
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
     """The options, with a fit's date and convention if its pool is used or a date is needed."""
-    own_pool = pool.is_given
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
-    if fit is None or (own_pool and (common.date or not dated)):
+    if fit is None or (pool.is_given and (common.date or not dated)):
         return common
     saved = leg_rule(fit.convention) if common.calendar else fit.convention
     date, convention = common.date or str(fit.date), common.convention or saved

@@ -37,7 +37,7 @@ def series_maturity(maturity: str | None, index: str | None, common: Common) -> 
     return maturity if date is None else str(index_maturity(date, tenor, index))
 
 
-def doubt_tenor(maturity: str | None, index: str | None, common: Common) -> None:
+def warn_of_tenor(maturity: str | None, index: str | None, common: Common) -> None:
     """Warn where a trade's tenor is not what that tenor means for the index that was fitted."""
     if (own := series_maturity(maturity, index, common)) != maturity:
         new = index_maturity(as_date(common.date), maturity)  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from .._core.arrays import numbers
 from .._core.checks import as_float, concrete, require, require_type
@@ -38,6 +38,8 @@ from ..market.dates import (
     with_calendar,
 )
 
+Numbers = ArrayLike | Sequence[float]
+
 
 class Coupon(NamedTuple):
     """A premium that accrues from `start` through `end` and is paid if the name survives."""
@@ -52,9 +54,19 @@ class Coupon(NamedTuple):
 class CDSValuation(Tabular, Module):
     """Values to the protection buyer, per unit of outstanding notional, as of cash settlement.
 
-    Figures are `[trade]`, or `[trade, name]` for single names on a pool. `upfront` is clean:
-    `protection - coupon * annuity`. `outstanding` is the share of an index that has not defaulted,
-    and `discount` takes a value from cash settlement to the valuation date.
+    Figures are `[trade]`, or `[trade, name]` for single names on a pool.
+
+    Attributes:
+        upfront: The clean value: `protection - coupon * annuity`.
+        par_spread, coupon: Decimals a year.
+        protection: The value of the protection leg.
+        annuity: The risky annuity (RPV01), in years.
+        expected_loss: By maturity, undiscounted.
+        accrued: The premium since the last coupon date, which the seller pays back.
+        years: The time to maturity.
+        outstanding: The index factor: the share of an index that has not defaulted.
+        discount: The factor that takes a value from cash settlement to the valuation date.
+        names: The pool's labels, for single names.
     """
 
     upfront: Float[Array, "..."]
@@ -80,12 +92,19 @@ class CDSValuation(Tabular, Module):
         return 100 * (1 - self.upfront)
 
     def trade_value(
-        self, upfront: Any, *, side: Literal["buy", "sell"] = "buy", notional: Any = 1.0
+        self, upfront: Numbers, *, side: Literal["buy", "sell"] = "buy", notional: Numbers = 1.0
     ) -> Float[Array, "..."]:
         """Today's value of protection bought or sold today at this clean `upfront`.
 
         The upfront and accrued change hands whether or not the name survives to settlement.
-        `notional` is the original notional.
+
+        Args:
+            upfront: The clean upfront of the trade, as a share of the outstanding notional.
+            side: "buy" or "sell", of protection.
+            notional: The original notional, in money.
+
+        Returns:
+            The holder's gain, in that money.
         """
         if side not in ("buy", "sell"):
             raise unknown_name("side", side, ("buy", "sell"))
@@ -140,8 +159,8 @@ class CDS(Module):
 
     def __init__(
         self,
-        maturity: Any,
-        coupon: Any = 0.01,
+        maturity: DateLike | float | Sequence[DateLike | float],
+        coupon: Numbers = 0.01,
         *,
         date: DateLike | None = None,
         convention: str | None = None,
@@ -170,7 +189,15 @@ class CDS(Module):
         return str(self.schedule.calendar)
 
     def price(self, pool: Pool, rates: DiscountCurve) -> CDSValuation:
-        """Value the trades on the pool's curves. Works under `jit`, `grad` and `vmap`."""
+        """Value the trades on the pool's curves. Works under `jit`, `grad` and `vmap`.
+
+        Args:
+            pool: The names, as quotes or as hazards.
+            rates: The discount curve.
+
+        Returns:
+            The value of each trade on the index, or on each name.
+        """
         require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
         require_curve(rates)
         pool = pool.bootstrap(rates, date=self.date, convention=self.convention)
@@ -178,15 +205,33 @@ class CDS(Module):
         return CDSValuation(*figures, names=None if self.index else pool.names)
 
     def price_at_spread(
-        self, spread: Any, rates: DiscountCurve, *, recovery: Any = 0.4
+        self, spread: Numbers, rates: DiscountCurve, *, recovery: Numbers = 0.4
     ) -> CDSValuation:
-        """Convert a quoted spread to an upfront, through the flat hazard with that par spread."""
+        """Convert a quoted spread to an upfront, through the flat hazard with that par spread.
+
+        Args:
+            spread: The conventional spread, a decimal a year; one, or one for each trade.
+            rates: The discount curve.
+            recovery: The share of the notional that the quote assumes is recovered.
+
+        Returns:
+            The value of each trade at that flat hazard.
+        """
         return self._convert(checked_spreads(spread), np.zeros(()), rates, recovery, "spread")
 
     def price_at_upfront(
-        self, upfront: Any, rates: DiscountCurve, *, recovery: Any = 0.4
+        self, upfront: Numbers, rates: DiscountCurve, *, recovery: Numbers = 0.4
     ) -> CDSValuation:
-        """Convert a clean upfront to a quoted spread, which is the result's `par_spread`."""
+        """Convert a clean upfront to a quoted spread, which is the result's `par_spread`.
+
+        Args:
+            upfront: A share of the notional; one, or one for each trade.
+            rates: The discount curve.
+            recovery: The share of the notional that the quote assumes is recovered.
+
+        Returns:
+            The value of each trade at that flat hazard.
+        """
         return self._convert(
             numbers(self.coupon), _checked_upfront(upfront), rates, recovery, "upfront"
         )
@@ -209,7 +254,15 @@ class CDS(Module):
         return CDSValuation(*figures)
 
     def coupons(self, notional: float = 1.0, *, trade: int = 0) -> list[Coupon]:
-        """The premiums left to pay on one trade under `isda`. The first is paid in full."""
+        """The premiums left to pay on one trade under `isda`. The first is paid in full.
+
+        Args:
+            notional: In money.
+            trade: Which trade, counted from 0.
+
+        Returns:
+            Each coupon's accrual dates, payment date and amount.
+        """
         maturity = self.maturity[trade]
         if self.schedule.rule != "isda" or self.date is None:
             raise InputError("Only the isda convention has coupon dates. Give date, and use isda.")

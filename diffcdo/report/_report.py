@@ -17,7 +17,7 @@ from ..engines import AbstractEngine
 from ..market import Book, DiscountCurve, Pool
 from ..market.dates import DateLike
 from ..models import AbstractModel
-from ..products import Tranches, valuation_warnings
+from ..products import PricingContext, Tranches, valuation_warnings
 from ..risk import Case, Greeks, as_trades
 from . import _assumptions as assumptions
 from . import _contents as contents
@@ -117,7 +117,7 @@ def _of_greeks(
             "tranches, rates)."
         )
     tranches, trades = as_trades(traded, date, convention)
-    case = Case.build(model, pool, tranches, rates, engine, settings)
+    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings))
     same = trades.labels == greeks.trades.labels and pool.size == len(greeks.names)
     same = same and np.array_equal(trades.notional, greeks.trades.notional)  # type: ignore
     if not (same and np.allclose(case.value.upfront, greeks.value.upfront, rtol=0, atol=1e-9)):

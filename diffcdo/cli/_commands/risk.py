@@ -103,7 +103,7 @@ def risk(
     import diffcdo as dc
 
     from .._files import input_files
-    from .._inputs import pricing_inputs, pricing_keywords
+    from .._inputs import mapping_rule, pricing_inputs, pricing_keywords
     from .._results import describe
 
     read = input_files(file, options.book, model, pool, common)
@@ -154,13 +154,11 @@ def risk(
         tables["stress"] = stress.for_file()
     if fit is not None and through_fit:
         own = file is None and pool.is_given
-        mapping = pool.mapping or ("none" if pool.pool is None else "share")
-        mapped = isinstance(fit.model, dc.models.BaseCorrelation) and own
         implied = dc.market_risk(
             fit,
             traded,
             pool=inputs.pool if own else None,
-            mapping=mapping if mapped and mapping != "none" else None,
+            mapping=mapping_rule(pool) if own and fit.model.by_strike else None,
             index_coupon=options.index_coupon,
         )
         shown.append(implied)

@@ -2,12 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from ..._core.arrays import as_leaf, namespace, numbers
 from ..._core.checks import as_float, concrete, require
@@ -20,15 +20,16 @@ from ...models import AbstractModel, AbstractScenarioModel, BaseCorrelation
 from ...products import Pricer, Tranches
 from .._revaluation import (
     Case,
-    Moves,
+    HazardSlopes,
     as_trades,
     default_gains,
-    flat_moves,
+    flat_slopes,
+    hedge_coupon,
     in_order,
     is_finite,
     or_else,
-    quoted_moves,
-    some_tranches,
+    quoted_slopes,
+    select_tranches,
 )
 from ._own_effects import jumps, own_gammas
 from ._programs import first_order, gammas, hedges
@@ -48,7 +49,7 @@ def greeks(
     rates: DiscountCurve,
     *,
     include: str | Iterable[str] | None = None,
-    index_coupon: Any = None,
+    index_coupon: ArrayLike | Sequence[float] | None = None,
     date: DateLike | None = None,
     convention: str | None = None,
     engine: AbstractEngine | str | None = None,
@@ -56,20 +57,31 @@ def greeks(
 ) -> Greeks:
     """Sensitivities and hedges of tranches, or of a book, by differentiation. Works under `jit`.
 
-    `include` names the fields of `Greeks` to compute, or is "all". The default is all but
-    `name_gamma`, which under some models takes a revaluation for each name. `index_coupon` is
-    the coupon of the hedges, by default each tranche's own. `date` and `convention` are a book's.
+    Args:
+        model: The model of default dependence.
+        pool: The names, as quotes or as hazards.
+        tranches: Tranches, or a book of positions.
+        rates: The discount curve.
+        include: The fields of `Greeks` to compute, or "all". The default is all but `name_gamma`,
+            which under some models takes a revaluation for each name.
+        index_coupon: The hedges' coupon, a decimal a year; by default each tranche's own.
+        date: A book's valuation date.
+        convention: A book's leg convention: "isda", "midpoint" or "period-end".
+        engine: How losses are computed; by default the fastest exact engine for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        Gains to the protection buyer per unit of outstanding notional; for a book, in money.
     """
     wanted = _wanted(include)
     tranches, trades = as_trades(tranches, date, convention)
-    case = Case.build(model, pool, tranches, rates, engine, settings).checked()
-    coupon = tranches.coupon if index_coupon is None else _hedge_coupon(index_coupon, tranches)
+    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
+    coupon = tranches.coupon if index_coupon is None else _for_each_tranche(index_coupon, tranches)
 
     quoted, moves = case.given.spreads is not None, None
     if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
-        pillars = case.given.pillars(date=tranches.date, convention=tranches.convention)
         full = bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
-        moves = quoted_moves(pillars, case.given.unlabelled(), rates, full=full)
+        moves = quoted_slopes(case.pillars(case.given), case.given.unlabelled(), rates, full=full)
 
     def on(case: Case) -> Greeks:
         found = _figures(case, coupon, moves, wanted)
@@ -89,14 +101,18 @@ def greeks(
     return dataclasses.replace(whole, replicates=replicates)
 
 
-def _figures(case: Case, coupon: Array, moves: Moves | None, wanted: set[str]) -> dict[str, Any]:
+def _figures(
+    case: Case, coupon: Array, moves: HazardSlopes | None, wanted: set[str]
+) -> dict[str, Any]:
     tranches, quoted = case.tranches, case.given.spreads is not None
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
     if len(groups) == 1:
         found = _of_group(case, case.pricer, coupon, moves, wanted)
     else:
         parts = [
-            _of_group(case, some_tranches(case.pricer, rows), numbers(coupon)[rows], moves, wanted)
+            _of_group(
+                case, select_tranches(case.pricer, rows), numbers(coupon)[rows], moves, wanted
+            )
             for rows in groups
         ]
         found = in_order(parts, groups)
@@ -129,11 +145,8 @@ def _wanted(include: str | Iterable[str] | None) -> set[str]:
     return set(FIGURES if "all" in names else names)  # type: ignore[arg-type]
 
 
-def _hedge_coupon(coupon: Any, tranches: Tranches) -> Array:
-    coupon = numbers(coupon, "index_coupon")
-    require(
-        coupon, lambda c: (c >= 0) & (c < 1), "index_coupon is {}. Give a decimal: 100bp is 0.01."
-    )
+def _for_each_tranche(coupon: Any, tranches: Tranches) -> Array:
+    coupon = hedge_coupon(coupon)
     if coupon.shape not in ((), (len(tranches),)):
         raise InputError("Give one index_coupon, or one for each tranche.")
     return as_float(coupon + np.zeros(len(tranches)))
@@ -149,11 +162,11 @@ def _groups(kinds: list[Any]) -> list[np.ndarray]:
 
 
 def _of_group(
-    case: Case, pricer: Pricer, coupon: Array, moves: Moves | None, wanted: set[str]
+    case: Case, pricer: Pricer, coupon: Array, moves: HazardSlopes | None, wanted: set[str]
 ) -> dict[str, Any]:
     inputs, found = (case.model, case.pool, case.rates), {}
     if moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
-        moves = flat_moves(pricer.schedule, case.pool, case.rates)
+        moves = flat_slopes(pricer.schedule, case.pool, case.rates)
     by_name = pricer
     if isinstance(pricer.engine, Recursion):
         by_name = dataclasses.replace(pricer, engine=LeaveOneOut(), reach=None)
@@ -163,20 +176,7 @@ def _of_group(
         found = case.rules.run(first_order, by_name, *inputs, moves, full=full)
     if "rec01" in wanted and (step := _step_off_kink(case)):
         recovery = numbers(case.pool.recovery)
-        sides = [dataclasses.replace(case.pool, recovery=recovery + s) for s in (-step, step)]
-        slopes = [
-            case.rules.run(
-                first_order,
-                _at(by_name, case, side),
-                case.model,
-                side,
-                case.rates,
-                moves,
-                full=True,
-            )
-            for side in sides
-        ]
-        found["rec01"] = (numbers(slopes[0]["rec01"]) + numbers(slopes[1]["rec01"])) / 2
+        found["rec01"] = sum(_rec01(case, by_name, moves, recovery + s) for s in (-step, step)) / 2
     if wanted & _HEDGES:
         found |= hedges(pricer, coupon, case.pool, case.rates, moves, found["cs01"])
     if "gamma" in wanted:
@@ -205,13 +205,13 @@ def _of_group(
     return found
 
 
-def _at(pricer: Pricer, case: Case, pool: Pool) -> Pricer:
-    """The pricer with its lattices, if it has any, planned again for this pool."""
-    if pricer.engine.general() is pricer.engine:
-        return pricer
-    terms: Any = {"engine": case.engine, "settings": pricer.settings}
-    engine = Pricer.plan(case.model, pool, case.tranches, **terms).engine
-    return dataclasses.replace(pricer, engine=engine)
+def _rec01(case: Case, pricer: Pricer, moves: HazardSlopes | None, recovery: Any) -> Any:
+    pool = dataclasses.replace(case.pool, recovery=recovery)
+    if pricer.engine.general() is not pricer.engine:  # its lattices depend on the recovery
+        engine = case.context.pricer(case.model, pool, case.tranches).engine
+        pricer = dataclasses.replace(pricer, engine=engine)
+    found = case.rules.run(first_order, pricer, case.model, pool, case.rates, moves, full=True)
+    return numbers(found["rec01"])
 
 
 def _step_off_kink(case: Case) -> float:
@@ -221,7 +221,7 @@ def _step_off_kink(case: Case) -> float:
     """
     pool, model, points = case.pool, case.model, [case.tranches.attach, case.tranches.detach]
     step = 1e-8
-    between = isinstance(model, BaseCorrelation) and not case.pricer.aligned
+    between = model.by_strike and not case.pricer.aligned
     if between:
         # It reads the loss's slope next to its own strikes, which jumps as a loss crosses them.
         step, points = 2e-4, [*points, model.own_strikes]
@@ -240,7 +240,7 @@ def _step_off_kink(case: Case) -> float:
 
 def _is_linear_in_each_name(case: Case) -> bool:
     exact = isinstance(case.pricer.engine, Binomial | Recursion | FFT)
-    additive = case.pricer.aligned or isinstance(case.model, AbstractScenarioModel)
+    additive = case.pricer.aligned or case.model.has_scenarios
     return exact and additive and case.model.mean_level is not None
 
 
@@ -253,11 +253,11 @@ def _repriced_jumps(case: Case) -> Array:
     )
 
 
-def _repriced_gammas(case: Case, pricer: Pricer, moves: Moves) -> Array:
+def _repriced_gammas(case: Case, pricer: Pricer, moves: HazardSlopes) -> Array:
     pool = case.pool.expanded()
     if case.symmetric:
-        engine = None if isinstance(case.pricer.engine, Binomial) else case.engine
-        plan = Pricer.plan(case.model, pool, case.tranches, engine=engine, settings=pricer.settings)
+        engine = None if isinstance(case.pricer.engine, Binomial) else case.context.engine
+        plan = case.context.replace(engine=engine).pricer(case.model, pool, case.tranches)
         pricer = dataclasses.replace(pricer, engine=plan.engine, reach=plan.reach)
     rises = np.eye(1 if case.symmetric else pool.size, pool.size)
     found = case.rules.run(gammas, pricer, case.model, pool, case.rates, moves, rises)

@@ -8,43 +8,34 @@ is a default, or of moving it with the name's spread, to second order.
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
 from ..._core.fusion import stored
-from ..._core.settings import Settings
 from ...engines import AbstractScenarioEngine, in_layers, pool_of
 from ...market import DiscountCurve, Pool
 from ...models import (
-    AbstractConditional,
-    AbstractFactorModel,
     AbstractModel,
     AbstractScenarioModel,
     LayerMeans,
     Layers,
     LevelScenarios,
-    Mixture,
-    OneFactor,
     Request,
     Scenarios,
-    TwoFactor,
 )
 from ...products import Pricer, Valuation, make_request
 from .._revaluation import (
-    Moves,
-    along,
+    HazardSlopes,
     default_gain,
     each_layer,
     mapped,
-    pulled_back,
     settled,
+    taylor,
     trusted,
+    vjp_rows,
 )
 from ._programs import BP, by_name
 
@@ -91,34 +82,32 @@ def own_gammas(
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: Moves,
+    moves: HazardSlopes,
     *,
     quick: bool,
 ) -> Float[Array, "tranche name"]:
-    """Each name's own gamma; NaN if nodes held still cannot give it, as where the model jumps."""
+    """Each name's own gamma; NaN if fixed nodes cannot give it, as where the model jumps."""
 
     def request_at(rise: Array) -> Request:
         return _request(pricer, model, moves.hazards(pool, rise), rates, quick)
 
     request = request_at(jnp.zeros(()))
-    _, slope, bend = along(lambda e: request_at(e).default_probability)
+    _, slope, curvature = taylor(lambda e: request_at(e).default_probability)
 
     def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
-        still = inner.with_rule(None)
-        still = _StillNodes(still) if isinstance(still, AbstractFactorModel) else still
-        if inner.recovery_rule is not None:
-            # Not `with_rule`: a rule for one kind of model would refuse this wrapper of it.
-            still = eqx.tree_at(lambda rule: rule.model, inner.recovery_rule, still)
+        fixed = inner.at_fixed_nodes()
         scenarios = trusted(inner.scenarios(request))
-        _, *changes = along(lambda e: _chances(still.scenarios(request_at(e))))  # type: ignore[attr-defined]
-        # Still nodes are right if they keep the curvature of each name's default probability.
+        _, *changes = taylor(lambda e: _chances(fixed.scenarios(request_at(e))))
+        # Fixed nodes are right if they keep the curvature of each name's default probability.
         weights, bent = scenarios.weights[..., None], changes[1][:, :, 0]
-        drift = jnp.abs(jnp.sum(weights * bent, axis=1) - bend).sum(axis=0)
+        drift = jnp.abs(jnp.sum(weights * bent, axis=1) - curvature).sum(axis=0)
         scale = jnp.sum(weights * jnp.abs(bent), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
         sound = jnp.all(drift <= _DRIFT_TOLERANCE * scale)
         return scenarios, jnp.stack(changes) * jnp.where(sound, 1.0, jnp.nan)
 
-    means, effects = _own_effects(pricer, model, request, with_spread, jnp.stack([slope, bend]))
+    means, effects = _own_effects(
+        pricer, model, request, with_spread, jnp.stack([slope, curvature])
+    )
     base = pool_of(request)
 
     def gamma(name: tuple[Array, Array]) -> Array:
@@ -136,7 +125,7 @@ def own_gammas(
             moved = means + e * (name[1][0] + e * name[1][1] / 2)
             return _valued(pricer, moved, request, twice).upfront
 
-        return BP**2 * along(upfront)[2]
+        return BP**2 * taylor(upfront)[2]
 
     return by_name(mapped(gamma, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, base)
 
@@ -155,26 +144,26 @@ def _own_effects(
     engine, pool = pricer.engine, pool_of(request)
     assert isinstance(engine, AbstractScenarioEngine)
 
-    def means(doses: Float[Array, "kind date curve"]) -> Array:
+    def means(bumps: Float[Array, "kind date curve"]) -> Array:
         def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
             scenarios, changes = changes_of(inner)
             # Stored for the reverse pass, whose sum over scenarios is slow when fused.
             each = stored(
-                jnp.broadcast_to(doses[: len(changes), :, None], changes[:, :, :, 0].shape)
+                jnp.broadcast_to(bumps[: len(changes), :, None], changes[:, :, :, 0].shape)
             )
-            dose = jnp.sum(each[:, :, :, None] * changes, axis=0)
-            moved = {"probability": scenarios.probability + dose[:, :, 0]}
+            bump = jnp.sum(each[:, :, :, None] * changes, axis=0)
+            moved = {"probability": scenarios.probability + bump[:, :, 0]}
             if isinstance(scenarios, LevelScenarios):
-                moved["level_or_worse"] = scenarios.level_or_worse + dose
-            dosed = dataclasses.replace(scenarios, **moved)
-            return LayerMeans(engine.expected_layers(dosed, layers, request), jnp.zeros(()))
+                moved["level_or_worse"] = scenarios.level_or_worse + bump
+            bumped = dataclasses.replace(scenarios, **moved)
+            return LayerMeans(engine.expected_layers(bumped, layers, request), jnp.zeros(()))
 
-        moved = request.default_probability + jnp.sum(doses[: len(marginal)] * marginal, axis=0)
+        moved = request.default_probability + jnp.sum(bumps[: len(marginal)] * marginal, axis=0)
         seen = dataclasses.replace(request, default_probability=moved)
         return model.layer_means(pricer.layers(pool), seen, evaluate).means
 
     dates, curves = request.default_probability.shape
-    value, effects = pulled_back(means, jnp.zeros((2, dates, curves)), each_layer)
+    value, effects = vjp_rows(means, jnp.zeros((2, dates, curves)), each_layer)
     effects = effects.reshape(*value.shape[:2], 2, dates, curves).transpose(4, 2, 0, 1, 3)
     return value, effects * (curves / pool.size)
 
@@ -206,32 +195,3 @@ def _valued(pricer: Pricer, means: Array, request: Request, pool: Pool) -> Valua
         exposure=pool.curve_weights * (1 - pool.recovery),
     )
     return pricer.valuation(means, request, jnp.zeros(()))
-
-
-@final
-class _StillNodes(AbstractFactorModel):
-    """`model`, with derivatives taken at fixed values of its factor."""
-
-    model: AbstractFactorModel
-
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> AbstractConditional:
-        return _still(self.model.conditional(time, default_probability, settings))
-
-
-def _still(law: Any) -> AbstractConditional:
-    if isinstance(law, Mixture):
-        return dataclasses.replace(law, parts=[_still(part) for part in law.parts])
-    if isinstance(law, TwoFactor):
-        return dataclasses.replace(law, given=lambda score: _still(law.given(score)))
-    if not isinstance(law, OneFactor):
-        return law
-    return dataclasses.replace(
-        law,
-        probability=lambda score, row: law.probability(lax.stop_gradient(score), row),
-        crossing=lambda level, row: law._cross(level, jax.tree.map(lambda x: x[0], row)),
-    )

@@ -11,16 +11,9 @@ from jaxtyping import Array, Float
 
 from ...engines import AbstractEngine, MonteCarlo
 from ...market import DiscountCurve, Pool
-from ...models import (
-    AbstractModel,
-    AbstractScenarioModel,
-    BaseCorrelation,
-    LayerMeans,
-    Layers,
-    Request,
-)
+from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
-from .._revaluation import Moves, along, cds_slopes, each_layer, mapped, pulled_back, ratio
+from .._revaluation import HazardSlopes, cds_slopes, each_layer, mapped, ratio, taylor, vjp_rows
 
 BP, POINT = 1e-4, 1e-2
 
@@ -45,7 +38,7 @@ class _DateByDate(AbstractEngine):
             moved = dataclasses.replace(still, default_probability=probability)
             return self.engine.layer_means(model, layers, moved).means
 
-        value, slopes = pulled_back(means, still.default_probability, each_layer)
+        value, slopes = vjp_rows(means, still.default_probability, each_layer)
         move = request.default_probability - still.default_probability
         change = jnp.sum(slopes * move[None], axis=2).reshape(value.shape)
         return LayerMeans(value + change, jnp.zeros(()))
@@ -57,7 +50,7 @@ def first_order(
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: Moves,
+    moves: HazardSlopes,
     *,
     full: bool,
 ) -> dict[str, Any]:
@@ -75,11 +68,9 @@ def first_order(
 
     inputs: dict[str, Any] = {"hazards": pool.hazards}
     if full:
-        # A base correlation curve's strikes and maturities are its axes, and carry no risk.
-        axes = ("detach", "years") if isinstance(model, BaseCorrelation) else ()
-        parameters = {name: value for name, value in model.parameters.items() if name not in axes}
+        parameters = {k: value for k, value in model.parameters.items() if k not in model.axes}
         inputs |= {"parameters": parameters, "recovery": 0.0, "rates": 0.0}
-    value, slopes = pulled_back(upfront, inputs, lambda value: jnp.eye(value.size))
+    value, slopes = vjp_rows(upfront, inputs, lambda value: jnp.eye(value.size))
     # Equal names share a curve, and its risk equally. NaN in the value must not be lost.
     by_tenor = jnp.sum(slopes["hazards"][..., None] * moves.by_tenor[None], axis=2)
     by_tenor = by_name(by_tenor * (BP * by_tenor.shape[1] / pool.size), pool)
@@ -104,7 +95,7 @@ def hedges(
     coupon: Float[Array, " tranche"],
     pool: Pool,
     rates: DiscountCurve,
-    moves: Moves,
+    moves: HazardSlopes,
     cs01: Float[Array, "tranche name"],
 ) -> dict[str, Array]:
     """The index, or the single names, whose protection to sell against a unit of each tranche."""
@@ -119,13 +110,13 @@ def gammas(
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: Moves,
+    moves: HazardSlopes,
     rises: Float[Array, "move curve"],
 ) -> Float[Array, "tranche move"]:
     """The second derivative, per bp squared, along each of these rises in spreads."""
 
     def gamma(rise: Array) -> Array:
-        return along(lambda e: pricer(model, moves.hazards(pool, e * rise), rates).upfront)[2]
+        return taylor(lambda e: pricer(model, moves.hazards(pool, e * rise), rates).upfront)[2]
 
     return BP**2 * (gamma(rises[0])[:, None] if len(rises) == 1 else mapped(gamma, rises, 1).T)
 

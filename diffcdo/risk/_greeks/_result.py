@@ -14,7 +14,7 @@ from ..._core.module import Module
 from ..._core.replicates import SUFFIX, error_tables, errors_in, with_errors
 from ..._core.tables import Column, Table, Tabular
 from ...products import Valuation
-from .._revaluation import Trades
+from .._revaluation import Trades, with_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,18 +51,24 @@ _MOST_SHOWN = 12
 class Greeks(Tabular, Module):
     """Gains to the protection buyer per unit of outstanding notional; for a book, in money.
 
-    - `cs01`, `cs01_by_tenor`: per 1bp on one name's quoted spreads, or on one of them.
-      `spread_type` says which move: `"par"`, or `"conventional"` for names that were quoted in
-      those, in points or in prices, or `"par, conventional"` for a pool with both.
-    - `index_delta`, `hedge_notional`: the protection to sell, on the index or on one name, that
-      offsets a move of all spreads or of that name's.
-    - `gamma`, `name_gamma`: the second derivative per bp squared, in all spreads or one name's.
-    - `jump_to_default`: the loss paid if the name defaults now, plus the change in value.
-    - `parameter_sensitivity`: by name, the derivative in each parameter of the model.
-    - `rec01`, `ir01`: per point of recovery, and per 1bp of interest rates.
-    - `theta`, `carry`: one day's change in clean value, and one day's premium.
+    A figure that was not asked for is None.
 
-    A figure that was not asked for is None. `value` is the price, always per unit of notional.
+    Attributes:
+        value: The price, always per unit of outstanding notional.
+        trades: The label and size of each row.
+        names, tenors: The labels of those axes.
+        index_coupon: The coupon of each row's hedges, a decimal a year.
+        cs01, cs01_by_tenor: Per 1bp on all of one name's quoted spreads, or on one of them.
+        index_delta: The index protection to sell against the same move in every name's spreads.
+        hedge_notional: The CDS protection to sell against a move in one name's spreads.
+        gamma, name_gamma: The second derivative per bp squared, in all spreads or one name's.
+        jump_to_default: The loss paid if the name defaults now, plus the change in value.
+        parameter_sensitivity: By name, the derivative in each parameter of the model.
+        rec01, ir01: Per point of recovery, and per 1bp of interest rates.
+        theta, carry: One day's change in clean value, and one day's premium.
+        replicates: The same figures on independent shares of a simulation's paths.
+        spread_type: The spreads that move: "par", or "conventional" for names that were quoted in
+            those, in points or in prices, or "par, conventional" for a pool with both.
     """
 
     value: Valuation
@@ -93,7 +99,11 @@ class Greeks(Tabular, Module):
     def to_frame(self, by: By = "tranche") -> "pd.DataFrame":
         """The figures of each tranche, or each of its names, tenors or parameters, in decimals.
 
-        `frame.attrs["units"]` gives each column's unit and sign.
+        Args:
+            by: What a row is, beside its tranche: "tranche", "name", "tenor" or "parameter".
+
+        Returns:
+            A frame whose `attrs["units"]` gives each column's unit and sign.
         """
         table = with_errors(self, lambda greeks: greeks._table(by))
         labels = [column.key for column in table.columns if column.heading is None]
@@ -102,13 +112,15 @@ class Greeks(Tabular, Module):
         return frame
 
     def for_file(self, by: By = "tranche") -> Table:
-        """That table for `write_table`, with each figure's unit and sign in its column head."""
-        table = with_errors(self, lambda greeks: greeks._table(by))
-        columns = [
-            c if c.heading is None else dataclasses.replace(c, key=f"{c.key} ({self._unit(c.key)})")
-            for c in table.columns
-        ]
-        return dataclasses.replace(table, columns=columns)
+        """That table for `write_table`.
+
+        Args:
+            by: As for `to_frame`.
+
+        Returns:
+            A table with each figure's unit and sign in its column head.
+        """
+        return with_units(with_errors(self, lambda greeks: greeks._table(by)), self._unit)
 
     def _unit(self, key: str) -> str:
         meaning = _MEANINGS.get(key.removesuffix(SUFFIX), _UPFRONT)

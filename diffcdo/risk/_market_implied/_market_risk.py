@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, final
 
@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._core.checks import as_float, require, require_type
-from ..._core.errors import InputError, NoSolutionError, warn
-from ..._core.replicates import error_tables, errors_in, with_errors
-from ..._core.tables import Column, Table, Tabular
+from ..._core.checks import require_type
+from ..._core.errors import InputError, NoSolutionError, warn, warn_all
+from ..._core.replicates import errors_in, with_errors
+from ..._core.tables import Column, Table
 from ...calibration import Fit, index_label
 from ...engines import TOO_NOISY, replicate_engine, replicated
 from ...market import Book, Pool
-from ...models import AbstractModel, BaseCorrelation
-from ...products import Pricer, Tranches, map_base_correlation
-from .._revaluation import Case, Trades, as_trades
+from ...models import AbstractModel
+from ...products import Pricer, PricingContext, Tranches, map_base_correlation
+from .._revaluation import AbstractRiskTable, Case, Trades, as_trades, hedge_coupon
 from ._optimum import Optimum
 from ._through_fit import Chain, Fitted, index_slopes
 
@@ -32,12 +32,19 @@ Price = Callable[[AbstractModel, Pool], Any]
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MarketRisk(Tabular):
+class MarketRisk(AbstractRiskTable):
     """Risk to the `instruments` of a fit: its quoted tranches, then the index at each maturity.
 
-    `sensitivity` is the derivative of each price in each quote, which is an upfront or a spread
-    as `quoted_as` says, with the model refitted. `hedge` is the protection to sell on each
-    instrument that offsets it. Both are per unit of notional bought; for a book, in money.
+    Figures are per unit of notional bought; for a book, in money.
+
+    Attributes:
+        labels, instruments: The labels of the rows and of the columns.
+        quoted_as: Whether each quote is an "upfront" or a "spread".
+        sensitivity: The derivative of each price in each quote, with the model refitted.
+        hedge: The protection to sell on each instrument that offsets it.
+        in_money: Whether the prices are a book's.
+        notes: What was held fixed, and what else limits these figures.
+        replicates: The same figures on independent shares of a simulation's paths.
     """
 
     labels: tuple[str, ...]
@@ -54,26 +61,14 @@ class MarketRisk(Tabular):
         """That of each figure, under its name, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, "sensitivity", "hedge")
 
-    def __repr__(self) -> str:
-        return str(self)
-
     def to_frame(self) -> "pd.DataFrame":
         """A row for each price and instrument, in decimals."""
         return with_errors(self, MarketRisk._table).frame().set_index("instrument", append=True)
 
-    def for_file(self) -> Table:
-        """The table for `write_table`, with each figure's unit and sign in its column head."""
-        table = with_errors(self, MarketRisk._table)
+    def _unit(self, key: str) -> str | None:
         amount = "in money" if self.in_money else "per unit notional bought"
         units = {"sensitivity": f"gain {amount} per +1", "hedge": f"protection to sell {amount}"}
-        columns = [
-            dataclasses.replace(c, key=f"{c.key} ({units[c.key]})") if c.key in units else c
-            for c in table.columns
-        ]
-        return dataclasses.replace(table, columns=columns)
-
-    def _tables(self) -> Sequence[Table]:
-        return [self._table(), *error_tables(self.replicates, MarketRisk._table)]
+        return units.get(key)
 
     def _table(self) -> Table:
         labels, figures = list(self.labels), np.stack([self.sensitivity, self.hedge])
@@ -102,18 +97,24 @@ def market_risk(
 ) -> MarketRisk:
     """How prices move with each quote of `fit` once it is refitted, and their hedge in the quotes.
 
-    `tranches` may be a book, or any function `price(model, pool)` that JAX can differentiate.
-    The pool is the fit's, which moves with the index, unless a `pool` is given, which does not.
-    Base correlations move to that pool by the rule `mapping`, as in `map_base_correlation`.
-    The index hedge pays `index_coupon`, by default its par spread. Raises `NoSolutionError` where
-    the fit has no derivative, as on a kink of the mean absolute error.
+    Args:
+        fit: A converged fit.
+        tranches: Tranches, a book, or any function `price(model, pool)` that JAX can differentiate.
+        pool: Another pool, which does not move with the index. By default the fit's, which does.
+        mapping: How base correlations move to that pool, as in `map_base_correlation`.
+        index_coupon: The index hedge's coupon, a decimal a year; by default its par spread.
+
+    Returns:
+        The sensitivity to each quote, and the hedge.
+
+    Raises:
+        NoSolutionError: Where the fit has no derivative, as on a kink of the mean absolute error.
     """
     require_type(fit, Fit, "fit", "diffcdo.calibrate(model, market)")
     if not fit.converged:
         raise NoSolutionError("The fit did not converge, so it has no derivative. Fit again first.")
     if index_coupon is not None:
-        message = "index_coupon is {}. Give a decimal: 100bp is 0.01."
-        require(as_float(index_coupon, "index_coupon"), lambda c: (c >= 0) & (c < 1), message)
+        hedge_coupon(index_coupon)
     own = fit.engine if pool is None else None  # the index's engine may not suit another pool
 
     def replicate(number: int) -> MarketRisk:
@@ -151,7 +152,7 @@ def _risk(
     if not np.isfinite(slopes).all():
         raise NoSolutionError("The price has no finite derivative at this fit. Check its inputs.")
     to_quotes, to_index = slopes[:, point.size :], slopes[:, at]
-    index_hedge = to_index
+    left, index_hedge = to_quotes, to_index
     if ends:
         spreads = np.array(list(fit.index_spreads.values()))
         coupon = spreads if index_coupon is None else np.full_like(spreads, index_coupon)
@@ -160,8 +161,6 @@ def _risk(
         index_hedge = np.linalg.solve(moved[:, at].T, to_index.T).T
         # Off par, an index also feels a shorter spread that is fitted to the tranches.
         left = to_quotes - index_hedge @ moved[:, point.size :]
-    else:
-        left = to_quotes
     dated = len(fit.market.maturities) > 1
     return MarketRisk(
         labels=tuple(trades.labels if trades else (f"price {i}" for i in range(len(slopes)))),
@@ -189,7 +188,7 @@ def _price(
     mapping: Any,
 ) -> tuple[Callable[[np.ndarray], np.ndarray], Trades | None]:
     """The prices' derivative at a point, and the trades if that is what they are."""
-    if mapping is not None and (pool is None or not isinstance(fit.model, BaseCorrelation)):
+    if mapping is not None and (pool is None or not fit.model.by_strike):
         raise InputError("mapping moves base correlations to another pool. Leave it out.")
     if callable(tranches):
         if pool is not None:
@@ -199,7 +198,9 @@ def _price(
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
     contracts, trades = as_trades(tranches, *terms)
     priced = fit.pool if pool is None else pool
-    case = Case.build(fit.model, priced, contracts, fit.rates, engine, fit.settings).checked()
+    case = Case.build(
+        fit.model, priced, contracts, fit.rates, PricingContext(engine, fit.settings)
+    ).checked()
 
     def sized_slopes(point: np.ndarray) -> np.ndarray:
         own = None if pool is None else case.pool
@@ -215,7 +216,7 @@ def _upfront_slopes(
 ) -> Array:
     def upfront(point: Array) -> Array:
         model, fitted = chain.inputs(point)
-        if isinstance(model, BaseCorrelation) and pool is not None and mapping is not None:
+        if pool is not None and mapping is not None:
             model = map_base_correlation(
                 model, fitted, pool, rule=mapping, settings=pricer.settings
             )
@@ -227,51 +228,45 @@ def _upfront_slopes(
 def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]]:
     """The optimum, holding as few unidentified parameters as will do, and what to know of it."""
     conditions = dataclasses.replace(fitted.conditions, noise=noise)
-    free, doubts = fitted.free.copy(), []
+    free, warnings = fitted.free.copy(), []
     objective, labels = conditions.objective, np.array(fitted.labels)
     first = conditions.expand(conditions.start, False)
     counted = objective.weights > 0
     perfect = (np.abs(first.errors[counted]) < 1e-6).all()
-    if (
-        objective.absolute
-        and perfect
-        and counted.any()
-        and (counted | objective.exact).sum() > free.sum()
-    ):
-        conditions = dataclasses.replace(
-            conditions, objective=dataclasses.replace(objective, name="rmse")
-        )
-        doubts.append(
+    overdetermined = counted.any() and (counted | objective.exact).sum() > free.sum()
+    if objective.absolute and perfect and overdetermined:
+        smooth = dataclasses.replace(objective, name="rmse")
+        conditions = dataclasses.replace(conditions, objective=smooth)
+        warnings.append(
             "The fit matches more quotes than it has parameters, which is a kink of the mae. "
             "This is the risk of the rmse fit, which has the same optimum."
         )
     vague = np.isin(labels, fit.unidentified)
     while (optimum := conditions.solve(free)) is None:
         if not (free & vague).any():
-            smooth = " Fit with objective rmse, which is smooth." if objective.absolute else ""
+            remedy = " Fit with objective rmse, which is smooth." if objective.absolute else ""
             raise NoSolutionError(
                 "The fit has no derivative in its quotes: it is on a kink, or not at a strict "
-                f"optimum.{smooth or ' Fix a parameter, or add quotes.'}"
+                f"optimum.{remedy or ' Fix a parameter, or add quotes.'}"
             )
         weakest = np.zeros(free.size)
         weakest[free] = np.abs(np.linalg.svd(first.slopes[:, : free.size][:, free])[2][-1])
         free[np.argmax(np.where(free & vague, weakest, -1))] = False
     if (held := labels[fitted.free & ~free]).size:
-        doubts.append(
+        warnings.append(
             f"The quotes do not pin down {', '.join(held)}, so this is the risk of a fit that "
             "holds it fixed. A refit that frees it can move differently."
         )
     if (loose := labels[free & vague]).size:
-        doubts.append(
+        warnings.append(
             f"The quotes barely identify {', '.join(loose)}, so these figures may hold only for "
             "small moves. Fix it, or add quotes."
         )
-    for doubt in doubts:
-        warn(doubt)
+    warn_all(warnings)
     notes = [f"Held at the edge of its domain: {', '.join(fit.at_bound)}."] * bool(fit.at_bound)
     if conditions.objective.absolute and (counted & ~optimum.matched).any():
         notes.append(
             "A mae fit ignores small moves in the quotes that it misses, so their risk is 0. "
             "An rmse fit spreads the risk over all quotes."
         )
-    return optimum, [*doubts, *notes]
+    return optimum, [*warnings, *notes]

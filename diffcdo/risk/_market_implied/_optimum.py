@@ -29,7 +29,7 @@ class Expansion(NamedTuple):
     upfront: Float[np.ndarray, " quote"]
     errors: Float[np.ndarray, " quote"]
     slopes: Float[np.ndarray, "quote input"]
-    bends: Float[np.ndarray, "quote input input"]
+    hessians: Float[np.ndarray, "quote input input"]
 
 
 class Optimum(NamedTuple):
@@ -42,7 +42,7 @@ class Optimum(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Conditions:
-    """A fit near its optimum. `expand(point, curved)` may skip the costly bends if not `curved`.
+    """A fit near its optimum. `expand(point, curved)` may skip the costly hessians if not `curved`.
 
     `per_upfront` is the change in each of the last inputs that is worth one unit of upfront.
     `noise` is how far, in upfront, other paths than the fit's may put the prices from its own.
@@ -119,7 +119,7 @@ class Conditions:
         pulls = weights * (np.sign(first.errors) if absolute else here.errors)
         slopes = here.slopes[:, moved]
         pulls[matched] = np.linalg.lstsq(slopes[matched].T, -pulls @ slopes, rcond=None)[0]
-        hessian = np.tensordot(pulls, here.bends, 1)
+        hessian = np.tensordot(pulls, here.hessians, 1)
         if not absolute:
             hessian += (here.slopes.T * weights) @ here.slopes
         return pulls @ here.slopes, hessian, pulls

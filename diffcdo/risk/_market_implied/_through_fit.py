@@ -68,8 +68,8 @@ class Fitted:
         objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
         terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
         maturities, surface = list(fit.index_spreads), None
-        if isinstance(fit.model, BaseCorrelation):
-            surface, unknowns, exact = _solved_correlations(fit, fit.model)
+        if fit.model.by_strike:
+            surface, unknowns, exact = _solved_correlations(fit)
             labels = [f"rho[{i}]" for i in range(unknowns.size)]
             objective = dataclasses.replace(objective, exact=exact, weights=0 * objective.weights)
         elif fit_model.dispatch(type(fit.model)) is fit_model.dispatch(AbstractModel):
@@ -103,8 +103,9 @@ class Fitted:
         return cls(chain, conditions, labels, free & ~np.isin(labels, fit.at_bound))
 
 
-def _solved_correlations(fit: Fit, model: BaseCorrelation) -> tuple[np.ndarray, ...]:
+def _solved_correlations(fit: Fit) -> tuple[np.ndarray, ...]:
     """The map from solved correlations to the surface, their values, and the quotes they match."""
+    model: Any = fit.model
     strikes, quotes = np.asarray(model.detach).reshape(-1), fit.market.quotes
     rows: dict[Any, dict[int, int]] = {}
     exact = np.zeros(len(quotes), dtype=bool)
@@ -161,15 +162,15 @@ def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> 
         return slopes, (slopes, legs)
 
     if curved:
-        bends, (slopes, legs) = jax.jacfwd(slopes_at, has_aux=True)(point)
+        hessians, (slopes, legs) = jax.jacfwd(slopes_at, has_aux=True)(point)
     else:
         slopes, legs = slopes_at(point)[1]
-        bends = jnp.zeros((*slopes.shape, point.size))
+        hessians = jnp.zeros((*slopes.shape, point.size))
 
     # Quotes enter only here, after the legs, so their tangents never pass through the pricer.
     def errors(move: Array) -> Array:
         step = move[: point.size]
-        return quotes.errors(legs + (slopes + bends @ step / 2) @ step, move[point.size :])
+        return quotes.errors(legs + (slopes + hessians @ step / 2) @ step, move[point.size :])
 
     zero = jnp.zeros(point.size + quotes.upfront.size)
     upfront = legs[0] - quotes.running * legs[1]

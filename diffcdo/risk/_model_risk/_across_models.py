@@ -27,9 +27,16 @@ Vector = Float[np.ndarray, " tranche"]
 class ModelRisk(Tabular):
     """Tranches under each of `models`, whose errors on the quotes are `mae`.
 
-    `lowest` and `highest` are the extreme upfronts among all mixtures of scenarios that meet the
-    quotes, each band wider by `widening` where none did. They are NaN on a bespoke pool.
-    `standard_error` has those of each simulated model's prices, by its name.
+    Attributes:
+        tranches: What was priced.
+        models: The names of the models that fit, best first.
+        mae: Each fit's mean absolute error, in upfront.
+        upfront, par_spread: Each model's price of each tranche, in decimals.
+        lowest, highest: The extreme upfronts among all mixtures of scenarios that meet the quotes.
+            They are NaN on a bespoke pool.
+        widening: What each quote's band needed each way, in upfront, for some mixture to meet it.
+        notes: The fits left out, and what the range covers.
+        standard_error: That of each simulated model's prices, by its name.
     """
 
     tranches: Tranches
@@ -97,17 +104,23 @@ def model_risk(
 ) -> ModelRisk:
     """Price `tranches` under `fits` to one market, such as a comparison's, and bound their value.
 
-    Fits that did not converge, or whose `mae` is over `max_error`, are left out. The bounds are
-    over every mixture of scenarios, with equal names and fixed recovery, that keeps the index curve
-    and each quote inside its bid-ask, or else within `tolerance` in upfront. The tranches are on
-    the index, unless a bespoke `pool` is given, for which the quotes set no bounds.
+    The bounds are over every mixture of scenarios, with equal names and fixed recovery, that keeps
+    the index curve and each quote inside its bid-ask.
+
+    Args:
+        fits: One fit of each model. Those that did not converge are left out.
+        tranches: The tranches to price, on the fits' date and convention.
+        pool: A bespoke pool in place of the index. The quotes set no bounds for it.
+        max_error: The largest `mae`, in upfront, of a fit that is kept.
+        tolerance: Half the band of a quote without a bid and ask, in upfront.
+
+    Returns:
+        Each model's prices, and the range that the quotes allow.
     """
     fits = _of_one_market(fits)
     require_type(tranches, Tranches, "tranches", "diffcdo.Tranches(0.04, 0.08, '2013-06-20', ...)")
-    max_error, tolerance = (
-        bounded(max_error, "max_error", 0, 1),
-        bounded(tolerance, "tolerance", 0, 1),
-    )
+    max_error = bounded(max_error, "max_error", 0, 1)
+    tolerance = bounded(tolerance, "tolerance", 0, 1)
     best = fits[0]
     if pool is None and (tranches.date, tranches.convention) != (best.date, best.convention):
         raise InputError(
@@ -116,7 +129,7 @@ def model_risk(
         )
     good = [fit for fit in fits if fit.converged and fit.mae <= max_error]
     if pool is not None:  # its strikes belong to the index, and need a mapping
-        good = [fit for fit in good if not isinstance(fit.model, BaseCorrelation)]
+        good = [fit for fit in good if not fit.model.by_strike]
     notes = []
     if poor := [f"{fit.model.name} ({100 * fit.mae:.2f})" for fit in fits if fit not in good]:
         notes.append(f"Left out, with their errors in points: {', '.join(poor)}.")

@@ -20,7 +20,7 @@ from ..._core.progress import progress
 from ...calibration import Fit, bid_ask_widths, quoted
 from ...market import DiscountCurve, Pool
 from ...models import Gaussian
-from ...products import Pricer, Tranches, make_request
+from ...products import Pricer, PricingContext, Tranches, make_request
 
 _LEVELS = 96
 _INFEASIBLE = 2
@@ -44,9 +44,9 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     known = known if fit.fitted_index else []
     fields = ("attach", "detach", "maturity", "running")
     index = ([0.0] * len(known), [1.0] * len(known), known, [fit.index_spreads[m] for m in known])
-    asked = (tranches.attach, tranches.detach, tranches.maturity, tranches.coupon)
-    columns = zip(fields, index, asked, strict=True)
-    terms = ([*quoted(market, field), *own, *_listed(more)] for field, own, more in columns)
+    attach, detach, coupon = np.array([tranches.attach, tranches.detach, tranches.coupon]).tolist()
+    columns = zip(fields, index, (attach, detach, tranches.maturity, coupon), strict=True)
+    terms = ([*quoted(market, field), *own, *more] for field, own, more in columns)
     together = Tranches(*terms, date=fit.date, convention=fit.convention)
 
     levels = _levels(fit.settings.count(_LEVELS))
@@ -94,10 +94,6 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
         return extremes(1.5 * max(needed, 0.0) + 1e-6)
 
 
-def _listed(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, tuple) else np.asarray(values).tolist()
-
-
 def _levels(count: int) -> Float[np.ndarray, " level"]:
     """Default probabilities from 0 to 1, on the binomial's own scale and closer where small."""
     share = np.linspace(0, 1, count + 1)
@@ -125,7 +121,7 @@ def _linear_upfronts(
     from scipy.stats import binom
 
     pool = fit.pool.unlabelled()
-    pricer = Pricer.plan(Gaussian(), pool, tranches, engine=None, settings=fit.settings).general()
+    pricer = PricingContext(settings=fit.settings).pricer(Gaussian(), pool, tranches).general()
     constant, by_mean, (lower, upper), curve = jax.device_get(_legs(pricer, pool, fit.rates))
     counts, recovery = np.arange(pool.size + 1), float(pool.recovery)
     amounts = np.outer([1 - recovery, recovery], counts / pool.size)[: len(lower), None, :]

@@ -1,8 +1,16 @@
 """What all risk figures share: resolved inputs, and ways to move them."""
 
-from ._case import Case, in_order, some_tranches
-from ._curves import Moves, cds_slopes, flat_moves, quoted_moves
+from ._case import Case, in_order, select_tranches
+from ._curves import HazardSlopes, cds_slopes, flat_slopes, quoted_slopes
 from ._defaults import default_gains, settled
-from ._derivatives import along, each_layer, mapped, pulled_back, ratio
+from ._derivatives import each_layer, mapped, ratio, taylor, vjp_rows
 from ._factor_rules import is_finite, or_else, trusted
-from ._trades import Trades, as_trades, days_later, default_gain, with_units
+from ._trades import (
+    AbstractRiskTable,
+    Trades,
+    as_trades,
+    days_later,
+    default_gain,
+    hedge_coupon,
+    with_units,
+)

@@ -17,7 +17,7 @@ from ...engines import AbstractEngine, replicate_engine
 from ...market import DiscountCurve, Pool
 from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
-from ...products import Pricer, Tranches, Valuation, checked, prepare, run_pricer
+from ...products import Pricer, PricingContext, Tranches, Valuation, checked, prepare, run_pricer
 from ._curves import as_quoted
 from ._factor_rules import Rules, is_finite
 from ._trades import days_later, default_gain
@@ -33,7 +33,7 @@ class Case:
     tranches: Tranches
     rates: DiscountCurve
     pricer: Pricer
-    engine: AbstractEngine | str | None
+    context: PricingContext
     value: Valuation
 
     @classmethod
@@ -43,14 +43,14 @@ class Case:
         pool: Pool,
         tranches: Tranches,
         rates: DiscountCurve,
-        engine: AbstractEngine | str | None,
-        settings: Settings,
+        context: PricingContext,
     ) -> Self:
         hazards = prepare(model, pool, tranches, rates).unlabelled()
-        pricer = Pricer.plan(model, hazards, tranches, engine=engine, settings=settings)
+        context = context.replace(date=tranches.date, convention=tranches.convention)
+        pricer = context.pricer(model, hazards, tranches)
         value = run_pricer(pricer, model, hazards, rates)
         given = as_quoted(pool, tranches, rates)
-        return cls(model, given, hazards, tranches, rates, pricer, engine, value)
+        return cls(model, given, hazards, tranches, rates, pricer, context, value)
 
     def checked(self) -> Self:
         """Raises or warns as `price` does."""
@@ -59,14 +59,19 @@ class Case:
 
     def with_inputs(self, pool: Pool, tranches: Tranches | None = None) -> Self:
         tranches = self.tranches if tranches is None else tranches
-        return self.build(self.model, pool, tranches, self.rates, self.engine, self.pricer.settings)
+        return self.build(self.model, pool, tranches, self.rates, self.context)
 
     def replicate(self, number: Any) -> Self:
         """The same inputs on an independent share of the simulation's paths."""
-        engine, settings = replicate_engine(self.engine, self.model, number), self.pricer.settings
-        pricer = Pricer.plan(self.model, self.pool, self.tranches, engine=engine, settings=settings)
+        context = self.context.replace(
+            engine=replicate_engine(self.context.engine, self.model, number)
+        )
+        pricer = context.pricer(self.model, self.pool, self.tranches)
         value = run_pricer(pricer, self.model, self.pool, self.rates)
-        return dataclasses.replace(self, pricer=pricer, engine=engine, value=value)
+        return dataclasses.replace(self, pricer=pricer, context=context, value=value)
+
+    def pillars(self, pool: Pool) -> Pillars:
+        return pool.pillars(date=self.context.date, convention=self.context.convention)
 
     @property
     def curves(self) -> int:
@@ -120,7 +125,7 @@ class Case:
 
 
 @jax.jit
-def some_tranches(pricer: Pricer, rows: Any) -> Pricer:
+def select_tranches(pricer: Pricer, rows: Any) -> Pricer:
     """The pricer of these rows, on the same dates."""
 
     def taken(owner: Any, *fields: str) -> Any:

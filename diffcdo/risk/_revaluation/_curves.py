@@ -16,22 +16,22 @@ from ..._core.checks import concrete
 from ..._core.errors import InputError
 from ...market import DiscountCurve, Pillars, Pool, Schedule, as_spreads, curve_legs
 from ...products import Tranches
-from ._derivatives import along, ratio
+from ._derivatives import ratio, taylor
 
 
-class Moves(NamedTuple):
-    """Derivatives of the hazards. `bend` is the second, as all of a name's spreads rise."""
+class HazardSlopes(NamedTuple):
+    """Derivatives of the hazards. `curvature` is the second, as all of a name's spreads rise."""
 
     by_tenor: Float[Array, "curve knot tenor"]
-    bend: Float[Array, "curve knot"] | None = None
+    curvature: Float[Array, "curve knot"] | None = None
     by_recovery: Float[Array, "curve knot"] | None = None
     by_rates: Float[Array, "curve knot"] | None = None
 
     def hazards(self, pool: Pool, rise: Float[Array, " #curve"]) -> Pool:
         """The pool once each curve's spreads have risen, to second order."""
-        assert self.bend is not None
+        assert self.curvature is not None
         rise = rise.reshape(-1, 1)
-        moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.bend / 2)
+        moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.curvature / 2)
         return dataclasses.replace(pool, hazards=moved)
 
 
@@ -58,7 +58,9 @@ def as_quoted(pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
 
 
 @functools.partial(jax.jit, static_argnames="full")
-def quoted_moves(pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bool) -> Moves:
+def quoted_slopes(
+    pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bool
+) -> HazardSlopes:
     """Through the bootstrap. Names are independent, so one tangent a tenor serves them all."""
     tenors = pillars.order.size
 
@@ -70,14 +72,14 @@ def quoted_moves(pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bo
         return moved.bootstrap_on(pillars, rates.shifted(rise[-1])).curves()[1]
 
     if not full:
-        return Moves(jax.jacfwd(hazards)(jnp.zeros(tenors)))
+        return HazardSlopes(jax.jacfwd(hazards)(jnp.zeros(tenors)))
     slopes, parallel = jax.jacfwd(hazards)(jnp.zeros(tenors + 2)), np.arange(tenors + 2) < tenors
-    bend = along(lambda e: hazards(e * parallel))[2]
-    return Moves(slopes[..., :tenors], bend, slopes[..., -2], slopes[..., -1])
+    curvature = taylor(lambda e: hazards(e * parallel))[2]
+    return HazardSlopes(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
 
 
 @jax.jit
-def flat_moves(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> Moves:
+def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
     """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
     knots, hazards = pool.curves()
 
@@ -85,13 +87,14 @@ def flat_moves(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> Moves:
         protection, annuity = curve_legs(schedule, knots, hazards + shift, rates)
         return (1 - pool.recovery) * protection[0] / annuity[0]
 
-    _, slope, bend = along(spread)
+    _, slope, curvature = taylor(spread)
+    # The derivatives of the inverse function: the shift that a given rise in spread needs.
     rise = ratio(1.0, slope)[:, None] + jnp.zeros_like(hazards)
-    return Moves(rise[..., None], -bend[:, None] * rise**3, 0 * rise, 0 * rise)
+    return HazardSlopes(rise[..., None], -curvature[:, None] * rise**3, 0 * rise, 0 * rise)
 
 
 def cds_slopes(
-    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, moves: Moves
+    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, moves: HazardSlopes
 ) -> Float[Array, "tranche curve"]:
     """The slope in its spreads of the value of each curve's CDS, to each tranche's maturity."""
     knots, hazards = pool.curves()

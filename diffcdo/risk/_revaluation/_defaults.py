@@ -28,10 +28,10 @@ def settled(pool: Pool, gone: Float[Array, " curve"]) -> Pool:
 
 
 @final
-class _WithGhosts(AbstractEngine):
+class _RisklessDefaulted(AbstractEngine):
     """Shows `engine` the pool that it was chosen for, in which the defaulted are riskless."""
 
-    name: ClassVar[str] = "ghosts"
+    name: ClassVar[str] = "riskless-defaulted"
     engine: AbstractEngine
     notional: Float[Array, " *name"]
     alive: Float[Array, " name"]
@@ -84,11 +84,12 @@ def default_gains(
     pool = pool.expanded()
 
     def revalue(flags: Array) -> tuple:
-        engine = _WithGhosts(pricer.engine, pool.notional, 1 - flags)
+        engine = _RisklessDefaulted(pricer.engine, pool.notional, 1 - flags)
         after = settled(pool, flags * pool.curve_weights)
         value = dataclasses.replace(pricer, engine=engine, reach=None)(model, after, rates)
         return value, after.realised_loss
 
+    # The first case has no default, so that the engine's own error cancels in each gain.
     values, lost = mapped(revalue, jnp.pad(defaulted, ((1, 0), (0, 0))), batch)
     before = jax.tree.map(lambda leaf: leaf[0], values)
     gain = jax.vmap(lambda after, lost_after: default_gain(before, after, lost[0], lost_after))

@@ -12,11 +12,11 @@ from jaxtyping import Array, Float, PyTree
 _REVERSE_BUDGET = 2**26  # numbers in the largest array of a reverse pass, times its rows
 
 
-def along(path: Callable[[Array], PyTree]) -> tuple[Any, Any, Any]:
+def taylor(path: Callable[[Array], PyTree]) -> tuple[Any, Any, Any]:
     """The value and the first two derivatives of `path` at 0."""
     zero, one = jnp.zeros(()), jnp.ones(())
-    (value, slope), (_, bend) = jax.jvp(lambda e: jax.jvp(path, (e,), (one,)), (zero,), (one,))
-    return value, slope, bend
+    (value, slope), (_, curvature) = jax.jvp(lambda e: jax.jvp(path, (e,), (one,)), (zero,), (one,))
+    return value, slope, curvature
 
 
 def mapped(function: Callable, items: PyTree, batch: int) -> Any:
@@ -34,7 +34,7 @@ def mapped(function: Callable, items: PyTree, batch: int) -> Any:
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], results)
 
 
-def pulled_back(function: Callable, inputs: PyTree, rows: Callable[[Any], PyTree]) -> tuple:
+def vjp_rows(function: Callable, inputs: PyTree, rows: Callable[[Any], PyTree]) -> tuple:
     """The value of `function`, and its gradient for each of the cotangents `rows(value)`."""
     value, pull = jax.vjp(function, inputs)
     largest = max((jnp.size(saved) for saved in jax.tree.leaves(pull)), default=1)

@@ -3,13 +3,13 @@
 import collections
 import dataclasses
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, require_type
@@ -121,7 +121,41 @@ def default_gain(before: Valuation, after: Valuation, lost: Any, lost_after: Any
     return (paid + new * size_after) / xp.where(size > 0, size, jnp.inf) - old
 
 
-def with_units(table: Table, unit: str) -> Table:
-    """A `Trades.table` for a file, where there is no title: the unit goes in each column's key."""
-    figures = [dataclasses.replace(c, key=f"{c.key} ({unit})") for c in table.columns[1:]]
-    return dataclasses.replace(table, columns=[table.columns[0], *figures])
+def with_units(table: Table, unit_of: Callable[[str], str | None]) -> Table:
+    """The table for a file, which has no title: each figure's unit goes in its column's key."""
+    columns = [
+        dataclasses.replace(c, key=f"{c.key} ({unit})")
+        if c.heading and (unit := unit_of(c.key))
+        else c
+        for c in table.columns
+    ]
+    return dataclasses.replace(table, columns=columns)
+
+
+def hedge_coupon(coupon: ArrayLike) -> Any:
+    coupon = numbers(coupon, "index_coupon")
+    message = "index_coupon is {}. Give a decimal: 100bp is 0.01."
+    require(coupon, lambda c: (c >= 0) & (c < 1), message)
+    return coupon
+
+
+class AbstractRiskTable(Tabular):
+    """A result of one table, followed by its standard errors if it was simulated."""
+
+    replicates: tuple[Any, ...]
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def _unit(self, key: str) -> str | None:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def for_file(self) -> Table:
+        """The table for `write_table`, with each figure's unit and sign in its column head."""
+        return with_units(with_errors(self, type(self)._table), self._unit)
+
+    def _tables(self) -> Sequence[Table]:
+        return [self._table(), *error_tables(self.replicates, type(self)._table)]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import numbers
-from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, final
 
@@ -13,33 +12,39 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete, require_type
 from ..._core.errors import InputError, NoSolutionError
-from ..._core.replicates import error_tables, errors_in, with_errors
+from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Table, Tabular
+from ..._core.tables import Table
 from ...engines import AbstractEngine, replicated
 from ...market import Book, DiscountCurve, Pillars, Pool, same_contracts
 from ...market.dates import DateLike
 from ...models import AbstractModel, recovery_words
-from ...products import Pricer, Tranches
+from ...products import Pricer, PricingContext, Tranches
 from .._revaluation import (
+    AbstractRiskTable,
     Case,
     Trades,
-    along,
     as_trades,
     days_later,
     default_gain,
     mapped,
-    with_units,
+    taylor,
 )
 
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Explanation(Tabular):
+class Explanation(AbstractRiskTable):
     """The `total` gain, losses paid included, as `terms` by cause plus a `residual`.
 
     Gains are the buyer's per unit of the notional first outstanding; for a book, in money.
     Premium is not counted.
+
+    Attributes:
+        terms: The gain from each cause.
+        total: The change in clean value, plus the losses paid.
+        trades: The label and size of each row.
+        replicates: The same figures on independent shares of a simulation's paths.
     """
 
     terms: dict[str, Float[np.ndarray, " tranche"]]
@@ -56,15 +61,8 @@ class Explanation(Tabular):
     def residual(self) -> Float[np.ndarray, " tranche"]:
         return self.total - sum(self.terms.values())
 
-    def __repr__(self) -> str:
-        return str(self)
-
-    def for_file(self) -> Table:
-        """The table for `write_table`, with the unit and sign in its column heads."""
-        return with_units(with_errors(self, Explanation._table), self.trades.unit)
-
-    def _tables(self) -> Sequence[Table]:
-        return [self._table(), *error_tables(self.replicates, Explanation._table)]
+    def _unit(self, key: str) -> str:
+        return self.trades.unit
 
     def _table(self) -> Table:
         rows = {**self.terms, "residual": self.residual, "total": self.total}
@@ -91,17 +89,32 @@ def explain(
 
     Defaults and then time are repriced in the old market. From there the moves in spreads, each
     parameter, recovery and rates are explained by their first and second derivatives, so the
-    residual is of third order. `date` and `convention` are a book's.
+    residual is of third order.
+
+    Args:
+        model: The model of default dependence.
+        pool: The names, as quotes or as hazards.
+        tranches: Tranches, or a book of positions.
+        rates: The discount curve.
+        new_model, new_pool, new_rates: The new market; each is by default the old one.
+        days: The calendar days between the two markets.
+        date: A book's valuation date.
+        convention: A book's leg convention: "isda", "midpoint" or "period-end".
+        engine: How losses are computed; by default the fastest exact engine for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The gain of each trade from each cause.
     """
     tranches, trades = as_trades(tranches, date, convention)
-    old = Case.build(model, pool, tranches, rates, engine, settings).checked()
+    old = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
     if concrete(old.value.upfront) is None:
         raise InputError("explain builds a table, which JAX cannot trace. Call it outside jit.")
     later = _later(tranches, days)
     new_model = model if new_model is None else new_model
     new_pool = old.given if new_pool is None else new_pool
     new_rates = rates if new_rates is None else new_rates
-    new = Case.build(new_model, new_pool, later, new_rates, engine, settings).checked()
+    new = Case.build(new_model, new_pool, later, new_rates, old.context).checked()
     if jax.tree.structure(new_model.recovery_rule) != jax.tree.structure(model.recovery_rule) and (
         new_model.name.partition("+")[0] == model.name.partition("+")[0]
     ):
@@ -187,10 +200,8 @@ def _taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
     parameters = list(start.model.parameters)
     causes = ["spreads", *parameters, "recovery", "rates"]
     # Wide enough for either pool: equal recoveries may have come to differ, and equal names too.
-    plan = {"engine": start.engine, "settings": start.pricer.settings}
-    terms: Any = {"date": start.tranches.date, "convention": start.tranches.convention}
-    hazards = pools[0].bootstrap(curves[0], **terms)
-    pricer = Pricer.plan(start.model, hazards, start.tranches, **plan)
+    hazards = start.context.hazards(pools[0], curves[0])
+    pricer = start.context.pricer(start.model, hazards, start.tranches)
     starts, ends = (
         {**c.model.parameters, "recovery": p.recovery}
         for c, p in zip((start, end), pools, strict=True)
@@ -201,9 +212,12 @@ def _taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
     ends = [
         (c.model, p.unlabelled(), r) for c, p, r in zip((start, end), pools, curves, strict=True)
     ]
-    slopes, bends = map(np.asarray, _derivatives(pricer, pillars, *ends))
+    slopes, curvatures = map(np.asarray, _derivatives(pricer, pillars, *ends))
     first = dict(zip(causes, slopes, strict=False))
-    second = {"spread gamma": bends[0] / 2, "other second order": (bends[-1] - bends[0]) / 2}
+    second = {
+        "spread gamma": curvatures[0] / 2,
+        "other second order": (curvatures[-1] - curvatures[0]) / 2,
+    }
     return first | second
 
 
@@ -216,11 +230,9 @@ def _comparable_pools(start: Case, end: Case) -> tuple[list[Pool], Pillars | Non
         pools = [
             dataclasses.replace(p, recovery=np.broadcast_to(p.recovery, p.size)) for p in pools
         ]
-    a, b = pools
-    terms: Any = {"date": start.tranches.date, "convention": start.tranches.convention}
-    if same_contracts(a, b):
-        return pools, a.pillars(**terms)
-    pools = [p.bootstrap(c.rates, **terms) for p, c in zip(pools, (start, end), strict=True)]
+    if same_contracts(*pools):
+        return pools, start.pillars(pools[0])
+    pools = [c.context.hazards(p, c.rates) for p, c in zip(pools, (start, end), strict=True)]
     knots = np.union1d(*(pool.curves()[0] for pool in pools))
     return [
         dataclasses.replace(
@@ -263,4 +275,4 @@ def _derivatives(
 
     count = len(model.parameters) + 3
     directions = np.vstack([np.eye(count), np.ones(count)])
-    return mapped(lambda d: along(lambda e: upfront(e * d))[1:], directions, 1)
+    return mapped(lambda d: taylor(lambda e: upfront(e * d))[1:], directions, 1)

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.checks import as_float, require
 from ..._core.errors import InputError, unknown_name, warn
@@ -22,7 +22,7 @@ from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pillars, Pool, as_spreads
 from ...models import AbstractModel, Domain
-from ...products import FIGURES, MEAN_TOLERANCE, Pricer, Tranches, prepare
+from ...products import FIGURES, MEAN_TOLERANCE, Pricer, PricingContext, Tranches, prepare
 
 MAX_POINTS = 10_000_000
 # Each market input's range. The limits refuse percent or bp given as a decimal.
@@ -43,7 +43,16 @@ _ROWS_SHOWN = 40
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Grid(Tabular):
-    """Figures as in `Valuation`, with one axis for each entry of `axes`, then the tranche."""
+    """Figures as in `Valuation`, with one axis for each entry of `axes`, then the tranche.
+
+    Attributes:
+        axes: The values of each input that varies.
+        attach, detach: The tranches' points, as shares of the pool.
+        upfront, protection, expected_loss: Shares of the outstanding tranche notional.
+        par_spread: A decimal a year.
+        annuity: The risky annuity, in years.
+        standard_error: A simulation's error in each figure; else None.
+    """
 
     axes: dict[str, Float[np.ndarray, " value"]]
     attach: Float[np.ndarray, " tranche"]
@@ -91,7 +100,7 @@ def grid(
     tranches: Tranches,
     rates: DiscountCurve,
     *,
-    over: Mapping[str, Any],
+    over: Mapping[str, ArrayLike | Sequence[float]],
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
     chunk: int | None = None,
@@ -99,10 +108,21 @@ def grid(
 ) -> Grid:
     """Price at every combination of the values in `over`, under `vmap`, `chunk` points at a time.
 
-    `over` maps names to lists of values. A name is a model parameter, or "hazard" or "spread"
-    (every name's, flat), "spread_multiple" (of the pool's spreads, or else its hazards),
-    "recovery", "rate" (flat) or "rate_shift". Chunks are shared among the local JAX devices, and
-    among the workers of a Dask `client` or scheduler address.
+    Args:
+        model: The model of default dependence.
+        pool: The names, as quotes or as hazards.
+        tranches: The tranches to price.
+        rates: The discount curve.
+        over: Lists of values in decimals, by name. A name is a model parameter, or "hazard" or
+            "spread" (every name's, flat), "spread_multiple" (of the pool's spreads, or else its
+            hazards), "recovery", "rate" (flat) or "rate_shift".
+        engine: How losses are computed; by default the fastest exact engine for the pool.
+        settings: The resolution of the numerics.
+        chunk: The number of points priced at once on each local JAX device.
+        client: A Dask client or scheduler address, whose workers then share the chunks.
+
+    Returns:
+        The figures at each point; NaN, with a warning, where the model is not defined.
     """
     hazards = prepare(model, pool, tranches, rates)
     axes = _checked_axes(over, model)
@@ -116,9 +136,8 @@ def grid(
     # Quoted spreads are bootstrapped at each point, since recovery and rates change the hazards.
     quoted = pool.spreads is not None and "hazard" not in axes and _MARKET_INPUTS.keys() & axes
     start = _at_recovery(hazards, axes["recovery"][0]) if "recovery" in axes else hazards
-    pricer = Pricer.plan(model, start, tranches, engine=engine, settings=settings)
     surface = _Surface(
-        pricer.moving(model, axes),
+        PricingContext(engine, settings).pricer(model, start, tranches).moving(model, axes),
         model,
         (pool if quoted else hazards).unlabelled(),
         rates,
@@ -200,9 +219,7 @@ def _is_defined(model: AbstractModel) -> Array:
 
 @functools.partial(jax.jit, static_argnames="devices")
 def _price_chunk(surface: _Surface, points: Float[Array, "point axis"], devices: tuple) -> Any:
-    def on_one_device(surface: _Surface, points: Array) -> Any:
-        return jax.vmap(surface)(points)
-
+    on_one_device = jax.vmap(_Surface.__call__, (None, 0))
     if len(devices) == 1:
         return on_one_device(surface, points)
     split, whole = jax.sharding.PartitionSpec("point"), jax.sharding.PartitionSpec()

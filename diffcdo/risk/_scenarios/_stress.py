@@ -12,15 +12,22 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import as_float, concrete, require
 from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
-from ..._core.replicates import error_tables, errors_in, with_errors
+from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Table, Tabular
+from ..._core.tables import Table
 from ...engines import AbstractEngine, replicated
 from ...market import Book, DiscountCurve, Pool, positions_of
 from ...market.dates import DateLike
 from ...models import AbstractModel
-from ...products import MEAN_TOLERANCE, Pricer, Tranches
-from .._revaluation import Case, Trades, as_trades, default_gains, mapped, with_units
+from ...products import MEAN_TOLERANCE, Pricer, PricingContext, Tranches
+from .._revaluation import (
+    AbstractRiskTable,
+    Case,
+    Trades,
+    as_trades,
+    default_gains,
+    mapped,
+)
 
 _MULTIPLES = (0.5, 0.75, 1.25, 1.5, 2.0, 3.0)
 _CORRELATION_SHIFTS = (-0.1, -0.05, 0.05, 0.1)
@@ -29,10 +36,15 @@ _DEFAULTS = (1, 2, 5)
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Stress(Tabular):
+class Stress(AbstractRiskTable):
     """The buyer's `gain` in each of `scenarios`, losses paid included; for a book, in money.
 
-    A scenario that cannot be priced is NaN, and `notes` say why.
+    Attributes:
+        scenarios: A label for each scenario.
+        gain: Per unit of outstanding notional, or in money. NaN where there is no price.
+        trades: The label and size of each row.
+        notes: Why a scenario has no price, and which names default first.
+        replicates: The same figures on independent shares of a simulation's paths.
     """
 
     scenarios: tuple[str, ...]
@@ -46,15 +58,8 @@ class Stress(Tabular):
         """Its `gain` is that of the gain, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, "gain")
 
-    def __repr__(self) -> str:
-        return str(self)
-
-    def for_file(self) -> Table:
-        """The table for `write_table`, with the unit and sign in its column heads."""
-        return with_units(with_errors(self, Stress._table), self.trades.unit)
-
-    def _tables(self) -> Sequence[Table]:
-        return [self._table(), *error_tables(self.replicates, Stress._table)]
+    def _unit(self, key: str) -> str:
+        return self.trades.unit
 
     def _table(self) -> Table:
         return self.trades.table("Stress", "scenario", self.scenarios, self.gain, self.notes)
@@ -70,7 +75,7 @@ def stress(
     correlation_shifts: Iterable[float] | None = None,
     parameter_shifts: Mapping[str, Iterable[float]] | None = None,
     defaults: Iterable[int] | None = None,
-    order: Any = None,
+    order: Sequence[str | int] | str | int | None = None,
     date: DateLike | None = None,
     convention: str | None = None,
     engine: AbstractEngine | str | None = None,
@@ -78,13 +83,29 @@ def stress(
 ) -> Stress:
     """Reprice with spreads multiplied, parameters shifted or the first names defaulted, in turn.
 
-    `correlation_shifts` are added to every `rho` of the model, and `parameter_shifts` to one
-    parameter at a time. Each of `defaults` is a number of names that default now: the first in
-    `order` (names or positions), which by default runs from the riskiest. Pass `()` to leave a
-    kind out. A pool of hazards has those multiplied. `date` and `convention` are a book's.
+    Each scenario is a full revaluation. Pass `()` to leave a kind out.
+
+    Args:
+        model: The model of default dependence.
+        pool: The names, as quotes or as hazards.
+        tranches: Tranches, or a book of positions.
+        rates: The discount curve.
+        spread_multiples: Factors on all quoted spreads, or on the hazards of a pool without quotes.
+        correlation_shifts: Decimals to add to every `rho` of the model; by default 5 and 10
+            points each way.
+        parameter_shifts: For a parameter's name, the amounts to add to it alone.
+        defaults: Numbers of names that default now; by default 1, 2 and 5.
+        order: The names or positions that default first; by default the riskiest.
+        date: A book's valuation date.
+        convention: A book's leg convention: "isda", "midpoint" or "period-end".
+        engine: How losses are computed; by default the fastest exact engine for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The gain of each trade in each scenario.
     """
     tranches, trades = as_trades(tranches, date, convention)
-    case = Case.build(model, pool, tranches, rates, engine, settings).checked()
+    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
     if concrete(case.value.upfront) is None:
         raise InputError("stress builds a table, which JAX cannot trace. Call it outside jit.")
     multiples = _numbers(spread_multiples, "spread_multiples")
@@ -160,8 +181,7 @@ def _order(case: Case, pool: Pool, order: Any) -> list[int]:
 
 
 def _scaled(case: Case, multiple: float) -> tuple[AbstractModel, Pool]:
-    terms: Any = {"date": case.tranches.date, "convention": case.tranches.convention}
-    return case.model, case.given.scaled(multiple).bootstrap(case.rates, **terms)
+    return case.model, case.context.hazards(case.given.scaled(multiple), case.rates)
 
 
 def _shifted(case: Case, shift: dict[str, float]) -> tuple[AbstractModel, Pool]:
@@ -181,14 +201,10 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     if not inputs:
         return gains, notes
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
-    moved = {
-        k
-        for k, v in stacked[0].parameters.items()
-        if (v != np.asarray(case.model.parameters[k])).any()
-    }
-    found = _upfronts(
-        case.pricer.moving(case.model, moved), *stacked, case.pool, case.rates, batch=_batch(case)
-    )
+    now = case.model.parameters
+    moved = [k for k, v in stacked[0].parameters.items() if (v != np.asarray(now[k])).any()]
+    pricer = case.pricer.moving(case.model, moved)
+    found = _upfronts(pricer, *stacked, case.pool, case.rates, batch=_batch(case))
     for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
         gains[label] = upfront - np.asarray(case.value.upfront)
         if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):
