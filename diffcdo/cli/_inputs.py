@@ -126,16 +126,14 @@ def pricing_keywords(
 ) -> dict[str, Any]:
     """The engine and settings of `dc.price`: those of the options, or else of a saved fit."""
     fit = load_fit(model)
-    saved = None if fit is None else fit.engine
-    if isinstance(saved, dc.engines.MonteCarlo) and engine.engine is None:
+    saved = named_engine(fit and fit.engine)
+    if saved is not None and saved.simulates and engine.engine is None:
         given = {"key": engine.seed, "paths": engine.paths}
         chosen = dataclasses.replace(saved, **{k: v for k, v in given.items() if v is not None})
     else:
         chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
-    if fit is None:
-        return {"engine": chosen, "settings": build_settings(common)}
-    settings = fit.settings if common.resolution is None else build_settings(common)
-    return {"engine": chosen or fit.engine, "settings": settings}
+    settings = fit.settings if fit and common.resolution is None else build_settings(common)
+    return {"engine": chosen or (fit and fit.engine), "settings": settings}
 
 
 def build_settings(common: Common) -> dc.Settings:
@@ -267,7 +265,7 @@ def build_engine(
     if options.seed is None and options.paths is None:
         return options.engine
     named = named_engine(options.engine)
-    if isinstance(named, dc.engines.MonteCarlo):
+    if named is not None and named.simulates:
         named = None
     elif model is None or not model.simulated:
         raise InputError(

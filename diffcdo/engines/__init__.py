@@ -15,7 +15,6 @@ from ._choose import choose_engine, named_engine, simulating
 from ._counts import count_reach
 from ._fft import FFT
 from ._large_pool import LargePool
-from ._leave_one_out import LeaveOneOut
 from ._monte_carlo import MonteCarlo, as_key, per_unit_weight
 from ._recursion import Recursion
 from ._replicates import TOO_NOISY, replicate_engine, replicated

@@ -38,6 +38,8 @@ class AbstractEngine(Module):
     stops_at_reach: ClassVar[bool] = False
     #: Whether its results are random, and come with standard errors.
     simulates: ClassVar[bool] = False
+    #: Whether it computes `expected_layers` from scenarios that it is handed.
+    takes_scenarios: ClassVar[bool] = False
     #: Whether it is exact given a scenario, and so linear in each name's default probability.
     exact: ClassVar[bool] = False
     #: Whether it holds only while all names are alike.
@@ -99,6 +101,8 @@ def register(kind: type[Engine]) -> type[Engine]:
 
 class AbstractScenarioEngine(AbstractEngine):
     """An engine that takes the model's scenarios, and computes the loss given each."""
+
+    takes_scenarios: ClassVar[bool] = True
 
     @abc.abstractmethod
     def expected_layers(

@@ -149,6 +149,9 @@ class CDS(Module):
         calendar: The holidays that move payments under "isda": "new-york", "london", "target",
             "tokyo", or several, as in "new-york+london". By default only weekends do.
         index: Whether each trade is on the whole pool rather than on each name.
+
+    Attributes:
+        schedule: The trades' premium periods, in years from the trade date.
     """
 
     coupon: Float[Array, " trade"]

@@ -1,5 +1,7 @@
 import dataclasses
+import datetime
 import functools
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -124,17 +126,8 @@ def risk(
         keywords = pricing_keywords(model, engine, common, inputs.model)
     else:
         terms = trade if trade.tranches is None and options.book is None else None
-        fit = fit_to_quotes(
-            file,
-            model,
-            pool,
-            quoted,
-            fitting,
-            engine,
-            common,
-            terms=terms,
-            index_coupon=options.index_coupon,
-        )
+        given = (file, model, pool, quoted, fitting, engine, common)
+        fit = fit_to_quotes(*given, terms=terms, index_coupon=options.index_coupon)
         priced = functools.partial(priced_by, fit, common=common)
         inputs, book = _inputs(priced, trade, options, common, fit.market.quotes[0].index)
         keywords = {"engine": fit.engine, "settings": fit.settings}
@@ -193,8 +186,6 @@ def _by_row(result: Any, *keys: str) -> dict[str, Any]:
 
 def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
     """The files to write, checked before any work is done."""
-    import os
-
     from ..._core.files import check_writable
 
     given = {
@@ -276,11 +267,9 @@ def _inputs(
     }
     book = dc.read_book(options.book, **file_options(common, "book") | missing)
 
-    def length(maturity: Any) -> tuple[bool, float]:
+    def length(maturity: Any) -> tuple[bool, Any]:
         maturity = as_maturity(maturity)
-        if isinstance(maturity, float | Tenor):
-            return False, maturity.years if isinstance(maturity, Tenor) else maturity
-        return True, as_date(maturity).toordinal()
+        return isinstance(maturity, datetime.date), getattr(maturity, "years", maturity)
 
     # --spread is to this maturity. A date comes first, as it decides the convention.
     longest = trade.maturity or str(max((p.maturity for p in book.positions), key=length))

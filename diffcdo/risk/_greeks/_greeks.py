@@ -22,7 +22,6 @@ from .._revaluation import (
     Case,
     HazardSlopes,
     as_trades,
-    default_gains,
     flat_slopes,
     hedge_coupon,
     in_order,
@@ -106,16 +105,14 @@ def _figures(
 ) -> dict[str, Any]:
     tranches, quoted = case.tranches, case.given.spreads is not None
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
-    if len(groups) == 1:
-        found = _of_group(case, case.pricer, coupon, moves, wanted)
-    else:
-        parts = [
-            _of_group(
-                case, select_tranches(case.pricer, rows), numbers(coupon)[rows], moves, wanted
-            )
-            for rows in groups
-        ]
-        found = in_order(parts, groups)
+    pricers = (
+        [case.pricer] if len(groups) == 1 else [select_tranches(case.pricer, g) for g in groups]
+    )
+    parts = [
+        _of_group(case, pricer, numbers(coupon)[rows], moves, wanted)
+        for pricer, rows in zip(pricers, groups, strict=True)
+    ]
+    found = in_order(parts, groups)
     if "jump_to_default" in wanted and "jump_to_default" not in found:
         found["jump_to_default"] = _repriced_jumps(case)
     if "theta" in wanted:
@@ -168,8 +165,8 @@ def _of_group(
     if moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
         moves = flat_slopes(pricer.schedule, case.pool, case.rates)
     by_name = pricer
-    if isinstance(pricer.engine, Recursion):
-        by_name = dataclasses.replace(pricer, engine=LeaveOneOut(), reach=None)
+    if (engine := pricer.engine.for_name_risk()) is not pricer.engine:
+        by_name = dataclasses.replace(pricer, engine=engine, reach=None)
 
     if wanted & _FIRST_ORDER:
         full = bool(wanted & _BEYOND_SPREADS)
@@ -239,24 +236,20 @@ def _step_off_kink(case: Case) -> float:
 
 
 def _is_linear_in_each_name(case: Case) -> bool:
-    exact = isinstance(case.pricer.engine, Binomial | Recursion | FFT)
     additive = case.pricer.aligned or case.model.has_scenarios
-    return exact and additive and case.model.mean_level is not None
+    return case.pricer.engine.exact and additive and case.model.mean_level is not None
 
 
 def _repriced_jumps(case: Case) -> Array:
     size = case.pool.size
-    if case.symmetric or size == 1:
-        return _for_all_names(case.gain_on_default([0])[:, None], size)
-    return case.rules.run(
-        default_gains, case.pricer, case.model, case.pool, case.rates, np.eye(size)
-    )
+    each = [[name] for name in range(1 if case.symmetric else size)]
+    return _for_all_names(case.gains_on_default(each), size)
 
 
 def _repriced_gammas(case: Case, pricer: Pricer, moves: HazardSlopes) -> Array:
     pool = case.pool.expanded()
     if case.symmetric:
-        engine = None if isinstance(case.pricer.engine, Binomial) else case.context.engine
+        engine = None if case.pricer.engine.needs_equal_names else case.context.engine
         plan = case.context.replace(engine=engine).pricer(case.model, pool, case.tranches)
         pricer = dataclasses.replace(pricer, engine=plan.engine, reach=plan.reach)
     rises = np.eye(1 if case.symmetric else pool.size, pool.size)

@@ -8,6 +8,7 @@ is a default, or of moving it with the name's spread, to second order.
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -141,8 +142,7 @@ def _own_effects(
 
     `marginal` are the same changes to the names' unconditional default probabilities.
     """
-    engine, pool = pricer.engine, pool_of(request)
-    assert isinstance(engine, AbstractScenarioEngine)
+    engine, pool = cast(AbstractScenarioEngine, pricer.engine), pool_of(request)
 
     def means(bumps: Float[Array, "kind date curve"]) -> Array:
         def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:

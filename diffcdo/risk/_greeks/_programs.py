@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ...engines import AbstractEngine, MonteCarlo
+from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pool
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
@@ -55,7 +55,7 @@ def first_order(
     full: bool,
 ) -> dict[str, Any]:
     """Spread risk from one reverse pass a tranche, and if `full` the other first derivatives."""
-    if pricer.aligned and not full and not isinstance(pricer.engine, MonteCarlo):
+    if pricer.aligned and not full and not pricer.engine.simulates:
         pricer = dataclasses.replace(pricer, engine=_DateByDate(pricer.engine))
 
     def upfront(inputs: dict[str, Any]) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import require_type
-from ..._core.errors import InputError, NoSolutionError, warn, warn_all
+from ..._core.errors import InputError, NoSolutionError, warn
 from ..._core.replicates import errors_in, with_errors
 from ..._core.tables import Column, Table
 from ...calibration import Fit, index_label
@@ -168,9 +168,8 @@ def _risk(
             *(f"{quote.label} {quote.maturity}" if dated else quote.label for quote in quotes),
             *(f"index {end}" if dated else "index" for end in ends),
         ),
-        quoted_as=(
-            *("upfront" if q.upfront else "spread" for q in quotes),
-            *["spread"] * len(ends),
+        quoted_as=tuple(
+            ["upfront" if q.upfront else "spread" for q in quotes] + ["spread"] * len(ends)
         ),
         sensitivity=np.hstack([to_quotes, to_index / np.exp(point[at])]),
         hedge=np.hstack([left * fitted.conditions.per_upfront, index_hedge]),
@@ -262,7 +261,8 @@ def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]
             f"The quotes barely identify {', '.join(loose)}, so these figures may hold only for "
             "small moves. Fix it, or add quotes."
         )
-    warn_all(warnings)
+    for warning in warnings:
+        warn(warning)
     notes = [f"Held at the edge of its domain: {', '.join(fit.at_bound)}."] * bool(fit.at_bound)
     if conditions.objective.absolute and (counted & ~optimum.matched).any():
         notes.append(

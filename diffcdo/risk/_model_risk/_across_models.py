@@ -144,10 +144,11 @@ def model_risk(
     if pool is None:
         lowest, highest, widening = allowed_range(with_equal_names(best), tranches, tolerance)
         notes += _range_notes(best, tolerance, widening)
-    shape = (len(good), len(tranches))
+    shape, names = (len(good), len(tranches)), tuple(fit.model.name for fit in good)
+    errors = zip(names, (value.standard_error for value in values), strict=True)
     return ModelRisk(
         tranches=tranches,
-        models=tuple(fit.model.name for fit in good),
+        models=names,
         mae=np.array([fit.mae for fit in good]),
         upfront=np.reshape([value.upfront for value in values], shape),
         par_spread=np.reshape([value.par_spread for value in values], shape),
@@ -155,11 +156,7 @@ def model_risk(
         highest=highest,
         widening=widening,
         notes=tuple(notes),
-        standard_error={
-            fit.model.name: value.standard_error
-            for fit, value in zip(good, values, strict=True)
-            if value.standard_error is not None
-        },
+        standard_error={name: error for name, error in errors if error is not None},
     )
 
 

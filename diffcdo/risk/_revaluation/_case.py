@@ -19,6 +19,7 @@ from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
 from ...products import Pricer, PricingContext, Tranches, Valuation, checked, prepare, run_pricer
 from ._curves import as_quoted
+from ._defaults import default_gains
 from ._factor_rules import Rules, is_finite
 from ._trades import days_later, default_gain
 
@@ -49,8 +50,9 @@ class Case:
         context = context.replace(date=tranches.date, convention=tranches.convention)
         pricer = context.pricer(model, hazards, tranches)
         value = run_pricer(pricer, model, hazards, rates)
-        given = as_quoted(pool, tranches, rates)
-        return cls(model, given, hazards, tranches, rates, pricer, context, value)
+        return cls(
+            model, as_quoted(pool, rates, context), hazards, tranches, rates, pricer, context, value
+        )
 
     def checked(self) -> Self:
         """Raises or warns as `price` does."""
@@ -110,8 +112,19 @@ class Case:
         later = run_pricer(pricer, self.model, pool.unlabelled(), self.rates)
         return numbers(later.upfront) * running - today
 
-    def gain_on_default(self, names: Sequence[int]) -> Float[Array, " tranche"]:
-        """By repricing what is left once these names have defaulted."""
+    def gains_on_default(self, cases: Sequence[Sequence[int]], batch: int = 1) -> Any:
+        """The gain `[tranche, case]` if the names at these positions default now."""
+        size, gains = self.pool.size, {}
+        some = [at for at, names in enumerate(cases) if len(names) < size]
+        if some and not self.symmetric:
+            flags = np.array([np.isin(np.arange(size), cases[at]) for at in some], dtype=float)
+            inputs = (self.pricer, self.model, self.pool, self.rates, flags)
+            found = numbers(self.rules.run(default_gains, *inputs, batch=batch))
+            gains = dict(zip(some, found.T, strict=True))
+        each = [gains[at] if at in gains else self._repriced(n) for at, n in enumerate(cases)]
+        return namespace(*each).stack(each, axis=1)
+
+    def _repriced(self, names: Sequence[int]) -> Float[Array, " tranche"]:
         pool, value = self.pool, self.value
         if len(names) < pool.size:
             after = self.with_inputs(pool.after_default(list(names)))

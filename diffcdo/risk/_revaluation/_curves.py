@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from ..._core.checks import concrete
 from ..._core.errors import InputError
 from ...market import DiscountCurve, Pillars, Pool, Schedule, as_spreads, curve_legs
-from ...products import Tranches
+from ...products import PricingContext
 from ._derivatives import ratio, taylor
 
 
@@ -35,26 +35,23 @@ class HazardSlopes(NamedTuple):
         return dataclasses.replace(pool, hazards=moved)
 
 
-def as_quoted(pool: Pool, tranches: Tranches, rates: DiscountCurve) -> Pool:
+def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool:
     """A pool that was bootstrapped under these terms, as its spreads again; any other as it is.
 
     Points and prices become conventional spreads.
     """
     if pool.tenors is None:
         return pool
-    terms: dict[str, Any] = {"date": tranches.date, "convention": tranches.convention}
+    terms: dict[str, Any] = {"date": context.date, "convention": context.convention}
     if pool.hazards is None:
         return as_spreads(pool, rates, **terms)
     try:
         pillars = np.asarray(pool.pillars(**terms).knots)
     except InputError:  # quoted at dates that these tranches do not know, or have passed
         return pool
-    knots = concrete(pool.knots)
-    if pillars.shape != pool.curves()[0].shape or not np.allclose(
-        pillars, pillars if knots is None else knots, rtol=0, atol=1e-12
-    ):
-        return pool
-    return as_spreads(pool, rates, **terms)
+    knots = pillars if (known := concrete(pool.knots)) is None else known
+    same = pillars.shape == pool.curves()[0].shape and np.abs(pillars - knots).max() <= 1e-12
+    return as_spreads(pool, rates, **terms) if same else pool
 
 
 @functools.partial(jax.jit, static_argnames="full")

@@ -15,7 +15,7 @@ from jax import lax
 
 from ..._core.checks import concrete
 from ..._core.internals import unvmap_any
-from ...engines import AbstractEngine, AbstractScenarioEngine
+from ...engines import AbstractEngine
 from ...models import AbstractScenarioModel, LayerMeans, Layers, Request, Scenarios
 from ...products import Pricer
 
@@ -47,7 +47,7 @@ class _TrustedModel(AbstractScenarioModel):
 @final
 class _QuickOnly(AbstractEngine):
     name: ClassVar[str] = "quick"
-    engine: AbstractScenarioEngine
+    engine: AbstractEngine
 
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
@@ -56,7 +56,7 @@ class _QuickOnly(AbstractEngine):
 
 
 def quick_only(pricer: Pricer) -> Pricer:
-    if not isinstance(pricer.engine, AbstractScenarioEngine):
+    if not pricer.engine.takes_scenarios:
         return pricer
     return dataclasses.replace(pricer, engine=_QuickOnly(pricer.engine))
 

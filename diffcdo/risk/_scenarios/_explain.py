@@ -59,6 +59,7 @@ class Explanation(AbstractRiskTable):
 
     @property
     def residual(self) -> Float[np.ndarray, " tranche"]:
+        """What the terms leave unexplained, which is of third order in the moves."""
         return self.total - sum(self.terms.values())
 
     def _unit(self, key: str) -> str:
@@ -197,21 +198,16 @@ def _taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
         DiscountCurve(knots, _on_knots(case.rates.forwards, case.rates.knots, knots))
         for case in (start, end)
     ]
-    parameters = list(start.model.parameters)
-    causes = ["spreads", *parameters, "recovery", "rates"]
+    causes = ["spreads", *start.model.parameters, "recovery", "rates"]
+    old, new = (
+        {**start.model.parameters, "recovery": pools[0].recovery},
+        {**end.model.parameters, "recovery": pools[1].recovery},
+    )
     # Wide enough for either pool: equal recoveries may have come to differ, and equal names too.
     hazards = start.context.hazards(pools[0], curves[0])
     pricer = start.context.pricer(start.model, hazards, start.tranches)
-    starts, ends = (
-        {**c.model.parameters, "recovery": p.recovery}
-        for c, p in zip((start, end), pools, strict=True)
-    )
-    pricer = pricer.moving(
-        start.model, [k for k in starts if not np.array_equal(starts[k], ends[k])]
-    )
-    ends = [
-        (c.model, p.unlabelled(), r) for c, p, r in zip((start, end), pools, curves, strict=True)
-    ]
+    pricer = pricer.moving(start.model, [k for k in old if not np.array_equal(old[k], new[k])])
+    ends = zip((start.model, end.model), map(Pool.unlabelled, pools), curves, strict=True)
     slopes, curvatures = map(np.asarray, _derivatives(pricer, pillars, *ends))
     first = dict(zip(causes, slopes, strict=False))
     second = {

@@ -25,7 +25,6 @@ from .._revaluation import (
     Case,
     Trades,
     as_trades,
-    default_gains,
     mapped,
 )
 
@@ -118,17 +117,17 @@ def stress(
     require(counts, lambda k: (k == np.round(k)) & (k >= 1) & (k <= len(first)), message)
 
     names = {f"{k:g} default{'s' * bool(k > 1)}": first[: int(k)] for k in counts}
+    if not (multiples.size or shifts or names):
+        raise InputError("There is no scenario. Give a multiple, a shift or a number of defaults.")
 
     def on(case: Case) -> Stress:
         kind = "hazards" if case.given.spreads is None else "spreads"
         markets = {f"{kind} x{m:g}": functools.partial(_scaled, case, m) for m in multiples}
         markets |= {k: functools.partial(_shifted, case, shift) for k, shift in shifts.items()}
         gains, notes = _market_gains(case, markets)
-        gains |= _default_gains(case, names)
-        if not gains:
-            raise InputError(
-                "There is no scenario. Give a multiple, a shift or a number of defaults."
-            )
+        if names:
+            found = case.gains_on_default(list(names.values()), _batch(case))
+            gains |= dict(zip(names, found.T, strict=True))
         for note in notes:
             warn(note)
         if names and pool.names and not case.symmetric:
@@ -137,9 +136,8 @@ def stress(
         gain = trades.sized(np.stack(list(gains.values()), axis=1), case.value.outstanding)
         return Stress(tuple(gains), np.asarray(gain), trades, tuple(notes))
 
-    return dataclasses.replace(
-        on(case), replicates=replicated(lambda i: on(case.replicate(i)), engine, model)
-    )
+    whole, replicates = on(case), replicated(lambda i: on(case.replicate(i)), engine, model)
+    return dataclasses.replace(whole, replicates=replicates)
 
 
 def _numbers(values: Any, what: str) -> np.ndarray:
@@ -230,17 +228,6 @@ def _upfronts(
         return value.upfront, value.mean_error
 
     return mapped(upfront, (models, hazards), batch)
-
-
-def _default_gains(case: Case, names: dict[str, list[int]]) -> dict[str, Any]:
-    size, gains = case.pool.size, {}
-    some = {label: gone for label, gone in names.items() if len(gone) < size}
-    if some and not case.symmetric:
-        flags = np.array([np.isin(np.arange(size), gone) for gone in some.values()], dtype=float)
-        inputs = (case.model, case.pool, case.rates, flags)
-        found = case.rules.run(default_gains, case.pricer, *inputs, batch=_batch(case))
-        gains = dict(zip(some, np.asarray(found).T, strict=True))
-    return {k: gains[k] if k in gains else case.gain_on_default(gone) for k, gone in names.items()}
 
 
 def _batch(case: Case) -> int:
