@@ -252,7 +252,7 @@ def _inputs(
     """What is priced. A book's tenors are those of the series `index`, as --maturity is."""
     import diffcdo as dc
 
-    from ...market.dates import Tenor, as_date, as_maturity
+    from ...market.dates import as_maturity
     from ...risk import as_trades
     from .._files import file_options, parse_maturity
     from .._pools import series_maturity

@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from ..._core.arrays import as_leaf, namespace, numbers
-from ..._core.checks import as_float, concrete, require
+from ..._core.checks import as_float, concrete
 from ..._core.errors import InputError, NoSolutionError, unknown_name
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ...engines import FFT, AbstractEngine, Binomial, LeaveOneOut, Recursion, replicated
+from ...engines import AbstractEngine, replicated
 from ...market import Book, DiscountCurve, Pool
 from ...market.dates import DAYS_A_YEAR, DateLike, maturity_label
-from ...models import AbstractModel, AbstractScenarioModel, BaseCorrelation
-from ...products import Pricer, Tranches
+from ...models import AbstractModel
+from ...products import Pricer, PricingContext, Tranches
 from .._revaluation import (
     Case,
     HazardSlopes,

@@ -13,7 +13,7 @@ from ..._core.errors import InputError
 from ..._core.module import Module
 from ...calibration import Fit, Kernel, Objective, Problem, fit_model, index_label
 from ...market import Pillars, Pool, curve_legs
-from ...models import AbstractModel, BaseCorrelation
+from ...models import AbstractModel
 from ...products import PricingContext
 from ._optimum import Conditions, Expansion
 

@@ -15,7 +15,6 @@ from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...calibration import Fit
 from ...market import Pool
 from ...market.dates import maturity_label
-from ...models import BaseCorrelation
 from ...products import Tranches, Uncertainty, price
 from ._range import allowed_range, with_equal_names
 

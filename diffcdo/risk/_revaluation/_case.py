@@ -12,9 +12,8 @@ from jaxtyping import Array, Float
 
 from ..._core.arrays import namespace, numbers
 from ..._core.errors import DiffcdoError, warn
-from ..._core.settings import Settings
-from ...engines import AbstractEngine, replicate_engine
-from ...market import DiscountCurve, Pool
+from ...engines import replicate_engine
+from ...market import DiscountCurve, Pillars, Pool
 from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
 from ...products import Pricer, PricingContext, Tranches, Valuation, checked, prepare, run_pricer

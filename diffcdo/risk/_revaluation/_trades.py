@@ -12,10 +12,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._core.arrays import namespace, numbers
-from ..._core.checks import as_float, require_type
+from ..._core.checks import as_float, require, require_type
 from ..._core.errors import InputError
 from ..._core.module import Module
-from ..._core.tables import Column, Table, tranche_labels
+from ..._core.replicates import error_tables, with_errors
+from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...market import Book
 from ...market.dates import DAY, DAYS_A_YEAR, DateLike, maturity_label, resolve
 from ...products import Tranches, Valuation
