@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from .._core.errors import InputError
+from ._parsing import parse_pairs, parse_value
 from ._options import Common, EngineOptions, FitOptions, Name, Pairs, QuoteOptions, group
 
 if TYPE_CHECKING:
@@ -45,7 +47,6 @@ def compared(
 ) -> "Comparison":
     import diffcdo as dc
 
-    from .._core.errors import InputError
     from ._inputs import build_engine, fit_keywords
 
     if fitting.fix or fitting.free:
@@ -61,9 +62,7 @@ def compared(
 def _models(options: CatalogueOptions) -> list[Any] | None:
     import diffcdo as dc
 
-    from .._core.errors import InputError
     from ..calibration import default_models, named_model
-    from ._parsing import parse_pairs, parse_value
 
     names = [name for names in options.models for name in names.split(",") if name.strip()]
     given = {k: parse_value(v, f"--set {k}") for k, v in parse_pairs(options.set, "--set").items()}

@@ -40,11 +40,29 @@ class ModelOptions:
     """A saved fit, in place of --model. To price, its pool and rates apply unless given."""
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class IndexOptions:
+    index: Name = None
+    """An index, such as CDX.NA.HY.43, which gives its usual terms. In a file of several, which."""
+    index_price: IndexPrice = None
+    """The index's price. It replaces a quotes file's level, and sets or scales the hazards."""
+    index_upfront: Upfront = None
+    """The index's clean upfront, likewise."""
+    index_curve: File = None
+    """A file of the index's spreads or prices by date and maturity."""
+    index_quote_type: QuoteType = None
+    """What the index's level is: par (the default for a spread), conventional, points or price."""
+    index_version: int | None = None
+    """The index's version: 1, and one more after each default."""
+    factor: Share = None
+    """The share of the index's original notional that is left after defaults."""
+    realised_loss: Share = None
+    """What past defaults lost, as a share of the index's original notional."""
+
+
 @group("Pool", 2)
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class PoolOptions:
-    index: Name = None
-    """An index, such as CDX.NA.HY.43. It gives the names, recovery, coupon, tranches and tenors."""
+class PoolOptions(IndexOptions):
     hazard: Annotated[float | None, number(0, 10)] = None
     """One flat hazard rate for all names."""
     spread: Spread = None
@@ -57,20 +75,6 @@ class PoolOptions:
     """A file of names and their spreads, or made-up-pool."""
     index_spread: Spread = None
     """Scale the hazards of --pool until its index has this spread to the trade's maturity."""
-    index_price: IndexPrice = None
-    """The index's price to the trade's maturity, for equal names or to scale --pool."""
-    index_upfront: Upfront = None
-    """The index's clean upfront, likewise."""
-    index_curve: File = None
-    """A file of the index's spreads or prices by maturity, likewise."""
-    index_quote_type: QuoteType = None
-    """What the index's level is: par (the default for a spread), conventional, points or price."""
-    index_version: int | None = None
-    """The index's version: 1, and one more after each default."""
-    factor: Share = None
-    """The share of the index's original notional that is left after defaults."""
-    realised_loss: Share = None
-    """What past defaults lost, as a share of the index's original notional."""
     correlation: File = None
     """A correlation matrix of the names, in place of rho in gaussian or student-t."""
     mapping: Literal["none", "ratio", "share"] | None = None
@@ -96,37 +100,21 @@ class TradeOptions:
 
 @group("Quotes", 3)
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class QuoteOptions:
+class QuoteOptions(IndexOptions):
     maturity: Maturity = None
     """Use this maturity alone, or supply the one that the file leaves out."""
-    index: Name = None
-    """The index, such as CDX.NA.HY.43, if the file names none. In a file of several, which one."""
     upfront: Annotated[str | None, Parameter(metavar="0-3,3-6")] = None
     """The tranches quoted as upfronts, or all, or none, where the file does not say."""
     coupon: Coupon = None
     """The running coupon of upfront quotes that have none."""
     index_spread: Annotated[Spread, Parameter(alias="--spread")] = None
     """The index's spread, in place of the file's level."""
-    index_price: IndexPrice = None
-    """The index's price, in place of the file's level."""
-    index_upfront: Upfront = None
-    """The index's clean upfront, in place of the file's level."""
-    index_curve: File = None
-    """A file of the index's spreads or prices by date and maturity."""
-    index_quote_type: QuoteType = None
-    """What the index's level is: par (the default for a spread), conventional, points or price."""
     index_coupon: Coupon = None
     """The coupon of the index's price, upfront or conventional spread, if it is not the usual."""
     recovery: Recovery = None
     """The recovery of every name, in place of the file's or the index's (40%)."""
     names: int | None = None
     """The number of names, in place of the file's or the index's (125)."""
-    index_version: int | None = None
-    """The index's version: 1, and one more after each default."""
-    factor: Share = None
-    """The share of the index's original notional that is left after defaults."""
-    realised_loss: Share = None
-    """What past defaults lost, as a share of the index's original notional."""
     pool: File = None
     """The index's names and their spreads, or made-up-pool, in place of equal names."""
 

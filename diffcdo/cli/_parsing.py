@@ -1,6 +1,5 @@
 """Numbers, tranches and NAME=VALUE pairs as people type them."""
 
-import decimal
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -8,17 +7,14 @@ from typing import Any
 
 from cyclopts import Parameter, Token
 
-from .._core.errors import InputError
-
-_EXPONENTS = {"": 0, "%": -2, "bp": -4, "bps": -4}
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?) ?(%|bps?|)")
+from .._core.errors import InputError, warn
 
 
 def parse_number(text: str) -> float:
     """`3%`, `300bp` or `0.03` as a decimal."""
-    match = _NUMBER.fullmatch(text.strip().lower().replace("\N{MINUS SIGN}", "-"))
-    value = float(decimal.Decimal(match[1]).scaleb(_EXPONENTS[match[2]])) if match else math.nan
-    if not math.isfinite(value):
+    from ..io import typed_number  # it loads NumPy, which help does not need
+
+    if (value := typed_number(text)) is None:
         raise InputError(f"'{text}' is not a number. Write 0.03, 3% or 300bp.")
     return value
 
@@ -30,7 +26,7 @@ def number(low: float = -math.inf, high: float = math.inf, unit: str = "%") -> P
         text = tokens[0].value
         value = parse_number(text)
         if not low <= value <= high:
-            scale = 10 ** -_EXPONENTS[unit]
+            scale = 100 if unit == "%" else 10_000
             fits = text[-1].isdigit() and low <= value / scale <= high
             raise InputError(
                 f"{text} is outside {low * scale:g}{unit} to {high * scale:g}{unit}."
@@ -53,14 +49,13 @@ def index_price(hint: Any, tokens: Sequence[Token]) -> float:
 
 def parse_tranches(text: str) -> tuple[list[float], list[float]]:
     """`0-3,3-7`, in percent, as attachments and detachments in decimals."""
-    from ..io import TRANCHE, folded
+    from ..io import typed_tranche
 
     attach, detach = [], []
     for item in text.split(","):
-        match = TRANCHE.fullmatch(folded(item))
-        if not match:
+        if (points := typed_tranche(item)) is None:
             raise InputError(f"--tranches has '{item}'. Give points in percent, as in 0-3,3-7.")
-        low, high = (parse_number(match[group] + "%") for group in (1, 3))
+        low, high = points
         if not low < high <= 1:
             raise InputError(
                 f"--tranches has '{item}': attach must be below detach, and detach at most 100."
@@ -68,8 +63,6 @@ def parse_tranches(text: str) -> tuple[list[float], list[float]]:
         attach.append(low)
         detach.append(high)
     if max(detach) <= 0.01 and "%" not in text:
-        from .._core.errors import warn
-
         warn(f"--tranches is in percent, so the highest point is {100 * max(detach):g}%.")
     return attach, detach
 

@@ -209,7 +209,8 @@ def read_names(
     """The file of --pool. `coupon` is the tranches'."""
     if options.names is not None:
         raise InputError("--pool has its own number of names. Leave out --names.")
-    path, keywords = options.pool, file_options(common, "pool") | {"recovery": options.recovery}
+    path, keywords = str(options.pool), file_options(common, "pool")
+    keywords["recovery"] = options.recovery
     try:
         return read_pool(path, **keywords)
     except InputError as error:

@@ -12,6 +12,7 @@ from ._options import (
     Coupon,
     EngineOptions,
     FitOptions,
+    IndexOptions,
     Maturity,
     ModelOptions,
     PoolOptions,
@@ -40,8 +41,6 @@ class QuotedOptions:
 
 
 QUOTED = QuotedOptions()
-_OF_THE_INDEX = ("index", "index_price", "index_upfront", "index_curve", "index_quote_type")
-_OF_THE_INDEX += ("index_version", "factor", "realised_loss")
 
 
 def fit_to_quotes(
@@ -84,7 +83,7 @@ def fit_to_quotes(
         names=pool.names,
         pool=pool.pool,
         index_coupon=index_coupon,
-        **{name: getattr(pool, name) for name in _OF_THE_INDEX},
+        **{name: getattr(pool, name) for name in IndexOptions.__annotations__},
         **given,
     )
     start = build_model(model, load_fit(model), default="base-correlation")

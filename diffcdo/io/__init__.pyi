@@ -1,11 +1,10 @@
-from ._cells import TRANCHE as TRANCHE
 from ._cells import Options as Options
-from ._cells import folded as folded
-from ._cells import tenor_years as tenor_years
+from ._cells import typed_number as typed_number
+from ._cells import typed_tranche as typed_tranche
+from ._check import as_text as as_text
+from ._check import findings as findings
 from ._examples import EXAMPLES as EXAMPLES
-from ._examples import Examples as Examples
 from ._formats import write_table as write_table
-from ._pools import quotes_of as quotes_of
 from ._public import example as example
 from ._public import examples as examples
 from ._public import read_book as read_book
@@ -17,4 +16,3 @@ from ._quotes import curve_on as curve_on
 from ._quotes import level_of as level_of
 from ._reading import KINDS as KINDS
 from ._reading import read as read
-from ._tables import Reading as Reading

@@ -1,14 +1,15 @@
 """The readers: each turns one kind of table into the library's own objects."""
 
+# pyright: reportOverlappingOverload=false
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 from jaxtyping import Float
 
 from .._core.errors import InputError, unknown_name, warn_all
 from ..market import Book, Market
-from ._cells import Options, folded, tenor_years
+from ._cells import FileOptions, Options, Source, folded, tenor_years
 from ._curves import build_curve
 from ._examples import EXAMPLES, Examples, bundled_file
 from ._pools import quotes_of
@@ -19,29 +20,64 @@ if TYPE_CHECKING:
     from ..market import DiscountCurve, Pool
 
 
-def _told(reading: Reading) -> Reading:
+def _told(source: Source, kind: str | None, **options: Any) -> Reading:
+    reading = read(source, kind, **options)
     warn_all(reading.warnings)
     return reading
 
 
-def read_market(source: Any, **options: Any) -> Market:
-    """Tranche quotes from a CSV, TSV or xlsx file, an open file or a pandas frame.
+def read_market(source: Source, **options: Unpack[FileOptions]) -> Market:
+    """Read tranche quotes from CSV, TSV, a workbook or a pandas frame.
 
-    Every reader takes the same options, for what a file leaves out. Numbers are decimals.
+    Args:
+        source: A path, an open file, a pandas frame or the name of a bundled example.
+        **options: The keywords below, which every reader takes, for what a file leaves out. Numbers
+            are decimals, and None means that an option is not given.
 
-    - `date`, `maturity`, `index`: supply these where the file has none, and select where it has.
-    - `upfront`: the tranches whose quotes are upfronts, as `"0-3,3-6"`, `"all"` or `"none"`.
-    - `coupon`: the running coupon of upfront quotes and positions that have none.
-    - `index_spread`, `rate`, `recovery`, `size`: replace the file's values.
-    - `tenor`: of a pool's lone spread column. `curve_kind`: `"zero"`, `"par"` or `"discount"`.
-    - `long`: what a long position or a positive notional is long of, `"protection"` or `"risk"`.
-    - `units`: by quantity, as `{"spread": "bp"}`. `columns`: by meaning, as `{"recovery": "RR"}`.
-    - `sheet`, `encoding`, `separator`, `decimal` (the mark), `date_order` (`"dmy"` or `"mdy"`).
+    Keyword Args:
+        date: The quote date. It supplies one where the file has none, and selects where it has
+            several.
+        maturity: A date, a tenor such as `"5y"` or years; it supplies or selects likewise.
+        index: The index's name, such as `"CDX.NA.HY.43"`; it supplies or selects likewise.
+        upfront: The tranches whose quotes are upfronts, as `"0-3,3-6"`, `"all"` or `"none"`.
+        coupon: The running coupon, a year, of upfronts, prices and positions that have none.
+        index_spread, index_price, index_upfront: The index's level, in place of the file's. A price
+            of 106.3 is 1.063.
+        index_quote_type: What the index's level is: `"par"`, `"conventional"`, `"upfront"` or
+            `"price"`.
+        index_coupon: The coupon, a year, of an index level that is not a par spread.
+        index_curve: Another source, of the index's levels by date and maturity.
+        rate: A flat, continuously compounded interest rate, in place of the file's.
+        recovery: The recovery of every live name, in place of the file's.
+        size: The number of names, in place of the file's.
+        version, defaults: The index's version, or the number of its past defaults, which is one
+            less.
+        factor: The share of the index's original notional that is left after defaults.
+        realised_loss: What past defaults lost, as a share of the original notional.
+        tenor: The tenor of a pool's spreads, where their heading has none.
+        quote_type: What a pool's quotes are: `"par"`, `"conventional"`, `"upfront"` or `"price"`.
+            For tranche quotes, `"price"` says that they are 100 less the upfront.
+        tier, currency, clause: Choose among the contracts on one name, as with `"SNRFOR"`, `"EUR"`
+            and `"MM14"`.
+        curve_kind: What a curve holds: `"zero"` rates, `"par"` OIS rates, deposit and `"swap"`
+            rates, or `"discount"` factors.
+        fixed_frequency, day_count, spot_lag, calendar: The terms of a curve's swaps, as in
+            `DiscountCurve.from_par_rates`.
+        long: What a long position or a positive notional is long of: `"protection"` or `"risk"`.
+        units: The unit of a quantity, as in `{"spread": "bp"}`: `"%"`, `"bp"` or `"decimal"`.
+        columns: The heading that has a meaning, as in `{"recovery": "RR"}`.
+        sheet: The sheet of a workbook.
+        encoding, separator, decimal: A text file's encoding, the character between its cells, and
+            its decimal mark.
+        date_order: Whether 03/04/2009 has the day first, `"dmy"`, or the month, `"mdy"`.
+
+    Returns:
+        The quotes, with notes on how they were read and warnings of what looks wrong.
     """
-    return _market(_told(read(source, "quotes", **options)))
+    return _market(_told(source, "quotes", **options))
 
 
-def read_pool(source: Any, **options: Any) -> "Pool":
+def read_pool(source: Source, **options: Unpack[FileOptions]) -> "Pool":
     """Names with their spreads, points upfront or prices by tenor.
 
     Args:
@@ -54,28 +90,52 @@ def read_pool(source: Any, **options: Any) -> "Pool":
     Returns:
         A pool that pricing bootstraps.
     """
-    return _pool(_told(read(source, "pool", **options)))
+    return _pool(_told(source, "pool", **options))
 
 
-def read_curve(source: Any, **options: Any) -> "DiscountCurve":
-    """Zero rates, par OIS rates or discount factors. The options are those of `read_market`."""
-    return build_curve(_told(read(source, "curve", **options)), Options.of(options))
+def read_curve(source: Source, **options: Unpack[FileOptions]) -> "DiscountCurve":
+    """Read a discount curve: zero rates, discount factors, or the par rates of OIS or swaps.
+
+    Args:
+        source: A path, an open file, a pandas frame or the name of a bundled example.
+        **options: Those of `read_market`. `curve_kind` says what the rates are, and `date` chooses
+            among several dates.
+
+    Returns:
+        The curve that reprices every point of the file.
+    """
+    return build_curve(_told(source, "curve", **options), Options(**options))
 
 
-def read_book(source: Any, **options: Any) -> Book:
-    """Tranche positions, one a row. The options are those of `read_market`."""
-    reading = _told(read(source, "book", **options))
+def read_book(source: Source, **options: Unpack[FileOptions]) -> Book:
+    """Read positions, one a row.
+
+    Args:
+        source: A path, an open file, a pandas frame or the name of a bundled example.
+        **options: Those of `read_market`. `coupon` and `maturity` fill blanks, and `long` says what
+            a long position is long of.
+
+    Returns:
+        The positions, in the file's order.
+    """
+    reading = _told(source, "book", **options)
     return Book(reading.rows, reading.source)
 
 
 def read_correlation(
-    source: Any, *, names: Sequence[str] | None = None, **options: Any
+    source: Source, *, names: Sequence[str] | None = None, **options: Unpack[FileOptions]
 ) -> Float[np.ndarray, "name name"]:
-    """A correlation matrix, whole or one triangle. The options are those of `read_market`.
+    """Read a correlation matrix, whole or one triangle.
 
-    With `names`, such as a pool's, a labelled matrix comes back in their order.
+    Args:
+        source: A path, an open file, a pandas frame or the name of a bundled example.
+        names: The names to return, such as a pool's. A labelled matrix comes back in their order.
+        **options: Those of `read_market`.
+
+    Returns:
+        The symmetric matrix, in decimals.
     """
-    reading = _told(read(source, "correlation", **options))
+    reading = _told(source, "correlation", **options)
     matrix = np.array([row["correlations"] for row in reading.rows])
     if names is None:
         return matrix
@@ -98,23 +158,37 @@ def read_correlation(
 
 
 @overload
-def example(name: Literal["made-up-pool", "made-up-names"], **options: Any) -> "Pool": ...  # pyright: ignore[reportOverlappingOverload]
+def example(
+    name: Literal["made-up-pool", "made-up-names"], **options: Unpack[FileOptions]
+) -> "Pool": ...
 @overload
-def example(name: Literal["made-up-curve"], **options: Any) -> "DiscountCurve": ...  # pyright: ignore[reportOverlappingOverload]
+def example(name: Literal["made-up-curve"], **options: Unpack[FileOptions]) -> "DiscountCurve": ...
 @overload
-def example(name: str, **options: Any) -> Market: ...
-def example(name: str, **options: Any) -> "Market | Pool | DiscountCurve":
-    """A bundled market, pool or curve. `examples()` lists them with their sources."""
+def example(name: str, **options: Unpack[FileOptions]) -> Market: ...
+def example(name: str, **options: Unpack[FileOptions]) -> "Market | Pool | DiscountCurve":
+    """A bundled market, pool or curve.
+
+    Args:
+        name: One of those that `examples()` lists with their sources, such as `"itraxx-s9-5y"`.
+        **options: Those of `read_market`, such as `maturity="5y"`.
+
+    Returns:
+        A market of quotes, or the pool or the curve that the name stands for.
+    """
     if name not in EXAMPLES:
         raise unknown_name("example", name, EXAMPLES)
-    reading = _told(read(bundled_file(name), called=name, **options))
+    reading = _told(bundled_file(name), None, called=name, **options)
     if reading.kind == "curve":
-        return build_curve(reading, Options.of(options))
+        return build_curve(reading, Options(**options))
     return _pool(reading) if reading.kind == "pool" else _market(reading)
 
 
 def examples() -> Examples:
-    """The names that `example` takes. Prints as a table of what each holds, and its source."""
+    """List the names that `example` takes.
+
+    Returns:
+        The names, which print as a table of what each holds and its source.
+    """
     return Examples()
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from .._core.errors import InputError, unknown_name
 from ._book import read_positions
-from ._cells import Options
+from ._cells import Options, Source
 from ._correlation import matrix_sheet, read_matrix
 from ._curves import CURVE_ROLES, read_pillars
 from ._examples import example_file
 from ._formats import CellGrid, load
-from ._pools import has_names_across, has_names_as_index, quote_columns, read_names
+from ._pools import has_names_across, quote_columns, read_names
 from ._quotes import is_index_curve, read_index_curve, read_quotes
 from ._tables import (
     Reading,
@@ -19,16 +19,8 @@ from ._tables import (
     find_layout,
     has_tranche_rows,
     name_from_titles,
-    side_by_side,
-)
+    side_by_side)
 
-_READERS = {
-    "quotes": read_quotes,
-    "pool": read_names,
-    "curve": read_pillars,
-    "book": read_positions,
-    "index-curve": read_index_curve,
-}
 KINDS = {
     "quotes": "tranche quotes",
     "pool": "a pool of names",
@@ -40,14 +32,14 @@ KINDS = {
 
 
 def read(
-    source: Any, kind: str | None = None, *, called: str | None = None, **given: Any
+    source: Source, kind: str | None = None, *, called: str | None = None, **given: Any
 ) -> Reading:
     """Read a path, bundled example, open file or frame. Without `kind`, its headings decide."""
     if kind is not None and kind not in KINDS:
         raise unknown_name("kind of file", kind, KINDS)
-    options = Options.of(given)
+    options = Options(**given)
     if bundled := example_file(source):
-        source, called = bundled, source
+        source, called = bundled, str(source)
     grids = load(source, options, called)
     if kind in (None, "pool"):
         grids = [as_table(grid) or grid for grid in grids]
@@ -82,6 +74,21 @@ def read(
         raise
 
 
+def _read_quotes(sheet: Sheet) -> Reading:
+    names = ("date", "date_order", "index_coupon", "index_quote_type")
+    source, given = sheet.options.index_curve, {key: getattr(sheet.options, key) for key in names}
+    return read_quotes(sheet, None if source is None else read(source, "index-curve", **given))
+
+
+_READERS = {
+    "quotes": _read_quotes,
+    "pool": read_names,
+    "curve": read_pillars,
+    "book": read_positions,
+    "index-curve": read_index_curve,
+}
+
+
 def _sheet(grid: CellGrid, kind: str | None, options: Options) -> Sheet:
     """Of two tables side by side, the one of the kind wanted, or else the first."""
     first, *others = side_by_side(grid, options)
@@ -101,7 +108,7 @@ def _kind(sheet: Sheet) -> str | None:
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
         quoted = sheet.having("upfront", "quote", "index_spread") or sheet.is_wide
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"
-    if is_index_curve(sheet) and not has_names_as_index(sheet):
+    if is_index_curve(sheet):
         return "index-curve"
     if has_names_across(sheet) and not sheet.options.curve_kind:
         return "pool"

@@ -1,13 +1,16 @@
 """Arithmetic on tables of quotes and on piecewise-flat curves."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from .._core.arrays import namespace, numbers
+
+Numbers: TypeAlias = ArrayLike | Sequence["Numbers"]
 
 
 def times_rows(table: Any, factor: Any) -> Any:

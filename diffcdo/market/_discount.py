@@ -17,10 +17,10 @@ from .._core.checks import as_float, concrete, require, require_type
 from .._core.errors import InputError, NoSolutionError
 from .._core.module import Module
 from .._core.roots import increasing_root
-from ._arrays import exposure
+from ._arrays import Numbers, exposure
 from ._calendars import as_calendar
 from ._swaps import SwapTerms, as_terms, fixed_leg
-from .dates import DateLike, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
+from .dates import DateLike, Maturities, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
 
 _LONGEST = 101.0
 _FORWARD_LIMIT = 3.0
@@ -30,9 +30,11 @@ _FORWARD_LIMIT = 3.0
 class DiscountCurve(Module):
     """Discount factors, log-linear between knots; the last forward rate goes on for ever.
 
-    Times are years (Act/365F) from the valuation date and `forwards` are continuously
-    compounded. Every constructor is differentiable in its rates, and takes tenors in any order,
-    as years, as strings such as `"6M"`, or, with `date`, as dates.
+    Every constructor is differentiable in its rates, and takes tenors in any order.
+
+    Attributes:
+        knots: Rising years (Act/365F) from the valuation date.
+        forwards: The continuously compounded forward rate up to each knot, as a decimal.
     """
 
     knots: Float[Array, " knot"] = eqx.field(converter=as_float)
@@ -45,24 +47,49 @@ class DiscountCurve(Module):
         require(self.forwards, np.isfinite, "A forward rate is {}. Give finite rates.")
 
     @classmethod
-    def flat(cls, rate: Any) -> Self:
-        """One continuously compounded rate, Act/365F."""
+    def flat(cls, rate: Numbers) -> Self:
+        """One rate for all maturities.
+
+        Args:
+            rate: Continuously compounded, Act/365F, as a decimal.
+
+        Returns:
+            The curve with that rate at every maturity.
+        """
         rate = _rates(rate)
         if rate.ndim:
             raise InputError("A flat curve takes one rate. For several, use from_zero_rates.")
         return cls(np.ones(1), rate[None])
 
     @classmethod
-    def from_zero_rates(cls, tenors: Any, rates: Any, *, date: DateLike | None = None) -> Self:
-        """From continuously compounded zero rates, Act/365F."""
+    def from_zero_rates(cls, tenors: Maturities, rates: Numbers, *, date: DateLike | None = None) -> Self:
+        """From zero rates.
+
+        Args:
+            tenors: Years, strings such as `"6M"` or, with `date`, dates.
+            rates: Continuously compounded, Act/365F, as decimals.
+            date: The valuation date.
+
+        Returns:
+            The curve through those points.
+        """
         times, rates = _sorted_points(tenors, _rates(rates), date)
         return cls._from_integrals(times, rates * times)
 
     @classmethod
     def from_discount_factors(
-        cls, tenors: Any, factors: Any, *, date: DateLike | None = None
+        cls, tenors: Maturities, factors: Numbers, *, date: DateLike | None = None
     ) -> Self:
-        """From discount factors. A point at time 0 must have the factor 1."""
+        """From discount factors.
+
+        Args:
+            tenors: Years, strings such as `"6M"` or, with `date`, dates.
+            factors: The value today of 1 at each tenor. A point at time 0 must have the factor 1.
+            date: The valuation date.
+
+        Returns:
+            The curve through those points.
+        """
         factors = numbers(factors, "A discount factor")
         require(factors, lambda x: x > 0, "A discount factor is {}. It must be positive.")
         times, factors = _sorted_points(tenors, factors, date, from_zero=True)
@@ -76,8 +103,8 @@ class DiscountCurve(Module):
     @classmethod
     def from_par_rates(
         cls,
-        tenors: Any,
-        rates: Any,
+        tenors: Maturities,
+        rates: Numbers,
         *,
         date: DateLike | None = None,
         instrument: str | Sequence[str] = "ois",
@@ -140,14 +167,28 @@ class DiscountCurve(Module):
         steps = namespace(integrals).diff(integrals, prepend=0.0)
         return cls(times, steps / np.diff(times, prepend=0.0))
 
-    def discount(self, times: Any) -> Float[Array, "..."]:
-        """The discount factor at each of `times`, in years."""
+    def discount(self, times: Numbers) -> Float[Array, "..."]:
+        """The value today of 1 paid later.
+
+        Args:
+            times: Years from the valuation date.
+
+        Returns:
+            The discount factors, in the shape of `times`.
+        """
         times = as_float(times, "A time")
         require(times, lambda t: t >= 0, "A time is {}. Give years from the valuation date on.")
         return _discount(times, self.knots, self.forwards)
 
-    def shifted(self, amount: Any) -> Self:
-        """The curve with every zero and forward rate raised by `amount`."""
+    def shifted(self, amount: Numbers) -> Self:
+        """Raise every zero and forward rate by one amount.
+
+        Args:
+            amount: A decimal: 0.0001 is 1bp.
+
+        Returns:
+            The shifted curve.
+        """
         if (amount := _rates(amount)).ndim:
             raise InputError("A curve shifts by one amount. To bend it, build it from new rates.")
         return type(self)(self.knots, numbers(self.forwards) + amount)

@@ -1,7 +1,7 @@
 """A portfolio of credit names: hazard curves or quotes, recoveries and notionals."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self, final
 
 import numpy as np
@@ -15,34 +15,61 @@ from ._bootstrap import Pillars, merge_quotes, require_solved, solve_hazards
 from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
 from ._legs import curve_legs, par_spreads
-from ._pool_base import NO_QUOTES, PAR, AbstractPool
+from ._pool_base import NO_QUOTES, PAR, AbstractPool, Selection
+from ._arrays import Numbers
 from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
-from .dates import LONGEST_MATURITY, DateLike, as_maturities
+from .dates import LONGEST_MATURITY, DateLike, Maturities, as_maturities
 
 
 @final
 class Pool(AbstractPool):
     """The live names of a portfolio. Build it with `flat`, `from_hazards` or `from_spreads`.
 
-    It holds `hazards`, flat up to each of `knots` and beyond the last, or else quotes at `tenors`,
-    which `bootstrap` turns into hazards. Par and conventional spreads are in `spreads`; points
-    and prices are in `upfronts`; `quote_type` says which were given. There is one curve if all
-    names are alike, and else one a name. `recovery` and `notional` are scalars if all share them.
-    `realised_loss` and `realised_recovery` are fractions of the original notional.
+    It holds hazards, or else quotes, which `bootstrap` turns into hazards. There is one curve if
+    all names are alike, and else one a name.
+
+    Attributes:
+        size: The number of live names.
+        recovery: The share of notional that a default recovers: one value if all share it, or one a
+            name.
+        notional: In any one currency, likewise.
+        realised_loss, realised_recovery: What past defaults lost and recovered, as shares of the
+            original notional.
+        knots: The years from the valuation date at which the hazards change.
+        hazards: Default intensities a year, flat up to each knot and beyond the last.
+        spreads: Par or conventional spreads as decimals a year, NaN where a name has none.
+        upfronts: Clean upfronts per unit notional, for names that are quoted in points or prices.
+        coupon: The coupon of each curve's quotes, a decimal a year; NaN for par spreads.
+        quote_type: The types that were given, such as `"par"` or `"par, price"`.
+        tenors: The maturities of the quotes.
+        index_tenors: Whether a tenor rolls as an index does, and not as a single name.
+        quoted: After a bootstrap, 1 where a curve had a quote at that tenor, and else 0.
+        spread_multiple: What `scaled` did to the spreads behind `upfronts`, which are unknown until
+            rates are given.
+        names: A label for each live name, or None.
+        defaulted: Where the names that have defaulted stood in the original pool.
     """
 
     @classmethod
     def flat(
         cls,
-        hazard: Any,
-        recovery: Any = 0.4,
+        hazard: Numbers,
+        recovery: Numbers = 0.4,
         size: int | None = None,
         *,
-        notional: Any = 1.0,
-        names: Any = None,
-        defaulted: Any = (),
+        notional: Numbers = 1.0,
+        names: Iterable[str] | None = None,
+        defaulted: Selection = (),
     ) -> Self:
-        """Constant hazards: one for `size` equal names (125 by default), or one for each name."""
+        """Names whose hazards are constant in time.
+
+        Args:
+            hazard: The default intensity a year: one for `size` equal names, or one for each name.
+            recovery, size, notional, names, defaulted: As in `from_spreads`.
+
+        Returns:
+            A pool of hazards.
+        """
         hazard = check.checked_hazards(hazard)
         check.agreed_size(size, hazard=hazard.shape)
         curves = {"knots": np.array([LONGEST_MATURITY]), "hazards": hazard.reshape(-1, 1)}
@@ -51,16 +78,25 @@ class Pool(AbstractPool):
     @classmethod
     def from_hazards(
         cls,
-        times: Any,
-        hazards: Any,
-        recovery: Any = 0.4,
+        times: Numbers,
+        hazards: Numbers,
+        recovery: Numbers = 0.4,
         size: int | None = None,
         *,
-        notional: Any = 1.0,
-        names: Any = None,
-        defaulted: Any = (),
+        notional: Numbers = 1.0,
+        names: Iterable[str] | None = None,
+        defaulted: Selection = (),
     ) -> Self:
-        """Hazards `[name, knot]`, or `[knot]` for all names, each flat up to its time in years."""
+        """Names with piecewise-flat hazard curves.
+
+        Args:
+            times: Rising years from the valuation date. Each hazard is flat up to its time.
+            hazards: Default intensities a year, `[name, knot]`, or `[knot]` for all names.
+            recovery, size, notional, names, defaulted: As in `from_spreads`.
+
+        Returns:
+            A pool of hazards.
+        """
         times, hazards = numbers(times, "A time").reshape(-1), check.checked_hazards(hazards)
         message = "The times of a hazard curve must be positive and rise, and {} does not."
         require(times, lambda t: (np.diff(t, prepend=0) > 0) & (t < np.inf), message)
@@ -71,16 +107,16 @@ class Pool(AbstractPool):
     @classmethod
     def from_spreads(
         cls,
-        spreads: Any,
-        tenors: Any,
-        recovery: Any = 0.4,
+        spreads: Numbers,
+        tenors: Maturities,
+        recovery: Numbers = 0.4,
         *,
         size: int | None = None,
-        notional: Any = 1.0,
-        names: Any = None,
-        defaulted: Any = (),
+        notional: Numbers = 1.0,
+        names: Iterable[str] | None = None,
+        defaulted: Selection = (),
         quote_type: str | Sequence[str] = "par",
-        coupon: Any = None,
+        coupon: Numbers | None = None,
     ) -> Self:
         """Names that are quoted at some tenors, in spreads, points upfront or prices.
 
@@ -120,7 +156,7 @@ class Pool(AbstractPool):
 
     @classmethod
     def _assemble(
-        cls, curves: dict, rows: Any, recovery: Any, size: Any, notional: Any, names: Any, gone: Any
+        cls, curves: dict, rows: Any, recovery: Numbers, size: Any, notional: Numbers, names: Any, gone: Any
     ) -> Self:
         """`rows` are the curves as they were given, with or without an axis of names."""
         kind, names = "hazards" if "hazards" in curves else "spreads", check.checked_names(names)
@@ -140,7 +176,7 @@ class Pool(AbstractPool):
         pool = pool.after_default(gone)
         return pool.expanded() if pool.recovery.ndim or pool.notional.ndim else pool
 
-    def with_spreads(self, spreads: Any) -> Self:
+    def with_spreads(self, spreads: Numbers) -> Self:
         """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors.
 
         They are par spreads if the pool was quoted so, and else conventional spreads.
@@ -162,10 +198,18 @@ class Pool(AbstractPool):
     def bootstrap(
         self, rates: DiscountCurve, *, date: DateLike | None = None, convention: str | None = None
     ) -> Self:
-        """The pool with the hazards that reprice its quotes; itself if it has hazards already.
+        """Solve for the hazards that reprice the quotes, differentiably to any order.
 
-        Differentiable to any order. A curve without a solution raises `NoSolutionError`, or is
-        NaN under `jit`, `grad` or `vmap`.
+        A curve without a solution raises `NoSolutionError`, or is NaN under `jit`, `grad` or
+        `vmap`.
+
+        Args:
+            rates: The discount curve.
+            date: The valuation date.
+            convention: `"isda"`, `"midpoint"` or `"period-end"`; by default as for a trade.
+
+        Returns:
+            A pool of hazards; the pool itself if it has them already.
         """
         if self.hazards is not None:
             return self
@@ -189,12 +233,22 @@ class Pool(AbstractPool):
     def par_spreads(
         self,
         rates: DiscountCurve,
-        tenors: Any = None,
+        tenors: Maturities | None = None,
         *,
         date: DateLike | None = None,
         convention: str | None = None,
     ) -> Float[Array, "curve tenor"]:
-        """Each curve's par spreads at `tenors`, or at those it was quoted at (NaN in the gaps)."""
+        """Each curve's par spreads.
+
+        Args:
+            rates: The discount curve.
+            tenors: Years, tenors or dates; by default those that the pool was quoted at.
+            date: The valuation date.
+            convention: `"isda"`, `"midpoint"` or `"period-end"`; by default as for a trade.
+
+        Returns:
+            Decimals a year, `[curve, tenor]`. At the quoted tenors, a gap is NaN.
+        """
         require_curve(rates)
         asked = self
         if tenors is not None:
@@ -207,15 +261,15 @@ class Pool(AbstractPool):
 
     def match_index(
         self,
-        spreads: Any,
-        maturities: Any,
+        spreads: Numbers,
+        maturities: Maturities,
         rates: DiscountCurve,
         *,
         date: DateLike | None = None,
         convention: str | None = None,
         quote_type: str | Sequence[str] = "par",
-        coupon: Any = None,
-        recovery: Any = None,
+        coupon: Numbers | None = None,
+        recovery: Numbers | None = None,
     ) -> Self:
         """The pool whose index trades at these levels: the index basis adjustment.
 
@@ -251,7 +305,7 @@ class Pool(AbstractPool):
         return dataclasses.replace(scaled, tenors=tenors, quoted=quoted, **kept)
 
     def match_index_on(
-        self, pillars: Pillars, spreads: Any, rates: DiscountCurve, *, maturities: Any = None
+        self, pillars: Pillars, spreads: Numbers, rates: DiscountCurve, *, maturities: Any = None
     ) -> Self:
         """`match_index` for hazards and par spreads, on resolved dates; `maturities` are labels."""
         return matched(self, pillars, spreads, None, rates, maturities)

@@ -1,7 +1,8 @@
 """What a pool holds, and all that can be done with it without interest rates."""
 
 import dataclasses
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Any, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -14,9 +15,11 @@ from .._core.checks import as_float, require
 from .._core.errors import InputError
 from .._core.module import Module, unchecked
 from . import _pool_checks as check
-from ._arrays import exposure, times_rows
+from ._arrays import Numbers, exposure, times_rows
 from .dates import Maturity
 
+# Names of a pool: one or several labels or positions, or a flag for each.
+Selection: TypeAlias = str | int | Iterable[str | int] | Array
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
 PAR = {"coupon": None, "quote_type": "par"}
 NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
@@ -86,8 +89,15 @@ class AbstractPool(Module):
             raise InputError("The pool holds spreads, not hazards yet. Call pool.bootstrap(rates).")
         return self.knots, self.hazards
 
-    def default_probability(self, times: Any) -> Float[Array, "date curve"]:
-        """The chance that each curve's name has defaulted by each of `times`, in years."""
+    def default_probability(self, times: Numbers) -> Float[Array, "date curve"]:
+        """The chance that each curve's name has defaulted by each time.
+
+        Args:
+            times: Years from the valuation date.
+
+        Returns:
+            Probabilities, `[date, curve]`.
+        """
         times = as_float(times, "A time")
         require(times, lambda t: t >= 0, "A time is {}. Give years from the valuation date on.")
         return _default_probability(times, *self.curves())
@@ -109,10 +119,16 @@ class AbstractPool(Module):
         tables = {key: getattr(self, key) for key in _BY_CURVE}
         return {key: numbers(table)[rows] for key, table in tables.items() if table is not None}
 
-    def scaled(self, factor: Any) -> Self:
-        """The pool with its spreads, or else its hazards, times `factor`: one, or one a name.
+    def scaled(self, factor: Numbers) -> Self:
+        """Multiply the spreads, or else the hazards.
 
         Of points and prices, it is the conventional spreads that are multiplied.
+
+        Args:
+            factor: The multiple, for all names or for each.
+
+        Returns:
+            The same names at the new spreads or hazards.
         """
         factor = numbers(factor, "A factor")
         require(factor, lambda f: (f >= 0) & (f < np.inf), "A factor is {}. Give 0 or more.")
@@ -125,10 +141,15 @@ class AbstractPool(Module):
             scaled["spread_multiple"] = factor * (ones if earlier is None else numbers(earlier))
         return dataclasses.replace(pool, **scaled)
 
-    def after_default(self, which: Any, recovery: Any = None) -> Self:
-        """The pool once these live names (or positions) have defaulted and paid `recovery`.
+    def after_default(self, which: Selection, recovery: Numbers | None = None) -> Self:
+        """The pool once some names have defaulted.
 
-        Without `recovery`, each pays its assumed recovery.
+        Args:
+            which: The live names that default, as labels, positions or flags.
+            recovery: The share of notional that they pay; by default each one's assumed recovery.
+
+        Returns:
+            The other names, with the loss and the recovery realised.
         """
         gone = np.array(check.positions_of(which, self.names, self.size), dtype=int)
         if not gone.size:

@@ -21,12 +21,13 @@ _MOST_QUOTES = 200
 _UNKNOWN_RATES = (0.03, 0.0, 0.06)
 # Digits beyond the second, summed over a day's unchanged quotes, that chance does not repeat.
 _TELLING_DIGITS = 3
+Kind = Literal["strike", "maturity", "index", "stale", "defaults"]
 
 
 @dataclasses.dataclass(frozen=True)
 class Finding:
     date: datetime.date
-    kind: Literal["strike", "maturity", "index", "stale", "defaults"]
+    kind: Kind
     message: str
 
 
@@ -40,9 +41,7 @@ def check_quotes(market: Market) -> list[Finding]:
 def stale_quotes(market: Market) -> list[Finding]:
     """Dates on which quotes repeat the previous date's to more digits than chance would."""
     findings = []
-    for series in grouped(
-        market.quotes, lambda quote: (series_key(quote.index), quote.maturity)
-    ).values():
+    for series in grouped(market.quotes, lambda q: (series_key(q.index), q.maturity)).values():
         for before, today in itertools.pairwise(grouped(series, lambda quote: quote.date).values()):
             old = {(q.attach, q.detach, q.upfront, q.running) for q in before}
             same = [q for q in today if (q.attach, q.detach, q.upfront, q.running) in old]
@@ -70,44 +69,35 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
     if len(quotes) > _MOST_QUOTES:
         warn(f"{date} has over {_MOST_QUOTES} quotes, too many to check for arbitrage.")
         return []
+
+    def report(kind: Kind, message: str) -> None:
+        findings.append(Finding(date, kind, Grave(f"{date}: {message}")))
+
     for quote in quotes:
         if quote.factor not in (None, 1) and quote.realised_loss is None:
-            message = f"{date}: {missing_loss(quote.index, quote.factor)}"
-            return [Finding(date, "defaults", Grave(message))]
+            report("defaults", missing_loss(quote.index, quote.factor))
+            return findings
     sound = _attainable(quotes, with_index=True)
-    for group in grouped(quotes, lambda quote: quote.maturity).values():
-        maturity = group[0].maturity
+    for maturity, group in grouped(quotes, lambda quote: quote.maturity).items():
         pairs = [(a, b) for a, b in itertools.combinations(group, 2) if a.detach == b.attach]
         faults = [pair for pair in pairs if _costs_more(*pair) or not (sound or _attainable(pair))]
+        across = f"arbitrage across strikes at {maturity}"
         for junior, senior in faults:
-            message = (
-                f"{date}: arbitrage across strikes at {maturity}: protection on {senior.label} "
-                f"costs more than on {junior.label}, which takes losses first."
-            )
-            findings.append(Finding(date, "strike", Grave(message)))
+            dearer = f"protection on {senior.label} costs more than on {junior.label}"
+            report("strike", f"{across}: {dearer}, which takes losses first.")
         if faults or sound:
             continue
         if not _attainable(group):
-            culprits = [quote for quote in group if not _attainable([quote])] or group
-            message = (
-                f"{date}: arbitrage across strikes at {maturity}: no loss distribution gives the "
-                f"quotes of {_labels(culprits)}."
-            )
-            findings.append(Finding(date, "strike", Grave(message)))
+            culprits = _labels([quote for quote in group if not _attainable([quote])] or group)
+            report("strike", f"{across}: no loss distribution gives the quotes of {culprits}.")
         elif not _attainable(group, with_index=True):
-            message = (
-                f"{date}: the tranches maturing {maturity} do not add up to the index at "
-                f"{_index_level(group)} under any loss distribution."
-            )
-            findings.append(Finding(date, "index", Grave(message)))
+            index = f"the index at {_index_level(group)} under any loss distribution"
+            report("index", f"the tranches maturing {maturity} do not add up to {index}.")
     if not sound and not findings:
         strips = grouped(quotes, lambda quote: (quote.attach, quote.detach)).values()
-        culprits = [strip[0] for strip in strips if not _attainable(strip)]
-        message = (
-            f"{date}: arbitrage across maturities: the quotes of {_labels(culprits) or 'the day'} "
-            "need an expected loss that falls with time."
-        )
-        findings.append(Finding(date, "maturity", Grave(message)))
+        culprits = _labels(strip[0] for strip in strips if not _attainable(strip)) or "the day"
+        cause = f"the quotes of {culprits} need an expected loss that falls with time"
+        report("maturity", f"arbitrage across maturities: {cause}.")
     return findings
 
 

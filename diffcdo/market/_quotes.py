@@ -195,8 +195,11 @@ def _listing(dates: Iterable[datetime.date]) -> str:
 class Market(Tabular):
     """Tranche quotes of one or many dates, ordered by date, maturity and seniority.
 
-    `source` says where they come from, `warnings` what looked wrong when they were read, and
-    `notes` how they were read.
+    Args:
+        quotes: One or more quotes, in any order.
+        source: Where they come from, such as a file's name.
+        warnings: What looked wrong when they were read.
+        notes: How they were read.
     """
 
     quotes: Sequence[Quote]
@@ -232,8 +235,13 @@ class Market(Tabular):
     ) -> "Market":
         """The quotes of one date, one maturity, or both.
 
-        A maturity is a date, or a tenor such as `"5y"`: that of the series which each quote's
-        `index` names, or else of the series that is on the run at the quote's date.
+        Args:
+            date: The quote date to keep.
+            maturity: A date, or a tenor such as `"5y"`: that of the series which each quote's
+                `index` names, or else of the series that is on the run at the quote's date.
+
+        Returns:
+            A market of the quotes that match.
         """
         quotes = self.quotes
         where = self.source or "the market"

@@ -32,8 +32,7 @@ from .dates import (
     maturity_label,
     resolve,
     settlement_date,
-    years_between,
-)
+    years_between)
 
 
 @final

@@ -21,7 +21,10 @@ DateLike: TypeAlias = dt.date | str
 DAYS_A_YEAR = 365
 LONGEST_MATURITY = 50.0
 _SEMIANNUAL_ROLL_FROM = dt.date(2015, 12, 20)
-_TENOR = re.compile(r"(\d{1,5}(?:\.\d+)?)\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
+TENOR = re.compile(
+    r"(?<![\d.])(\d{1,9}(?:[.,]\d+)?)[ _-]?"
+    r"(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|dy|d)(?![a-z])"
+)
 
 
 class Tenor(NamedTuple):
@@ -100,12 +103,12 @@ def as_date(value: Any) -> dt.date:
 
 def parse_tenor(text: str) -> Tenor | None:
     """The tenor that `5y`, `6 Mo`, `2.5Y` or `1W` spells, or None if it spells none."""
-    match = _TENOR.fullmatch(text.strip().lower())
+    match = TENOR.fullmatch(" ".join(text.lower().split()))
     if match is None:
         return None
     unit = match[2][0]
-    count = float(match[1]) * {"d": 1, "w": 7, "m": 1, "y": 12}[unit]
-    if count != round(count):
+    count = float(match[1].replace(",", ".")) * {"d": 1, "w": 7, "m": 1, "y": 12}[unit]
+    if count != round(count) or count > 1_200_000:
         return None
     return Tenor(days=round(count)) if unit in "dw" else Tenor(months=round(count))
 

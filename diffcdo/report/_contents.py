@@ -57,7 +57,7 @@ def of_fit(fit: Fit) -> Contents:
     ]
     return Contents(
         f"Calibration of {fit.model.name} to {_subject(fit.market)}",
-        [*fit.market.warnings, *_doubts(fit)],
+        [*fit.market.warnings, *_cautions(fit)],
         results,
         [*_quotes(fit.market), *_curves(fit), assumptions.describe_model(fit.model)],
         _method([fit]),
@@ -77,7 +77,7 @@ def of_comparison(comparison: Comparison) -> Contents:
         Picture("Their errors on each quote.", partial(plot.fit_errors, best)),
     ]
     for fit in comparison:
-        warnings += [f"{fit.model.name}: {doubt}" for doubt in _doubts(fit)]
+        warnings += [f"{fit.model.name}: {caution}" for caution in _cautions(fit)]
         details = [*tables(fit), assumptions.describe_model(fit.model)]
         results.append(Folded(f"The fit of {fit.model.name}", details))
     # Each model fits a blank index spread for itself, so there is no one pool to show.
@@ -97,8 +97,8 @@ def of_history(history: History) -> Contents:
     market = dataclasses.replace(history[0].market, quotes=quotes)
     warnings, details = list(market.warnings), []
     for day in history:
-        doubts = [f"No fit: {day.error}"] if day.fit is None else _doubts(day.fit)
-        warnings += [f"{day.date}: {doubt}" for doubt in (*doubts, *day.warnings)]
+        cautions = [f"No fit: {day.error}"] if day.fit is None else _cautions(day.fit)
+        warnings += [f"{day.date}: {caution}" for caution in (*cautions, *day.warnings)]
         if day.fit is not None:
             details.append(Folded(str(day.date), [*tables(day.fit), *_curves(day.fit, False)]))
     main, *surfaces = tables(history, without=[w for day in history for w in day.warnings])
@@ -171,7 +171,7 @@ def _subject(market: Market) -> str:
     return f"{market.quotes[0].index or market.source or 'the quotes'} on {market.dates[0]}"
 
 
-def _doubts(fit: Fit) -> list[str]:
+def _cautions(fit: Fit) -> list[str]:
     unsettled = "The fit did not converge; the result shown is the best that was found."
     return [*[unsettled] * (not fit.converged), *fit.warnings]
 

@@ -43,10 +43,16 @@ def write_report(
 ) -> None:
     """Write one self-contained page: warnings, results, plots, inputs, conventions and versions.
 
-    A fit, a comparison and a history know their inputs. Greeks do not: repeat the arguments of
-    `greeks`, from `model` to `settings`. `also` are further results to show, `warnings` join the
-    result's own, and `details` are terms to list among the inputs. The files in `inputs` are listed
-    with their checksums, and never overwritten. Of any file, the page shows the name alone.
+    Args:
+        path: The file to write, ending in .html.
+        result: A fit, a comparison or a history, which know their inputs; or Greeks, which do not.
+        model, pool, tranches, rates: For Greeks, the same arguments as `greeks` had.
+        date, convention, engine, settings: Likewise.
+        also: Further results to show, such as a stress table.
+        warnings: Messages that join the result's own.
+        details: Terms to list among the inputs, such as the command that was run.
+        inputs: Files to list with their checksums. They are never overwritten, and the page shows
+            their names without folders.
     """
     priced = (model, pool, tranches, rates)
     if isinstance(result, Greeks):
@@ -64,10 +70,10 @@ def write_report(
     for other in also:
         require_type(other, Tabular, "A result in also", "diffcdo.stress(...)")
         results += contents.tables(other)
-    doubted = [*found.warnings, *([warnings] if isinstance(warnings, str) else warnings)]
+    cautions = [*found.warnings, *([warnings] if isinstance(warnings, str) else warnings)]
     for each in sorted(named, key=len, reverse=True):
-        doubted = [str(message).replace(each, os.path.basename(each)) for message in doubted]
-    messages = list(dict.fromkeys(without_folders(str(message)) for message in doubted))
+        cautions = [str(message).replace(each, os.path.basename(each)) for message in cautions]
+    messages = list(dict.fromkeys(without_folders(str(message)) for message in cautions))
     terms: list[Block] = [{str(k): str(v) for k, v in details.items()}] if details else []
     versions = assumptions.versions()
     sections: dict[str, list[Block]] = {

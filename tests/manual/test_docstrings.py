@@ -12,23 +12,12 @@ import re
 import pytest
 
 import diffcdo as dc
+from diffcdo.io._cells import FileOptions
 
-from .examples import PAGES
+from .examples import PAGES, ROOT
 
 pytestmark = pytest.mark.xdist_group("manual")
-FOLDERS = [
-    "_core",
-    "laws",
-    "market",
-    "models",
-    "engines",
-    "products",
-    "calibration",
-    "risk",
-    "studies",
-    "io",
-    "report",
-]
+FOLDERS = sorted(path.parent.name for path in (ROOT / "diffcdo").glob("*/__init__.py"))
 MODULES = {"": dc, "models.": dc.models, "engines.": dc.engines, "laws.": dc.laws, "plot.": dc.plot}
 
 
@@ -106,6 +95,27 @@ def faults():
 
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_arguments_and_results_are_explained(folder):
-    assert set(faults()) <= set(FOLDERS)
     if complaints := sorted(faults()[folder]):
         pytest.fail("\n".join(complaints), pytrace=False)
+
+
+def test_the_reference_lists_every_name_with_its_own_fields_and_arguments():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert not {*dc.__all__, *dc.plot.__all__} - set(re.findall(r"`(?:dc\.)?(\w+)", page))
+    for name, arguments in re.findall(r"`(\w+)\(([\w=, ]+)\)`", page):
+        if name in dc.__all__:
+            explained = entries(inspect.getdoc(getattr(dc, name)))
+            assert set(re.findall(r"\w+", arguments)) <= explained, name
+    results = page.partition("| Main fields |")[2].partition("\n\n")[0]
+    for row in results.splitlines()[2:]:
+        _, classes, fields = (re.findall(r"`([\w.]+)", cell) for cell in row.split("|")[1:4])
+        owners = [functools.reduce(getattr, name.split("."), dc) for name in classes]
+        known = set().union(*({*dir(each), *entries(inspect.getdoc(each))} for each in owners))
+        assert not {field for field in fields if field.islower()} - known, classes
+
+
+def test_every_option_of_the_readers_is_described():
+    options = FileOptions.__annotations__.keys()
+    assert entries(inspect.getdoc(dc.read_market).replace("Keyword Args", "Args")) >= options
+    page = (ROOT / "docs" / "files.md").read_text().partition("\n## Options")[2]
+    assert not options - set(re.findall(r"`(\w+)", page.partition("\n## ")[0]))

@@ -24,6 +24,7 @@ def basket(
     """
     import diffcdo as dc
 
+    from ...products import FIGURES
     from .._inputs import build_settings, load_fit, pricing_inputs
     from .._options import TradeOptions
     from .._results import describe
@@ -48,15 +49,7 @@ def basket(
         engine=dc.engines.MonteCarlo(**given) if given else None,
         settings=build_settings(common),
     )
-    keys = (
-        "rank",
-        "par_spread",
-        "upfront",
-        "protection",
-        "annuity",
-        "expected_loss",
-        "probability",
-    )
+    keys = ("rank", *FIGURES, "probability")
     keys += ("par_spread_error", "upfront_error") * inputs.model.simulated
     data = {
         "model": inputs.model.name,

@@ -6,7 +6,7 @@ NEEDS_JAX = False
 
 def examples(*, common: Common = COMMON) -> Output:
     """List the bundled markets and the made-up pool, with their sources."""
-    from ...io import EXAMPLES, Examples
+    from ...io import EXAMPLES, examples
 
     rows = [{"name": name, "holds": holds, "source": by} for name, (holds, by) in EXAMPLES.items()]
-    return Output(Examples(), rows)
+    return Output(examples(), rows)

@@ -4,12 +4,10 @@ from ._dates import parse_contract_month, parse_date, tranches_behind
 from ._headings import ROLES, Heading, parse_heading
 from ._instruments import STANDARD_COUPONS, InstrumentTerms, code, parse_instrument
 from ._limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_UNPACKED_BYTES
-from ._options import Options
+from ._options import FileOptions, Options, Source, UndatedOptions
 from ._units import EXPONENTS, QUANTITIES, scaled
 from ._values import (
     FORMULA_STARTS,
-    TENOR,
-    TRANCHE,
     Cell,
     Percent,
     folded,
@@ -21,4 +19,5 @@ from ._values import (
     tenor_years,
     tidy,
     tranche_match,
-)
+    typed_number,
+    typed_tranche)

@@ -4,10 +4,11 @@ import dataclasses
 import functools
 import re
 
+from ...market.dates import TENOR
 from ._dates import parse_contract_month, parse_date
 from ._instruments import parse_instrument
 from ._units import UNIT_WORDS
-from ._values import TENOR, Cell, folded, parse_tenor, parse_tranche, shown, tranche_match
+from ._values import Cell, folded, parse_tenor, parse_tranche, shown, tranche_match
 
 _SYNONYMS = {
     "date": "date, dates, trade date, quote date, valuation date, pricing date, value date, "

@@ -1,22 +1,28 @@
 """What a file leaves out, given by the caller."""
 
-import dataclasses
-import datetime
+import os
+import re
+import types
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from ..._core.errors import InputError, unknown_name
 from ..._core.plain import bounded
-from ...market import MAX_NAMES
-from ...market.dates import as_date
+from ...market import MAX_NAMES, QUOTE_TYPES
+from ...market.dates import DateLike, as_date
 from ._units import QUANTITIES, UNIT_WORDS
 from ._values import parse_tranche
 
-_QUOTE_TYPES = ("par", "conventional", "upfront", "price")
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame"
+QuoteType: TypeAlias = Literal["par", "conventional", "upfront", "points", "price"]
+_NEEDLESS_ENDING = re.compile(r"([_-](rate|factor|spread))?(_pct)?$")
 _CHOICES = {
     "curve_kind": ("zero", "par", "swap", "discount"),
-    "quote_type": _QUOTE_TYPES,
-    "index_quote_type": _QUOTE_TYPES,
+    "quote_type": QUOTE_TYPES,
+    "index_quote_type": QUOTE_TYPES,
     "long": ("protection", "risk"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
@@ -33,80 +39,73 @@ _RANGES = {
 }
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keyword options of every reader; `read_market` describes them."""
+class UndatedOptions(TypedDict, total=False):
+    """The readers' keywords but `date`, which `read_market` describes. None means not given."""
 
-    date: Any = None
-    maturity: datetime.date | str | float | None = None
-    index: str | None = None
-    coupon: float | None = None
-    upfront: str | Sequence[str | tuple[float, float]] | None = None
-    index_spread: float | None = None
-    rate: float | None = None
-    recovery: float | None = None
-    size: int | None = None
-    realised_loss: float | None = None
-    factor: float | None = None
-    version: int | None = None
-    defaults: int | None = None
-    index_price: float | None = None
-    index_upfront: float | None = None
-    index_coupon: float | None = None
-    index_quote_type: str | None = None
-    index_curve: Any = None
-    tenor: str | None = None
-    quote_type: str | None = None
-    tier: str | None = None
-    currency: str | None = None
-    clause: str | None = None
-    curve_kind: str | None = None
-    fixed_frequency: str | int | None = None
-    day_count: str | None = None
-    spot_lag: int | None = None
-    calendar: Any = None
-    long: str | None = None
-    units: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
+    maturity: DateLike | float | None
+    index: str | None
+    coupon: float | None
+    upfront: str | Sequence[str | tuple[float, float]] | None
+    index_spread: float | None
+    rate: float | None
+    recovery: float | None
+    size: int | None
+    realised_loss: float | None
+    factor: float | None
+    version: int | None
+    defaults: int | None
+    index_price: float | None
+    index_upfront: float | None
+    index_coupon: float | None
+    index_quote_type: QuoteType | None
+    index_curve: Source | None
+    tenor: str | None
+    quote_type: QuoteType | None
+    tier: str | None
+    currency: str | None
+    clause: str | None
+    curve_kind: Literal["zero", "par", "ois", "swap", "discount"] | None
+    fixed_frequency: str | int | None
+    day_count: str | None
+    spot_lag: int | None
+    calendar: str | Sequence[str] | None
+    long: Literal["protection", "risk"] | None
+    units: Mapping[str, str] | None
+    columns: Mapping[str, str] | None
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    date_order: Literal["dmy", "mdy"] | None
 
-    def __post_init__(self) -> None:
-        def settle(name: str, value: Any) -> None:
-            object.__setattr__(self, name, value)
 
-        if self.date is not None:
-            settle("date", as_date(self.date))
-        for name, (low, high) in _RANGES.items():
-            if getattr(self, name) is not None:
-                settle(name, bounded(getattr(self, name), name, low, high))
+class FileOptions(UndatedOptions, total=False):
+    date: DateLike | None
+
+
+class Options(types.SimpleNamespace):
+    """Each of the `FileOptions`, checked and in its one spelling; None where it is not given."""
+
+    def __init__(self, **given: Any) -> None:
+        known = dict.fromkeys(FileOptions.__annotations__)
+        for name in given.keys() - known:
+            raise unknown_name("file option", name, known)
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in given.keys() & _RANGES:
+            given[name] = bounded(given[name], name, *_RANGES[name])
+        for name in given.keys() & _CHOICES:
+            word = _NEEDLESS_ENDING.sub("", str(given[name]).lower())
+            given[name] = _ALIASES.get(word, word)
+            if given[name] not in _CHOICES[name]:
+                raise unknown_name(name.replace("_", " "), given[name], _CHOICES[name])
+        super().__init__(**known | {"units": {}, "columns": {}} | given)
+        self.date = None if self.date is None else as_date(self.date)
         if self.size is not None:
             bounded(self.size, "The number of names", 1, MAX_NAMES)
         if self.version is not None:
-            version = bounded(self.version, "The version", 1, MAX_NAMES)
-            if version % 1:
+            if bounded(self.version, "The version", 1, MAX_NAMES) % 1:
                 raise InputError(f"The version is {self.version}. Give a whole number from 1.")
-            settle("version", int(version))
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) is not None:
-                word = str(getattr(self, name)).lower()
-                for ending in (
-                    "_pct",
-                    "_rate",
-                    "-rate",
-                    "_factor",
-                    "-factor",
-                    "_spread",
-                    "-spread",
-                ):
-                    word = word.removesuffix(ending)
-                word = _ALIASES.get(word, word)
-                if word not in choices:
-                    raise unknown_name(name.replace("_", " "), word, choices)
-                settle(name, word)
+            self.version = int(self.version)
         for name in ("units", "columns"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} must be a dictionary, such as {{'spread': ...}}.")
@@ -116,19 +115,11 @@ class Options:
                 raise unknown_name("quantity", key, QUANTITIES)
             if str(unit).lower() not in UNIT_WORDS:
                 raise unknown_name("unit", unit, ("%", "bp", "decimal"))
-        settle("units", {key: UNIT_WORDS[unit.lower()] for key, unit in units.items()})
+        self.units = {key: UNIT_WORDS[unit.lower()] for key, unit in units.items()}
         if self.separator in ("tab", "\\t"):
-            settle("separator", "\t")
+            self.separator = "\t"
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(f"The separator is {self.separator!r}; give one character, or 'tab'.")
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in dataclasses.fields(cls)]
-        for name in given:
-            if name not in known:
-                raise unknown_name("file option", name, known)
-        return cls(**{name: value for name, value in given.items() if value is not None})
 
     def upfront_tranches(self) -> set[tuple[float, float]] | None:
         """The tranches that `upfront` lists, in decimals; None where it is unset or "all"."""

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 
-from ._units import UNIT_WORDS
+from ...market.dates import TENOR
+from ._units import UNIT_WORDS, scaled
 
 
 class Percent(float):
@@ -35,11 +36,7 @@ _WRITTEN = {
     for mark, other in ((".", ","), (",", "."))
 }
 _AMOUNT = r"(\d+(?:[.,]\d+)?)"
-TENOR = re.compile(
-    rf"(?<![\d.]){_AMOUNT}[ _-]?"
-    r"(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|dy|d)(?![a-z])"
-)
-TRANCHE = re.compile(
+_TRANCHE = re.compile(
     rf"(?<![\d.,-]){_AMOUNT} ?(%?) ?(?:-+|to|_) ?{_AMOUNT}(?![\d.]| ?[ym](?:rs?|ears?|o)?\b) ?(%?)"
 )
 _INTERVAL = re.compile(r"[\[(] ?([\d.]+ ?%?) ?[,;] ?([\d.]+ ?%?) ?[\])]")
@@ -107,6 +104,13 @@ def parse_number(cell: Cell) -> tuple[dict[str, float], str | None]:
     return values, UNIT_WORDS.get(match["unit"])
 
 
+def typed_number(text: str) -> float | None:
+    """`3%`, `300bp` or `0.03` in an option, as a decimal. There a comma parts two values."""
+    values, unit = parse_number(text.strip())
+    is_plain = unit in (None, "%", "bp") and not re.search(r"[,(]|\d[ ']\d|\d-", text)
+    return scaled(values["."], unit or "decimal") if is_plain and "." in values else None
+
+
 def is_number(cell: Cell) -> bool:
     return bool(parse_number(cell)[0])
 
@@ -149,7 +153,7 @@ def tenor_years(tenor: str) -> float:
 
 def tranche_match(text: str) -> re.Match[str] | None:
     """Where folded `text` names a tranche. Groups 1 and 3 are its points, 2 and 4 any `%`."""
-    return TRANCHE.search(_INTERVAL.sub(r" \1-\2 ", text))
+    return _TRANCHE.search(_INTERVAL.sub(r" \1-\2 ", text))
 
 
 def parse_tranche(cell: Cell) -> tuple[float, float] | None:
@@ -158,3 +162,9 @@ def parse_tranche(cell: Cell) -> tuple[float, float] | None:
     if not match:
         return None
     return float(match[1].replace(",", ".")), float(match[3].replace(",", "."))
+
+
+def typed_tranche(text: str) -> tuple[float, float] | None:
+    """The points, as decimals, of an option that is `0-3` in percent and nothing else."""
+    points = parse_tranche(text) if _TRANCHE.fullmatch(folded(text)) else None
+    return points and (scaled(points[0], "%"), scaled(points[1], "%"))

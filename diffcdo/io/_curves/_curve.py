@@ -4,7 +4,8 @@ import datetime
 from typing import Any
 
 from ...market import USUAL_TERMS
-from .._cells import TENOR, Cell, folded, is_missing, parse_tenor, shown, tenor_years
+from ...market.dates import TENOR
+from .._cells import Cell, folded, is_missing, parse_tenor, shown, tenor_years
 from .._tables import Column, Entry, Reading, Row, Sheet
 from ._terms import given_terms, names_its_instruments, read_terms
 
@@ -25,7 +26,7 @@ def read_pillars(sheet: Sheet) -> Reading:
     today = sheet.options.date
     if sheet.having("tenor", "maturity") or across:
         sheet.keep_one_date()
-        today = today or _own_date(sheet)
+        today = today or sheet.day
     if across:
         if len(sheet.rows) > 1:
             raise sheet.error("holds several curves, one a row. Keep one, or add a date column.")
@@ -84,11 +85,6 @@ def read_pillars(sheet: Sheet) -> Reading:
     if needs_date and today and not sheet.options.date:
         rows = [row | {"date": today} for row in rows]
     return sheet.reading("curve", rows)
-
-
-def _own_date(sheet: Sheet) -> datetime.date | None:
-    entries = sheet.entries(column) if (column := sheet.find("date")) else []
-    return next((sheet.date(entry.cell, entry) for entry in entries if entry.cell != ""), None)
 
 
 def _part_months(cell: Cell) -> str | None:

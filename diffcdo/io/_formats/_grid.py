@@ -51,11 +51,11 @@ def load(source: Any, options: Options, name: str | None = None) -> list[CellGri
         text, encoding, guessed = _text.decode(data, name, options)
         rows, separator = _text.split(text, name, options)
         form = f"{encoding} text, split at {_SEPARATOR_NAMES.get(separator, separator)}"
-        doubt = (
+        guess = (
             f"{name} is not all UTF-8; read as {encoding}. If names look wrong, give --encoding."
         )
         grids = [
-            CellGrid(name, [(n, [*r]) for n, r in rows], form, None, separator, (doubt,) * guessed)
+            CellGrid(name, [(n, [*r]) for n, r in rows], form, None, separator, (guess,) * guessed)
         ]
     if not any(grid.rows for grid in grids):
         raise InputError(f"{name} is empty. It needs a row of headings and rows of values.")

@@ -6,15 +6,23 @@ import io
 import math
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError
 from ..._core.files import PathLike, write_atomically
 from ..._core.tables import Table, Tabular, printable
 from .._cells import FORMULA_STARTS
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def write_table(path: PathLike, table: Any, *, inputs: Iterable[PathLike | None] = ()) -> None:
+
+def write_table(
+    path: PathLike,
+    table: "Tabular | Table | pd.DataFrame",
+    *,
+    inputs: Iterable[PathLike | None] = (),
+) -> None:
     """Write a result's main table, or a pandas frame, in decimals.
 
     A failed write leaves the old file whole. A workbook has no time zones, so there a time that

@@ -2,5 +2,4 @@
 
 from ._columns import quote_columns
 from ._pool import quotes_of, read_names
-from ._rows import has_names_as_index
 from ._shapes import has_names_across

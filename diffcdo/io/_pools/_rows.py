@@ -7,7 +7,7 @@ import datetime
 from ...market import find_index
 from ...market.indices import has_todays_terms
 from .._cells import InstrumentTerms, code, is_missing, parse_instrument, shown
-from .._tables import Column, Entry, Sheet, is_index_name
+from .._tables import Column, Entry, Sheet
 
 _CHOICES = ("tier", "currency", "clause")
 
@@ -62,13 +62,6 @@ def find_contracts(sheet: Sheet) -> Contracts:
                 if not is_missing(entry.cell):
                     terms[i] = terms[i]._replace(**{choice: code(shown(entry.cell))})
     return Contracts(terms, labels, named is not None, instruments)
-
-
-def has_names_as_index(sheet: Sheet) -> bool:
-    """Whether a column headed "index", as pandas writes it, or "underlying" holds the names."""
-    cells = {shown(entry.cell) for c in sheet.having("index") for entry in sheet.entries(c)}
-    others = sheet.having("series", "version", "name", "id")
-    return len(cells) > 1 and not others and not any(map(is_index_name, cells))
 
 
 def choose_rows(sheet: Sheet, contracts: Contracts) -> None:

@@ -22,13 +22,13 @@ from .._tables import (
     is_index_name,
     past_defaults,
     row_indices,
-    settle_defaults,
-)
+    settle_defaults)
 from ._index_quotes import stated_type
+from ._legs import INDEX_COUPONS
 
 _INDEX_WORD = re.compile(r"\b(hy|ig|index|idx|main|xover|crossover|em|hivol)\b")
+_OTHER_LABELS = ("series", "version", "name", "id")
 _SPREAD_WORDS = {"spread", "spreads", "sprd", "spd"}
-_STANDARD_COUPONS = (0.0025, 0.01, 0.03, 0.05)
 
 
 def is_index_curve(sheet: Sheet) -> bool:
@@ -36,7 +36,10 @@ def is_index_curve(sheet: Sheet) -> bool:
     named = [c for c in sheet.having("name", "id") if not sheet.is_numeric(c)]
     indices = [c for c in sheet.having("index") if not sheet.is_numeric(c)]
     series = sheet.having("series")
-    if not _level_columns(sheet):
+    # pandas heads a frame's labels "index", and some lists head their names "underlying".
+    cells = {shown(entry.cell) for c in sheet.having("index") for entry in sheet.entries(c)}
+    are_names = len(cells) > 1 and not any(map(is_index_name, cells))
+    if not _level_columns(sheet) or (are_names and not sheet.having(*_OTHER_LABELS)):
         return False
     if not named and all(map(_heading_index, _level_columns(sheet))):
         return True
@@ -147,14 +150,11 @@ def _name_column(sheet: Sheet) -> Column | None:
 
 
 def _dates(sheet: Sheet) -> Sequence[datetime.date | None]:
-    column = sheet.find("date")
-    if column is None:
-        return [sheet.options.date] * len(sheet.rows)
-    dates = sheet.read_each(column, lambda entry: sheet.date(entry.cell, entry))
-    if len(set(dates)) == 1 and sheet.options.date not in (None, dates[0]):
-        sheet.warn(f"is dated {dates[0]}, not {sheet.options.date}.")
-        return [sheet.options.date] * len(dates)
-    return dates
+    dates, wanted = sheet.dates(), sheet.options.date
+    if len(set(dates)) == 1 and wanted not in (None, dates[0]):
+        sheet.warn(f"is dated {dates[0]}, not {wanted}.")
+        dates = []
+    return dates or [wanted] * len(sheet.rows)
 
 
 def _maturities(sheet: Sheet) -> Sequence[Any]:
@@ -246,7 +246,7 @@ def _implied_coupon(upfront: float, spread: float, years: float, recovery: float
     """The one standard coupon at which a spread is worth this upfront, at any usual rate."""
     decays = (rate + spread / (1 - recovery) for rate in (0.0, 0.07))
     low, high = sorted(spread + upfront * d / math.expm1(-d * years) for d in decays)
-    fits = [coupon for coupon in _STANDARD_COUPONS if low - 3e-4 <= coupon <= high + 3e-4]
+    fits = [coupon for coupon in INDEX_COUPONS if low - 3e-4 <= coupon <= high + 3e-4]
     return fits[0] if len(fits) == 1 else None
 
 

@@ -3,11 +3,10 @@
 import re
 from typing import Any
 
-from ..._core.errors import Grave
 from ...market import IndexLevel, find_index
 from ...market.indices import usual_coupon
 from .._cells import folded, is_missing, parse_number, shown
-from .._tables import Column, Entry, Row, Sheet
+from .._tables import Column, Entry, Sheet
 from ._legs import Values, mid
 from ._slots import Contract, Slot, is_index_row
 
@@ -57,7 +56,7 @@ def type_index_cells(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract
             or (heading in ("par", "conventional") and heading)
         )
         if not kind:
-            _doubt_price(sheet, contract, entry)
+            _check_not_a_price(sheet, contract, entry)
         elif kind in ("par", "conventional"):
             types[contract] = kind
         elif not slot.has(_FIELDS[kind]):
@@ -94,11 +93,7 @@ def _says_spread(entry: Entry) -> bool:
     return in_bp or bool({"spread", "sprd", "spd"}.intersection(entry.column.heading.words))
 
 
-def warn_gravely(sheet: Sheet, message: str, at: Row | None = None) -> None:
-    sheet.warnings.append(Grave(sheet.error(message, at)))
-
-
-def _doubt_price(sheet: Sheet, contract: Contract, entry: Entry) -> None:
+def _check_not_a_price(sheet: Sheet, contract: Contract, entry: Entry) -> None:
     """Stop where the bare level of an index that trades in price could be that price."""
     index, numbers = find_index(contract.underlying), parse_number(entry.cell)[0].values()
     if not (
@@ -111,11 +106,11 @@ def _doubt_price(sheet: Sheet, contract: Contract, entry: Entry) -> None:
             "--index-quote-type price, or par or conventional.",
             entry,
         )
-    warn_gravely(
-        sheet,
+    sheet.warn(
         f"the index spread {shown(entry.cell)} looks like a price of {index.family.name}. If it "
         f"is, give --column 'index price %={shown(entry.column.cell)}'.",
         entry.row,
+        grave=True,
     )
 
 

@@ -10,7 +10,7 @@ from ._slots import INDEX_FIELDS, LEGS, Contract, Slot
 
 Values = dict[tuple[str, str], float]
 _SPREADS = ("par_spread", "spread", "running")
-_STANDARD_COUPONS = (0.0025, 0.01, 0.03, 0.05)
+INDEX_COUPONS = (0.0025, 0.01, 0.03, 0.05)
 
 
 def is_unlabelled(slots: dict[Contract, Slot]) -> bool:
@@ -124,10 +124,10 @@ def legs_of(
     if upfront is None or (upfront == 0 and spreads):
         field, running = spreads[0], mid(values, spreads[0])
         if upfront is None and sheet.options.upfront is None:
-            _doubt_missing_upfront(sheet, slot, values, field, attach, label)
+            _check_missing_upfront(sheet, slot, values, field, attach, label)
     else:
         field, running = "running", mid(values, "running")
-        if running is None and mid(values, "spread") in _STANDARD_COUPONS:
+        if running is None and mid(values, "spread") in INDEX_COUPONS:
             field, running = "spread", mid(values, "spread")
         if running is None and sheet.options.coupon is not None:
             running, source = sheet.options.coupon, "from an option"
@@ -151,7 +151,7 @@ def legs_of(
     return legs, source
 
 
-def _doubt_missing_upfront(
+def _check_missing_upfront(
     sheet: Sheet, slot: Slot, values: Values, field: str, attach: float, label: str
 ) -> None:
     """Stop where a lone number could be a coupon without its upfront, or an upfront itself."""

@@ -7,7 +7,6 @@ from ..._core.plain import grouped
 from ...market import IndexContract, Quote, find_index
 from ...market.indices import family_names, has_todays_size, series_key
 from .._tables import Sheet
-from ._index_quotes import warn_gravely
 
 _DEFAULTS = {"recovery": "40%", "size": "125", "weight": "1"}
 _SHOWN = 4
@@ -104,8 +103,8 @@ def _check_sizes(
             if "size" not in sources:
                 sheet.warn(f"'{name}' is given 75 names; old series had fewer. Give --names.")
         elif sources.get("size") == "from the file" and original != family.size:
-            warn_gravely(
-                sheet,
+            sheet.warn(
                 f"'{name}' has {original} names here, and {family.name} has {family.size}. If "
                 "some have defaulted, give --index-version and --realised-loss.",
+                grave=True,
             )

@@ -18,8 +18,7 @@ from .._tables import (
     index_column,
     row_indices,
     row_tranches,
-    tranche_column,
-)
+    tranche_column)
 
 LEGS = ("upfront", "price", "running", "spread", "par_spread", "quote")
 INDEX_FIELDS = ("index_spread", "index_upfront", "index_price", "index_coupon")
@@ -68,7 +67,7 @@ def gather(sheet: Sheet) -> dict[Contract, Slot]:
     if by_rows and not has_tranche_rows(sheet) and not sheet.having("attach", "detach"):
         raise sheet.missing("the tranches", "tranche", "attach=HEADING and detach=HEADING")
     labels = tranche_column(sheet) if by_rows else None
-    dates = _dates(sheet)
+    dates = sheet.dates()
     maturities = _maturities(sheet, labels)
     named = index_column(sheet, labels)
     indices = row_indices(sheet, named, labels)
@@ -116,13 +115,6 @@ def _put(sheet: Sheet, slot: Slot, field: str, side: str, entry: Entry) -> None:
         )
     if first.row.number != entry.row.number:
         sheet.warn(f"repeats row {first.row.number}, and is read once.", entry.row)
-
-
-def _dates(sheet: Sheet) -> list[datetime.date] | None:
-    column = sheet.find("date")
-    if column is None or all(entry.cell == "" for entry in sheet.entries(column)):
-        return None
-    return sheet.read_each(column, lambda entry: sheet.date(entry.cell, entry))
 
 
 def _maturities(sheet: Sheet, labels: Column | None) -> list[Maturity] | None:

@@ -20,7 +20,8 @@ from ._slots import LEGS, Contract, Slot, gather, is_index_row
 _REPLACED = ("rate", "recovery", "size", "version", "defaults", "factor", "realised_loss")
 
 
-def read_quotes(sheet: Sheet) -> Reading:
+def read_quotes(sheet: Sheet, curve: Reading | None) -> Reading:
+    """`curve` is what the file of the option `index_curve` holds."""
     options, slots = sheet.options, _of_one_index(sheet, gather(sheet))
     if options.date is None and any(contract.date is None for contract in slots):
         raise sheet.error(f"the file gives no quote date. Give --date{_also_needed(sheet, slots)}.")
@@ -36,7 +37,10 @@ def read_quotes(sheet: Sheet) -> Reading:
     slots = _selected(sheet, slots, tenors)
     _refuse_rivals(sheet, slots)
     levels = {c: level_fields(sheet, c, values[c], types.get(c)) for c in slots}
-    shared, curve = shared_levels(sheet, levels), _index_curve(sheet)
+    shared = shared_levels(sheet, levels)
+    if curve is not None:
+        sheet.warnings += curve.warnings
+        sheet.notes += [f"{curve.source}: {note}" for note in curve.notes[1:]]
     found = []
     for contract, slot in _quoted(sheet, slots).items():
         assert contract.tranche is not None
@@ -52,8 +56,8 @@ def read_quotes(sheet: Sheet) -> Reading:
             if level and given.items() - level.items():
                 sheet.notes.append("The index spread given as an option replaces the file's.")
             level = given
-        if doubt := settle_defaults(fields, index):
-            sheet.warn(doubt, row)
+        if conflict := settle_defaults(fields, index):
+            sheet.warn(conflict, row)
         maturity, sources["maturity"] = _maturity(sheet, contract, tenors)
         with sheet.at(row):
             maturity = index_maturity(date, maturity, index)
@@ -100,12 +104,12 @@ def _selected(sheet: Sheet, slots: dict[Contract, Slot], tenors: int) -> dict[Co
     options = sheet.options
 
     def is_wanted(contract: Contract) -> bool:
-        date, index = contract.date or options.date, contract.underlying
+        date: Any = contract.date or options.date
         if options.date not in (None, date) or options.maturity is None:
             return options.date in (None, date)
         with sheet.at(sheet.rows[slots[contract].row]):
             ends = _maturity(sheet, contract, tenors)[0], options.maturity
-            return len({index_maturity(date, end, index) for end in ends}) == 1
+            return len({index_maturity(date, end, contract.underlying) for end in ends}) == 1
 
     kept = {contract: slot for contract, slot in slots.items() if is_wanted(contract)}
     kept = kept if any(c.tranche and any(map(s.has, LEGS)) for c, s in kept.items()) else slots
@@ -119,20 +123,6 @@ def _selected(sheet: Sheet, slots: dict[Contract, Slot], tenors: int) -> dict[Co
         if not (at := place.match(message)) or int(at[2] or at[1]) not in unused
     ]
     return kept
-
-
-def _index_curve(sheet: Sheet) -> Reading | None:
-    from .._reading import read  # which imports this module
-
-    options = sheet.options
-    if options.index_curve is None:
-        return None
-    names = ("date", "date_order", "index_coupon", "index_quote_type")
-    given = {name: getattr(options, name) for name in names}
-    curve = read(options.index_curve, "index-curve", **given)
-    sheet.warnings += curve.warnings
-    sheet.notes += [f"{curve.source}: {note}" for note in curve.notes[1:]]
-    return curve
 
 
 def _from_curve(

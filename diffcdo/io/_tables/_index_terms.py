@@ -8,7 +8,7 @@ from typing import Any
 
 from ...market import MAX_NAMES, IndexContract, find_index
 from ...market.indices import is_named, name_parts
-from .._cells import Cell, folded, is_missing, parse_number, shown, tranche_match
+from .._cells import Cell, Options, folded, is_missing, parse_number, shown, tranche_match
 from .._formats import CellGrid
 from ._layout import Column
 from ._sheet import Sheet
@@ -49,7 +49,7 @@ def name_from_titles(sheet: Sheet, grid: CellGrid) -> None:
     lines = [grid.sheet or "", *(" ".join(map(shown, cells[:20])) for cells in above[:-1])]
     found = {dataclasses.replace(c, tenor=None) for line in lines for c in _series_in(line)}
     if len(found) == 1:
-        sheet.options = dataclasses.replace(sheet.options, index=str(found.pop()))
+        sheet.options = Options(**vars(sheet.options) | {"index": str(found.pop())})
         sheet.notes.append(f"The title names the index {sheet.options.index}.")
 
 

@@ -23,8 +23,7 @@ from .._cells import (
     parse_number,
     parse_tenor,
     scaled,
-    shown,
-)
+    shown)
 from .._formats import CellGrid
 from ._layout import Column, Layout, Row
 
@@ -318,12 +317,17 @@ class Sheet:
         gone = {self._where(row) for row in before} - {self._where(row) for row in self.rows}
         self.warnings = [w for w in self.warnings if w.partition(": only ")[0] not in gone]
 
-    def keep_one_date(self, *, may_ignore: bool = True) -> list[datetime.date]:
-        """In a history, keep the rows of the options' date. Returns the date of every row."""
+    def dates(self) -> list[datetime.date]:
+        """The date of every row; none if the table has no dates."""
         column = self.find("date")
         if column is None or all(entry.cell == "" for entry in self.entries(column)):
             return []
-        dates = self.read_each(column, lambda entry: self.date(entry.cell, entry))
+        return self.read_each(column, lambda entry: self.date(entry.cell, entry))
+
+    def keep_one_date(self, *, may_ignore: bool = True) -> list[datetime.date]:
+        """In a history, keep the rows of the options' date. Returns the date of every row."""
+        if not (dates := self.dates()):
+            return []
         wanted, known = self.options.date, sorted(set(dates))
         if len(known) == 1:
             if wanted not in (None, known[0]):
@@ -331,7 +335,7 @@ class Sheet:
         elif wanted in known:
             self.keep([date == wanted for date in dates])
         else:
-            other = f", or leave the column out with --column ignore={column}" * may_ignore
+            other = f", or leave the column out with --column ignore={self.find('date')}" * may_ignore
             raise self.error(
                 f"holds {len(known)} dates from {known[0]} to {known[-1]}. Choose one of them "
                 f"with --date{other}."

@@ -38,6 +38,9 @@ def density(
         log: Whether the density's axis is logarithmic.
         time: The date in years, for a model whose laws change with it.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
     """
     named = labelled(sources, Module, "diffcdo.laws.NTS.standard(1.6, 0.2)")
     tables = [_tabulated(_law_of(source, time))[0] for _, source in named]
@@ -77,6 +80,9 @@ def loss_density(
             pool's loss has no density: `plot.loss_distribution` draws that.
         log: Whether to show the whole range of losses on a log scale, or else their body.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
     """
     curves, tops = [], []
     for label, law, date in _by_date(distributions):

@@ -41,6 +41,9 @@ def copula_density(
             "uniform" ones give the copula's density itself, and a law can keep its "own".
         time: The date in years, for a model whose copula changes with it.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
     """
     from scipy.special import ndtr  # slow to import
 
@@ -86,6 +89,9 @@ def tail_dependence(
         level: The probability of the tail when drawing `over` a parameter.
         time: The date in years, for a model whose copula changes with it.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
     """
     one_of("side", side, ("default", "survival"))
     named = [(label, _checked(each)) for label, each in labelled(sources, Module, _EXAMPLE)]

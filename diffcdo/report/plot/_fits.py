@@ -19,6 +19,14 @@ def fit(fits: Several[Fit] | Comparison, *, ax: "Axes | None" = None) -> Axes:
     """Market against model: each upfront at its quoted coupon, with the bid and ask.
 
     A spread quote has upfront 0. Its bid and ask become upfronts at the first fit's annuity.
+
+    Args:
+        fits: A fit or a comparison, or fits to one market in a list or in a dict whose keys label
+            them.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     named, ax = _of_one_market(fits), new_axes(ax)
     first = named[0][1]
@@ -34,7 +42,16 @@ def fit(fits: Several[Fit] | Comparison, *, ax: "Axes | None" = None) -> Axes:
 
 
 def fit_errors(fits: Several[Fit] | Comparison, *, ax: "Axes | None" = None) -> Axes:
-    """Model less market upfront for each quote, against the band from bid to ask."""
+    """Model less market upfront for each quote, against the band from bid to ask.
+
+    Args:
+        fits: A fit or a comparison, or fits to one market in a list or in a dict whose keys label
+            them.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     named, ax = _of_one_market(fits), new_axes(ax)
     first = named[0][1]
     places = np.arange(len(first.market))
@@ -48,7 +65,15 @@ def fit_errors(fits: Several[Fit] | Comparison, *, ax: "Axes | None" = None) -> 
 
 
 def ranking(comparison: Comparison, *, ax: "Axes | None" = None) -> Axes:
-    """The mean error of each model that has a fit, in the comparison's order."""
+    """The mean error of each model that has a fit, in the comparison's order.
+
+    Args:
+        comparison: The result of `compare`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     require_type(comparison, Comparison, "comparison", "diffcdo.compare(market)")
     named, ax = _of_one_market(comparison), new_axes(ax)
     bars = ax.barh(range(len(named)), [100 * each.mae for _, each in named])
@@ -62,9 +87,17 @@ def ranking(comparison: Comparison, *, ax: "Axes | None" = None) -> Axes:
 def parameter_history(
     history: History, parameters: str | Iterable[str] | None = None, *, ax: "Axes | None" = None
 ) -> Axes:
-    """Fitted parameters by date, by default all the free ones. A failed date leaves a gap.
+    """Fitted parameters by date. A failed date leaves a gap.
 
     A cross marks a value that is not converged, at a bound, or not identified.
+
+    Args:
+        history: The result of `history`.
+        parameters: The names of those to draw; by default all the free ones.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     require_type(history, History, "history", _HISTORY)
     known = scalar_parameters(history)
@@ -94,7 +127,13 @@ def parameter_history(
 def error_history(history: History | HistoryComparison, *, ax: "Axes | None" = None) -> Axes:
     """Each date's mean error, of its own fit and of the previous date's model.
 
-    Of a result of `compare_histories`, it draws each model's relative RMSE.
+    Args:
+        history: The result of `history`, or of `compare_histories`, for which each model's relative
+            RMSE is drawn.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     if isinstance(history, HistoryComparison):
         ax, errors = new_axes(ax), history.relative_rmse()

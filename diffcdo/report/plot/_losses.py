@@ -21,7 +21,16 @@ _POINTS = 401
 
 
 def loss_distribution(laws: Several[LossDistribution], *, ax: "Axes | None" = None) -> Axes:
-    """The body of the pool's loss as a histogram, to its 99% quantile. `loss_tail` has the rest."""
+    """The body of the pool's loss as a histogram, to its 99% quantile. `loss_tail` has the rest.
+
+    Args:
+        laws: A result of `loss_distribution`, or several in a list or in a dict whose keys label
+            them.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     curves, ax = list(_by_date(laws)), new_axes(ax)
     top = max(float(np.ravel(law.quantile(0.99))[date]) for _, law, date in curves)
     for label, law, date in curves:
@@ -34,7 +43,16 @@ def loss_distribution(laws: Several[LossDistribution], *, ax: "Axes | None" = No
 
 
 def loss_tail(laws: Several[LossDistribution], *, ax: "Axes | None" = None) -> Axes:
-    """The chance that the pool's loss exceeds each level, on a log scale."""
+    """The chance that the pool's loss exceeds each level, on a log scale.
+
+    Args:
+        laws: A result of `loss_distribution`, or several in a list or in a dict whose keys label
+            them.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     curves, ax = list(_by_date(laws)), new_axes(ax)
     top = max(float(np.ravel(law.quantile(1 - _LEAST_SHOWN))[date]) for _, law, date in curves)
     levels = np.linspace(0, min(1.03 * top + 0.005, 1.0), _POINTS)
@@ -50,7 +68,14 @@ def expected_loss(
 ) -> Axes:
     """Each tranche's expected loss through time. Several valuations differ in line style.
 
-    `relative` divides each by its value at maturity, to show whether losses come early or late.
+    Args:
+        values: A result of `price`, or several in a list or in a dict whose keys label them.
+        relative: Whether to divide each by its value at maturity, to show if losses come early or
+            late.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     named = labelled(values, Valuation, "diffcdo.price(model, pool, tranches, rates)")
     ax, colours = new_axes(ax), {}
@@ -86,7 +111,14 @@ def tails(
 ) -> Axes:
     """Both tails of laws on a log scale: P(X <= x) below the median and P(X > x) above it.
 
-    `limits` of x are by default 8 normal deviations, measured by quartiles, each side of it.
+    Args:
+        laws: A law, or several in a list or in a dict whose keys label them.
+        limits: The least and the largest x; by default 8 normal deviations, measured by quartiles,
+            each side of the median.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     named = labelled(laws, AbstractLaw, "diffcdo.laws.StudentT.standard(4)")
     tables = [_tabulated(law) for _, law in named]

@@ -15,6 +15,9 @@ def implied_volatility(fit: OptionFit, *, ax: "Axes | None" = None) -> Axes:
         fit: The result of `calibrate_kou_options`. Each maturity has a colour, and a price that
             implies no volatility is counted in the title.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
     """
     require_type(fit, OptionFit, "fit", "diffcdo.calibrate_kou_options(model, spot, ...)")
     if fit.moneyness is None or fit.market_volatility is None or fit.model_volatility is None:

@@ -39,8 +39,14 @@ _MOST_POSITIONS = 6
 def deltas(greeks: Greeks, figure: str = "hedge_notional", *, ax: "Axes | None" = None) -> Axes:
     """A Greek by name for each tranche, with the names in the order of the first one's.
 
-    `figure` is "hedge_notional", "cs01", "jump_to_default" or "name_gamma". A book shows its
-    total first, and its positions too if they are few.
+    Args:
+        greeks: The result of `greeks`. A book shows its total first, and its positions too if they
+            are few.
+        figure: "hedge_notional", "cs01", "jump_to_default" or "name_gamma".
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     require_type(greeks, Greeks, "greeks", "diffcdo.greeks(model, pool, tranches, rates)")
     scale, unit, meaning = BY_NAME[one_of("Greek by name", figure, BY_NAME)]
@@ -71,8 +77,15 @@ def grid(
 ) -> Axes:
     """A figure over a grid: lines over one input, or contours over two.
 
-    `tranche` is a position; lines show all by default, and contours the first. `at` holds inputs
-    at values of the grid, so that one or two are left.
+    Args:
+        prices: The result of `grid`.
+        figure: "par_spread", "upfront", "protection", "annuity" or "expected_loss".
+        tranche: A tranche's position. Lines show all by default, and contours the first.
+        at: Values of the grid at which to hold inputs, so that one or two are left.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     require_type(prices, Grid, "prices", "diffcdo.grid(model, pool, tranches, rates, over=...)")
     scale, meaning = _PRICES[one_of("figure", figure, _PRICES)]

@@ -16,9 +16,16 @@ Pairs = Float[ArrayLike, "count 2"]
 def copula_sample(
     pairs: Pairs, *, scale: Literal["uniform", "normal"] = "uniform", ax: "Axes | None" = None
 ) -> Axes:
-    """Two names' draws from `models.copula_sample`. Early defaults lie at the lower left.
+    """Two names' draws from a copula. Early defaults lie at the lower left.
 
-    On the "normal" `scale` a Gaussian copula is an ellipse, and tail dependence a spike.
+    Args:
+        pairs: Rows of two probabilities, from `models.copula_sample`.
+        scale: "uniform", or "normal", on which a Gaussian copula is an ellipse and tail dependence
+            a spike.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     from scipy.special import ndtri  # slow to import
 
@@ -40,7 +47,17 @@ def copula_sample(
 
 
 def walks(paths: Paths, *, name: int = 0, count: int = 60, ax: "Axes | None" = None) -> Axes:
-    """One name's barrier, and its walk on the first `count` paths, each up to its default."""
+    """One name's barrier, and its walk on the first `count` paths, each up to its default.
+
+    Args:
+        paths: The result of `simulate`.
+        name: The name's position in the pool.
+        count: How many paths to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     levels, gone = _of_name(paths, name, count, "walks")
     ax, times = new_axes(ax), np.append(0.0, paths.times)
     for walk, defaulted in zip(np.pad(levels, ((0, 0), (1, 0))), gone, strict=True):
@@ -51,7 +68,17 @@ def walks(paths: Paths, *, name: int = 0, count: int = 60, ax: "Axes | None" = N
 
 
 def spread_paths(paths: Paths, *, name: int = 0, count: int = 60, ax: "Axes | None" = None) -> Axes:
-    """One name's par spread for the rest of the term, on the first `count` paths."""
+    """One name's par spread for the rest of the term, on the first `count` paths.
+
+    Args:
+        paths: The result of `simulate`.
+        name: The name's position in the pool.
+        count: How many paths to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     spreads, gone = _of_name(paths, name, count, "spreads")
     ax = new_axes(ax)
     for spread, defaulted in zip(spreads, gone, strict=True):

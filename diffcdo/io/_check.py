@@ -1,0 +1,87 @@
+"""What `diffcdo check` shows of a file."""
+
+import itertools
+from typing import Any
+
+from .._core.tables import Column, Table
+from ..market import Book, Market, check_quotes
+from ._cells import tenor_years
+from ._pools import quotes_of
+from ._reading import KINDS
+from ._tables import Reading
+
+
+def findings(reading: Reading) -> list[str]:
+    """What looks wrong in values that were read well."""
+    if reading.kind == "quotes":
+        return [finding.message for finding in check_quotes(Market(reading.rows))]
+    # Protection for longer cannot cost less in all: spread times tenor must not fall.
+    return [
+        f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
+        "hazard. Check both."
+        for row in (reading.rows if reading.kind == "pool" else ())
+        for (short, near), (long, far) in itertools.pairwise(row["spreads"].items())
+        if not (row["defaulted"] or short[:4].isdigit() or long[:4].isdigit())
+        and far * tenor_years(long) < near * tenor_years(short)
+    ]
+
+
+def _quote_columns(
+    curves: list[dict[str, float]], tenors: list[str], kinds: list[str]
+) -> list[Any]:
+    """A column for each tenor and unit: spreads in basis points, points and prices in percent."""
+    formats: Any = (("bp", ".2f"), ("%", ".3f"))
+    units = ["bp" if kind in ("par", "conventional") else "%" for kind in kinds]
+    rows = list(zip(curves, units, strict=True))
+    return [
+        Column(tenor, [c.get(tenor) if own == unit else None for c, own in rows], unit, form)
+        for unit, form in formats
+        for tenor in tenors
+        if unit in units
+    ]
+
+
+def as_text(reading: Reading) -> str:
+    def values(key: str) -> list[Any]:
+        return [row[key] for row in reading.rows]
+
+    if reading.kind in ("quotes", "book"):
+        return str((Market if reading.kind == "quotes" else Book)(reading.rows, reading.source))
+    if reading.kind == "pool":
+        curves = list(map(quotes_of, reading.rows))
+        kinds = [row.get("quote_type", "par") for row in reading.rows]
+        tenors = sorted({tenor for curve in curves for tenor in curve}, key=tenor_years)
+        columns = [
+            Column("name", values("name")),
+            *_quote_columns(curves, tenors, kinds),
+            Column("recovery", values("recovery"), "%"),
+            Column("notional", values("notional"), format=",.10g"),
+            Column("defaulted", ["yes" if flag else "no" for flag in values("defaulted")]),
+        ]
+        if set(kinds) != {"par"}:
+            coupons = [row.get("coupon") for row in reading.rows]
+            columns += [Column("quote_type", kinds), Column("coupon", coupons, "bp", ".0f")]
+    elif reading.kind == "index-curve":
+        columns = [
+            *(Column(key, [str(v or "") for v in values(key)]) for key in ("index", "date")),
+            Column("maturity", list(map(str, values("maturity")))),
+            Column("quote_type", values("quote_type")),
+            Column("spread", values("spread"), "bp", ".2f"),
+            Column("upfront", values("upfront"), "%", ".3f"),
+            Column("coupon", values("coupon"), "bp", ".0f"),
+        ]
+    elif reading.kind == "curve":
+        _, key, *terms = reading.rows[0]
+        unit = "" if key == "discount_factor" else "%"
+        columns = [Column("tenor", values("tenor")), Column(key, values(key), unit, ".8g")]
+        columns += [Column(term, list(map(str, values(term)))) for term in terms]
+    else:
+        others = [row[:i] + row[i + 1 :] for i, row in enumerate(values("correlations"))]
+        columns = [
+            Column("name", [name or i + 1 for i, name in enumerate(values("name"))]),
+            Column("lowest", list(map(min, others))),
+            Column("mean", [sum(row) / len(row) for row in others]),
+            Column("highest", list(map(max, others))),
+        ]
+    title = f"{reading.source}: {KINDS[reading.kind]}, {len(reading.rows)} rows"
+    return Table(title, columns).text()
