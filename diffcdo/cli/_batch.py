@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from .._core.errors import InputError
-from ._parsing import parse_pairs, parse_value
 from ._options import Common, EngineOptions, FitOptions, Name, Pairs, QuoteOptions, group
+from ._parsing import parse_pairs, parse_value
 
 if TYPE_CHECKING:
     from ..calibration import Comparison

@@ -19,7 +19,8 @@ from ._tables import (
     find_layout,
     has_tranche_rows,
     name_from_titles,
-    side_by_side)
+    side_by_side,
+)
 
 KINDS = {
     "quotes": "tranche quotes",

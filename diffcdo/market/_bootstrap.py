@@ -32,7 +32,8 @@ from .dates import (
     choose_convention,
     maturity_label,
     resolve,
-    years_between)
+    years_between,
+)
 
 SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
 # A root is sought from just below 0, so that one that needs a negative hazard shows itself.

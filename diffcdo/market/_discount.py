@@ -20,7 +20,16 @@ from .._core.roots import increasing_root
 from ._arrays import Numbers, exposure
 from ._calendars import as_calendar
 from ._swaps import SwapTerms, as_terms, fixed_leg
-from .dates import DateLike, Maturities, Maturity, Tenor, as_date, as_maturities, maturity_label, years_between
+from .dates import (
+    DateLike,
+    Maturities,
+    Maturity,
+    Tenor,
+    as_date,
+    as_maturities,
+    maturity_label,
+    years_between,
+)
 
 _LONGEST = 101.0
 _FORWARD_LIMIT = 3.0
@@ -62,7 +71,9 @@ class DiscountCurve(Module):
         return cls(np.ones(1), rate[None])
 
     @classmethod
-    def from_zero_rates(cls, tenors: Maturities, rates: Numbers, *, date: DateLike | None = None) -> Self:
+    def from_zero_rates(
+        cls, tenors: Maturities, rates: Numbers, *, date: DateLike | None = None
+    ) -> Self:
         """From zero rates.
 
         Args:
@@ -90,15 +101,15 @@ class DiscountCurve(Module):
         Returns:
             The curve through those points.
         """
-        factors = numbers(factors, "A discount factor")
-        require(factors, lambda x: x > 0, "A discount factor is {}. It must be positive.")
-        times, factors = _sorted_points(tenors, factors, date, from_zero=True)
+        values = numbers(factors, "A discount factor")
+        require(values, lambda x: x > 0, "A discount factor is {}. It must be positive.")
+        times, values = _sorted_points(tenors, values, date, from_zero=True)
         require(
-            factors,
+            values,
             lambda x: np.abs(np.log(x)) <= times,
             "The discount factor {} means a rate beyond 100% a year. Give decimals, such as 0.97.",
         )
-        return cls._from_integrals(times[times > 0], -namespace(factors).log(factors[times > 0]))
+        return cls._from_integrals(times[times > 0], -namespace(values).log(values[times > 0]))
 
     @classmethod
     def from_par_rates(
@@ -203,7 +214,7 @@ def _discount(times: Array, knots: Array, forwards: Array) -> Array:
     return jnp.exp(-exposure(times, knots) @ forwards)
 
 
-def _rates(rates: Any) -> Any:
+def _rates(rates: Any) -> Array:
     rates = numbers(rates, "A rate")
     require(rates, lambda r: np.abs(r) < 1, "A rate is {}. Give a decimal: 0.03 is 3%.")
     return rates

@@ -11,12 +11,12 @@ from .._core.arrays import numbers
 from .._core.checks import concrete, require
 from .._core.errors import InputError
 from . import _pool_checks as check
+from ._arrays import Numbers
 from ._bootstrap import Pillars, merge_quotes, require_solved, solve_hazards
 from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
 from ._legs import curve_legs, par_spreads
 from ._pool_base import NO_QUOTES, PAR, AbstractPool, Selection
-from ._arrays import Numbers
 from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
 from .dates import LONGEST_MATURITY, DateLike, Maturities, as_maturities
 
@@ -97,11 +97,11 @@ class Pool(AbstractPool):
         Returns:
             A pool of hazards.
         """
-        times, hazards = numbers(times, "A time").reshape(-1), check.checked_hazards(hazards)
+        knots, hazards = numbers(times, "A time").reshape(-1), check.checked_hazards(hazards)
         message = "The times of a hazard curve must be positive and rise, and {} does not."
-        require(times, lambda t: (np.diff(t, prepend=0) > 0) & (t < np.inf), message)
-        hazards = check.by_column(hazards, times.size, "hazards", "times")
-        curves = {"knots": times, "hazards": hazards.reshape(-1, times.size)}
+        require(knots, lambda t: (np.diff(t, prepend=0) > 0) & (t < np.inf), message)
+        hazards = check.by_column(hazards, knots.size, "hazards", "times")
+        curves = {"knots": knots, "hazards": hazards.reshape(-1, knots.size)}
         return cls._assemble(curves, hazards, recovery, size, notional, names, defaulted)
 
     @classmethod
@@ -142,8 +142,9 @@ class Pool(AbstractPool):
             quotes = quotes[:, None]
         quotes = check.by_column(quotes, len(tenors), "spreads", "tenors")
         types, index = checked_types(quote_type), quotes.ndim == 1 and size != 1
-        if by_name := types.shape or np.shape(coupon):
-            shapes = {"quote_type": types.shape, "coupon": np.shape(coupon)}
+        coupons = np.shape(coupon)  # type: ignore[arg-type]
+        if by_name := types.shape or coupons:
+            shapes = {"quote_type": types.shape, "coupon": coupons}
             check.agreed_size(size, spreads=quotes.shape[:-1], **shapes)
             quotes = quotes + np.zeros((*by_name, 1))
         curves = quote_fields(quotes.reshape(-1, len(tenors)), types, coupon, gaps=True)
@@ -156,7 +157,7 @@ class Pool(AbstractPool):
 
     @classmethod
     def _assemble(
-        cls, curves: dict, rows: Any, recovery: Numbers, size: Any, notional: Numbers, names: Any, gone: Any
+        cls, curves: dict, rows: Any, recovery: Any, size: Any, notional: Any, names: Any, gone: Any
     ) -> Self:
         """`rows` are the curves as they were given, with or without an axis of names."""
         kind, names = "hazards" if "hazards" in curves else "spreads", check.checked_names(names)
@@ -176,7 +177,7 @@ class Pool(AbstractPool):
         pool = pool.after_default(gone)
         return pool.expanded() if pool.recovery.ndim or pool.notional.ndim else pool
 
-    def with_spreads(self, spreads: Numbers) -> Self:
+    def with_spreads(self, spreads: Any) -> Self:
         """The same names quoted at other spreads, `[curve, tenor]`, for the same tenors.
 
         They are par spreads if the pool was quoted so, and else conventional spreads.

@@ -130,15 +130,15 @@ class AbstractPool(Module):
         Returns:
             The same names at the new spreads or hazards.
         """
-        factor = numbers(factor, "A factor")
-        require(factor, lambda f: (f >= 0) & (f < np.inf), "A factor is {}. Give 0 or more.")
-        check.agreed_size(self.size, factor=factor.shape)
-        pool = self.expanded() if factor.ndim else self
+        multiple = numbers(factor, "A factor")
+        require(multiple, lambda f: (f >= 0) & (f < np.inf), "A factor is {}. Give 0 or more.")
+        check.agreed_size(self.size, factor=multiple.shape)
+        pool = self.expanded() if multiple.ndim else self
         tables = {key: getattr(pool, key) for key in ("hazards", "spreads")}
-        scaled = {k: times_rows(t, factor) for k, t in tables.items() if t is not None}
+        scaled = {k: times_rows(t, multiple) for k, t in tables.items() if t is not None}
         if pool.upfronts is not None:
             ones, earlier = np.ones(pool._curve_count), pool.spread_multiple
-            scaled["spread_multiple"] = factor * (ones if earlier is None else numbers(earlier))
+            scaled["spread_multiple"] = multiple * (ones if earlier is None else numbers(earlier))
         return dataclasses.replace(pool, **scaled)
 
     def after_default(self, which: Selection, recovery: Numbers | None = None) -> Self:

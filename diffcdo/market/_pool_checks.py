@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
 from .._core.arrays import numbers
 from .._core.checks import concrete, require
@@ -17,14 +18,14 @@ DEFAULT_SIZE = 125
 _WIDEST_SPREAD = 10.0
 
 
-def checked_hazards(hazards: Any) -> Any:
+def checked_hazards(hazards: Any) -> Array:
     hazards = numbers(hazards, "A hazard")
     message = "A hazard is {}. Give a finite rate from 0, as a decimal: 0.015 is 1.5% a year."
     require(hazards, lambda h: (h >= 0) & (h < np.inf), message)
     return hazards
 
 
-def checked_spreads(spreads: Any, *, gaps: bool = False) -> Any:
+def checked_spreads(spreads: Any, *, gaps: bool = False) -> Array:
     spreads = numbers(spreads, "A spread")
     message = "A spread is {}. Give a decimal from 0 to 10: 0.009 is 90bp."
     require(spreads, lambda s: ((s >= 0) & (s <= _WIDEST_SPREAD)) | (gaps & np.isnan(s)), message)
@@ -80,7 +81,7 @@ def agreed_size(size: Any, **shapes: tuple[int, ...]) -> int:
     return count
 
 
-def by_column(table: Any, count: int, what: str, columns: str) -> Any:
+def by_column(table: Any, count: int, what: str, columns: str) -> Array:
     table = table[None] if table.ndim == 0 else table
     if table.ndim > 2 or table.shape[-1] != count or not count:
         raise InputError(

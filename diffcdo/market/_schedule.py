@@ -32,7 +32,8 @@ from .dates import (
     maturity_label,
     resolve,
     settlement_date,
-    years_between)
+    years_between,
+)
 
 
 @final

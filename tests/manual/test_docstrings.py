@@ -108,7 +108,7 @@ def test_the_reference_lists_every_name_with_its_own_fields_and_arguments():
             assert set(re.findall(r"\w+", arguments)) <= explained, name
     results = page.partition("| Main fields |")[2].partition("\n\n")[0]
     for row in results.splitlines()[2:]:
-        _, classes, fields = (re.findall(r"`([\w.]+)", cell) for cell in row.split("|")[1:4])
+        _, classes, fields = (re.findall(r"`([\w.]+)[^`]*`", cell) for cell in row.split("|")[1:4])
         owners = [functools.reduce(getattr, name.split("."), dc) for name in classes]
         known = set().union(*({*dir(each), *entries(inspect.getdoc(each))} for each in owners))
         assert not {field for field in fields if field.islower()} - known, classes

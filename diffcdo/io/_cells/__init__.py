@@ -20,4 +20,5 @@ from ._values import (
     tidy,
     tranche_match,
     typed_number,
-    typed_tranche)
+    typed_tranche,
+)

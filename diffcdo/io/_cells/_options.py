@@ -58,7 +58,7 @@ class UndatedOptions(TypedDict, total=False):
     index_upfront: float | None
     index_coupon: float | None
     index_quote_type: QuoteType | None
-    index_curve: Source | None
+    index_curve: "Source | None"
     tenor: str | None
     quote_type: QuoteType | None
     tier: str | None

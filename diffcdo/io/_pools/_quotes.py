@@ -16,7 +16,8 @@ from ._columns import (
     headed_coupons,
     require_prices,
     standard_coupon_unit,
-    stated_type)
+    stated_type,
+)
 from ._rows import Contracts
 
 _COUPON_OPTION = "--pool-coupon (in Python, coupon)"

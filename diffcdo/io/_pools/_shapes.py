@@ -11,7 +11,8 @@ from .._cells import (
     is_number,
     parse_heading,
     parse_instrument,
-    shown)
+    shown,
+)
 from .._tables import Column, Entry, Row, Sheet
 from ._columns import stated_type
 

@@ -22,7 +22,8 @@ from .._tables import (
     is_index_name,
     past_defaults,
     row_indices,
-    settle_defaults)
+    settle_defaults,
+)
 from ._index_quotes import stated_type
 from ._legs import INDEX_COUPONS
 

@@ -18,7 +18,8 @@ from .._tables import (
     index_column,
     row_indices,
     row_tranches,
-    tranche_column)
+    tranche_column,
+)
 
 LEGS = ("upfront", "price", "running", "spread", "par_spread", "quote")
 INDEX_FIELDS = ("index_spread", "index_upfront", "index_price", "index_coupon")

@@ -8,7 +8,8 @@ from ._index_terms import (
     name_from_titles,
     past_defaults,
     row_indices,
-    settle_defaults)
+    settle_defaults,
+)
 from ._keyed import as_table
 from ._layout import Column, Layout, Row, find_layout
 from ._sheet import Entry, Reading, Sheet

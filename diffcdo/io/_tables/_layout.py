@@ -18,7 +18,8 @@ from .._cells import (
     parse_number,
     parse_tenor,
     shown,
-    tranches_behind)
+    tranches_behind,
+)
 from .._formats import CellGrid
 
 _HEADER_WITHIN = 60

@@ -23,7 +23,8 @@ from .._cells import (
     parse_number,
     parse_tenor,
     scaled,
-    shown)
+    shown,
+)
 from .._formats import CellGrid
 from ._layout import Column, Layout, Row
 
@@ -335,7 +336,9 @@ class Sheet:
         elif wanted in known:
             self.keep([date == wanted for date in dates])
         else:
-            other = f", or leave the column out with --column ignore={self.find('date')}" * may_ignore
+            other = (
+                f", or leave the column out with --column ignore={self.find('date')}" * may_ignore
+            )
             raise self.error(
                 f"holds {len(known)} dates from {known[0]} to {known[-1]}. Choose one of them "
                 f"with --date{other}."

@@ -20,7 +20,8 @@ from ._axes import (
     label_ticks,
     labelled,
     new_axes,
-    one_of)
+    one_of,
+)
 
 Kind = Literal["base", "compound"]
 _EXAMPLE = "diffcdo.implied_correlations(market)"
