@@ -1,27 +1,25 @@
 """What every probability law offers."""
 
+import math
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.scipy.special import ndtri
-from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from .._core.checks import as_float, concrete, require
+from .._core.checks import as_float, concrete
 from .._core.errors import InputError, warn
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
+from ._inversion import Frame, invert
+from ._table import FIRST_NODE, Table, density_at, logit_at, point_at
+from ._values import LARGEST_SCORE, Scalar, Transform, Values, as_point, as_probability
 
-Values = Float[Array, "..."]
-Scalar = Float[Array, ""]
-Transform = Complex[Array, "..."]
-
-DEAD = -33.0  # log |cf| at which nothing is left to resolve
 _TOLERATED_ERROR = 1e-6
-LARGEST_SCORE = 20.0
-SMALLEST_PROBABILITY = 1e-80
 
 
 class Moments(NamedTuple):
@@ -31,17 +29,6 @@ class Moments(NamedTuple):
     variance: Scalar
     skewness: Scalar
     excess_kurtosis: Scalar
-
-
-class Frame(NamedTuple):
-    """Where a law's finest feature lies, and the frequency beyond which its cf is dropped.
-
-    `blurred` says that the cf is still alive there, as it is for an atom.
-    """
-
-    centre: Scalar
-    frequency: Scalar
-    blurred: Array | bool
 
 
 class AbstractLaw(Module):
@@ -67,9 +54,7 @@ class AbstractLaw(Module):
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "AbstractLaw":
         """The same law in a form that is cheap to evaluate many times."""
-        from ._inversion import invert  # a table is itself a law, so it imports this module
-
-        return invert(self, settings)
+        return Tabulated(invert(self, settings))
 
     @property
     def error(self) -> Scalar:
@@ -115,7 +100,7 @@ class AbstractLaw(Module):
             )
         return table
 
-    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         """`survival` where the traced flag `upper` is set, else `cdf`."""
         return jnp.where(upper, self.survival(x), self.cdf(x))
 
@@ -148,6 +133,54 @@ class AbstractLaw(Module):
         return jnp.zeros(0)
 
 
+class AbstractTabulated(AbstractLaw):
+    """A law that is already cheap to evaluate. Subclasses define `_tail`, or both tails."""
+
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> Self:
+        return self
+
+    def cdf(self, x: ArrayLike) -> Values:
+        return self._tail(x, upper=False)
+
+    def survival(self, x: ArrayLike) -> Values:
+        return self._tail(x, upper=True)
+
+
+class Tabulated(AbstractTabulated):
+    """The law that a table of its logit describes."""
+
+    table: Table
+
+    @property
+    def error(self) -> Scalar:
+        return self.table.estimated_error + self.table.mass_beyond
+
+    def pdf(self, x: ArrayLike) -> Values:
+        return density_at(self.table, as_point(x))
+
+    def quantile(self, p: ArrayLike) -> Values:
+        p = as_probability(p)
+        return point_at(self.table, jnp.log(p / (1 - p)))
+
+    def quantile_at_score(self, z: ArrayLike) -> Values:
+        z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE) / math.sqrt(2)
+        return point_at(self.table, jnp.log(lax.erfc(-z) / lax.erfc(z)))
+
+    def moments(self) -> Moments:
+        """The moments of the table itself, whose tails end; ask the law for exact ones."""
+        z = jnp.linspace(-7.5, 7.5, 4001)
+        weights, x = jax.nn.softmax(-(z**2) / 2), self.quantile_at_score(z)
+        mean = weights @ x
+        second, third, fourth = (weights @ (x - mean) ** order for order in (2, 3, 4))
+        return Moments(mean, second, third / second**1.5, fourth / second**2 - 3)
+
+    def _peak(self) -> tuple[Scalar, Scalar]:
+        return self.table.centre, self.table.unit / FIRST_NODE
+
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
+        return lax.logistic((1.0 - 2.0 * upper) * logit_at(self.table, as_point(x)))
+
+
 def tabulate_all(
     laws: Sequence[AbstractLaw], settings: Settings = DEFAULT_SETTINGS
 ) -> list[AbstractLaw]:
@@ -168,37 +201,6 @@ def tabulate_all(
         for row, place in enumerate(places):
             tables[place] = jax.tree.map(lambda leaf, row=row: leaf[row], batch)
     return tables
-
-
-def as_parameter(value: ArrayLike, name: str) -> Scalar:
-    array = as_float(value, name)
-    if array.ndim:
-        raise InputError(f"{name} must be one number, not an array. Batch laws with jax.vmap.")
-    return array
-
-
-def as_finite(value: ArrayLike, name: str) -> Scalar:
-    array = as_parameter(value, name)
-    require(array, lambda x: abs(x) < jnp.inf, f"{name} is {{}}; it must be finite.")
-    return array
-
-
-def as_positive(value: ArrayLike, name: str) -> Scalar:
-    array = as_finite(value, name)
-    require(array, lambda x: x > 0, f"{name} is {{}}; it must be above 0.")
-    return array
-
-
-def as_probability(p: ArrayLike) -> Values:
-    """`p`, moved just inside (0, 1) so that its quantile is finite."""
-    p = as_float(p, "p")
-    require(p, lambda x: (x >= 0) & (x <= 1), "A probability is {}; it must lie from 0 to 1.")
-    return jnp.clip(p, SMALLEST_PROBABILITY, 1 - 2.0**-53)
-
-
-def as_point(x: ArrayLike) -> Values:
-    """`x`, with infinities made finite so that no derivative meets inf times 0."""
-    return jnp.clip(as_float(x, "x"), -1e100, 1e100)
 
 
 def from_cumulants(first: ArrayLike, second: Scalar, third: Scalar, fourth: Scalar) -> Moments:

@@ -9,19 +9,9 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from .._core.checks import as_float
 from .._core.errors import InputError
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import (
-    AbstractLaw,
-    Moments,
-    Scalar,
-    Transform,
-    Values,
-    as_finite,
-    as_point,
-    from_cumulants,
-    tabulate_all,
-)
+from ._base import AbstractLaw, Moments, from_cumulants, tabulate_all
 from ._convolution import Convolution
-from ._inversion import invert
+from ._values import Scalar, Transform, Values, as_finite, as_point
 
 
 class Scaled(AbstractLaw):
@@ -68,7 +58,7 @@ class Scaled(AbstractLaw):
     def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
         return self.shift + self.scale * self.law.sample(key, shape)
 
-    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         return self.law._tail(self._reduced(x), upper=upper ^ (self.scale < 0))
 
     def _has_cf(self) -> bool:
@@ -110,7 +100,7 @@ class Sum(AbstractLaw):
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
         if self._has_cf():
-            return invert(self, settings)
+            return super().tabulate(settings)
         first, second = tabulate_all([self.first, self.second], settings)
         return Convolution(first, second, settings)
 

@@ -12,16 +12,17 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float
 from .._core.roots import increasing_root
-from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import AbstractLaw, Scalar, Values, as_point
-from ._table import Table, build_table, mirrored
+from .._core.settings import Settings
+from ._base import AbstractLaw, AbstractTabulated, Tabulated
+from ._table import build_table, mirrored
+from ._values import Scalar, Values, as_point
 
 _SCORES = np.array([-7.2, -0.5, 0.0, 0.5, 7.2])
 _LARGEST_SCORE = 7.1
 _FEW = 16  # for up to this many points, integrating at each is cheaper than building the table
 
 
-class Convolution(AbstractLaw):
+class Convolution(AbstractTabulated):
     """Gauss panels graded about the centres of both densities, and split at their kinks."""
 
     first: AbstractLaw
@@ -32,9 +33,6 @@ class Convolution(AbstractLaw):
     def __init__(self, first: AbstractLaw, second: AbstractLaw, settings: Settings) -> None:
         self.first, self.second, self.settings = first, second, settings
         self.landmarks = jnp.stack([law.quantile_at_score(_SCORES) for law in (first, second)])
-
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return self
 
     @property
     def error(self) -> Scalar:
@@ -131,7 +129,7 @@ def _solve(law: Convolution, z: Values) -> Values:
 
 
 @jax.jit
-def _table(law: Convolution) -> Table:
+def _table(law: Convolution) -> Tabulated:
     centre, width, ends = law._spread()
     half, unit = law.settings.count(160), width / 8
     step = jnp.log(8 * jnp.max(jnp.abs(ends))) / (half - 1)
@@ -140,7 +138,7 @@ def _table(law: Convolution) -> Table:
     (below, above, density), (_, _, slope) = jax.jvp(
         lambda y: _integrals(law, y), (x,), (jnp.ones_like(x),)
     )
-    return build_table(
+    table = build_table(
         centre,
         unit,
         step,
@@ -151,3 +149,4 @@ def _table(law: Convolution) -> Table:
         floor=1e-13,
         error=jnp.zeros(()),
     )
+    return Tabulated(table)

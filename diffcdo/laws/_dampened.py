@@ -9,18 +9,10 @@ from jaxtyping import Array, ArrayLike, Float
 from .._core.checks import as_float, require
 from .._core.fusion import stored
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import (
-    AbstractLaw,
-    Moments,
-    Scalar,
-    Transform,
-    as_finite,
-    as_parameter,
-    as_positive,
-    from_cumulants,
-)
+from ._base import AbstractLaw, Moments, from_cumulants
 from ._combined import Scaled
 from ._special import box_cox, gamma_function, log_one_plus
+from ._values import Scalar, Transform, as_finite, as_parameter, as_positive
 
 # Below this alpha, jumps are left uncompensated, which puts the spike or atom at exactly 0.
 # That mean diverges at alpha = 1, so above it the mean is taken out.

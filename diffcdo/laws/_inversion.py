@@ -8,24 +8,46 @@ atoms at the centre and power tails are all smooth in these variables.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array
 
 from .._core.fusion import cos_and_sin
 from .._core.settings import Settings
-from ._base import DEAD, AbstractLaw, Frame, Scalar
 from ._table import FIRST_NODE, Table, build_table, mirrored
+from ._values import Scalar, Transform, Values
 
+DEAD = -33.0  # log |cf| at which nothing is left to resolve
 # Lengths are in units of the law's finest feature, its `width`.
 _TOP_FREQUENCY = 8.6  # where a normal cf of that width is 1e-16
 _FREQUENCY_SPAN = 71.68  # in log u
 _TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
 _ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
+
+
+class Frame(NamedTuple):
+    """Where a law's finest feature lies, and the frequency beyond which its cf is dropped.
+
+    `blurred` says that the cf is still alive there, as it is for an atom.
+    """
+
+    centre: Scalar
+    frequency: Scalar
+    blurred: Array | bool
+
+
+class _Law(Protocol):
+    """What inversion asks of `AbstractLaw`, which is built on this module."""
+
+    _finest: ClassVar[float]
+
+    def log_cf(self, u: Values) -> Transform: ...
+    def _cf_error(self) -> Scalar: ...
 
 
 class _Plan(NamedTuple):
@@ -59,7 +81,7 @@ def _plan(settings: Settings) -> _Plan:
     return _Plan(step, frequencies, radii, kernels / np.pi, normal_tail)
 
 
-def _search_frame(law: AbstractLaw) -> Frame:
+def _search_frame(law: _Law) -> Frame:
     probes = jnp.asarray(np.exp(np.arange(64, -64, -1) * 0.625))
     level, rate = jax.jvp(law.log_cf, (probes,), (jnp.ones_like(probes),))
     level = jnp.where(jnp.isnan(level.real), -jnp.inf, level.real)
@@ -80,14 +102,14 @@ def _search_frame(law: AbstractLaw) -> Frame:
     return Frame(moment / total, probes[top], dead < finest)
 
 
-def blur_width(law: AbstractLaw) -> Scalar:
+def blur_width(law: _Law) -> Scalar:
     """The width over which inversion smooths this law's atom or spike; 0 if it has none."""
     frame = _search_frame(law)
     return jnp.where(frame.blurred, _TOP_FREQUENCY / frame.frequency, 0.0)
 
 
 @eqx.filter_jit
-def invert(law: AbstractLaw, settings: Settings) -> Table:
+def invert(law: _Law, settings: Settings) -> Table:
     """Tabulate `law` from its characteristic function at real arguments."""
     plan = _plan(settings)
     size, half = plan.frequencies.size, plan.radii.size

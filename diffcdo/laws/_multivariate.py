@@ -17,8 +17,8 @@ from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.matrices import ROUNDING, check_correlation
 from .._core.module import Module
-from ._base import Scalar
 from ._tempered import NTS, TemperedStableClock
+from ._values import Scalar
 
 Vector = Float[Array, " variable"]
 Matrix = Float[Array, "variable variable"]
@@ -94,10 +94,7 @@ class MultivariateNTS(Module):
     ) -> "MultivariateNTS":
         """The law whose variables have mean 0 and variance 1. The arguments are the class's."""
         law = MultivariateNTS(alpha, theta, correlation, beta)
-        share = law.beta**2 * law._clock.moments().variance
-        message = "beta^2 (2 - alpha) / (2 theta) is {}; variance 1 needs it below 1. Shrink beta."
-        require(share, lambda x: x < 1, message)
-        gamma = jnp.sqrt(1 - share)
+        gamma = law._clock._unit_scale(law.beta)
         return MultivariateNTS(alpha, theta, correlation, beta, gamma, own_clocks=own_clocks)
 
     @property

@@ -9,17 +9,9 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, concrete
 from .._core.errors import InputError
-from ._base import (
-    DEAD,
-    AbstractLaw,
-    Frame,
-    Moments,
-    Scalar,
-    Transform,
-    Values,
-    as_finite,
-    as_positive,
-)
+from ._base import AbstractLaw, Moments
+from ._inversion import DEAD, Frame
+from ._values import Scalar, Transform, Values, as_finite, as_positive
 
 
 class NIG(AbstractLaw):

@@ -4,14 +4,14 @@ import math
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 
 from .._core.checks import as_float
-from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_finite, as_point, as_positive
+from ._base import AbstractTabulated, Moments
+from ._values import Scalar, Transform, Values, as_finite, as_point, as_positive
 
 
-class Normal(AbstractLaw):
+class Normal(AbstractTabulated):
     """The normal law with standard deviation `scale`."""
 
     mean: Scalar
@@ -25,17 +25,11 @@ class Normal(AbstractLaw):
         u = as_float(u, "u")
         return lax.complex(-((self.scale * u) ** 2) / 2, self.mean * u)
 
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "Normal":
-        return self
-
     def pdf(self, x: ArrayLike) -> Values:
         return jnp.exp(-(self._reduced(x) ** 2)) / (self.scale * math.sqrt(2 * math.pi))
 
-    def cdf(self, x: ArrayLike) -> Values:
-        return lax.erfc(-self._reduced(x)) / 2
-
-    def survival(self, x: ArrayLike) -> Values:
-        return lax.erfc(self._reduced(x)) / 2
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
+        return lax.erfc((2.0 * upper - 1.0) * self._reduced(x)) / 2
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         return self.mean + self.scale * as_point(z)

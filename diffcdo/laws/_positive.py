@@ -9,9 +9,10 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, require
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_positive
+from ._base import AbstractLaw, Moments
 from ._combined import Scaled
 from ._special import log_gamma_ratio, log_one_plus
+from ._values import Scalar, Transform, Values, as_positive
 
 _LOG_RANGE = 700.0  # keeps exp finite
 

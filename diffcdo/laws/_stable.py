@@ -13,21 +13,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 from .._core.checks import as_float, require
 from .._core.roots import increasing_root
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import (
-    LARGEST_SCORE,
-    AbstractLaw,
-    Moments,
-    Scalar,
-    Transform,
-    Values,
-    as_finite,
-    as_point,
-    as_positive,
-)
+from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
 from ._inversion import invert
 from ._special import box_cox, gamma_function, horner
-from ._table import Table
+from ._values import LARGEST_SCORE, Scalar, Transform, Values, as_finite, as_point, as_positive
 
 # The S1 location diverges at alpha = 1, so above this alpha the law is held in Nolan's S0 form.
 _S0_ABOVE = 0.8
@@ -97,7 +87,7 @@ class Stable(AbstractLaw):
         return self._placed(self._unit).log_cf(u)
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return self._placed(with_series_tails(self._unit, invert(self._unit, settings)))
+        return self._placed(with_series_tails(self._unit, Tabulated(invert(self._unit, settings))))
 
     def moments(self) -> Moments:
         normal = self.alpha == 2
@@ -123,34 +113,28 @@ class Stable(AbstractLaw):
         return self._placed(self._unit).shift + self.scale * unit
 
 
-class SeriesTails(AbstractLaw):
+class SeriesTails(AbstractTabulated):
     """A table, replaced from `cut` on each side of `origin` by a series in (cut / |x|)^alpha."""
 
-    table: Table
+    centre: Tabulated
     alpha: Scalar
     origin: Scalar
     cut: Scalar
     terms: Float[Array, "2 term"]  # the lower tail, then the upper; highest power first
 
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return self
-
     @property
     def error(self) -> Scalar:
-        return self.table.estimated_error
+        return self.centre.table.estimated_error
 
-    def cdf(self, x: ArrayLike) -> Values:
-        far, upper, tail = self._far_tail(as_point(x))
-        return jnp.where(far, jnp.where(upper, 1 - tail, tail), self.table.cdf(x))
-
-    def survival(self, x: ArrayLike) -> Values:
-        far, upper, tail = self._far_tail(as_point(x))
-        return jnp.where(far, jnp.where(upper, tail, 1 - tail), self.table.survival(x))
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
+        far, right, tail = self._far_tail(as_point(x))
+        series = jnp.where(right == upper, tail, 1 - tail)
+        return jnp.where(far, series, self.centre._tail(x, upper=upper))
 
     def pdf(self, x: ArrayLike) -> Values:
         x = as_point(x)
         (far, upper, _), (_, _, slope) = jax.jvp(self._far_tail, (x,), (jnp.ones_like(x),))
-        return jnp.where(far, jnp.where(upper, -slope, slope), self.table.pdf(x))
+        return jnp.where(far, jnp.where(upper, -slope, slope), self.centre.pdf(x))
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE)
@@ -165,7 +149,7 @@ class SeriesTails(AbstractLaw):
         )
         distance = self.cut * jnp.exp(jnp.minimum(-jnp.log(share * factor) / self.alpha, 600.0))
         beyond = self.origin + jnp.where(upper, distance, -distance)
-        return jnp.where(far, beyond, self.table.quantile_at_score(z))
+        return jnp.where(far, beyond, self.centre.quantile_at_score(z))
 
     def _terms(self, upper: Bool[Array, "..."]) -> list[Values]:
         return [jnp.where(upper, high, low) for low, high in zip(*self.terms, strict=True)]
@@ -181,7 +165,7 @@ def _series_miss(factor: Values, args: tuple[list[Values], Values, Values]) -> V
     return factor * horner(terms, share * factor) - at_cut
 
 
-def with_series_tails(unit: UnitStable, table: Table) -> SeriesTails:
+def with_series_tails(unit: UnitStable, table: Tabulated) -> SeriesTails:
     """Bergström's series, about the S1 origin."""
     alpha, order, sides = unit.alpha, np.arange(_TERMS, 0, -1)[None, :], np.array([[-1.0], [1.0]])
     # That origin is far off near alpha = 1. There the first term alone is used, farther out.

@@ -12,10 +12,11 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, require
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import AbstractLaw, Moments, Scalar, Transform, Values, as_parameter, as_point
+from ._base import AbstractLaw, Moments, Tabulated
 from ._combined import Scaled
 from ._special import log_gamma_ratio
 from ._table import Table, build_table, mirrored
+from ._values import Scalar, Transform, Values, as_parameter, as_point
 
 _NORMAL_NU = 1e8  # from here on the cdf is the normal's to 2e-9
 _FIRST_NODE = 0.04
@@ -49,8 +50,8 @@ class StudentT(AbstractLaw):
         # The trapezoid rule's step grows as nu falls: this is 3e-7 at nu = 1.
         return jnp.exp(-(jnp.pi**2) * _MIXTURE_NODES / (68 / self._nu + 24))
 
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> Table:
-        return _tabulate(self._nu, settings)
+    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> Tabulated:
+        return Tabulated(_tabulate(self._nu, settings))
 
     def pdf(self, x: ArrayLike) -> Values:
         peak = jnp.exp(log_gamma_ratio(self._nu / 2, jnp.asarray(0.5))) / math.sqrt(2 * math.pi)

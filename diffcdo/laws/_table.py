@@ -7,12 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._core.checks import as_float
 from .._core.fusion import stored
+from .._core.module import Module
 from .._core.roots import implicit_root
-from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import LARGEST_SCORE, AbstractLaw, Moments, Scalar, Values, as_point, as_probability
 from ._special import horner
+from ._values import Scalar, Values
 
 Nodes = Float[Array, " node"]
 
@@ -20,7 +19,7 @@ FIRST_NODE = 0.08  # the innermost nodes, in widths of the law's finest detail
 _MANY_POINTS = 1024
 
 
-class Table(AbstractLaw):
+class Table(Module):
     """Nodes lie at `centre` ± `unit` exp(j `step`), so one table holds a spike and long tails.
 
     Interpolating the logit keeps relative accuracy in both tails, and quintic Hermite pieces
@@ -33,44 +32,6 @@ class Table(AbstractLaw):
     cells: Float[Array, "8 cell"]  # left end, 1 / width, then the six coefficients
     estimated_error: Scalar
     mass_beyond: Scalar  # the outermost nodes
-
-    @property
-    def error(self) -> Scalar:
-        return self.estimated_error + self.mass_beyond
-
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "Table":
-        return self
-
-    def cdf(self, x: ArrayLike) -> Values:
-        return lax.logistic(_logit(self, as_point(x)))
-
-    def survival(self, x: ArrayLike) -> Values:
-        return lax.logistic(-_logit(self, as_point(x)))
-
-    def _peak(self) -> tuple[Scalar, Scalar]:
-        return self.centre, self.unit / FIRST_NODE
-
-    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
-        return lax.logistic(jnp.where(upper, -1.0, 1.0) * _logit(self, as_point(x)))
-
-    def pdf(self, x: ArrayLike) -> Values:
-        return _density(self, as_point(x))
-
-    def quantile(self, p: ArrayLike) -> Values:
-        p = as_probability(p)
-        return _point_at(self, jnp.log(p / (1 - p)))
-
-    def quantile_at_score(self, z: ArrayLike) -> Values:
-        z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE) / math.sqrt(2)
-        return _point_at(self, jnp.log(lax.erfc(-z) / lax.erfc(z)))
-
-    def moments(self) -> Moments:
-        """The moments of the table itself, whose tails end; ask the law for exact ones."""
-        z = jnp.linspace(-7.5, 7.5, 4001)
-        weights, x = jax.nn.softmax(-(z**2) / 2), self.quantile_at_score(z)
-        mean = weights @ x
-        second, third, fourth = (weights @ (x - mean) ** order for order in (2, 3, 4))
-        return Moments(mean, second, third / second**1.5, fourth / second**2 - 3)
 
 
 def mirrored(left: Float[ArrayLike, " half"], right: Float[ArrayLike, " half"]) -> Nodes:
@@ -142,7 +103,7 @@ def _polynomial(s: Values, cell: list[Values]) -> Values:
 
 
 @jax.jit
-def _logit(table: Table, x: Values) -> Values:
+def logit_at(table: Table, x: Values) -> Values:
     y = (x - table.centre) / table.unit
     half = table.cells.shape[1] // 2
     # Single precision is several times faster, and neighbouring pieces agree where they meet.
@@ -156,8 +117,8 @@ def _logit(table: Table, x: Values) -> Values:
 
 
 @jax.jit
-def _density(table: Table, x: Values) -> Values:
-    logit, rise = jax.jvp(lambda y: _logit(table, y), (x,), (jnp.ones_like(x),))
+def density_at(table: Table, x: Values) -> Values:
+    logit, rise = jax.jvp(lambda y: logit_at(table, y), (x,), (jnp.ones_like(x),))
     return rise * lax.logistic(logit) * lax.logistic(-logit)
 
 
@@ -177,7 +138,7 @@ def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
 
 
 @jax.jit
-def _point_at(table: Table, logit: Values) -> Values:
+def point_at(table: Table, logit: Values) -> Values:
     starts = lax.stop_gradient(table.cells[2, 1:])
     place = _count_at_or_below(starts, lax.stop_gradient(logit))
     cell = list(lax.optimization_barrier(jnp.take(table.cells, place, axis=1, mode="clip")))

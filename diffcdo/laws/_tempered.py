@@ -10,21 +10,10 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, require
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import (
-    AbstractLaw,
-    Moments,
-    Scalar,
-    Transform,
-    Values,
-    as_finite,
-    as_parameter,
-    as_point,
-    as_positive,
-    from_cumulants,
-)
+from ._base import AbstractLaw, AbstractTabulated, Moments, from_cumulants
 from ._combined import Scaled
-from ._inversion import invert
 from ._special import box_cox, gamma_function, log_one_plus
+from ._values import Scalar, Transform, Values, as_finite, as_parameter, as_point, as_positive
 
 
 class TemperedStableClock(AbstractLaw):
@@ -48,10 +37,17 @@ class TemperedStableClock(AbstractLaw):
         return -self.theta * box_cox(self.alpha / 2, logarithm)
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return _AboveZero(invert(self, settings))
+        return _AboveZero(super().tabulate(settings))
 
     def moments(self) -> Moments:
         return from_cumulants(1.0, *self._higher_cumulants())
+
+    def _unit_scale(self, beta: Values) -> Values:
+        """The gamma at which beta T + gamma sqrt(T) Z has variance 1."""
+        share = beta**2 * self._higher_cumulants()[0]
+        message = "beta^2 (2 - alpha) / (2 theta) is {}; variance 1 needs it below 1. Shrink beta."
+        require(share, lambda x: x < 1, message)
+        return jnp.sqrt(1 - share)
 
     def _higher_cumulants(self) -> tuple[Scalar, Scalar, Scalar]:
         second = (1 - self.alpha / 2) / self.theta
@@ -124,10 +120,8 @@ class NTS(AbstractLaw):
     @staticmethod
     def standard(alpha: ArrayLike, theta: ArrayLike, beta: ArrayLike = 0.0) -> "NTS":
         """The NTS law with mean 0 and variance 1."""
-        share = as_finite(beta, "beta") ** 2 * TemperedStableClock(alpha, theta).moments().variance
-        message = "beta^2 (2 - alpha) / (2 theta) is {}; variance 1 needs it below 1. Shrink beta."
-        require(share, lambda x: x < 1, message)
-        return NTS(alpha, theta, beta, jnp.sqrt(1 - share))
+        gamma = TemperedStableClock(alpha, theta)._unit_scale(as_finite(beta, "beta"))
+        return NTS(alpha, theta, beta, gamma)
 
     @staticmethod
     def from_rachev(
@@ -160,7 +154,7 @@ class NTS(AbstractLaw):
         return Scaled(self._driftless, 1.0, self.mean - self.beta).log_cf(u)
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return Scaled(invert(self._driftless, settings), 1.0, self.mean - self.beta)
+        return Scaled(self._driftless.tabulate(settings), 1.0, self.mean - self.beta)
 
     def moments(self) -> Moments:
         second, third, fourth = self._driftless.clock._higher_cumulants()
@@ -191,13 +185,10 @@ class _Subordinated(AbstractLaw):
         return self.clock._log_laplace((self.gamma * u) ** 2 / 2, -self.beta * u)
 
 
-class _AboveZero(AbstractLaw):
+class _AboveZero(AbstractTabulated):
     """A table of a positive law, with the noise that it has below 0 cut off."""
 
     table: AbstractLaw
-
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractLaw:
-        return self
 
     @property
     def error(self) -> Scalar:
@@ -206,11 +197,8 @@ class _AboveZero(AbstractLaw):
     def pdf(self, x: ArrayLike) -> Values:
         return jnp.where(as_point(x) <= 0, 0.0, self.table.pdf(x))
 
-    def cdf(self, x: ArrayLike) -> Values:
-        return jnp.where(as_point(x) <= 0, 0.0, self.table.cdf(x))
-
-    def survival(self, x: ArrayLike) -> Values:
-        return jnp.where(as_point(x) <= 0, 1.0, self.table.survival(x))
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
+        return jnp.where(as_point(x) <= 0, 1.0 * upper, self.table._tail(x, upper=upper))
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         return jnp.maximum(self.table.quantile_at_score(z), 1e-30)

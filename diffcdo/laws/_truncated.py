@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -21,11 +20,12 @@ from jaxtyping import Array, ArrayLike, Float
 from .._core.checks import concrete, require
 from .._core.errors import InputError
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ._base import AbstractLaw, Moments, Scalar, Values, as_parameter, as_point, as_positive
+from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
 from ._inversion import invert
 from ._normal import Normal
 from ._stable import UnitStable, with_series_tails
+from ._values import Scalar, Values, as_parameter, as_point, as_positive
 
 Pair = Float[Array, "2"]  # the lower side, then the upper
 
@@ -58,7 +58,7 @@ class STS(AbstractLaw):
         if known is None:
             return
         alpha, beta, sigma = known
-        with jax.core.eval_context():
+        with jax.ensure_compile_time_eval():
             low, high = np.asarray(_sigma_range(self.alpha, self.beta))
         if low <= sigma <= high:
             return
@@ -100,16 +100,13 @@ def _checked(alpha: ArrayLike, beta: ArrayLike) -> tuple[Scalar, Scalar]:
     return alpha, beta
 
 
-class _Spliced(AbstractLaw):
+class _Spliced(AbstractTabulated):
     """`core` between `points`, and beyond them normal tails that start at `scores`."""
 
     core: AbstractLaw
     points: Pair
     scores: Pair
     scales: Pair
-
-    def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "_Spliced":
-        return self
 
     @property
     def error(self) -> Scalar:
@@ -119,15 +116,7 @@ class _Spliced(AbstractLaw):
         outside, score, scale = self._normal_tail(x)
         return jnp.where(outside, Normal().pdf(score) / scale, self.core.pdf(x))
 
-    def cdf(self, x: ArrayLike) -> Values:
-        outside, score, _ = self._normal_tail(x)
-        return jnp.where(outside, Normal().cdf(score), self.core.cdf(x))
-
-    def survival(self, x: ArrayLike) -> Values:
-        outside, score, _ = self._normal_tail(x)
-        return jnp.where(outside, Normal().survival(score), self.core.survival(x))
-
-    def _tail(self, x: ArrayLike, *, upper: Array) -> Values:
+    def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         outside, score, _ = self._normal_tail(x)
         normal = Normal().cdf(jnp.where(upper, -score, score))
         return jnp.where(outside, normal, self.core._tail(x, upper=upper))
@@ -187,7 +176,7 @@ def _cell_integrals(values: Float[Array, "2 node"]) -> Float[Array, "2 cell"]:
 
 def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     unit = UnitStable(alpha, beta, jnp.zeros(()))
-    table = invert(unit, settings)
+    table = Tabulated(invert(unit, settings))
     law = with_series_tails(unit, table)
     steps = (np.arange(_NODES) - _MIDDLE) * _STRIDE
     radius = np.sinh(4 * np.sinh(steps))

@@ -15,7 +15,6 @@ from ._contract import (
     get,
     names,
     parameter,
-    quoting_rule,
     recovery_words,
     register,
     rule_keys,
@@ -47,7 +46,6 @@ from ._copulas import (
     copula_density,
     copula_sample,
     default_correlation,
-    interior,
     joint_default_probability,
     kendall_tau,
     spearman_rho,
@@ -65,12 +63,10 @@ from ._market_implied import (
 )
 from ._quadrature import (
     LARGEST_SET,
-    SAMPLE_DIMENSIONS,
     AbstractConditional,
     Mixture,
     OneFactor,
     TwoFactor,
-    favouring_low,
     sobol_points,
 )
 from ._recovery import (
@@ -79,6 +75,7 @@ from ._recovery import (
     AmraouiHitier,
     Krekel,
     ThreePoint,
+    quoting_rule,
     with_recovery,
 )
 from ._structural import AbstractStructuralModel, FirstPassage, FirstPassageSTS, Kou, kou_option

@@ -3,6 +3,6 @@
 from ._base import AbstractModel, AbstractScenarioModel, Evaluate, SpecialCases
 from ._catalogue import get, names, register
 from ._parameters import POSITIVE, UNIT, Domain, correlation, parameter
-from ._rule_names import FIXED, quoting_rule, recovery_words, rule_keys, rule_name, rule_note
+from ._rule_names import FIXED, recovery_words, rule_keys, rule_name, rule_note
 from ._sampler import DEFAULT_PATHS, Sampler, node_sampler
-from ._scenarios import LayerMeans, Layers, LevelScenarios, Request, Scenarios
+from ._scenarios import Curves, LayerMeans, Layers, LevelScenarios, Request, Scalar, Scenarios

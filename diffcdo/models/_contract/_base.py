@@ -17,8 +17,8 @@ from ._scenarios import LayerMeans, Layers, Request, Scenarios
 
 if TYPE_CHECKING:
     from ...market import DiscountCurve, Pool
-    from .._recovery import AbstractRecoveryModel
 
+Rule = Any  # an `AbstractRecoveryModel`, which is built on this module
 Evaluate = Callable[["AbstractScenarioModel", Layers], LayerMeans]
 SpecialCases = tuple[tuple["AbstractModel", Callable[..., dict[str, Any]]], ...]
 
@@ -59,6 +59,8 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     is_structural: ClassVar[bool] = False
     #: The parameters that only say where the others apply, and so carry no risk.
     axes: ClassVar[tuple[str, ...]] = ()
+    #: What `replace` may set besides the present parameters: those that exist only once given.
+    optional: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
@@ -109,18 +111,18 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
         return None if self.has_random_recovery else 1 - recovery[:, None]
 
     @property
-    def recovery_rule(self) -> "AbstractRecoveryModel | None":
+    def recovery_rule(self) -> Rule | None:
         """The rule that recovery follows, or None if it is fixed or the model's own."""
         return None
 
-    def with_rule(self, rule: "AbstractRecoveryModel | None") -> "AbstractModel":
+    def with_rule(self, rule: Rule | None) -> "AbstractModel":
         """The model under this recovery rule, whatever model the rule is around."""
         return self if rule is None else dataclasses.replace(rule, model=self)
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with these parameters changed."""
         for name in parameters:
-            if name not in self.declarations():
+            if name not in self.declarations() and name not in self.optional:
                 raise unknown_name(f"{self.name} parameter", name, self.declarations())
         return dataclasses.replace(self, **parameters)
 

@@ -36,16 +36,7 @@ def recovery_words(model: AbstractModel) -> str:
 
 def rule_note(model: AbstractModel) -> list[str]:
     """A sentence on the rule of a base correlation, or of any model whose rule has settings."""
-    if model.name.partition("+")[0] == "base-correlation":
+    if model.by_strike:
         return [f"The base correlations are under {recovery_words(model)}."]
     has_settings = model.recovery_rule is not None and bool(model.recovery_rule.options)
     return [f"The model has {recovery_words(model)}."] * has_settings
-
-
-def quoting_rule(name: str) -> str:
-    """The rule under which a history of the model with this name implies its correlations.
-
-    A rule whose parameters are fitted each day would make the days incomparable.
-    """
-    inner, _, rule = name.partition("+")
-    return rule if rule and (inner == "base-correlation" or rule == "three-point") else FIXED

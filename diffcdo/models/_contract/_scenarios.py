@@ -11,6 +11,9 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 if TYPE_CHECKING:
     from ...market import DiscountCurve, Pool
 
+Scalar = Float[Array, ""]
+Curves = Float[Array, " curve"]  # a value for each credit curve
+
 
 class Scenarios(Module):
     """States of the economy, given which names default independently.

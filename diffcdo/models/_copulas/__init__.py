@@ -1,6 +1,6 @@
 """Factor copulas, and their measures of dependence."""
 
-from ._additive import AbstractAdditiveModel
+from ._additive import AbstractAdditiveModel, additive_factor
 from ._archimedean import Clayton, Frank, Gumbel
 from ._dependence import (
     copula_density,
@@ -31,4 +31,5 @@ from ._simulated import (
 )
 from ._stochastic_correlation import StochasticCorrelation
 from ._sts import STS, AbstractTruncatedStable
+from ._tempered import SKEW, STABILITY, TEMPERING, AbstractTemperedStable
 from ._three_state import ThreeState

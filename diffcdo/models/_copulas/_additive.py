@@ -1,13 +1,12 @@
 """Models whose latent variable is a common part plus each name's own."""
 
 import abc
-from typing import ClassVar
-
-from jaxtyping import Array, Float
+from typing import Any, ClassVar
 
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
 from ...laws import AbstractLaw, Sum, tabulate_all
+from .._contract import Curves, Scalar
 from .._quadrature import AbstractConditional, OneFactor
 from ._factor import AbstractFactorModel
 
@@ -22,23 +21,27 @@ class AbstractAdditiveModel(AbstractFactorModel):
     quick_nodes: ClassVar[int | None] = None
 
     @abc.abstractmethod
-    def parts(self, time: Float[Array, ""]) -> tuple[AbstractLaw, AbstractLaw]:
+    def parts(self, time: Scalar) -> tuple[AbstractLaw, AbstractLaw]:
         """The independent laws of the common part and of a name's own, at `time` in years."""
 
-    def total(self, time: Float[Array, ""]) -> AbstractLaw:
+    def total(self, time: Scalar) -> AbstractLaw:
         """The law of their sum. Override it where a closed form is known."""
         return Sum(*self.parts(time))
 
     def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
+        self, time: Scalar, marginal: Curves, settings: Settings
     ) -> AbstractConditional:
         common, own, total = tabulate_all([*self.parts(time), self.total(time)], settings)
-        return OneFactor(
-            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
-            thresholds=total.quantile(default_probability),
-            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
-            quick_nodes=self.quick_nodes,
-        )
+        return additive_factor(common, own, total.quantile(marginal), quick_nodes=self.quick_nodes)
+
+
+def additive_factor(
+    common: AbstractLaw, own: AbstractLaw, thresholds: Curves, **rule: Any
+) -> OneFactor:
+    """Names that default when common + own is at or below their thresholds."""
+    return OneFactor(
+        probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
+        thresholds=thresholds,
+        crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
+        **rule,
+    )

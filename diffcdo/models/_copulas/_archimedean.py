@@ -18,9 +18,9 @@ from jaxtyping import Array, Float
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
 from ...laws import AbstractLaw, Gamma, PositiveStable
-from .._contract import Domain, Request, parameter, register
+from .._contract import Curves, Domain, Request, Scalar, parameter, register
 from .._quadrature import AbstractConditional, Nodes, OneFactor
-from ._factor import AbstractFactorModel
+from ._factor import AbstractFactorModel, Limits
 
 _OFF_INDEPENDENCE = 2e-8  # added to theta, where the frailty would otherwise be a constant
 _ATOMS = 32
@@ -45,20 +45,15 @@ class AbstractArchimedean(AbstractFactorModel):
         return self._on_survival != self.reverse
 
     @abc.abstractmethod
-    def _given_frailty(
-        self, log_u: Float[Array, " curve"], settings: Settings
-    ) -> AbstractConditional:
+    def _given_frailty(self, log_u: Curves, settings: Settings) -> AbstractConditional:
         """The conditional law, for names at these logarithms of the copula's argument."""
 
     def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
+        self, time: Scalar, marginal: Curves, settings: Settings
     ) -> AbstractConditional:
         if self.on_survival:
-            return self._given_frailty(jnp.log1p(-default_probability), settings)
-        return self._given_frailty(jnp.log(default_probability), settings)
+            return self._given_frailty(jnp.log1p(-marginal), settings)
+        return self._given_frailty(jnp.log(marginal), settings)
 
     def _continuous(self, log_frailty: AbstractLaw, log_generator: Array) -> OneFactor:
         on_survival = self.on_survival
@@ -84,11 +79,15 @@ class Clayton(AbstractArchimedean):
 
     family: ClassVar[str] = "clayton"
     _smooth_paths: ClassVar[bool] = True
-    theta: Float[Array, ""] = parameter(
+    theta: Scalar = parameter(
         0.25, Domain(0.0, ends="[)", reach=(1e-4, 100.0)), typical=(0.05, 3.0)
     )
 
-    def _given_frailty(self, log_u: Float[Array, " curve"], settings: Settings) -> OneFactor:
+    def _tail_limits(self) -> Limits:
+        lower = 2 ** (-1 / jnp.maximum(self.theta, 1e-9))
+        return (0.0, lower) if self.on_survival else (lower, 0.0)
+
+    def _given_frailty(self, log_u: Curves, settings: Settings) -> OneFactor:
         theta = self.theta + _OFF_INDEPENDENCE
         log_frailty = Gamma(1 / theta, 1 / theta).log().tabulate(settings)
         return self._continuous(
@@ -106,11 +105,13 @@ class Gumbel(AbstractArchimedean):
     family: ClassVar[str] = "gumbel"
     _smooth_paths: ClassVar[bool] = True
     _on_survival: ClassVar[bool] = True
-    theta: Float[Array, ""] = parameter(
-        1.3, Domain(1.0, ends="[)", reach=(1e-4, 100.0)), typical=(1.05, 2.5)
-    )
+    theta: Scalar = parameter(1.3, Domain(1.0, ends="[)", reach=(1e-4, 100.0)), typical=(1.05, 2.5))
 
-    def _given_frailty(self, log_u: Float[Array, " curve"], settings: Settings) -> OneFactor:
+    def _tail_limits(self) -> Limits:
+        upper = 2 - 2 ** (1 / self.theta)
+        return (upper, 0.0) if self.on_survival else (0.0, upper)
+
+    def _given_frailty(self, log_u: Curves, settings: Settings) -> OneFactor:
         theta = self.theta + 10 * _OFF_INDEPENDENCE
         log_frailty = PositiveStable(1 / theta).log().tabulate(settings)
         return self._continuous(log_frailty, theta * jnp.log(-log_u))
@@ -124,11 +125,12 @@ class Frank(AbstractArchimedean):
     """
 
     family: ClassVar[str] = "frank"
-    theta: Float[Array, ""] = parameter(
-        3.0, Domain(0.0, ends="[)", reach=(1e-3, 1e3)), typical=(1.0, 15.0)
-    )
+    theta: Scalar = parameter(3.0, Domain(0.0, ends="[)", reach=(1e-3, 1e3)), typical=(1.0, 15.0))
 
-    def _given_frailty(self, log_u: Float[Array, " curve"], settings: Settings) -> "_LogSeries":
+    def _tail_limits(self) -> Limits:
+        return 0.0, 0.0
+
+    def _given_frailty(self, log_u: Curves, settings: Settings) -> "_LogSeries":
         theta = self.theta + _OFF_INDEPENDENCE
         # g = log(1 + ratio), which underflows for a large theta unless kept as a logarithm.
         below, above = theta * jnp.exp(log_u), -theta * jnp.expm1(log_u)
@@ -143,8 +145,8 @@ class _LogSeries(AbstractConditional):
     The first terms are summed, and the rest integrated in log Y by the Euler-Maclaurin formula.
     """
 
-    theta: Float[Array, ""]
-    log_generator: Float[Array, " curve"]
+    theta: Scalar
+    log_generator: Curves
     on_survival: bool
 
     def integrate(self, request: Request) -> Nodes:

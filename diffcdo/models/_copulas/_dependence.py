@@ -19,12 +19,10 @@ from ..._core.checks import as_float, concrete, require, require_type
 from ..._core.errors import InputError, NoSolutionError, unknown_name, warn
 from ..._core.normal import normal_cdf
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from .._contract import AbstractModel, Request
+from .._contract import AbstractModel, Curves, Request, Scalar
 from .._quadrature import SAMPLE_DIMENSIONS
 from ._factor import AbstractFactorModel, interior
-from ._tail_limits import tail_limits
 
-Scalar = Float[Array, ""]
 Values = Float[Array, "..."]
 
 _CHUNK = 1024  # points at a time, to bound memory
@@ -93,7 +91,7 @@ def tail_dependence(
     if side not in sides:
         raise unknown_name("side", side, sides)
     if level is None:
-        return jnp.asarray(tail_limits(_checked(model, time)[0])[sides.index(side)], dtype=float)
+        return jnp.asarray(_checked(model, time)[0]._tail_limits()[sides.index(side)], dtype=float)
     level = as_float(level, "level")
     message = f"level is {{}}. Give a probability from {_SMALLEST_LEVEL:g} to below 1."
     require(level, lambda x: (x >= _SMALLEST_LEVEL) & (x < 1), message)
@@ -213,8 +211,8 @@ def _pair_covariance(
 
 
 def _deviations(
-    model: AbstractFactorModel, time: Scalar, default: Float[Array, " curve"], settings: Settings
-) -> tuple[Float[Array, " node"], Float[Array, "node curve"], Float[Array, " curve"]]:
+    model: AbstractFactorModel, time: Scalar, default: Curves, settings: Settings
+) -> tuple[Float[Array, " node"], Float[Array, "node curve"], Curves]:
     """Scenario weights, conditional probabilities less their means, and those means."""
     exposure = jnp.full_like(default, 1 / default.size)
     scenarios = model.scenarios(Request(time[None], default[None], exposure, settings=settings))

@@ -2,12 +2,13 @@
 
 from typing import ClassVar, final
 
-from jaxtyping import Array, Float
+import jax
+import jax.numpy as jnp
 
 from ...laws import AbstractLaw, Scaled, StudentT
-from .._contract import Domain, SpecialCases, correlation, parameter, register
+from .._contract import Domain, Scalar, SpecialCases, correlation, parameter, register
 from ._additive import AbstractAdditiveModel
-from ._factor import loadings
+from ._factor import Limits, loadings
 from ._gaussian import Gaussian
 
 _FINITE_VARIANCE = Domain(2.0, ends="(]", reach=(1e-3, 1e4))
@@ -24,16 +25,24 @@ class DoubleT(AbstractAdditiveModel):
 
     name: ClassVar[str] = "double-t"
     _smooth_paths: ClassVar[bool] = True
-    rho: Float[Array, ""] = correlation()
-    nu_common: Float[Array, ""] = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))
-    nu_own: Float[Array, ""] = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))
+    rho: Scalar = correlation()
+    nu_common: Scalar = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))
+    nu_own: Scalar = parameter(4.0, _FINITE_VARIANCE, typical=(2.1, 20.0))
 
-    def parts(self, time: Float[Array, ""]) -> tuple[AbstractLaw, AbstractLaw]:
+    def parts(self, time: Scalar) -> tuple[AbstractLaw, AbstractLaw]:
         common, own = loadings(self.rho)
         return (
             Scaled(StudentT.standard(self.nu_common), common),
             Scaled(StudentT.standard(self.nu_own), own),
         )
+
+    def _tail_limits(self) -> Limits:
+        """A sum is extreme through its heavier part; equal tails share it by their scales."""
+        common, own = loadings(self.rho)
+        shared = jax.nn.sigmoid(jnp.minimum(self.nu_own, 1e8) * jnp.log(common / own))
+        equal = (self.nu_common == self.nu_own) & jnp.isfinite(self.nu_own)
+        limit = jnp.where(equal, shared, self.nu_common < self.nu_own)
+        return (jnp.where((self.rho == 0) | (self.rho == 1), self.rho, limit),) * 2
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "nu_common": 1e4, "nu_own": 1e4}),)

@@ -7,12 +7,23 @@ from typing import Any, ClassVar, final
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
+from ..._core.errors import NoSolutionError
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
-from .._contract import AbstractScenarioModel, Request, Sampler, Scenarios, node_sampler
-from .._quadrature import SAMPLE_DIMENSIONS, AbstractConditional, favouring_low
+from .._contract import (
+    AbstractScenarioModel,
+    Curves,
+    Request,
+    Sampler,
+    Scalar,
+    Scenarios,
+    node_sampler,
+)
+from .._quadrature import SAMPLE_DIMENSIONS, AbstractConditional, oversample_low
+
+Limits = tuple[ArrayLike, ArrayLike]
 
 # Keeps thresholds finite, and derivatives smooth, at default probabilities of 0 and 1.
 _PROBABILITY_FLOOR = 1e-12
@@ -27,12 +38,9 @@ class AbstractFactorModel(AbstractScenarioModel):
 
     @abc.abstractmethod
     def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
+        self, time: Scalar, marginal: Curves, settings: Settings
     ) -> AbstractConditional:
-        """The law of the conditional probabilities of names with these default probabilities.
+        """The law of the names' default probabilities given the factors, from `marginal` ones.
 
         It runs under `vmap` over dates, so work that does not use `time` is done once.
         """
@@ -59,7 +67,7 @@ class AbstractFactorModel(AbstractScenarioModel):
         dates = eqx.filter_vmap(on_date)(request.times, interior(request.default_probability))
 
         def draw(uniforms: Array) -> Scenarios:
-            factor, weights = favouring_low(uniforms[:, 0])
+            factor, weights = oversample_low(uniforms[:, 0])
             scores = normal_score(uniforms.at[:, 0].set(factor))[:, None]
             probability = eqx.filter_vmap(lambda sample: jax.vmap(sample)(scores)[:, 0])(dates)
             return Scenarios(jnp.broadcast_to(weights, probability.shape[:2]), probability)
@@ -71,6 +79,13 @@ class AbstractFactorModel(AbstractScenarioModel):
             return self.sampler(request)
         return node_sampler(self.scenarios(request))
 
+    def _tail_limits(self) -> Limits:
+        """The limits of tail dependence, on the side of default and on the side of survival."""
+        raise NoSolutionError(
+            f"No formula is known here for the limit of the {self.name} model's tail "
+            "dependence. Give a finite level, such as 0.001."
+        )
+
     def at_fixed_nodes(self) -> "AbstractFactorModel":
         return _AtFixedNodes(self)
 
@@ -80,9 +95,9 @@ class _AtFixedNodes(AbstractFactorModel):
     model: AbstractFactorModel
 
     def conditional(
-        self, time: Array, default_probability: Array, settings: Settings
+        self, time: Scalar, marginal: Curves, settings: Settings
     ) -> AbstractConditional:
-        return self.model.conditional(time, default_probability, settings).at_fixed_nodes()
+        return self.model.conditional(time, marginal, settings).at_fixed_nodes()
 
 
 def interior(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

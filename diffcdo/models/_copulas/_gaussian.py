@@ -8,9 +8,9 @@ from jaxtyping import Array, Float
 from ..._core.errors import InputError
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
-from .._contract import correlation, register
+from .._contract import Curves, Scalar, correlation, register
 from .._quadrature import OneFactor
-from ._factor import AbstractFactorModel, loadings
+from ._factor import AbstractFactorModel, Limits, loadings
 
 
 @register
@@ -31,22 +31,20 @@ class Gaussian(AbstractFactorModel):
     def differs_by_name(self) -> bool:
         return self.rho.ndim > 0
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
+    def _tail_limits(self) -> Limits:
+        return self.rho == 1, self.rho == 1
+
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         rho = self.rho
         if rho.ndim:
-            if rho.ndim > 1 or default_probability.size % rho.size:
+            if rho.ndim > 1 or marginal.size % rho.size:
                 raise InputError(
-                    f"rho has shape {rho.shape} for a pool of {default_probability.size} names. "
+                    f"rho has shape {rho.shape} for a pool of {marginal.size} names. "
                     "Give one value, or one for each name; for a grid of values use jax.vmap."
                 )
             # Stochastic recovery asks about each name twice.
-            rho = jnp.tile(rho, default_probability.size // rho.size)
-        return gaussian_factor(rho, normal_score(default_probability))
+            rho = jnp.tile(rho, marginal.size // rho.size)
+        return gaussian_factor(rho, normal_score(marginal))
 
 
 @final
@@ -57,17 +55,12 @@ class TermGaussian(AbstractFactorModel):
     rho: Float[Array, " maturity"]
     years: Float[Array, " maturity"]
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         rho = jnp.interp(time, self.years, self.rho) if self.rho.size > 1 else self.rho[0]
-        return gaussian_factor(rho, normal_score(default_probability))
+        return gaussian_factor(rho, normal_score(marginal))
 
 
-def gaussian_factor(rho: Float[Array, " *curve"], threshold: Float[Array, " curve"]) -> OneFactor:
+def gaussian_factor(rho: Float[Array, " *curve"], threshold: Curves) -> OneFactor:
     """Names that default when sqrt(rho) Y + sqrt(1 - rho) e is at or below `threshold`."""
     common, own = loadings(rho)
     return OneFactor(

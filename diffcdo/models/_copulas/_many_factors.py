@@ -15,8 +15,8 @@ from ..._core.errors import InputError
 from ..._core.matrices import check_correlation
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
-from .._contract import Domain, Request, Sampler, Scenarios, parameter
-from .._quadrature import favouring_low
+from .._contract import Curves, Domain, Request, Sampler, Scalar, Scenarios, parameter
+from .._quadrature import oversample_low
 from ._factor import interior
 from ._simulated import (
     LAST_SCORE,
@@ -40,7 +40,7 @@ _COUNTED = (
 class AbstractManyFactorCopula(AbstractSimulatedModel):
     """Normal latent variables, over sqrt(W / nu) with one chi-squared W if `nu` is given."""
 
-    nu: eqx.AbstractVar[Float[Array, ""] | None]
+    nu: eqx.AbstractVar[Scalar | None]
     #: Whether the model was known to have no derivative when it was built.
     counts_defaults: eqx.AbstractVar[bool]
 
@@ -54,7 +54,7 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
 
     def on_clock(
         self, probability: Float[Array, "date curve"], scores: np.ndarray, settings: Settings
-    ) -> tuple[Float[Array, "date curve"], Array | None, Float[Array, " curve"] | None]:
+    ) -> tuple[Float[Array, "date curve"], Array | None, Curves | None]:
         """Thresholds of drift T + sqrt(T) Z, -log T at its normal `scores`, and any drift."""
         if self.nu is None:
             return normal_score(probability), None, None
@@ -84,12 +84,12 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
 
         def draw(uniforms: Array) -> Scenarios:
             # The first uniform moves the pool as a whole, and the second is the clock's.
-            level, weights = favouring_low(uniforms[:, 0])
+            level, weights = oversample_low(uniforms[:, 0])
             factors = normal_score(uniforms[:, -count:])
             factors += jnp.outer(normal_score(level) - factors @ market, market)
             limits = thresholds[:, None, :]
             if log_clock is not None:
-                level, ratios = favouring_low(uniforms[:, 1])
+                level, ratios = oversample_low(uniforms[:, 1])
                 stretch = jnp.exp(between_scores(log_clock, normal_score(level)) / 2)
                 limits, weights = limits * stretch[None, :, None], weights * ratios
                 if drift is not None:
@@ -109,7 +109,7 @@ class MultiFactorCopula(AbstractManyFactorCopula):
 
     name: ClassVar[str] = "multi-factor"
     loadings: Float[Array, "name factor"] = parameter(None, _SIGNED, held=True, array=True)
-    nu: Float[Array, ""] | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
+    nu: Scalar | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
     counts_defaults: bool = eqx.field(static=True, init=False, default=False)
 
     def __post_init__(self) -> None:
@@ -143,7 +143,7 @@ class MatrixCopula(AbstractManyFactorCopula):
     correlation: Float[Array, "name name"] = parameter(
         None, Domain(-1 - _ROUNDING, 1 + _ROUNDING, "[]"), held=True, array=True
     )
-    nu: Float[Array, ""] | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
+    nu: Scalar | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
     counts_defaults: bool = eqx.field(static=True, init=False, default=False)
 
     def __post_init__(self) -> None:
@@ -176,7 +176,7 @@ def _common(loadings: np.ndarray) -> np.ndarray:
     return np.sum(loadings**2, axis=1)
 
 
-def _below_eigenvalues(matrix: Float[Array, "name name"]) -> Float[Array, ""]:
+def _below_eigenvalues(matrix: Float[Array, "name name"]) -> Scalar:
     """trace(matrix^-64)^(-1/64): just under the smallest eigenvalue, and smooth where two meet."""
 
     def square(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -3,12 +3,11 @@
 from typing import ClassVar, final
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from ..._core.settings import Settings
-from .._contract import UNIT, parameter, register
+from .._contract import UNIT, Curves, Scalar, parameter, register
 from .._quadrature import SharedUniform
-from ._factor import AbstractFactorModel, interior
+from ._factor import AbstractFactorModel, Limits, interior
 
 
 @register
@@ -22,16 +21,14 @@ class MarshallOlkin(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "marshall-olkin"
-    alpha: Float[Array, ""] = parameter(0.3, UNIT, typical=(0.05, 0.7))
+    alpha: Scalar = parameter(0.3, UNIT, typical=(0.05, 0.7))
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> SharedUniform:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> SharedUniform:
         # At alpha = 0 the names must still be ranked by their curves, for the derivative's sake.
-        log_survival, alpha = jnp.log1p(-default_probability), interior(self.alpha)
+        log_survival, alpha = jnp.log1p(-marginal), interior(self.alpha)
         return SharedUniform(
             -jnp.expm1(alpha * log_survival), -jnp.expm1((1 - alpha) * log_survival)
         )
+
+    def _tail_limits(self) -> Limits:
+        return self.alpha, self.alpha == 1

@@ -1,7 +1,6 @@
 """The copula of the multivariate normal tempered stable law."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, final
+from typing import ClassVar, final
 
 import equinox as eqx
 import jax
@@ -13,13 +12,13 @@ from ... import laws
 from ..._core.errors import InputError
 from ..._core.matrices import ROUNDING
 from ..._core.settings import Settings
-from .._contract import Domain, parameter
+from .._contract import Curves, Domain, Scalar, parameter
 from ._many_factors import AbstractManyFactorCopula, MatrixCopula
-from ._shared_clock import _SKEW, _STABILITY, _TEMPERING, NTSShared
+from ._tempered import SKEW, STABILITY, TEMPERING, AbstractTemperedStable
 
 
 @final
-class MatrixNTS(AbstractManyFactorCopula):
+class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
     """The copula of `laws.MultivariateNTS.standard`: a correlation matrix under one random clock.
 
     Choose it for heavy, skewed joint tails when correlations differ by pair. With one correlation
@@ -37,9 +36,9 @@ class MatrixNTS(AbstractManyFactorCopula):
     correlation: Float[Array, "name name"] = parameter(
         None, Domain(-1 - ROUNDING, 1 + ROUNDING, "[]"), held=True, array=True
     )
-    alpha: Float[Array, ""] = parameter(1.2, _STABILITY, typical=(0.5, 1.8))
-    theta: Float[Array, ""] = parameter(1.0, _TEMPERING, typical=(0.1, 5.0))
-    beta: Float[Array, " *name"] = parameter(0.0, _SKEW, typical=(-0.6, 0.6), array=True)
+    alpha: Scalar = parameter(1.2, STABILITY, typical=(0.5, 1.8))
+    theta: Scalar = parameter(1.0, TEMPERING, typical=(0.1, 5.0))
+    beta: Float[Array, " *name"] = parameter(0.0, SKEW, typical=(-0.6, 0.6), array=True)
     counts_defaults: bool = eqx.field(static=True, init=False, default=False)
 
     def __post_init__(self) -> None:
@@ -52,19 +51,12 @@ class MatrixNTS(AbstractManyFactorCopula):
         super().check()
         MatrixCopula(self.correlation).check()
 
-    def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
-        if name == "correlation":
-            return super().domain_given(name, known)
-        if np.ndim(known.get("beta", 0.0)):  # the most skewed name sets the limit
-            known = {**known, "beta": abs(known["beta"]).max()}
-        return NTSShared().domain_given(name, known)
-
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         return MatrixCopula(self.correlation).factors()
 
     def on_clock(
         self, probability: Float[Array, "date curve"], scores: np.ndarray, settings: Settings
-    ) -> tuple[Float[Array, "date curve"], Float[Array, " score"], Float[Array, " curve"]]:
+    ) -> tuple[Float[Array, "date curve"], Float[Array, " score"], Curves]:
         clock = laws.TemperedStableClock(self.alpha, self.theta)
         drift = jnp.atleast_1d(self.beta / jnp.sqrt(1 - self.beta**2 * clock.moments().variance))
 

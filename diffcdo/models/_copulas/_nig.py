@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, ClassVar, final
 
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import ArrayLike
 
 from ... import laws
-from .._contract import Domain, SpecialCases, correlation, parameter, register
+from .._contract import Domain, Scalar, SpecialCases, correlation, parameter, register
 from ._additive import AbstractAdditiveModel
 from ._factor import loadings
 from ._gaussian import Gaussian
@@ -29,15 +29,15 @@ class NIG(AbstractAdditiveModel):
     name: ClassVar[str] = "nig"
     _smooth_paths: ClassVar[bool] = True
     quick_nodes: ClassVar[int | None] = 72
-    rho: Float[Array, ""] = correlation()
-    alpha: Float[Array, ""] = parameter(1.0, _STEEPNESS, typical=(0.3, 3.0))
-    beta: Float[Array, ""] = parameter(0.0, _WITHIN_ALPHA, typical=(-0.7, 0.7))
+    rho: Scalar = correlation()
+    alpha: Scalar = parameter(1.0, _STEEPNESS, typical=(0.3, 3.0))
+    beta: Scalar = parameter(0.0, _WITHIN_ALPHA, typical=(-0.7, 0.7))
 
-    def parts(self, time: Float[Array, ""]) -> tuple[laws.AbstractLaw, laws.AbstractLaw]:
+    def parts(self, time: Scalar) -> tuple[laws.AbstractLaw, laws.AbstractLaw]:
         common, own = loadings(self.rho)
         return self._scaled(1.0, common), self._scaled(own / common, own)
 
-    def total(self, time: Float[Array, ""]) -> laws.AbstractLaw:
+    def total(self, time: Scalar) -> laws.AbstractLaw:
         return self._scaled(1 / loadings(self.rho)[0], 1.0)
 
     def _scaled(self, shape: ArrayLike, loading: ArrayLike) -> laws.AbstractLaw:

@@ -12,9 +12,9 @@ from jaxtyping import Array, Float
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
-from .._contract import Domain, SpecialCases, parameter, register
+from .._contract import Curves, Domain, Scalar, SpecialCases, parameter, register
 from .._quadrature import SCORE_LIMIT, OneFactor, TwoFactor
-from ._factor import AbstractFactorModel
+from ._factor import AbstractFactorModel, Limits
 from ._gaussian import Gaussian
 
 _LOADING = Domain(0.0, ends="[)", text="[0, inf) with Var(a(Y) Y) < 1")
@@ -33,20 +33,15 @@ class RandomFactorLoadings(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "rfl"
-    loading_bad: Float[Array, ""] = parameter(0.8, _LOADING, typical=(0.5, 1.2))
-    loading_good: Float[Array, ""] = parameter(0.4, _LOADING, typical=(0.1, 0.7))
-    theta: Float[Array, ""] = parameter(-1.8, _SWITCH, typical=(-2.8, -0.5))
+    loading_bad: Scalar = parameter(0.8, _LOADING, typical=(0.5, 1.2))
+    loading_good: Scalar = parameter(0.4, _LOADING, typical=(0.1, 0.7))
+    theta: Scalar = parameter(-1.8, _SWITCH, typical=(-2.8, -0.5))
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> TwoFactor:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> TwoFactor:
         theta = jnp.clip(self.theta, -_BEYOND, _BEYOND)
         loading = jnp.stack([self.loading_bad, self.loading_good]) + _TINY
         own = jnp.sqrt(1 - _variance(self.loading_bad, self.loading_good, theta) + _TINY)
-        threshold = _thresholds(loading, own, theta, default_probability, settings)
+        threshold = _thresholds(loading, own, theta, marginal, settings)
 
         def on_the_side_of(score: Array) -> OneFactor:
             bad = score <= theta
@@ -80,6 +75,9 @@ class RandomFactorLoadings(AbstractFactorModel):
         upper = room / (cross + (cross**2 + mine * room + 1e-100) ** 0.5)
         return Domain(0.0, upper, "[)")
 
+    def _tail_limits(self) -> Limits:
+        return 0.0, 0.0
+
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"loading_bad": rho**0.5, "loading_good": rho**0.5}),)
 
@@ -110,11 +108,11 @@ def _switch_domain(bad: Any, good: Any) -> Domain:
 
 def _thresholds(
     loading: Float[Array, "2"],
-    own: Float[Array, ""],
-    theta: Float[Array, ""],
-    default_probability: Float[Array, " curve"],
+    own: Scalar,
+    theta: Scalar,
+    default_probability: Curves,
     settings: Settings,
-) -> Float[Array, " curve"]:
+) -> Curves:
     """Quantiles of a(Y) Y + v e, whose cdf is a sum of two bivariate normal probabilities.
 
     Each is Plackett's integral over the angle acos(correlation), here in that angle's logarithm.

@@ -5,13 +5,12 @@ from typing import ClassVar, final
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
-from .._contract import UNIT, SpecialCases, parameter, register
+from .._contract import UNIT, Curves, Scalar, SpecialCases, parameter, register
 from .._quadrature import OneFactor
-from ._factor import AbstractFactorModel, loadings
+from ._factor import AbstractFactorModel, Limits, loadings
 from ._gaussian import Gaussian, gaussian_factor
 
 
@@ -26,17 +25,12 @@ class StochasticCorrelation(AbstractFactorModel):
 
     name: ClassVar[str] = "stochastic-correlation"
     _smooth_paths: ClassVar[bool] = True
-    rho_low: Float[Array, ""] = parameter(0.1, UNIT, typical=(0.01, 0.3))
-    rho_high: Float[Array, ""] = parameter(0.8, UNIT, typical=(0.5, 0.99))
-    q: Float[Array, ""] = parameter(0.35, UNIT, typical=(0.1, 0.7))
+    rho_low: Scalar = parameter(0.1, UNIT, typical=(0.01, 0.3))
+    rho_high: Scalar = parameter(0.8, UNIT, typical=(0.5, 0.99))
+    q: Scalar = parameter(0.35, UNIT, typical=(0.1, 0.7))
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
-        threshold = normal_score(default_probability)
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
+        threshold = normal_score(marginal)
         in_order = self.rho_low <= self.rho_high
         rho_flat = jnp.where(in_order, self.rho_low, self.rho_high)
         steep = gaussian_factor(jnp.where(in_order, self.rho_high, self.rho_low), threshold)
@@ -59,6 +53,9 @@ class StochasticCorrelation(AbstractFactorModel):
             breaks=((names[:, None] - own * steps[None, :]) / common).ravel(),
             quick_nodes=72,
         )
+
+    def _tail_limits(self) -> Limits:
+        return (((1 - self.q) * (self.rho_low == 1) + self.q * (self.rho_high == 1)) ** 2,) * 2
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho_low": rho, "rho_high": rho}),)

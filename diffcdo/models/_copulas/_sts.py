@@ -8,21 +8,28 @@ from typing import Any, ClassVar, Self, final
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import ArrayLike, Float
 
 from ... import laws
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from ..._core.normal import normal_cdf, normal_score
+from ..._core.normal import normal_cdf
 from ..._core.settings import Settings
 from ...laws import Convolution
-from .._contract import AbstractModel, Domain, SpecialCases, correlation, parameter, register
+from .._contract import (
+    AbstractModel,
+    Curves,
+    Domain,
+    Scalar,
+    SpecialCases,
+    correlation,
+    parameter,
+    register,
+)
 from .._quadrature import OneFactor
-from ._additive import AbstractAdditiveModel
+from ._additive import AbstractAdditiveModel, additive_factor
 from ._factor import loadings
 from ._gaussian import Gaussian
-
-Scalar = Float[Array, ""]
 
 _SEARCHED_ALPHA = Domain(1.02, 1.999)
 # A fit keeps the two truncation points within a factor of about exp(2 * this) of each other.
@@ -116,19 +123,13 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
         common, own = loadings(self.rho)
         return laws.Scaled(self.law, common), laws.Scaled(self.law, own)
 
-    def conditional(
-        self, time: Scalar, default_probability: Float[Array, " curve"], settings: Settings
-    ) -> OneFactor:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         law = self.law.tabulate(settings)
         common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
-        few = default_probability.size <= 4
-        return OneFactor(
-            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
-            thresholds=Convolution(common, own, settings).quantile(default_probability),
-            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
-            centre=jnp.append(0.5, normal_cdf(law.scores)) if few else 0.5,
-            breaks=law.scores,
-        )
+        thresholds = Convolution(common, own, settings).quantile(marginal)
+        # The law has a kink where each normal tail begins.
+        centre = jnp.append(0.5, normal_cdf(law.scores)) if marginal.size <= 4 else 0.5
+        return additive_factor(common, own, thresholds, centre=centre, breaks=law.scores)
 
     def special_cases(self) -> SpecialCases:
         return (

@@ -3,13 +3,11 @@
 import dataclasses
 from typing import ClassVar, final
 
-from jaxtyping import Array, Float
-
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
-from .._contract import UNIT, SpecialCases, correlation, parameter, register
+from .._contract import UNIT, Curves, Scalar, SpecialCases, correlation, parameter, register
 from .._quadrature import Mixture, SharedUniform
-from ._factor import AbstractFactorModel, interior
+from ._factor import AbstractFactorModel, Limits, interior
 from ._gaussian import Gaussian, gaussian_factor
 
 
@@ -24,17 +22,12 @@ class ThreeState(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "three-state"
-    rho: Float[Array, ""] = correlation(0.4)
-    q_own: Float[Array, ""] = parameter(0.4, UNIT, typical=(0.05, 0.9))
-    q_common: Float[Array, ""] = parameter(0.1, UNIT, typical=(0.01, 0.4))
+    rho: Scalar = correlation(0.4)
+    q_own: Scalar = parameter(0.4, UNIT, typical=(0.05, 0.9))
+    q_common: Scalar = parameter(0.1, UNIT, typical=(0.01, 0.4))
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> Mixture:
-        gaussian = gaussian_factor(self.rho, normal_score(default_probability))
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> Mixture:
+        gaussian = gaussian_factor(self.rho, normal_score(marginal))
         crossing, q_own = gaussian.crossing, interior(self.q_own)
         assert crossing is not None
         partly_independent = dataclasses.replace(
@@ -42,14 +35,17 @@ class ThreeState(AbstractFactorModel):
             probability=lambda score, name: (
                 q_own * name[1] + (1 - q_own) * gaussian.probability(score, name[0])
             ),
-            thresholds=(gaussian.thresholds, default_probability),
+            thresholds=(gaussian.thresholds, marginal),
             # The Gaussian part's levels grade the panels more finely than the whole's would.
             crossing=lambda level, name: crossing(level, name[0]),
         )
         return Mixture(
             (1 - self.q_common, self.q_common),
-            (partly_independent, SharedUniform(default_probability)),
+            (partly_independent, SharedUniform(marginal)),
         )
+
+    def _tail_limits(self) -> Limits:
+        return (self.q_common + (1 - self.q_common) * (1 - self.q_own) ** 2 * (self.rho == 1),) * 2
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "q_own": 0.0, "q_common": 0.0}),)

@@ -12,11 +12,9 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
 from ...laws import AbstractLaw, blur_width, tabulate_all
-from .._contract import correlation
-from .._copulas import AbstractAdditiveModel, interior
+from .._contract import Curves, Scalar, correlation
+from .._copulas import AbstractAdditiveModel, additive_factor, interior
 from .._quadrature import OneFactor
-
-Scalar = Float[Array, ""]
 
 # Distances from a law's peak, as shares of the threshold's distance from the peak of the sum.
 _GRADES = np.array([1e-3, 0.03, 0.25])
@@ -38,11 +36,9 @@ class AbstractJumpModel(AbstractAdditiveModel):
     def total(self, time: Scalar) -> AbstractLaw:
         return self._laws(time)[2]
 
-    def conditional(
-        self, time: Scalar, default_probability: Float[Array, " curve"], settings: Settings
-    ) -> OneFactor:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         common, own, total = tabulate_all(self._laws(time), settings)
-        thresholds = total.quantile(default_probability)
+        thresholds = total.quantile(marginal)
         distance = jnp.mean(jnp.abs(thresholds - total._peak()[0]))
 
         def around(law: AbstractLaw, widths: np.ndarray) -> Array:
@@ -50,14 +46,9 @@ class AbstractJumpModel(AbstractAdditiveModel):
             steps = jnp.concatenate([distance * _GRADES, width * widths])
             return law.cdf(place + jnp.concatenate([-steps, steps]))
 
-        few = default_probability.size <= 4
-        return OneFactor(
-            probability=lambda score, limit: own.cdf(limit - common.quantile_at_score(score)),
-            thresholds=thresholds,
-            crossing=lambda level, limit: normal_score(common.cdf(limit - own.quantile(level))),
-            centre=around(own, _WIDTHS[-1:]) if few else own.cdf(own._peak()[0]),
-            breaks=normal_score(around(common, _WIDTHS)),
-        )
+        centre = around(own, _WIDTHS[-1:]) if marginal.size <= 4 else own.cdf(own._peak()[0])
+        breaks = normal_score(around(common, _WIDTHS))
+        return additive_factor(common, own, thresholds, centre=centre, breaks=breaks)
 
 
 def shares(rho: Scalar) -> tuple[Scalar, Scalar, Scalar]:

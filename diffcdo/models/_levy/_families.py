@@ -13,22 +13,24 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
-from ..._core.errors import InputError, unknown_name
+from ..._core.errors import InputError
 from ...laws import AbstractLaw, Jumps, Scaled, UnitStable, box_cox, gamma_function, grain
 from .._contract import (
     UNIT,
+    Curves,
     Domain,
     Evaluate,
     LayerMeans,
     Layers,
     Request,
+    Scalar,
     SpecialCases,
     correlation,
     get,
     parameter,
 )
 from .._copulas import Gaussian
-from ._base import AbstractJumpModel, Scalar, horizon_at, shares
+from ._base import AbstractJumpModel, horizon_at, shares
 
 Sides = Float[Array, " side"]
 Common = Literal["both", "up", "down"]
@@ -54,12 +56,6 @@ class AbstractPresetModel(AbstractJumpModel):
     rho: eqx.AbstractVar[Scalar]
     diffusion: eqx.AbstractVar[Scalar]
     diffusion_rho: eqx.AbstractVar[Scalar | None]
-
-    def replace(self, **parameters: Any) -> Self:
-        """A copy with these parameters changed, or with optional ones set."""
-        for name in parameters.keys() - {*self.declarations(), *self.optional}:
-            raise unknown_name(f"{self.name} parameter", name, self.declarations())
-        return dataclasses.replace(self, **parameters)
 
     def freeing(self, names: Collection[str]) -> Self:
         starts: dict[str, Any] = {"diffusion_rho": self.rho, "gamma": 0.2}
@@ -122,10 +118,10 @@ class AbstractDampenedModel(AbstractPresetModel):
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
         found = evaluate(self, layers)
         time, probability = lax.stop_gradient((request.times, request.default_probability))
-        doubt = eqx.filter_vmap(lax.stop_gradient(self)._doubt)(time, probability).max()
-        return dataclasses.replace(found, defect=jnp.maximum(found.defect, doubt))
+        mass = eqx.filter_vmap(lax.stop_gradient(self)._unresolved_mass)(time, probability).max()
+        return dataclasses.replace(found, defect=jnp.maximum(found.defect, mass))
 
-    def _doubt(self, time: Scalar, probability: Float[Array, " curve"]) -> Scalar:
+    def _unresolved_mass(self, time: Scalar, probability: Curves) -> Scalar:
         """Roughly how much probability rests on jumps too small to tell from the tie-break.
 
         That happens only where jumps are rarer than defaults and alpha is near 0.

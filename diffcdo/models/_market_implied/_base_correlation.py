@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from ..._core.checks import concrete
 from ..._core.errors import InputError
 from .._contract import (
+    FIXED,
     POSITIVE,
     UNIT,
     AbstractModel,
@@ -23,6 +24,7 @@ from .._contract import (
     LayerMeans,
     Layers,
     Request,
+    Scalar,
     parameter,
     register,
 )
@@ -44,6 +46,10 @@ def _as_rule(rule: AbstractRecoveryModel | str | None) -> AbstractRecoveryModel 
     if isinstance(rule.model, Gaussian) and not rule.model.differs_by_name:
         return rule  # whose correlation is idle: each strike brings its own
     return dataclasses.replace(rule, model=Gaussian())
+
+
+def _of_rule(name: str, if_fixed: object) -> Any:
+    return property(lambda model: getattr(model.rule, name, if_fixed), doc="As for its rule.")
 
 
 class _NameAndRule:
@@ -90,6 +96,11 @@ class BaseCorrelation(AbstractModel):
     years: Float[Array, " *maturity"] = parameter(5.0, POSITIVE, held=True, array=True)
     rule: AbstractRecoveryModel | None = eqx.field(default=None, kw_only=True, converter=_as_rule)
 
+    recovery_model = _of_rule("recovery_model", FIXED)
+    has_random_recovery = _of_rule("has_random_recovery", False)  # type: ignore[assignment]
+    has_recovery_levels = _of_rule("has_recovery_levels", False)
+    mean_level = _of_rule("mean_level", 0)  # type: ignore[assignment]
+
     def check(self) -> None:
         super().check()
         full = self.years.size * self.detach.size
@@ -123,22 +134,6 @@ class BaseCorrelation(AbstractModel):
         """The model of one equity tranche: a Gaussian copula under the recovery rule."""
         return Gaussian() if self.rule is None else self.rule
 
-    @property
-    def recovery_model(self) -> str:  # type: ignore[override]
-        return self.copula.recovery_model
-
-    @property
-    def has_random_recovery(self) -> bool:
-        return self.rule is not None
-
-    @property
-    def has_recovery_levels(self) -> bool:  # type: ignore[override]
-        return self.rule is not None and self.rule.has_recovery_levels
-
-    @property
-    def mean_level(self) -> int | None:
-        return 0 if self.rule is None else self.rule.mean_level
-
     def loss_levels(self, recovery: Float[np.ndarray, " curve"]) -> np.ndarray | None:
         return 1 - recovery[:, None] if self.rule is None else self.rule.loss_levels(recovery)
 
@@ -168,7 +163,7 @@ class BaseCorrelation(AbstractModel):
         rule = self.rule.replace(**{name: parameters.pop(name) for name in names})
         return self.with_rule(rule).replace(**parameters)
 
-    def greatest_loss(self, pool: "Pool") -> Float[Array, ""]:
+    def greatest_loss(self, pool: "Pool") -> Scalar:
         """The most that the live pool can lose, as a share of its notional."""
         recovery = jnp.broadcast_to(pool.recovery, pool.curve_weights.shape)
         worst = 1 - recovery if self.rule is None else self.rule.greatest_loss(recovery)

@@ -19,6 +19,7 @@ from .._contract import (
     AbstractScenarioModel,
     Domain,
     Request,
+    Scalar,
     Scenarios,
     parameter,
     register,
@@ -56,10 +57,11 @@ class ImpliedCopula(AbstractScenarioModel):
     """
 
     name: ClassVar[str] = "implied-copula"
+    optional: ClassVar[tuple[str, ...]] = ("recovery_fall", "smoothness")
     weights: Float[Array, " scenario"] = parameter(_WEIGHTS, _NOT_NEGATIVE, array=True)  # type: ignore
     paths: Float[Array, "scenario *knot"] = parameter(_PATHS, POSITIVE, array=True)  # type: ignore
     knots: Float[Array, "*knot"] = parameter(5.0, POSITIVE, array=True)
-    recovery_fall: Float[Array, ""] | None = parameter(None, UNIT, typical=(0.0, 1.0), held=True)
+    recovery_fall: Scalar | None = parameter(None, UNIT, typical=(0.0, 1.0), held=True)
     smoothness: float = eqx.field(static=True, default=1.0, converter=float, kw_only=True)
 
     @property
@@ -69,13 +71,6 @@ class ImpliedCopula(AbstractScenarioModel):
     @property
     def has_random_recovery(self) -> bool:
         return self.recovery_fall is not None
-
-    def replace(self, **parameters: Any) -> Self:
-        """A copy with these parameters changed, or with `recovery_fall` or `smoothness` set."""
-        options = {"recovery_fall": self.recovery_fall, "smoothness": self.smoothness}
-        if parameters.keys() <= self.parameters.keys() | options.keys():
-            return type(self)(**self.parameters | options | parameters)
-        return super().replace(**{k: v for k, v in parameters.items() if k not in options})
 
     def freeing(self, names: Any) -> Self:
         wanted = "recovery_fall" in names and self.recovery_fall is None

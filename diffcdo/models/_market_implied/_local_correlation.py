@@ -13,7 +13,7 @@ from ..._core.errors import InputError
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
-from .._contract import UNIT, SpecialCases, correlation, parameter, register
+from .._contract import UNIT, Curves, Scalar, SpecialCases, correlation, parameter, register
 from .._copulas import AbstractFactorModel, Gaussian, loadings
 from .._quadrature import SCORE_LIMIT, OneFactor
 
@@ -31,18 +31,13 @@ class LocalCorrelation(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "local-correlation"
-    rho_bad: Float[Array, ""] = parameter(0.6, UNIT, typical=(0.3, 0.95))
-    rho_mid: Float[Array, ""] = correlation(0.3)
-    rho_good: Float[Array, ""] = parameter(0.2, UNIT, typical=(0.02, 0.6))
+    rho_bad: Scalar = parameter(0.6, UNIT, typical=(0.3, 0.95))
+    rho_mid: Scalar = correlation(0.3)
+    rho_good: Scalar = parameter(0.2, UNIT, typical=(0.02, 0.6))
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         rho = jnp.stack([self.rho_bad, self.rho_mid, self.rho_good])
-        return _local_factor(_KNOTS, rho, default_probability, settings)
+        return _local_factor(_KNOTS, rho, marginal, settings)
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho_bad": rho, "rho_mid": rho, "rho_good": rho}),)
@@ -75,19 +70,14 @@ class LocalCorrelationCurve(AbstractFactorModel):
                 f"rho has shape {self.rho.shape} for {len(self.knots)} knots. Give one for each."
             )
 
-    def conditional(
-        self,
-        time: Float[Array, ""],
-        default_probability: Float[Array, " curve"],
-        settings: Settings,
-    ) -> OneFactor:
-        return _local_factor(self.knots, self.rho, default_probability, settings)
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
+        return _local_factor(self.knots, self.rho, marginal, settings)
 
 
 def _local_factor(
     knots: tuple[float, ...],
     rho: Float[Array, " knot"],
-    default_probability: Float[Array, " curve"],
+    default_probability: Curves,
     settings: Settings,
 ) -> OneFactor:
     # The loadings have a square-root singularity at a knot where rho is 0 or 1, and the
@@ -138,9 +128,9 @@ def _thresholds(
     knots: tuple[float, ...],
     rho: Float[Array, " knot"],
     breaks: np.ndarray,
-    default_probability: Float[Array, " curve"],
+    default_probability: Curves,
     settings: Settings,
-) -> Float[Array, " curve"]:
+) -> Curves:
     """Quantiles of the latent variable.
 
     Only its difference from a Gaussian copula at rho(threshold) is integrated. Where rho is near

@@ -11,4 +11,4 @@ from ._conditional import (
 )
 from ._one_factor import OneFactor
 from ._panels import SCORE_LIMIT
-from ._sobol import LARGEST_SET, favouring_low, sobol_points
+from ._sobol import LARGEST_SET, oversample_low, sobol_points

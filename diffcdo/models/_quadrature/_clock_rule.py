@@ -6,7 +6,6 @@ nodes where the conditional probabilities move. Panels in both would need twenty
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable
 
 import jax
@@ -18,11 +17,10 @@ from jaxtyping import Array, Float
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
-from .._contract import Request
+from .._contract import Curves, Request, Scalar
 from ._conditional import AbstractConditional, Nodes
+from ._panels import Rule, gauss_nodes, growth
 from ._trapezoid import gathered
-
-Rule = tuple[Float[Array, " node"], Float[Array, " node"]]
 
 _CLOCK_NODES, _FACTOR_NODES, _KINKED_EDGES, _SURVEY_NODES = 38, 44, 16, 161
 _SURVEY_LIMIT = 7.2
@@ -39,10 +37,10 @@ class SharedClock(AbstractConditional):
     """
 
     log_clock: Callable[[Float[Array, " node"]], Float[Array, " node"]]
-    drift: Float[Array, ""]
-    common: Float[Array, ""]
-    own: Float[Array, ""]
-    default_probability: Float[Array, " curve"]
+    drift: Scalar
+    common: Scalar
+    own: Scalar
+    default_probability: Curves
     settings: Settings
 
     def integrate(self, request: Request) -> Nodes:
@@ -58,7 +56,7 @@ class SharedClock(AbstractConditional):
         return self._probability(limits, scores[:, :1])
 
     @property
-    def _reach(self) -> Float[Array, ""]:
+    def _reach(self) -> Scalar:
         """The score beyond which lies about a millionth of the names' smaller probability."""
         rarity = -jnp.log(self.default_probability * (1 - self.default_probability)).mean()
         return jnp.minimum(jnp.sqrt(23 + 2 * rarity), _SURVEY_LIMIT)
@@ -69,7 +67,7 @@ class SharedClock(AbstractConditional):
     def _root(self, scores: Float[Array, " node"]) -> Float[Array, " node"]:
         return jnp.exp(jnp.clip(self.log_clock(scores) / 2, -_LOG_RANGE, _LOG_RANGE))
 
-    def _solve(self) -> tuple[np.ndarray, Float[Array, " survey"], Float[Array, " curve"]]:
+    def _solve(self) -> tuple[np.ndarray, Float[Array, " survey"], Curves]:
         """An even grid of the clock's scores, sqrt(T) there, and the thresholds that it implies."""
         survey = np.linspace(-_SURVEY_LIMIT, _SURVEY_LIMIT, self.settings.count(_SURVEY_NODES))
         root, weights = self._root(jnp.asarray(survey)), np.exp(-(survey**2) / 2)
@@ -100,8 +98,8 @@ class SharedClock(AbstractConditional):
         grid = functools.partial(gathered, centre, 2 * spread + 0.02, self._reach)
         if request.kinks is None:
             # With many curves the nodes must fit in memory, and Y has smoothed the payoff anyway.
-            growth = _growth(request) if request.exposure.size <= 2 else 1
-            return grid(self.settings.count(_CLOCK_NODES * growth))
+            factor = growth(request) if request.exposure.size <= 2 else 1
+            return grid(self.settings.count(_CLOCK_NODES * factor))
 
         # Where rho is near 0, Y does not smooth the large pool's kinks.
         total = request.exposure.sum() + 1e-100
@@ -114,7 +112,7 @@ class SharedClock(AbstractConditional):
         kinks = survey[0] + (survey[1] - survey[0]) * (cell + share)
         return _split_at(grid(self.settings.count(_KINKED_EDGES))[0], kinks)
 
-    def _factor_rule(self, limits: Float[Array, " curve"], request: Request) -> Rule:
+    def _factor_rule(self, limits: Curves, request: Request) -> Rule:
         """Scores of Y and their weights, given the clock."""
         # Names that are all but safe, or all but gone, do not steer the nodes.
         steer = self.default_probability * (1 - self.default_probability)
@@ -126,7 +124,7 @@ class SharedClock(AbstractConditional):
         )
         grid = functools.partial(gathered, centre, width, self._reach)
         if request.kinks is None:
-            return grid(self.settings.count(_FACTOR_NODES * _growth(request)))
+            return grid(self.settings.count(_FACTOR_NODES * growth(request)))
 
         def room(factor: Array, args: tuple[Array, ...]) -> Array:
             limits, common, own, exposure, kinks = args
@@ -138,13 +136,8 @@ class SharedClock(AbstractConditional):
         return _split_at(grid(self.settings.count(_KINKED_EDGES))[0], kinks)
 
 
-def _growth(request: Request) -> float:
-    """A payoff on n names bends on a scale of 1/sqrt(n)."""
-    return math.sqrt(max(request.size, 125) / 125)
-
-
 def _limits(
-    thresholds: Float[Array, " curve"], root: Float[Array, " node"], drift: Float[Array, ""]
+    thresholds: Curves, root: Float[Array, " node"], drift: Scalar
 ) -> Float[Array, "node curve"]:
     """The Gaussian copula's thresholds, given the square root of the clock."""
     return thresholds[None, :] * (1 / root)[:, None] - (drift * root)[:, None]
@@ -152,7 +145,7 @@ def _limits(
 
 def _mean_and_deviation(
     values: Array | np.ndarray, weights: Float[Array, " point"]
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
+) -> tuple[Scalar, Scalar]:
     weights = weights / weights.sum()
     mean = jnp.sum(weights * values)
     return mean, jnp.sqrt(jnp.sum(weights * (values - mean) ** 2) + 1e-20)
@@ -161,9 +154,4 @@ def _mean_and_deviation(
 def _split_at(grid: Float[Array, " edge"], kinks: Float[Array, " kink"]) -> Rule:
     """Gauss panels between the points of `grid`, split at those `kinks` that lie inside it."""
     kinks = jnp.where((kinks > grid[0]) & (kinks < grid[-1]), kinks, grid[-1])
-    edges = jnp.sort(jnp.concatenate([grid, kinks]))
-    points, weights = np.polynomial.legendre.leggauss(4)
-    half = jnp.diff(edges)[:, None] / 2
-    scores = edges[:-1, None] + half * (1 + points[None, :])
-    mass = half * weights[None, :] * jnp.exp(-(scores**2) / 2)
-    return scores.ravel(), mass.ravel() / mass.sum()
+    return gauss_nodes(jnp.sort(jnp.concatenate([grid, kinks])), 4)

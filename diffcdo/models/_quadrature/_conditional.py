@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._core.normal import normal_cdf
-from .._contract import Request
+from .._contract import Curves, Request, Scalar
 from ._ties import sorted_with_shared_ties
 
 #: Normal scores that a sample uses: common factor, second factor, choice of branch.
@@ -46,8 +46,8 @@ class AbstractConditional(abc.ABC):
 class SharedUniform(AbstractConditional):
     """One uniform U for all names: each defaults if U <= `certain`, else with `otherwise`."""
 
-    certain: Float[Array, " curve"]
-    otherwise: Float[Array, " curve"] | None = None
+    certain: Curves
+    otherwise: Curves | None = None
 
     def integrate(self, request: Request) -> Nodes:
         order, ascending = sorted_with_shared_ties(self.certain, self.certain)
@@ -96,7 +96,7 @@ class TwoFactor(AbstractConditional):
     `scores` and `weights` are the quadrature rule for that score.
     """
 
-    given: Callable[[Float[Array, ""]], AbstractConditional]
+    given: Callable[[Scalar], AbstractConditional]
     scores: Float[Array | np.ndarray, " outer"]
     weights: Float[Array | np.ndarray, " outer"]
 

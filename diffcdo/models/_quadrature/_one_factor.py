@@ -9,9 +9,9 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from ..._core.normal import normal_cdf, normal_score
-from .._contract import Request
+from .._contract import Curves, Request
 from ._conditional import AbstractConditional, Nodes
-from ._panels import SCORE_LIMIT, gauss_nodes, panel_edges
+from ._panels import FEW_CURVES, SCORE_LIMIT, Rule, gauss_nodes, panel_edges
 from ._trapezoid import is_resolved, trapezoid_nodes
 
 Elementwise = Callable[[Float[Array, "node #curve"], PyTree], Float[Array, "node curve"]]
@@ -49,7 +49,7 @@ class OneFactor(AbstractConditional):
         scores, weights = self.rule(request)
         return Nodes(weights, self._at(scores))
 
-    def rule(self, request: Request) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+    def rule(self, request: Request) -> Rule:
         """The general rule's scores and weights."""
         centre = jnp.atleast_1d(jnp.asarray(self.centre))
         edges = panel_edges(self._cross, self.thresholds, centre, request)
@@ -59,7 +59,7 @@ class OneFactor(AbstractConditional):
         if request.kinks is not None:
             kinks = self._kink_scores(edges, request.kinks, request.exposure)
             edges = self._inside(jnp.concatenate([edges, kinks]))
-        return gauss_nodes(edges, request)
+        return gauss_nodes(edges, 5 if request.exposure.size <= FEW_CURVES else 3)
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         score = scores[:, 0]
@@ -98,7 +98,7 @@ class OneFactor(AbstractConditional):
         self,
         edges: Float[Array, " edge"],
         kinks: Float[Array, " kink"],
-        exposure: Float[Array, " curve"],
+        exposure: Curves,
     ) -> Float[Array, " score"]:
         """Where the mean loss first and last crosses each kink: it need not be monotone."""
         edges = lax.stop_gradient(edges)

@@ -16,10 +16,11 @@ from jaxtyping import Array, Float, PyTree
 from .._contract import Request
 from ._ties import sorted_with_shared_ties
 
+Rule = tuple[Float[Array, " node"], Float[Array, " node"]]  # scores, and their weights
 Cross = Callable[[Float[Array, "level #curve"], PyTree], Float[Array, "level curve"]]
 
 SCORE_LIMIT = 7.0  # leaves out a probability of 1e-12 on each side
-_FEW_CURVES = 4
+FEW_CURVES = 4
 _NAMES_WITH_OWN_EDGE = 128
 
 
@@ -28,10 +29,10 @@ def panel_edges(
 ) -> Float[Array, " edge"]:
     """Unsorted panel edges, as normal scores."""
     count, curves = request.settings.count, request.exposure.size
-    # A payoff on n names bends on a scale of 1/sqrt(n). The large pool's is linear between kinks.
-    steps = 14 * math.sqrt(max(request.size, 125) / 125) if request.kinks is None else 14
+    # The large pool's payoff is linear between kinks.
+    steps = 14 * growth(request) if request.kinks is None else 14
     levels = jnp.concatenate([_levels(count(steps), count(5)), centre])[:, None]
-    if curves <= _FEW_CURVES:
+    if curves <= FEW_CURVES:
         return jnp.concatenate([_score_grid(count(8)), cross(levels, thresholds).ravel()])
 
     centres = cross(centre[:, None], thresholds)
@@ -52,17 +53,18 @@ def panel_edges(
     return jnp.concatenate(edges)
 
 
-def gauss_nodes(
-    edges: Float[Array, " edge"], request: Request
-) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+def gauss_nodes(edges: Float[Array, " edge"], order: int) -> Rule:
     """Scores and standard normal weights, adding up to 1, on the panels between sorted edges."""
-    points, weights = np.polynomial.legendre.leggauss(
-        5 if request.exposure.size <= _FEW_CURVES else 3
-    )
+    points, weights = np.polynomial.legendre.leggauss(order)
     half = jnp.diff(edges)[:, None] / 2
     scores = edges[:-1, None] + half * (1 + points[None, :])
     mass = half * weights[None, :] * jnp.exp(-(scores**2) / 2)
     return scores.ravel(), mass.ravel() / (mass.sum() + 1e-100)
+
+
+def growth(request: Request) -> float:
+    """A payoff on n names bends on a scale of 1/sqrt(n)."""
+    return math.sqrt(max(request.size, 125) / 125)
 
 
 def _score_grid(per_side: int) -> Float[np.ndarray, " edge"]:

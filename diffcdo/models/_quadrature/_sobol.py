@@ -44,6 +44,6 @@ def sobol_points(
     return (_reversed_bits(bits).astype(float) + 0.5) * 2.0**-32
 
 
-def favouring_low(uniform: Float[Array, " path"], power: float = 2) -> tuple[Array, Array]:
+def oversample_low(uniform: Float[Array, " path"], power: float = 2) -> tuple[Array, Array]:
     """Draws that oversample the low end, more so at a higher `power`, and likelihood ratios."""
     return uniform**power, power * uniform ** (power - 1)

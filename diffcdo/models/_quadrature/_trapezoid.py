@@ -11,8 +11,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, PyTree
 
-from .._contract import Request
-from ._panels import Cross
+from .._contract import Request, Scalar
+from ._panels import Cross, Rule, growth
 
 _LIMIT = 5.6
 _ACTIVE_LEVELS = np.array([[0.5], [0.04]])
@@ -21,9 +21,7 @@ _NAME_TOLERANCE = 1e-5
 _POOL_TOLERANCE = 6e-3
 
 
-def trapezoid_nodes(
-    cross: Cross, thresholds: PyTree, nodes: int, request: Request
-) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+def trapezoid_nodes(cross: Cross, thresholds: PyTree, nodes: int, request: Request) -> Rule:
     """Scores and standard normal weights that add up to 1: `nodes` of them for 125 names."""
     active = cross(jnp.asarray(_ACTIVE_LEVELS), thresholds)
     # Names that are all but safe, or all but gone, do not steer the nodes.
@@ -34,13 +32,11 @@ def trapezoid_nodes(
     # Far out there is no mass to resolve, and the grid becomes even and symmetric.
     width = 0.9 * jnp.sqrt(variance + (centre / 5) ** 24 + 1e-6)
 
-    count = request.settings.count(nodes * math.sqrt(max(request.size, 125) / 125))
+    count = request.settings.count(nodes * growth(request))
     return gathered(centre, width, _LIMIT, count)
 
 
-def gathered(
-    centre: Float[Array, ""], width: Float[Array, ""], limit: Array | float, count: int
-) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+def gathered(centre: Scalar, width: Scalar, limit: Array | float, count: int) -> Rule:
     """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
     first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
     growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Self, final
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,14 +15,14 @@ from ...market import DiscountCurve, Pool
 from .._contract import (
     AbstractModel,
     AbstractScenarioModel,
+    Curves,
     Domain,
     Request,
     Sampler,
     Scenarios,
     SpecialCases,
-    parameter,
 )
-from .._copulas import AbstractFactorModel, AbstractSimulatedModel, Gaussian
+from .._copulas import Gaussian
 
 NEVER = 1e-100  # a conditional default probability below which the recovery no longer matters
 
@@ -37,17 +37,17 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     The inner model is asked once, about each name at a few shares of its default probability.
     """
 
-    model: AbstractScenarioModel
+    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
 
     simulated = _of_inner_model("simulated")
     default_starts = _of_inner_model("default_starts")
-    differs_by_name = _of_inner_model("differs_by_name")
+    differs_by_name = _of_inner_model("differs_by_name")  # type: ignore[assignment]
     is_factor = _of_inner_model("is_factor")
     is_gaussian = _of_inner_model("is_gaussian")
     is_structural = _of_inner_model("is_structural")
 
     @abc.abstractmethod
-    def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
+    def bands(self, recovery: Curves) -> tuple[Array, Array]:
         """Shares of the default probability, from 1 down, and the loss that a default within
         each adds: both `[band, curve]`."""
 
@@ -55,7 +55,7 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     def split(self, inner: Scenarios, request: Request) -> Scenarios:
         """The pool's scenarios, from the inner model's for `inner_request(request)`."""
 
-    def greatest_loss(self, recovery: Float[Array, " curve"]) -> Float[Array, " curve"]:
+    def greatest_loss(self, recovery: Curves) -> Curves:
         """The most that each curve's default can lose."""
         return self.bands(recovery)[1].sum(axis=0)
 
@@ -158,7 +158,7 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         return ((self.model, lambda **inner: {**inner, **fixed}),)
 
     def check(self) -> None:
-        if not isinstance(self.model, AbstractFactorModel | AbstractSimulatedModel):
+        if not _can_carry(self.model):
             found = getattr(self.model, "name", type(self.model).__name__)
             raise InputError(
                 f"{self.recovery_model} recovery needs a factor model with fixed recovery, which "
@@ -181,38 +181,13 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         return {name: value for name, value in values.items() if name not in own}, own
 
 
-@final
-class AmraouiHitier(AbstractRecoveryModel):
-    """Recovery that falls toward `recovery_min` in bad states, for any factor model.
-
-    A name's conditional expected loss is (1 - recovery_min) times the model's conditional
-    default probability at F (1 - R) / (1 - recovery_min) (Amraoui and Hitier 2008). A name whose
-    R is below `recovery_min` keeps its fixed recovery.
-    """
-
-    recovery_model: ClassVar[str] = "amraoui-hitier"
-    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
-    recovery_min: Float[Array, ""] = parameter(0.0, Domain(0.0, 1.0, "[)"), typical=(0.0, 0.3))
-
-    def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
-        worst = 1 - jnp.where(recovery < self.recovery_min, recovery, self.recovery_min)
-        ones = jnp.ones_like(worst)
-        return jnp.stack([ones, (1 - recovery) / worst]), jnp.stack([0 * ones, worst])
-
-    def split(self, inner: Scenarios, request: Request) -> Scenarios:
-        probability, marked_down = jnp.split(inner.probability, 2, axis=2)
-        possible = probability > NEVER
-        ratio = marked_down / jnp.where(possible, probability, 1.0)
-        # Far in a tabulated tail, rounding can put the two probabilities in the wrong order.
-        ratio = jnp.where(possible & (ratio < 1 + 1e-9), jnp.where(ratio < 0, 0.0, ratio), 1.0)
-        worst = self.bands(mean_recovery(request))[1][1]
-        return Scenarios(inner.weights, probability, worst[None, None, :] * ratio, inner.resolved)
-
-    def _fixed_recovery(self) -> dict[str, float]:
-        return {"recovery_min": 0.35}
+def _can_carry(model: object) -> bool:
+    if not isinstance(model, AbstractScenarioModel) or model.has_random_recovery:
+        return False
+    return model.is_factor or model.simulated
 
 
-def mean_recovery(request: Request) -> Float[Array, " curve"]:
+def mean_recovery(request: Request) -> Curves:
     """Each curve's mean recovery. A request may ask about the pool's curves several times over."""
     assert request.pool is not None
     recovery = request.pool.recovery.reshape(-1)

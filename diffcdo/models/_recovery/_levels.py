@@ -12,9 +12,17 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from .._contract import UNIT, AbstractScenarioModel, LevelScenarios, Request, Scenarios, parameter
-from .._copulas import Gaussian
+from .._contract import (
+    UNIT,
+    Curves,
+    LevelScenarios,
+    Request,
+    Scalar,
+    Scenarios,
+    parameter,
+)
 from ._base import NEVER, AbstractRecoveryModel, mean_recovery
+from ._rules import register_rule
 
 
 def _floats(values: Iterable[float]) -> tuple[float, ...]:
@@ -51,7 +59,7 @@ class AbstractLevelRecovery(AbstractRecoveryModel):
     def loss_parameters(self) -> frozenset[str]:
         return frozenset(self._own())
 
-    def bands(self, recovery: Float[Array, " curve"]) -> tuple[Array, Array]:
+    def bands(self, recovery: Curves) -> tuple[Array, Array]:
         added, chances = jnp.diff(self.level_loss(recovery), prepend=0.0).T, self.level_chances
         shares = np.cumsum(chances[::-1])[::-1] / sum(chances)
         return jnp.broadcast_to(shares[:, None], added.shape), added
@@ -67,6 +75,7 @@ class AbstractLevelRecovery(AbstractRecoveryModel):
         return LevelScenarios(inner.weights, probability, mean, inner.resolved, **levels)
 
 
+@register_rule
 @final
 class ThreePoint(AbstractLevelRecovery):
     """Three recoveries around each name's own: the rule that base correlation is quoted with.
@@ -83,7 +92,6 @@ class ThreePoint(AbstractLevelRecovery):
     """
 
     recovery_model: ClassVar[str] = "three-point"
-    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
     probabilities: tuple[float, ...] = eqx.field(
         static=True, default=(0.35, 0.3, 0.35), converter=_floats
     )
@@ -113,6 +121,7 @@ class ThreePoint(AbstractLevelRecovery):
         return _not_negative(1 - recovery[:, None] + xp.outer(fall, np.array([-rise, 0, 1])), xp)
 
 
+@register_rule
 @final
 class Krekel(AbstractLevelRecovery):
     """A few recovery levels whose spread can be fitted, for the Gaussian copula (Krekel 2008).
@@ -126,8 +135,7 @@ class Krekel(AbstractLevelRecovery):
     """
 
     recovery_model: ClassVar[str] = "krekel"
-    model: AbstractScenarioModel = eqx.field(default_factory=Gaussian)
-    recovery_dispersion: Float[Array, ""] = parameter(1.0, UNIT, typical=(0.3, 1.0))
+    recovery_dispersion: Scalar = parameter(1.0, UNIT, typical=(0.3, 1.0))
     levels: tuple[float, ...] = eqx.field(
         static=True, default=(0.6, 0.4, 0.2, 0.0), converter=_floats
     )

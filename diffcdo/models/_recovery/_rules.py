@@ -1,13 +1,19 @@
 """The recovery rules by name."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from ..._core.errors import InputError, unknown_name
-from .._contract import AbstractModel
-from ._base import AbstractRecoveryModel, AmraouiHitier
-from ._levels import Krekel, ThreePoint
+from .._contract import FIXED, AbstractModel
+from ._base import AbstractRecoveryModel
 
-RULES = {rule.recovery_model: rule for rule in (AmraouiHitier, Krekel, ThreePoint)}
+Kind = TypeVar("Kind", bound=type[AbstractRecoveryModel])
+RULES: dict[str, type[AbstractRecoveryModel]] = {}
+
+
+def register_rule(rule: Kind) -> Kind:
+    """List a rule under its `recovery_model`, for `with_recovery`, commands and saved fits."""
+    RULES[rule.recovery_model] = rule
+    return rule
 
 
 def with_recovery(model: AbstractModel, recovery_model: str, **options: Any) -> Any:
@@ -42,3 +48,13 @@ def recovery_rule(
     for option in options.keys() - rule.own_names:
         raise unknown_name(f"{key} setting", option, sorted(rule.own_names))
     return rule.replace(**options) if options else rule
+
+
+def quoting_rule(name: str) -> str:
+    """The rule under which a history of the model with this name implies its correlations.
+
+    A rule whose parameters are fitted each day would make the days incomparable.
+    """
+    inner, _, rule = name.partition("+")
+    fitted = rule not in RULES or RULES[rule]()._own()
+    return rule if rule and (inner == "base-correlation" or not fitted) else FIXED

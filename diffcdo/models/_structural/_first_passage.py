@@ -11,11 +11,9 @@ from jaxtyping import Array, Float
 from ..._core.checks import require_type
 from ..._core.settings import Settings
 from ...laws import AbstractLaw
-from .._contract import Domain, correlation, parameter, register
+from .._contract import Domain, Scalar, correlation, parameter, register
 from .._copulas import AbstractTruncatedStable, loadings
 from ._base import AbstractStructuralModel, Steps
-
-Scalar = Float[Array, ""]
 
 
 def _falling_correlation() -> Any:
@@ -25,7 +23,6 @@ def _falling_correlation() -> Any:
 class AbstractFirstPassage(AbstractStructuralModel):
     """Steps sqrt(dt) (sqrt(rho) Y + sqrt(1 - rho) e), with Y and e from one law."""
 
-    #: Parameters that exist only when they are given or freed.
     optional: ClassVar[tuple[str, ...]] = ("rho_bad",)
     rho: eqx.AbstractVar[Scalar]
     rho_bad: eqx.AbstractVar[Scalar | None]
@@ -36,9 +33,6 @@ class AbstractFirstPassage(AbstractStructuralModel):
             bad, rest = loadings(self.rho_bad)
             common = jnp.where(unit < 0, own * bad / rest, common)
         return jnp.outer(jnp.sqrt(periods), common * unit), jnp.outer(jnp.sqrt(periods), own * unit)
-
-    def replace(self, **parameters: Any) -> Self:
-        return super(AbstractFirstPassage, self.freeing(parameters)).replace(**parameters)
 
     def freeing(self, names: Collection[str]) -> Self:
         if "rho_bad" in names and self.rho_bad is None:

@@ -16,12 +16,10 @@ from ..._core.roots import increasing_root
 from ..._core.settings import Settings
 from ...laws import AbstractLaw
 from ...market import DiscountCurve, Pool, Schedule, require_curve
-from .._contract import POSITIVE, UNIT, Domain, parameter, register
+from .._contract import POSITIVE, UNIT, Curves, Domain, Scalar, parameter, register
 from .._copulas import interior
 from ._base import AbstractStructuralModel, Steps
 from ._kou_formulas import passage_probability
-
-Scalar = Float[Array, ""]
 
 _LEAST_SPREAD = 1e-8  # per unit of loss: a riskless name keeps a finite barrier
 _LOG_DISTANCES = (-12.0, 8.0)
@@ -155,14 +153,14 @@ def _zero_rate(times: Float[Array, " date"], rates: DiscountCurve) -> Scalar:
 
 def _per_loss_spread(
     chance: Float[Array, "date curve"], times: Float[Array, " date"], rates: DiscountCurve
-) -> Float[Array, " curve"]:
+) -> Curves:
     """The par spread to the last time, per unit of loss given default, with midpoint legs."""
     periods, defaults = jnp.diff(times, prepend=0.0), jnp.diff(chance, axis=0, prepend=0.0)
     annuity = (periods * rates.discount(times)) @ (1 - chance + defaults / 2)
     return rates.discount(times - periods / 2) @ defaults / annuity
 
 
-def _spread_shortfall(log_distance: Float[Array, " curve"], args: tuple[Any, ...]) -> Array:
+def _spread_shortfall(log_distance: Curves, args: tuple[Any, ...]) -> Array:
     dynamics, spreads, times, rates = args
     chance = passage_probability(jnp.exp(log_distance), times, *dynamics)
     spread = _per_loss_spread(chance, times, rates)
@@ -171,8 +169,8 @@ def _spread_shortfall(log_distance: Float[Array, " curve"], args: tuple[Any, ...
 
 @jax.jit
 def _solve_distance(
-    model: Kou, spreads: Float[Array, " curve"], times: Float[Array, " date"], rates: DiscountCurve
-) -> Float[Array, " curve"]:
+    model: Kou, spreads: Curves, times: Float[Array, " date"], rates: DiscountCurve
+) -> Curves:
     """How far below 0 the barriers for these spreads per unit of loss lie; NaN if none does."""
     args = (model._dynamics(_zero_rate(times, rates)), spreads, times, rates)
     lower, upper = (jnp.full_like(spreads, end) for end in _LOG_DISTANCES)

@@ -10,8 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..._core.checks import as_float, require
 from ..._core.normal import normal_cdf
-
-Scalar = Float[Array, ""]
+from .._contract import Curves, Scalar
 
 # Abate and Whitt's Euler inversion. Aliasing is exp(-_DAMPING), and rounding grows as its root.
 _DAMPING, _TERMS, _AVERAGED = 23.0, 40, 16
@@ -56,9 +55,9 @@ def _decay_rates(
 
 @jax.jit
 def passage_probability(
-    distance: Float[Array, " curve"],
+    distance: Curves,
     times: Float[Array, " date"],
-    drift: Float[Array, ""],
+    drift: Scalar,
     sigma: Scalar,
     intensity: Scalar,
     rate: Scalar,

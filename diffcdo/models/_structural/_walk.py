@@ -14,7 +14,7 @@ from ..._core.normal import normal_cdf, normal_score
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
 from .._copulas import between_scores, with_derivative_if
-from .._quadrature import favouring_low
+from .._quadrature import oversample_low
 from ._grid import WalkGrid, interpolate, score_rule, share_below
 
 # For light and heavy tails: the quantiles that carry a step on the grid, in eights, and the
@@ -201,7 +201,7 @@ def _trend_first(uniforms: Float[Array, "path date"], power: float = 2) -> tuple
     """
     if not uniforms.shape[1]:
         return uniforms, jnp.ones(len(uniforms))
-    trend, weights = favouring_low(uniforms[:, 0], power)
+    trend, weights = oversample_low(uniforms[:, 0], power)
     odd = 2 * np.arange(uniforms.shape[1]) + 1
     period = 2 * odd.size + 1
     cosines = np.cos(np.outer(odd, odd) * np.pi / (2 * period)) * 2 / math.sqrt(period)
@@ -215,7 +215,7 @@ def _jump_first(uniforms: Float[Array, "path date+1"]) -> tuple[Array, Array]:
     given that they are better.
     """
     dates = uniforms.shape[1] - 1
-    share, weights = favouring_low(uniforms[:, 0], 3)
+    share, weights = oversample_low(uniforms[:, 0], 3)
     worst = -jnp.expm1(jnp.log1p(-share) / dates)[:, None]
     when = (uniforms[:, 1:2] * dates).astype(jnp.int32)
     scores, ratios = _trend_first(uniforms[:, 2:], 1.35)
