@@ -23,7 +23,13 @@ _TOLERATED_ERROR = 1e-6
 
 
 class Moments(NamedTuple):
-    """A moment that diverges is infinite; one that is undefined is NaN."""
+    """A moment that diverges is infinite; one that is undefined is NaN.
+
+    Attributes:
+        mean, variance: In the units of X and of its square.
+        skewness: The third central moment over the variance to the power 1.5.
+        excess_kurtosis: The fourth over the squared variance, less the normal law's 3.
+    """
 
     mean: Scalar
     variance: Scalar
@@ -42,18 +48,39 @@ class AbstractLaw(Module):
     _finest: ClassVar[float] = 1e-10
 
     def cf(self, u: ArrayLike) -> Transform:
-        """The characteristic function, E exp(iuX)."""
+        """The characteristic function, E exp(iuX).
+
+        Args:
+            u: Real frequencies, in any shape.
+
+        Returns:
+            Its complex values.
+        """
         self._require_cf()
         return jnp.exp(self.log_cf(as_float(u, "u")))
 
     def log_cf(self, u: ArrayLike) -> Transform:
-        """A logarithm of the characteristic function."""
+        """A logarithm of the characteristic function.
+
+        Args:
+            u: Real frequencies, in any shape.
+
+        Returns:
+            Complex values, whose imaginary part may be off by multiples of 2 pi.
+        """
         self._require_cf()
         value = jnp.asarray(self.cf(as_float(u, "u")), dtype=jnp.complex128)
         return jnp.log(jnp.where(jnp.abs(value) < 1e-100, 1e-100, value))
 
     def tabulate(self, settings: Settings = DEFAULT_SETTINGS) -> "AbstractLaw":
-        """The same law in a form that is cheap to evaluate many times."""
+        """The same law in a form that is cheap to evaluate many times.
+
+        Args:
+            settings: The numerical resolution.
+
+        Returns:
+            A law whose inversion or quadrature is already done. A closed form returns itself.
+        """
         return Tabulated(invert(self, settings))
 
     @property
@@ -63,23 +90,58 @@ class AbstractLaw(Module):
         return jnp.zeros(()) if table is self else table.error
 
     def pdf(self, x: ArrayLike) -> Values:
-        """The density."""
+        """The density.
+
+        Args:
+            x: Points on the real line, in any shape.
+
+        Returns:
+            The density at each point.
+        """
         return self._checked_table().pdf(x)
 
     def cdf(self, x: ArrayLike) -> Values:
-        """P(X <= x)."""
+        """P(X <= x).
+
+        Args:
+            x: Points on the real line, in any shape.
+
+        Returns:
+            A probability for each point.
+        """
         return self._checked_table().cdf(x)
 
     def survival(self, x: ArrayLike) -> Values:
-        """P(X > x), accurate far into the upper tail."""
+        """P(X > x), accurate far into the upper tail.
+
+        Args:
+            x: Points on the real line, in any shape.
+
+        Returns:
+            A probability for each point.
+        """
         return self._checked_table().survival(x)
 
     def quantile(self, p: ArrayLike) -> Values:
-        """The inverse of `cdf`. At 0 and 1 it is a finite point far out in the tail."""
+        """The inverse of `cdf`. At 0 and 1 it is a finite point far out in the tail.
+
+        Args:
+            p: Probabilities, as decimals from 0 to 1.
+
+        Returns:
+            The point below which each probability lies.
+        """
         return self.quantile_at_score(ndtri(as_probability(p)))
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
-        """The quantile at the standard normal probability of `z`, accurate in both tails."""
+        """The quantile at the standard normal probability of `z`, accurate in both tails.
+
+        Args:
+            z: Standard normal scores: -2.33 stands for a probability of 1%.
+
+        Returns:
+            A quantile for each score.
+        """
         return self._checked_table().quantile_at_score(z)
 
     def moments(self) -> Moments:
@@ -87,7 +149,15 @@ class AbstractLaw(Module):
         return _moments_from_cf(self)
 
     def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
-        """Independent draws."""
+        """Independent draws.
+
+        Args:
+            key: A JAX random key.
+            shape: The shape of the result.
+
+        Returns:
+            The draws.
+        """
         return self.quantile_at_score(jax.random.normal(key, tuple(shape)))
 
     def _checked_table(self) -> "AbstractLaw":
@@ -184,7 +254,15 @@ class Tabulated(AbstractTabulated):
 def tabulate_all(
     laws: Sequence[AbstractLaw], settings: Settings = DEFAULT_SETTINGS
 ) -> list[AbstractLaw]:
-    """Tabulate several laws. Those of one family share one traced program, and compile once."""
+    """Tabulate several laws. Those of one family share one traced program, and compile once.
+
+    Args:
+        laws: The laws, of any families.
+        settings: The numerical resolution.
+
+    Returns:
+        Each law's `tabulate(settings)`, in the same order.
+    """
     families: dict[object, list[int]] = {}
     for place, law in enumerate(laws):
         leaves, structure = jax.tree.flatten(law)

@@ -15,7 +15,13 @@ from ._values import Scalar, Transform, Values, as_finite, as_point
 
 
 class Scaled(AbstractLaw):
-    """`scale` X + `shift`. A negative `scale` mirrors the law, and 0 leaves a point."""
+    """`scale` X + `shift`. A negative `scale` mirrors the law, and 0 leaves a point.
+
+    Args:
+        law: The law of X.
+        scale: The factor on X.
+        shift: What is added, in the units of the result.
+    """
 
     law: AbstractLaw
     scale: Scalar
@@ -87,7 +93,11 @@ class Scaled(AbstractLaw):
 
 
 class Sum(AbstractLaw):
-    """The sum of two independent variables."""
+    """The sum of two independent variables.
+
+    Args:
+        first, second: Their laws.
+    """
 
     first: AbstractLaw
     second: AbstractLaw

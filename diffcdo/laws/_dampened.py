@@ -69,6 +69,13 @@ class DampenedPowerLaw(AbstractLaw):
     -1 <= `alpha` < 2. One `gamma` may be 0, for jumps on one side only. `diffusion` is the
     standard deviation of an added normal term. Below `alpha` = 0 the law has an atom, which
     the cdf spreads over a width of 3e-11 / beta.
+
+    Args:
+        alpha: The power, from -1 to below 2. A larger one makes small jumps more frequent.
+        gamma_up, gamma_down: The intensities, from 0, of upward and downward jumps.
+        beta_up, beta_down: The rates, above 0, at which each side's tail decays, per unit of X.
+        diffusion: The standard deviation of the normal term, in units of X.
+        mean: The mean of X.
     """
 
     alpha: Scalar
@@ -103,21 +110,46 @@ class DampenedPowerLaw(AbstractLaw):
     def cgmy(
         alpha: ArrayLike, gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
     ) -> "DampenedPowerLaw":
-        """One `gamma` for both sides: C, G, M, Y are gamma, beta_down, beta_up, alpha."""
+        """One `gamma` for both sides: C, G, M, Y are gamma, beta_down, beta_up, alpha.
+
+        Args:
+            alpha: The power, from -1 to below 2. A larger one makes small jumps more frequent.
+            gamma: The intensity of the jumps, from 0.
+            beta_up, beta_down: The rates, above 0, at which each side's tail decays, per unit of X.
+
+        Returns:
+            The law, with mean 0.
+        """
         return DampenedPowerLaw(alpha, gamma, gamma, beta_up, beta_down)
 
     @staticmethod
     def variance_gamma(
         gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
     ) -> "DampenedPowerLaw":
-        """`cgmy` at alpha = 0: the difference of two gamma variables."""
+        """`cgmy` at alpha = 0: the difference of two gamma variables.
+
+        Args:
+            gamma: The intensity of the jumps, from 0.
+            beta_up, beta_down: The rates, above 0, at which each side's tail decays, per unit of X.
+
+        Returns:
+            The law, with mean 0.
+        """
         return DampenedPowerLaw.cgmy(0.0, gamma, beta_up, beta_down)
 
     @staticmethod
     def double_exponential(
         gamma: ArrayLike, beta_up: ArrayLike, beta_down: ArrayLike
     ) -> "DampenedPowerLaw":
-        """`cgmy` at alpha = -1: Poisson numbers of exponential jumps."""
+        """`cgmy` at alpha = -1: Poisson numbers of exponential jumps.
+
+        Args:
+            gamma: The intensity of the jumps, from 0.
+            beta_up, beta_down: The rates, above 0, at which each side's tail decays, per unit of X.
+
+        Returns:
+            The law, with mean 0.
+        """
         return DampenedPowerLaw.cgmy(-1.0, gamma, beta_up, beta_down)
 
     def _placed(self, *, smoothed: bool) -> Scaled:

@@ -92,7 +92,19 @@ class MultivariateNTS(Module):
         *,
         own_clocks: bool = False,
     ) -> "MultivariateNTS":
-        """The law whose variables have mean 0 and variance 1. The arguments are the class's."""
+        """The law whose variables have mean 0 and variance 1.
+
+        Args:
+            alpha: The clock's index, between 0 and 2.
+            theta: The clock's tempering, above 0. Smaller values give heavier tails.
+            correlation: The correlation matrix of the normal parts.
+            beta: The skew, one number or one for each variable, with beta^2 < 2 theta / (2 -
+                alpha).
+            own_clocks: Whether each variable runs on its own independent clock.
+
+        Returns:
+            The law with the `gamma` that gives variance 1.
+        """
         law = MultivariateNTS(alpha, theta, correlation, beta)
         gamma = law._clock._unit_scale(law.beta)
         return MultivariateNTS(alpha, theta, correlation, beta, gamma, own_clocks=own_clocks)
@@ -109,18 +121,39 @@ class MultivariateNTS(Module):
         return jnp.where(np.eye(self.beta.size, dtype=bool), drifts + normal, apart)
 
     def marginal(self, position: int) -> NTS:
-        """The law of the variable at `position`, counted from 0."""
+        """The law of one variable.
+
+        Args:
+            position: Which variable, counted from 0.
+
+        Returns:
+            Its `NTS` law.
+        """
         if not isinstance(position, int | np.integer) or not 0 <= position < self.beta.size:
             raise InputError(f"position is {position!r}. Give 0 to {self.beta.size - 1}.")
         beta, gamma, mean = (each[position] for each in (self.beta, self.gamma, self.mean))
         return NTS(self.alpha, self.theta, beta, gamma, mean=mean)
 
     def cf(self, u: ArrayLike) -> Complex[Array, "..."]:
-        """The characteristic function, E exp(i u.X). The last axis of `u` lists the variables."""
+        """The characteristic function, E exp(i u.X).
+
+        Args:
+            u: Real frequencies. The last axis lists the variables.
+
+        Returns:
+            Complex values, without that axis.
+        """
         return _cf(self, self._points(u, "u", pairs_only=self.own_clocks))
 
     def pdf(self, x: ArrayLike) -> Float[Array, "..."]:
-        """The density. The last axis of `x` lists the variables."""
+        """The joint density.
+
+        Args:
+            x: Points. The last axis lists the variables.
+
+        Returns:
+            The density at each point.
+        """
         known = concrete(self.correlation)
         if known is not None and np.linalg.eigvalsh(known)[0] < 100 * ROUNDING:
             raise InputError(
@@ -130,11 +163,26 @@ class MultivariateNTS(Module):
         return _pdf(self, self._points(x, "x", pairs_only=self.own_clocks))
 
     def cdf(self, x: ArrayLike) -> Float[Array, "..."]:
-        """The chance that both of two variables are at most `x`, whose last axis lists them."""
+        """The chance that both of two variables are at most `x`.
+
+        Args:
+            x: Points. The last axis lists the two variables.
+
+        Returns:
+            A probability for each point.
+        """
         return _cdf(self, self._points(x, "x", pairs_only=True))
 
     def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Float[Array, "..."]:
-        """Independent draws from a JAX `key`, in this `shape` and a last axis of variables."""
+        """Independent draws.
+
+        Args:
+            key: A JAX random key.
+            shape: How many vectors to draw, as a shape.
+
+        Returns:
+            The draws, in that shape and a last axis of variables.
+        """
         return _sample(self, key, tuple(shape))
 
     @property

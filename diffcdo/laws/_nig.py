@@ -19,6 +19,12 @@ class NIG(AbstractLaw):
 
     With g = sqrt(alpha^2 - beta^2), log cf = delta (g - sqrt(alpha^2 - (beta + iu)^2)) + iu mu.
     It is placed by its `mean`, which is mu + delta beta / g (Barndorff-Nielsen 1997).
+
+    Args:
+        alpha: The rate of tail decay, above 0, per unit of X. Smaller values give heavier tails.
+        beta: The asymmetry, smaller in size than `alpha`. Below 0 the lower tail is the heavier.
+        delta: The scale, above 0, in units of X.
+        mean: The mean of X.
     """
 
     alpha: Scalar
@@ -35,7 +41,17 @@ class NIG(AbstractLaw):
 
     @staticmethod
     def standard(alpha: ArrayLike, beta: ArrayLike = 0.0) -> "NIG":
-        """The NIG law with mean 0 and variance 1."""
+        """The NIG law with mean 0 and variance 1.
+
+        Args:
+            alpha: The rate of tail decay, above 0, per unit of X. Smaller values give heavier
+                tails.
+            beta: The asymmetry, smaller in size than `alpha`. Below 0 the lower tail is the
+                heavier.
+
+        Returns:
+            The law with the `delta` that gives variance 1.
+        """
         alpha, beta = _checked(alpha, beta)
         return NIG(alpha, beta, ((alpha - beta) * (alpha + beta)) ** 1.5 / alpha**2)
 

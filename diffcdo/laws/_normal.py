@@ -12,7 +12,12 @@ from ._values import Scalar, Transform, Values, as_finite, as_point, as_positive
 
 
 class Normal(AbstractTabulated):
-    """The normal law with standard deviation `scale`."""
+    """The normal law.
+
+    Args:
+        mean: The mean.
+        scale: The standard deviation, above 0.
+    """
 
     mean: Scalar
     scale: Scalar

@@ -27,7 +27,12 @@ class AbstractPositiveLaw(AbstractLaw):
 
 
 class Gamma(AbstractPositiveLaw):
-    """The gamma law, with density proportional to x^(shape - 1) exp(-rate x)."""
+    """The gamma law, with density proportional to x^(shape - 1) exp(-rate x).
+
+    Args:
+        shape: Above 0. The mean is shape / rate.
+        rate: Above 0, per unit of X.
+    """
 
     shape: Scalar
     rate: Scalar
@@ -53,6 +58,9 @@ class PositiveStable(AbstractPositiveLaw):
     """The one-sided stable law with Laplace transform exp(-s^alpha), 0 < `alpha` <= 1.
 
     At `alpha` = 1 it is the point 1, which is represented by alpha = 1 - 1e-10.
+
+    Args:
+        alpha: The index. Smaller values give a heavier tail.
     """
 
     alpha: Scalar

@@ -56,6 +56,12 @@ class Stable(AbstractLaw):
 
     log cf = -|scale u|^alpha (1 - i beta sign(u) tan(pi alpha / 2)) + iu location, with
     -(2/pi) log|u| for the tangent at `alpha` = 1, where S1 is discontinuous unless `beta` is 0.
+
+    Args:
+        alpha: The index. Smaller values give heavier tails, and 2 is the normal law.
+        beta: The skew. At -1 only the lower tail is heavy.
+        scale: Above 0, in units of X.
+        location: In units of X. It is the mean if `alpha` is above 1.
     """
 
     alpha: Scalar

@@ -24,7 +24,11 @@ _MIXTURE_NODES = 144
 
 
 class StudentT(AbstractLaw):
-    """Student's t with `nu` > 0 degrees of freedom, any real number; infinity is the normal."""
+    """Student's t with `nu` > 0 degrees of freedom, any real number; infinity is the normal.
+
+    Args:
+        nu: The degrees of freedom. Smaller values give heavier tails.
+    """
 
     nu: Scalar
 
@@ -34,7 +38,14 @@ class StudentT(AbstractLaw):
 
     @staticmethod
     def standard(nu: ArrayLike) -> Scaled:
-        """The t law scaled to variance 1, which needs `nu` > 2."""
+        """The t law scaled to variance 1, which needs `nu` > 2.
+
+        Args:
+            nu: The degrees of freedom, above 2.
+
+        Returns:
+            The scaled law.
+        """
         law = StudentT(nu)
         require(law.nu, lambda x: x > 2, "nu is {}; a t law has a variance only above 2.")
         return Scaled(law, jnp.sqrt(1 - 2 / law._nu))

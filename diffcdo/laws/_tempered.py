@@ -21,6 +21,10 @@ class TemperedStableClock(AbstractLaw):
 
     log cf = -(2 theta / alpha) ((1 - iu / theta)^(alpha/2) - 1). `alpha` = 1 is inverse
     Gaussian, and it tends to the gamma law as `alpha` falls to 0.
+
+    Args:
+        alpha: The clock's index, between 0 and 2.
+        theta: The clock's tempering, above 0. Smaller values give heavier tails.
     """
 
     alpha: Scalar
@@ -56,7 +60,12 @@ class TemperedStableClock(AbstractLaw):
 
 
 class InverseGaussian(AbstractLaw):
-    """The inverse Gaussian (Wald) law with this `mean` and variance mean^3 / `shape`."""
+    """The inverse Gaussian (Wald) law with this `mean` and variance mean^3 / `shape`.
+
+    Args:
+        mean: The mean, above 0.
+        shape: Above 0, in units of X. Smaller values give a heavier tail.
+    """
 
     mean: Scalar
     shape: Scalar
@@ -96,6 +105,13 @@ class NTS(AbstractLaw):
 
     This is the Barndorff-Nielsen parametrisation; `from_rachev` and `to_rachev` convert to the
     other (Ehrler and Höchstötter, 2.1 and 2.2). `alpha` = 1 is the NIG law.
+
+    Args:
+        alpha: The clock's index, between 0 and 2.
+        theta: The clock's tempering, above 0. Smaller values give heavier tails.
+        beta: The skew, in units of X.
+        gamma: The scale of the normal part, above 0, in units of X.
+        mean: The mean of X.
     """
 
     alpha: Scalar
@@ -119,7 +135,16 @@ class NTS(AbstractLaw):
 
     @staticmethod
     def standard(alpha: ArrayLike, theta: ArrayLike, beta: ArrayLike = 0.0) -> "NTS":
-        """The NTS law with mean 0 and variance 1."""
+        """The NTS law with mean 0 and variance 1.
+
+        Args:
+            alpha: The clock's index, between 0 and 2.
+            theta: The clock's tempering, above 0. Smaller values give heavier tails.
+            beta: The skew, with beta^2 < 2 theta / (2 - alpha).
+
+        Returns:
+            The law with the `gamma` that gives variance 1.
+        """
         gamma = TemperedStableClock(alpha, theta)._unit_scale(as_finite(beta, "beta"))
         return NTS(alpha, theta, beta, gamma)
 
@@ -127,7 +152,18 @@ class NTS(AbstractLaw):
     def from_rachev(
         alpha: ArrayLike, c: ArrayLike, decay: ArrayLike, b: ArrayLike, mean: ArrayLike = 0.0
     ) -> "NTS":
-        """The law with intensity `c`, tail `decay` lambda, and asymmetry |`b`| < lambda."""
+        """The law in the second parametrisation.
+
+        Args:
+            alpha: The index, between 0 and 2.
+            c: The intensity of the jumps, above 0.
+            decay: The tails' rate of decay, lambda, per unit of X.
+            b: The asymmetry, smaller in size than `decay`.
+            mean: The mean of X.
+
+        Returns:
+            The same law in this class's parameters.
+        """
         alpha, c, b = _as_alpha(alpha), as_positive(c, "c"), as_finite(b, "b")
         half_gap = (as_positive(decay, "decay") ** 2 - b**2) / 2
         require(2 * half_gap, lambda x: x > 0, "decay^2 - b^2 is {}; |b| must be below decay.")
@@ -141,7 +177,14 @@ class NTS(AbstractLaw):
         return RachevParameters(self.alpha, c, jnp.sqrt(2 * half_gap + b**2), b, self.mean)
 
     def at_time(self, time: ArrayLike) -> "NTS":
-        """The law at `time` of the Lévy process that has this law at time 1."""
+        """The law at `time` of the Lévy process that has this law at time 1.
+
+        Args:
+            time: Above 0, in the process's own unit of time.
+
+        Returns:
+            An `NTS` law with `time` times the mean and the variance.
+        """
         time = as_positive(time, "time")
         gamma = self.gamma * jnp.sqrt(time)
         return NTS(self.alpha, self.theta * time, self.beta * time, gamma, mean=self.mean * time)

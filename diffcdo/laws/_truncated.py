@@ -43,6 +43,11 @@ class STS(AbstractLaw):
     Beyond the `truncation_points` the tails are normal, and match it in density and mass.
     Such a law exists only for `sigma` within `sigma_range(alpha, beta)`. Outside it the
     constructor raises, or, where the parameters are traced, every result is NaN.
+
+    Args:
+        alpha: The stable centre's index, between 1 and 2. Smaller values give heavier tails.
+        beta: Its skew, between -1 and 1.
+        sigma: Its scale. Smaller values move the truncation outwards.
     """
 
     alpha: Scalar
@@ -78,7 +83,15 @@ class STS(AbstractLaw):
 
     @staticmethod
     def sigma_range(alpha: ArrayLike, beta: ArrayLike) -> Pair:
-        """The least `sigma` that can be computed, and the greatest for which the law exists."""
+        """The least `sigma` that can be computed, and the greatest for which the law exists.
+
+        Args:
+            alpha: The stable centre's index, between 1 and 2. Smaller values give heavier tails.
+            beta: Its skew, between -1 and 1.
+
+        Returns:
+            The two ends, lower first.
+        """
         return _sigma_range(*_checked(alpha, beta))
 
     @property

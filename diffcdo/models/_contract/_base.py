@@ -64,7 +64,16 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
 
     @abc.abstractmethod
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
-        """Expected loss in each layer. `evaluate` runs the engine on any model with scenarios."""
+        """The expected loss in each layer.
+
+        Args:
+            layers: The slices of the pool's loss, and of its recovered amount.
+            request: The dates, and each name's default probability at each.
+            evaluate: Runs the engine on any model with scenarios, and any layers.
+
+        Returns:
+            The expected part of each amount in each layer, as a share of the live pool.
+        """
 
     @property
     def parameters(self) -> dict[str, Float[Array, "..."]]:
@@ -120,7 +129,14 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
         return self if rule is None else dataclasses.replace(rule, model=self)
 
     def replace(self, **parameters: Any) -> Self:
-        """A copy with these parameters changed."""
+        """A copy with these parameters changed.
+
+        Args:
+            **parameters: The new values by name, in the constructor's units.
+
+        Returns:
+            A model of the same kind, checked against its domains.
+        """
         for name in parameters:
             if name not in self.declarations() and name not in self.optional:
                 raise unknown_name(f"{self.name} parameter", name, self.declarations())
@@ -149,6 +165,13 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
 
         A fit sets its fixed parameters first, then the free ones in order, so it stays valid if
         any value in this domain leaves room for the parameters that are still unknown.
+
+        Args:
+            name: A parameter's name.
+            known: The values of those that are already set, which JAX may be tracing.
+
+        Returns:
+            The interval that is left for `name`.
         """
         return self.domains[name]
 
@@ -228,7 +251,14 @@ class AbstractScenarioModel(AbstractModel):
 
     @abc.abstractmethod
     def scenarios(self, request: Request) -> Scenarios:
-        """Scenarios that keep each name's default probability at each date."""
+        """Scenarios that keep each name's default probability at each date.
+
+        Args:
+            request: The dates, and each name's default probability at each.
+
+        Returns:
+            The weight of each scenario, and the default probabilities given it.
+        """
 
     @property
     def own_strikes(self) -> Float[ArrayLike, " *strike"] | None:

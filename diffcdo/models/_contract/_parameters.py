@@ -25,6 +25,12 @@ class Domain:
 
     A fit covers a bounded domain up to a millionth of its width. On a half-line it covers
     distances from the finite end within `reach`, and on the whole line sizes up to `reach[1]`.
+
+    Args:
+        lower, upper: The ends, in the parameter's units. Either may be infinite.
+        ends: Brackets that say which ends belong to it: "()", "[)", "(]" or "[]".
+        reach: The least and greatest distance that a fit covers where an end is infinite.
+        text: How to show it in messages, if not as an interval.
     """
 
     lower: Any = -math.inf
@@ -42,7 +48,14 @@ class Domain:
         return above & below
 
     def at(self, position: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-        """The value at `position` from 0 to 1 along the range that a fit covers."""
+        """The value at a position along the range that a fit covers.
+
+        Args:
+            position: From 0 at the lower end to 1 at the upper.
+
+        Returns:
+            The parameter's value.
+        """
         position = jnp.asarray(position)
         near, far = self.reach
         match _is_infinite(self.lower), _is_infinite(self.upper):
@@ -109,9 +122,15 @@ def parameter(
 ) -> Any:
     """Declare a model's field as a parameter.
 
-    Fits start from points across `typical` (default: the default alone), and leave a `held`
-    parameter alone unless it is freed. Only an `array` parameter may hold several numbers.
-    A field set to None is not a parameter of that model.
+    Args:
+        default: Its value unless another is given. A field that is None is not a parameter.
+        domain: Where it is defined.
+        typical: The range across which fits start. Without one they start from the default.
+        held: Whether a fit leaves it alone unless it is freed.
+        array: Whether it may hold several numbers.
+
+    Returns:
+        A dataclass field, to assign in the body of the model's class.
     """
     metadata = {"domain": domain, "typical": typical, "held": held, "array": array}
     return eqx.field(default=default, converter=_as_parameter, metadata=metadata)

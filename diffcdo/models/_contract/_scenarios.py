@@ -19,8 +19,13 @@ class Scenarios(Module):
     """States of the economy, given which names default independently.
 
     The last axis has one entry for a homogeneous pool, and otherwise one for each name.
-    `loss_given_default` is None where the pool's fixed recoveries apply. `resolved` is set only
-    by a quick rule, and says whether that rule was accurate enough this time.
+
+    Attributes:
+        weights: Each scenario's probability. They add up to 1 on each date.
+        probability: The chance of default by each date, given the scenario.
+        loss_given_default: Its mean given the scenario, as a share of a name's notional, or None
+            where the pool's fixed recoveries apply.
+        resolved: Set only by a quick rule: whether that rule was accurate enough this time.
     """
 
     weights: Float[Array, "date scenario"]
@@ -43,10 +48,16 @@ class LevelScenarios(Scenarios):
 class Request(Module):
     """What an engine asks a model for: scenarios that keep `default_probability` at `times`.
 
-    `exposure` is the pool's loss if all names on a curve default. The pool's payoff is smooth in
-    the conditional probabilities on the scale that `size` names give, except at the pool losses
-    `kinks`, which the large-pool engine sets. `quick` allows a rule that may fail, and says so
-    in `Scenarios.resolved`.
+    Attributes:
+        times: The dates, in years.
+        default_probability: Each credit curve's chance of default by each date.
+        exposure: The pool's loss if all names on a curve default, as a share of its notional.
+        pool, rates: The pool of hazards and the discount curve, for a model that needs them.
+        kinks: Pool losses at which the payoff is not smooth. The large-pool engine sets them.
+        size: The number of names, which sets the scale on which the payoff is smooth in the
+            conditional probabilities.
+        settings: The numerical resolution.
+        quick: Allows a rule that may fail, and says so in `Scenarios.resolved`.
     """
 
     times: Float[Array, " date"]

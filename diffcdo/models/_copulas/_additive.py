@@ -22,10 +22,24 @@ class AbstractAdditiveModel(AbstractFactorModel):
 
     @abc.abstractmethod
     def parts(self, time: Scalar) -> tuple[AbstractLaw, AbstractLaw]:
-        """The independent laws of the common part and of a name's own, at `time` in years."""
+        """The independent laws of the common part and of a name's own.
+
+        Args:
+            time: The date, in years.
+
+        Returns:
+            The two laws, the common one first.
+        """
 
     def total(self, time: Scalar) -> AbstractLaw:
-        """The law of their sum. Override it where a closed form is known."""
+        """The law of their sum. Override it where a closed form is known.
+
+        Args:
+            time: The date, in years.
+
+        Returns:
+            The law of a name's latent variable.
+        """
         return Sum(*self.parts(time))
 
     def conditional(

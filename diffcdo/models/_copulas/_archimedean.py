@@ -75,6 +75,10 @@ class Clayton(AbstractArchimedean):
     """The Clayton copula on default: gamma frailty, and p = exp(-Y (F^-theta - 1)).
 
     Early defaults cluster, and prices are close to the Gaussian's. `theta` = 0 is independence.
+
+    Args:
+        theta: The strength of the dependence, from 0 upwards.
+        reverse: Whether to swap default and survival.
     """
 
     family: ClassVar[str] = "clayton"
@@ -100,6 +104,10 @@ class Gumbel(AbstractArchimedean):
     """The Gumbel copula on survival: positive stable frailty, and 1 - p = exp(-Y (-ln S)^theta).
 
     Its heavy frailty puts weight on senior tranches. `theta` = 1 is independence.
+
+    Args:
+        theta: The strength of the dependence, from 1 upwards.
+        reverse: Whether to swap default and survival.
     """
 
     family: ClassVar[str] = "gumbel"
@@ -122,6 +130,10 @@ class Frank(AbstractArchimedean):
     """The Frank copula on default: p = ((1 - e^(-theta F)) / (1 - e^-theta))^Y, Y log-series.
 
     It has no tail dependence, so senior tranches are cheap. `theta` = 0 is independence.
+
+    Args:
+        theta: The strength of the dependence, from 0 upwards.
+        reverse: Whether to swap default and survival.
     """
 
     family: ClassVar[str] = "frank"

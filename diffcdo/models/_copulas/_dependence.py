@@ -41,7 +41,17 @@ def joint_default_probability(
     time: ArrayLike = 5.0,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Values:
-    """The chance that two names with these default probabilities both default: the copula."""
+    """The chance that two names with these default probabilities both default: the copula.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        first, second: The two names' default probabilities, as decimals. They broadcast.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        A probability for each pair.
+    """
     pairs = _as_pairs(first, second, ends_allowed=True)
     return pairs[..., 0] * pairs[..., 1] + _pair_covariance(model, pairs, time, settings)
 
@@ -54,7 +64,17 @@ def default_correlation(
     time: ArrayLike = 5.0,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Values:
-    """The correlation of the default indicators of two names with these default probabilities."""
+    """The correlation of the default indicators of two names with these default probabilities.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        first, second: The two names' default probabilities, as decimals. They broadcast.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        A correlation for each pair, as a decimal.
+    """
     pairs = _as_pairs(first, second, ends_allowed=False)
     deviations = jnp.sqrt(pairs * (1 - pairs)).prod(axis=-1)
     return _pair_covariance(model, pairs, time, settings) / deviations
@@ -63,14 +83,32 @@ def default_correlation(
 def kendall_tau(
     model: AbstractModel, *, time: ArrayLike = 5.0, settings: Settings = DEFAULT_SETTINGS
 ) -> Scalar:
-    """Kendall's tau of two names' latent variables, 4 E C(U, V) - 1."""
+    """Kendall's tau of two names' latent variables, 4 E C(U, V) - 1.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        One number, from -1 to 1.
+    """
     return _rank_correlations(*_checked(model, time), settings)[0]
 
 
 def spearman_rho(
     model: AbstractModel, *, time: ArrayLike = 5.0, settings: Settings = DEFAULT_SETTINGS
 ) -> Scalar:
-    """Spearman's rho of two names' latent variables, 12 E UV - 3."""
+    """Spearman's rho of two names' latent variables, 12 E UV - 3.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        One number, from -1 to 1.
+    """
     return _rank_correlations(*_checked(model, time), settings)[1]
 
 
@@ -84,8 +122,16 @@ def tail_dependence(
 ) -> Values:
     """The chance that one name is in the tail of probability `level`, given that another is.
 
-    `side` is the tail of the earliest defaults, or of the longest survivals. Without `level` it
-    is the limit at 0, and a model with no formula for that raises `NoSolutionError`.
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        level: The tail's probability, as a decimal. Without it the result is the limit at 0, and a
+            model with no formula for that raises `NoSolutionError`.
+        side: The tail of the earliest defaults, or of the longest survivals.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        A probability for each level.
     """
     sides = ("default", "survival")
     if side not in sides:
@@ -111,6 +157,15 @@ def copula_density(
 
     A copula with mass on its diagonal has none: that raises `NoSolutionError`, or gives NaN while
     JAX is tracing the model.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        first, second: The coordinates, between 0 and 1. They broadcast.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        The density at each point; 1 everywhere for independent names.
     """
     pairs, (model, time) = _as_pairs(first, second, ends_allowed=False), _checked(model, time)
     singular = _has_diagonal_mass(model, time, settings)
@@ -133,8 +188,17 @@ def copula_sample(
 ) -> Float[Array, "count 2"]:
     """Pairs of uniforms from two names' copula. Small values are early defaults.
 
-    The draws are exact down to squares about 0.001 wide, and even within those. `key` is a JAX
-    key or a seed.
+    The draws are exact down to squares about 0.001 wide, and even within those.
+
+    Args:
+        model: A factor copula or a Lévy model, with fixed recovery.
+        key: A JAX random key, or a seed.
+        count: The number of pairs.
+        time: The date in years, which matters only to a model whose laws change with it.
+        settings: The numerical resolution.
+
+    Returns:
+        A row for each pair.
     """
     model, time = _checked(model, time)
     if not (isinstance(count, int | np.integer) and count >= 1):

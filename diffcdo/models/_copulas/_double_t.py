@@ -21,6 +21,10 @@ class DoubleT(AbstractAdditiveModel):
 
     The simplest heavy-tailed repair of the Gaussian. The degrees of freedom are any real numbers
     above 2, and infinity gives the normal.
+
+    Args:
+        rho: The correlation of two names' latent variables, as a decimal from 0 to 1.
+        nu_common, nu_own: The degrees of freedom of Y and of e.
     """
 
     name: ClassVar[str] = "double-t"

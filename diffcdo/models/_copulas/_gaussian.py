@@ -19,7 +19,11 @@ class Gaussian(AbstractFactorModel):
     """The one-factor Gaussian copula: sqrt(rho) Y + sqrt(1 - rho) e, with normal Y and e.
 
     The market's quoting standard (Li 2000), and a baseline: one `rho` cannot fit all the
-    tranches of an index. `rho` is one number, or one for each name.
+    tranches of an index.
+
+    Args:
+        rho: The correlation of two names' latent variables, as a decimal from 0 to 1. One number,
+            or one for each name in the pool's order.
     """
 
     name: ClassVar[str] = "gaussian"

@@ -38,7 +38,12 @@ _COUNTED = (
 
 
 class AbstractManyFactorCopula(AbstractSimulatedModel):
-    """Normal latent variables, over sqrt(W / nu) with one chi-squared W if `nu` is given."""
+    """Normal latent variables, over sqrt(W / nu) with one chi-squared W if `nu` is given.
+
+    Attributes:
+        counts_defaults: Whether the factors decide some name alone, so that there is no derivative.
+            It is worked out when the model is built.
+    """
 
     nu: eqx.AbstractVar[Scalar | None]
     #: Whether the model was known to have no derivative when it was built.
@@ -105,6 +110,10 @@ class MultiFactorCopula(AbstractManyFactorCopula):
     """The Gaussian copula with `loadings[name, factor]` on independent factors, such as sectors.
 
     Two names' correlation is the product of their rows. With `nu` it is the t copula.
+
+    Args:
+        loadings: A row for each name in the pool's order, whose squares add up to at most 1.
+        nu: The degrees of freedom of the t copula, above 0, or None for the Gaussian.
     """
 
     name: ClassVar[str] = "multi-factor"
@@ -137,6 +146,10 @@ class MatrixCopula(AbstractManyFactorCopula):
 
     Each name keeps nearly the matrix's smallest eigenvalue as variance of its own, which is
     integrated exactly, and the rest is simulated. So prices are smooth unless it is singular.
+
+    Args:
+        correlation: The correlations of the latent variables, as decimals, in the pool's order.
+        nu: The degrees of freedom of the t copula, above 0, or None for the Gaussian.
     """
 
     name: ClassVar[str] = "correlation-matrix"

@@ -18,6 +18,9 @@ class MarshallOlkin(AbstractFactorModel):
     With a shared uniform U, a name defaults for certain if U > S^alpha, and otherwise with
     probability 1 - S^(1 - alpha). Equal names all go at once, which loads the senior tranches
     (Basaga 3.7.4).
+
+    Args:
+        alpha: The common share, as a decimal from 0 to 1.
     """
 
     name: ClassVar[str] = "marshall-olkin"

@@ -24,6 +24,11 @@ class NIG(AbstractAdditiveModel):
     A quick, reliable first choice. A small `alpha` gives heavy tails and `beta` skews them. The
     own part's parameters are scaled so that the sum is NIG too (Kalemanova, Schmid and Werner
     2007; Basaga 3.9).
+
+    Args:
+        rho: The correlation of two names' latent variables, as a decimal from 0 to 1.
+        alpha: The rate at which the tails of Y decay, above 0.
+        beta: The asymmetry of Y, smaller in size than `alpha`.
     """
 
     name: ClassVar[str] = "nig"

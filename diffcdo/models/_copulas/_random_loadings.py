@@ -30,6 +30,10 @@ class RandomFactorLoadings(AbstractFactorModel):
 
     Names couple more strongly in bad times. v and m give mean 0 and variance 1, so a loading may
     exceed 1 as long as Var(a(Y) Y) < 1 (Andersen and Sidenius 2005; Basaga 3.8.3).
+
+    Args:
+        loading_bad, loading_good: The loadings on Y, from 0. A correlation is their square.
+        theta: The value of the standard normal Y at which the loading switches.
     """
 
     name: ClassVar[str] = "rfl"

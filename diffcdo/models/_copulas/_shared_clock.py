@@ -23,6 +23,10 @@ class StudentT(AbstractFactorModel):
 
     Names cluster in both tails, even at `rho` = 0. `nu` is any number above 0, and infinity gives
     the Gaussian copula (Basaga 3.7.1).
+
+    Args:
+        rho: The correlation of two names' latent variables, as a decimal from 0 to 1.
+        nu: The degrees of freedom.
     """
 
     name: ClassVar[str] = "student-t"
@@ -57,6 +61,12 @@ class NTSShared(AbstractTemperedStable, AbstractFactorModel):
 
     T is tempered stable with mean 1, and g gives the common part variance 1. Like the t copula,
     but skewed by `beta` and with all moments finite (Ehrler and Höchstötter, 3.2.1).
+
+    Args:
+        rho: The weight of the common part, as a decimal from 0 to 1.
+        alpha: The clock's index, between 0 and 2.
+        theta: The clock's tempering, above 0. Smaller values give heavier tails.
+        beta: The skew, with beta^2 < 2 theta / (2 - alpha).
     """
 
     name: ClassVar[str] = "nts-shared"

@@ -21,6 +21,10 @@ class StochasticCorrelation(AbstractFactorModel):
 
     Margins stay normal, so it costs little more than the Gaussian (Burtschell, Gregory and
     Laurent; Basaga 3.8.1). The two correlations may come in either order.
+
+    Args:
+        rho_low, rho_high: The two correlations, as decimals from 0 to 1.
+        q: The probability of `rho_high`.
     """
 
     name: ClassVar[str] = "stochastic-correlation"

@@ -110,6 +110,12 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
     A stable centre of index `alpha`, skew `beta` and scale `sigma`, with normal tails: heavy
     tails where they matter, and a finite variance. A smaller `sigma` moves the truncation
     outwards. The law of the sum comes from convolution (Schmitz; Papenbrock 3.3).
+
+    Args:
+        rho: The correlation of two names' latent variables, as a decimal from 0 to 1.
+        alpha: The stable centre's index, between 1 and 2. Smaller values give heavier tails.
+        beta: Its skew, between -1 and 1.
+        sigma: Its scale. Smaller values move the truncation outwards.
     """
 
     name: ClassVar[str] = "sts"

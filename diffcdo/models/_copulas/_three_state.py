@@ -19,6 +19,11 @@ class ThreeState(AbstractFactorModel):
     With probability `q_common` all names share one uniform and default together. Otherwise each
     name is independent with probability `q_own`, and else Gaussian at `rho`. Cheap, and often the
     best three-parameter fit (Burtschell, Gregory and Laurent 2007; Basaga 3.8.1).
+
+    Args:
+        rho: The correlation in the Gaussian state, as a decimal from 0 to 1.
+        q_own: The probability that a name is independent, outside the systemic state.
+        q_common: The probability of the systemic state.
     """
 
     name: ClassVar[str] = "three-state"

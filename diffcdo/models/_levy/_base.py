@@ -61,6 +61,9 @@ class AbstractLevyModel(AbstractJumpModel):
 
     Subclass it, declare parameters with `parameter`, and define `cf`. The laws come from FFT
     inversion. An atom is smoothed by a vanishing Brownian term, half of it common.
+
+    Args:
+        rho: The share of the process that is common to all names, from 0 to 1.
     """
 
     #: Whether the horizon h is the date itself, rather than 1 at every date.
@@ -69,7 +72,15 @@ class AbstractLevyModel(AbstractJumpModel):
 
     @abc.abstractmethod
     def cf(self, u: Float[Array, "..."], time: Scalar) -> Complex[ArrayLike, "..."]:
-        """E exp(iu X(time)), elementwise in real `u`."""
+        """E exp(iu X(time)), elementwise in real `u`.
+
+        Args:
+            u: Real frequencies, in any shape.
+            time: How long the process has run, in years.
+
+        Returns:
+            The characteristic function's complex values.
+        """
 
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
         horizon = horizon_at(time) if self.grows_with_time else jnp.ones(())

@@ -17,6 +17,12 @@ class NTS(AbstractTemperedStable, AbstractJumpModel):
     Brownian motion with drift `beta`, run on a tempered stable clock; the common part and each
     name have their own. Small `alpha` and `theta` give heavy tails, and `alpha` = 1 is the NIG
     family. It is the same copula at every date (Ehrler 3.2.2).
+
+    Args:
+        rho: The share of the process that is common to all names, from 0 to 1.
+        alpha: The clock's index, between 0 and 2.
+        theta: The clock's tempering, above 0. Smaller values give heavier tails.
+        beta: The skew, with beta^2 < 2 theta / (2 - alpha).
     """
 
     name: ClassVar[str] = "nts"

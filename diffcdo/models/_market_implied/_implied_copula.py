@@ -52,8 +52,13 @@ class ImpliedCopula(AbstractScenarioModel):
     c_i(t) >= 0 is solved so that the name keeps its curve, so only the ratios within `weights`,
     and within each column of `paths`, matter.
 
-    With `recovery_fall`, from 0 to 1, recovery is lower while a scenario's hazard is high, by up to
-    that share of it, and each name keeps its expected loss. `smoothness` scales a fit's penalty.
+    Args:
+        weights: Each scenario's probability, up to a common factor.
+        paths: Each scenario's relative hazard, with a column for each knot.
+        knots: Where each column ends, in years.
+        recovery_fall: From 0 to 1. Recovery is lower while a scenario's hazard is high, by up to
+            this share of it, and each name keeps its expected loss. None keeps recovery fixed.
+        smoothness: The factor on a fit's penalty for roughness.
     """
 
     name: ClassVar[str] = "implied-copula"

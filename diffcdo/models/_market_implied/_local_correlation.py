@@ -28,6 +28,9 @@ class LocalCorrelation(AbstractFactorModel):
 
     rho(Y) is linear through `rho_bad`, `rho_mid` and `rho_good` at Y = -3, -1.5 and 0, and flat
     outside (Turc, Very and Benhamou 2005; Basaga 3.8.2). `LocalCorrelationCurve` takes other knots.
+
+    Args:
+        rho_bad, rho_mid, rho_good: The three correlations, as decimals from 0 to 1.
     """
 
     name: ClassVar[str] = "local-correlation"
@@ -52,7 +55,12 @@ def _as_knots(knots: Sequence[float]) -> tuple[float, ...]:
 
 @final
 class LocalCorrelationCurve(AbstractFactorModel):
-    """Local correlation that is linear through `rho[i]` at Y = `knots[i]`, and flat outside."""
+    """Local correlation that is linear through `rho[i]` at Y = `knots[i]`, and flat outside.
+
+    Args:
+        rho: The correlation at each knot, as a decimal from 0 to 1.
+        knots: Two or more rising values of the standard normal Y.
+    """
 
     name: ClassVar[str] = "local-correlation-curve"
     rho: Float[Array, " knot"] = correlation(array=True)

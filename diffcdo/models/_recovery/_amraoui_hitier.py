@@ -18,6 +18,10 @@ class AmraouiHitier(AbstractRecoveryModel):
     A name's conditional expected loss is (1 - recovery_min) times the model's conditional
     default probability at F (1 - R) / (1 - recovery_min) (Amraoui and Hitier 2008). A name whose
     R is below `recovery_min` keeps its fixed recovery.
+
+    Args:
+        model: The model of defaults.
+        recovery_min: The recovery in the worst states, as a decimal.
     """
 
     recovery_model: ClassVar[str] = "amraoui-hitier"

@@ -30,7 +30,16 @@ class AbstractStructuralModel(AbstractSimulatedModel):
     def steps(
         self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
     ) -> tuple[Steps, Steps]:
-        """The common and own steps over `periods` in years: their quantiles at normal scores."""
+        """The laws of the walk's steps.
+
+        Args:
+            periods: The length of each step, in years.
+            scores: The standard normal scores at which quantiles are wanted.
+            settings: The numerical resolution.
+
+        Returns:
+            The quantiles `[period, score]` of the common step, and those of a name's own.
+        """
 
     @property
     def has_heavy_tails(self) -> bool:

@@ -49,6 +49,11 @@ class FirstPassage(AbstractFirstPassage):
     and its barriers are solved date by date to match each credit curve. `rho_bad`, if given, is
     the correlation of the steps in which Y falls. Dynamic, so it also prices options (Hull,
     Predescu and White 2005; Papenbrock 2).
+
+    Args:
+        rho: The correlation of two names' steps, as a decimal from 0 to 1.
+        rho_bad: The same for steps in which the common part falls; by default `rho`.
+        law: The law of Y and e, with mean 0 and variance 1; by default the normal.
     """
 
     name: ClassVar[str] = "first-passage"
@@ -80,6 +85,13 @@ class FirstPassageSTS(AbstractTruncatedStable, AbstractFirstPassage):
     A stable centre of index `alpha`, skew `beta` and scale `sigma` gives jumps, common and own,
     which move value from the mezzanine to the senior tranches. The defaults are the paper's fit
     to iTraxx in April 2005 (Papenbrock 3.3.1).
+
+    Args:
+        rho: The correlation of two names' steps, as a decimal from 0 to 1.
+        rho_bad: The same for steps in which the common part falls; by default `rho`.
+        alpha: The stable centre's index, between 1 and 2. Smaller values give heavier tails.
+        beta: Its skew, between -1 and 1.
+        sigma: Its scale. Smaller values move the truncation outwards.
     """
 
     name: ClassVar[str] = "first-passage-sts"

@@ -49,6 +49,16 @@ class Kou(AbstractStructuralModel):
 
     One barrier cannot keep a whole credit curve. It keeps each name's par spread to `horizon`
     years, by default the last maturity priced, and the model sets the timing of default.
+
+    Args:
+        rho_jump: The share of jumps that hit all names, from 0 to 1.
+        sigma: The yearly volatility of log assets, as a decimal.
+        market_beta: A name's beta to the market.
+        market_sigma: The market's yearly volatility, as a decimal.
+        intensity: The number of jumps a year.
+        xi: The rate of the market's exponential jumps, whose mean size is 1 / xi.
+        payout: The continuous yearly rate at which assets are paid out, as a decimal.
+        horizon: The maturity in years whose par spread is kept.
     """
 
     name: ClassVar[str] = "kou"
@@ -83,9 +93,15 @@ class Kou(AbstractStructuralModel):
     def default_probability(
         self, barrier: ArrayLike, times: ArrayLike, rate: ArrayLike
     ) -> Float[Array, "..."]:
-        """The chance of touching the log `barrier`, which is below 0, by `times` in years.
+        """The chance of touching a barrier by each date.
 
-        The result has the shape of `times`, then that of `barrier`. `rate` is continuous.
+        Args:
+            barrier: The log of the barrier over today's assets, below 0.
+            times: The dates, in years.
+            rate: The continuous interest rate, as a decimal.
+
+        Returns:
+            Probabilities in the shape of `times`, then that of `barrier`.
         """
         barrier, times = as_float(barrier, "barrier"), as_float(times, "A time")
         require(barrier, lambda b: b < 0, "barrier is {}. Log assets start at 0: give less.")
@@ -97,7 +113,17 @@ class Kou(AbstractStructuralModel):
     def barrier(
         self, spread: ArrayLike, maturity: float, rates: DiscountCurve, *, recovery: ArrayLike = 0.4
     ) -> Float[Array, "..."]:
-        """The log barrier that gives this par spread, with quarterly `midpoint` legs."""
+        """The log barrier that gives this par spread, with quarterly `midpoint` legs.
+
+        Args:
+            spread: The par spread, as a decimal: 45bp is 0.0045.
+            maturity: Its maturity, in years.
+            rates: The discount curve.
+            recovery: The recovery, as a decimal.
+
+        Returns:
+            The log of the barrier over today's assets, for each spread.
+        """
         spread, recovery = as_float(spread, "spread"), as_float(recovery, "recovery")
         require(spread, lambda s: s > 0, "spread is {}. Give a decimal above 0: 45bp is 0.0045.")
         require(recovery, lambda r: (r >= 0) & (r < 1), "recovery is {}. Give from 0 to below 1.")

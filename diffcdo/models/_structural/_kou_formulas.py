@@ -88,10 +88,20 @@ def kou_option(
     payout: ArrayLike = 0.0,
     put: ArrayLike = False,
 ) -> Float[Array, "..."]:
-    """The price of a European call or `put` under Kou's (2002) jump diffusion. Inputs broadcast.
+    """The price of a European option under Kou's (2002) jump diffusion. Inputs broadcast.
 
-    Log jumps arrive at `intensity`. They are exponential: upward at rate `xi_up` with
-    `up_probability`, and otherwise downward at rate `xi`. `rate` and `payout` are continuous.
+    Args:
+        spot, strike: The asset's price and the strike, in one currency.
+        maturity: In years.
+        rate, payout: The continuous interest rate and dividend yield, as decimals.
+        sigma: The yearly volatility, as a decimal.
+        intensity: The number of jumps a year.
+        xi, xi_up: The rates of the exponential log jumps, downward and upward.
+        up_probability: The chance that a jump is upward.
+        put: Whether it is a put.
+
+    Returns:
+        The price, in the currency of `spot`.
     """
     positive = {"spot": spot, "strike": strike, "maturity": maturity, "sigma": sigma, "xi": xi}
     others = {"rate": rate, "payout": payout, "intensity": intensity}
