@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from equinox.internal import unvmap_any as unvmap_any  # keeps a branch a branch under vmap
 from jax.core import ShapedArray, Tracer
+from jax.core import eval_context as eval_context  # runs a program now, inside a caller's trace
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array

@@ -15,12 +15,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._core.fusion import cos_and_sin
 from .._core.settings import Settings
 from ._table import FIRST_NODE, Table, build_table, mirrored
-from ._values import Scalar, Transform, Values
+from ._values import Scalar, Transform
 
 DEAD = -33.0  # log |cf| at which nothing is left to resolve
 # Lengths are in units of the law's finest feature, its `width`.
@@ -46,7 +46,7 @@ class _Law(Protocol):
 
     _finest: ClassVar[float]
 
-    def log_cf(self, u: Values) -> Transform: ...
+    def log_cf(self, u: ArrayLike) -> Transform: ...
     def _cf_error(self) -> Scalar: ...
 
 

@@ -19,6 +19,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete, require
 from .._core.errors import InputError
+from .._core.internals import eval_context
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
@@ -63,7 +64,7 @@ class STS(AbstractLaw):
         if known is None:
             return
         alpha, beta, sigma = known
-        with jax.ensure_compile_time_eval():
+        with eval_context():
             low, high = np.asarray(_sigma_range(self.alpha, self.beta))
         if low <= sigma <= high:
             return

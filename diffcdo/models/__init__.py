@@ -25,7 +25,6 @@ from ._copulas import (
     NIG,
     STS,
     AbstractAdditiveModel,
-    AbstractFactorModel,
     AbstractSimulatedModel,
     Clayton,
     DoubleT,
@@ -61,17 +60,9 @@ from ._market_implied import (
     LocalCorrelationCurve,
     default_shape,
 )
-from ._quadrature import (
-    LARGEST_SET,
-    AbstractConditional,
-    Mixture,
-    OneFactor,
-    TwoFactor,
-    sobol_points,
-)
+from ._quadrature import LARGEST_SET, sobol_points
 from ._recovery import (
     RULES,
-    AbstractRecoveryModel,
     AmraouiHitier,
     Krekel,
     ThreePoint,

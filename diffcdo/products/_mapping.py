@@ -1,8 +1,7 @@
 """An index's base correlations, carried over to a bespoke pool."""
 
-import dataclasses
 import functools
-from typing import Literal
+from typing import Literal, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +23,7 @@ _CUTS, _ROUNDS = 32, 4  # a strike is bracketed to a millionth, then interpolate
 
 
 def map_base_correlation(
-    model: BaseCorrelation,
+    model: AbstractModel,
     index: Pool,
     bespoke: Pool,
     *,
@@ -54,7 +53,7 @@ def map_base_correlation(
     rho, detach = _mapped(model, pools, engines, rule, settings)
     if (known := concrete(detach)) is not None and not np.isfinite(known).all():
         raise NoSolutionError("A pool has no expected loss, so no strike maps. Check its hazards.")
-    return dataclasses.replace(model, rho=rho, detach=detach)
+    return cast(BaseCorrelation, model).replace(rho=rho, detach=detach)
 
 
 @functools.partial(jax.jit, static_argnames=("rule", "settings"))

@@ -46,7 +46,8 @@ class DoubleT(AbstractAdditiveModel):
         shared = jax.nn.sigmoid(jnp.minimum(self.nu_own, 1e8) * jnp.log(common / own))
         equal = (self.nu_common == self.nu_own) & jnp.isfinite(self.nu_own)
         limit = jnp.where(equal, shared, self.nu_common < self.nu_own)
-        return (jnp.where((self.rho == 0) | (self.rho == 1), self.rho, limit),) * 2
+        both = jnp.where((self.rho == 0) | (self.rho == 1), self.rho, limit)
+        return both, both
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "nu_common": 1e4, "nu_own": 1e4}),)

@@ -48,7 +48,8 @@ class StudentT(AbstractFactorModel):
     def _tail_limits(self) -> Limits:
         freedom = jnp.minimum(self.nu, 1e8) + 1
         point = jnp.sqrt(freedom * (1 - self.rho) / (1 + self.rho))
-        return (2 * laws.StudentT(freedom).cdf(-point),) * 2
+        both = 2 * laws.StudentT(freedom).cdf(-point)
+        return both, both
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "nu": 1e4}),)

@@ -59,7 +59,8 @@ class StochasticCorrelation(AbstractFactorModel):
         )
 
     def _tail_limits(self) -> Limits:
-        return (((1 - self.q) * (self.rho_low == 1) + self.q * (self.rho_high == 1)) ** 2,) * 2
+        both = ((1 - self.q) * (self.rho_low == 1) + self.q * (self.rho_high == 1)) ** 2
+        return both, both
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho_low": rho, "rho_high": rho}),)

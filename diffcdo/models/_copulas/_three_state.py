@@ -50,7 +50,8 @@ class ThreeState(AbstractFactorModel):
         )
 
     def _tail_limits(self) -> Limits:
-        return (self.q_common + (1 - self.q_common) * (1 - self.q_own) ** 2 * (self.rho == 1),) * 2
+        both = self.q_common + (1 - self.q_common) * (1 - self.q_own) ** 2 * (self.rho == 1)
+        return both, both
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "q_own": 0.0, "q_common": 0.0}),)
