@@ -164,8 +164,11 @@ class AbstractRecoveryModel(AbstractScenarioModel):
                 f"{self.recovery_model} recovery needs a factor model with fixed recovery, which "
                 f"{found} is not: the rule asks what a name's conditional default probability "
                 "would be on another credit curve. Choose one such as gaussian or nig; for base "
-                "correlation, call diffcdo.models.with_recovery."
+                "correlation, call diffcdo.models.with_recovery; implied-copula has a rule of its "
+                "own, recovery_fall."
             )
+        for name in self.own_names & self.model.parameters.keys():
+            raise InputError(f"{self.name} has two values named {name}. Rename the rule's.")
         self.model.check()
         super().check()
 
