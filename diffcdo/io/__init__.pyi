@@ -16,3 +16,4 @@ from ._quotes import curve_on as curve_on
 from ._quotes import level_of as level_of
 from ._reading import KINDS as KINDS
 from ._reading import read as read
+from ._tables import UndatedError as UndatedError

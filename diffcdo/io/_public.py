@@ -1,19 +1,21 @@
 """The readers: each turns one kind of table into the library's own objects."""
 
 # pyright: reportOverlappingOverload=false
+import dataclasses
+import datetime
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 from jaxtyping import Float
 
-from .._core.errors import InputError, unknown_name, warn_all
+from .._core.errors import DiffcdoError, InputError, unknown_name, warn_all
 from ..market import Book, Market
-from ._cells import FileOptions, Options, Source, folded, tenor_years
+from ._cells import FileOptions, Source, UndatedOptions, folded, tenor_years
 from ._curves import build_curve
 from ._examples import EXAMPLES, Examples, bundled_file
 from ._pools import quotes_of
-from ._reading import read
+from ._reading import read, read_each_date
 from ._tables import Reading
 
 if TYPE_CHECKING:
@@ -74,37 +76,52 @@ def read_market(source: Source, **options: Unpack[FileOptions]) -> Market:
     Returns:
         The quotes, with notes on how they were read and warnings of what looks wrong.
     """
-    return _market(_told(source, "quotes", **options))
+    return _built(source, "quotes", **options)
 
 
-def read_pool(source: Source, **options: Unpack[FileOptions]) -> "Pool":
-    """Names with their spreads, points upfront or prices by tenor.
+@overload
+def read_pool(
+    source: Source, *, date: Literal["all"], **options: Unpack[UndatedOptions]
+) -> "dict[datetime.date, Pool]": ...
+@overload
+def read_pool(source: Source, **options: Unpack[FileOptions]) -> "Pool": ...
+def read_pool(source: Source, **options: Any) -> "Pool | dict[datetime.date, Pool]":
+    """Read names with their spreads, points upfront or prices by tenor.
 
     Args:
-        source: A path, an open file, a pandas frame or a bundled example.
-        **options: Those of `read_market`. `quote_type` (`"par"`, `"conventional"`, `"upfront"` or
-            `"price"`) and `coupon` (a decimal a year) supply what the file does not say, and
-            choose where it has several. `tier`, `currency` and `clause` choose among a name's
-            rows. `index` names the index whose size the pool should have.
+        source: A path, an open file, a pandas frame or the name of a bundled example.
+        **options: Those of `read_market`. `date` chooses one date of a history, or `"all"`.
+            `quote_type` and `coupon` supply what the file does not say, and choose where it has
+            several. `tier`, `currency` and `clause` choose among a name's rows. `index` names the
+            index whose size the pool should have.
 
     Returns:
-        A pool that pricing bootstraps.
+        A pool that pricing bootstraps. With `date="all"`, a dict of each date's, earliest first.
     """
-    return _pool(_told(source, "pool", **options))
+    return _built(source, "pool", **options)
 
 
-def read_curve(source: Source, **options: Unpack[FileOptions]) -> "DiscountCurve":
+@overload
+def read_curve(
+    source: Source, *, date: Literal["all"], **options: Unpack[UndatedOptions]
+) -> "dict[datetime.date, DiscountCurve]": ...
+@overload
+def read_curve(source: Source, **options: Unpack[FileOptions]) -> "DiscountCurve": ...
+def read_curve(
+    source: Source, **options: Any
+) -> "DiscountCurve | dict[datetime.date, DiscountCurve]":
     """Read a discount curve: zero rates, discount factors, or the par rates of OIS or swaps.
 
     Args:
         source: A path, an open file, a pandas frame or the name of a bundled example.
-        **options: Those of `read_market`. `curve_kind` says what the rates are, and `date` chooses
-            among several dates.
+        **options: Those of `read_market`. `date` chooses one date of a history, or `"all"`, and
+            `curve_kind` says what the rates are.
 
     Returns:
-        The curve that reprices every point of the file.
+        The curve that reprices every point. With `date="all"`, a dict of each date's, earliest
+        first.
     """
-    return build_curve(_told(source, "curve", **options), Options(**options))
+    return _built(source, "curve", **options)
 
 
 def read_book(source: Source, **options: Unpack[FileOptions]) -> Book:
@@ -159,13 +176,17 @@ def read_correlation(
 
 @overload
 def example(
+    name: str, *, date: Literal["all"], **options: Unpack[UndatedOptions]
+) -> dict[datetime.date, Any]: ...
+@overload
+def example(
     name: Literal["made-up-pool", "made-up-names"], **options: Unpack[FileOptions]
 ) -> "Pool": ...
 @overload
 def example(name: Literal["made-up-curve"], **options: Unpack[FileOptions]) -> "DiscountCurve": ...
 @overload
 def example(name: str, **options: Unpack[FileOptions]) -> Market: ...
-def example(name: str, **options: Unpack[FileOptions]) -> "Market | Pool | DiscountCurve":
+def example(name: str, **options: Any) -> Any:
     """A bundled market, pool or curve.
 
     Args:
@@ -173,14 +194,12 @@ def example(name: str, **options: Unpack[FileOptions]) -> "Market | Pool | Disco
         **options: Those of `read_market`, such as `maturity="5y"`.
 
     Returns:
-        A market of quotes, or the pool or the curve that the name stands for.
+        A market of quotes, or the pool or the curve that the name stands for. For a dated pool or
+        curve, `date="all"` gives a dict by date.
     """
     if name not in EXAMPLES:
         raise unknown_name("example", name, EXAMPLES)
-    reading = _told(bundled_file(name), None, called=name, **options)
-    if reading.kind == "curve":
-        return build_curve(reading, Options(**options))
-    return _pool(reading) if reading.kind == "pool" else _market(reading)
+    return _built(bundled_file(name), None, called=name, **options)
 
 
 def examples() -> Examples:
@@ -192,12 +211,31 @@ def examples() -> Examples:
     return Examples()
 
 
-def _market(reading: Reading) -> Market:
-    return Market(reading.rows, reading.source, reading.warnings, reading.notes)
+def _built(source: Source, kind: str | None, called: str | None = None, **options: Any) -> Any:
+    """The market, the pool or the curve of one date, or a dict of those of every date."""
+
+    def build(reading: Reading, date: Any) -> Any:
+        if reading.kind == "curve":
+            return build_curve(reading, date, options.get("calendar"))
+        if reading.kind == "pool":
+            return _pool(reading)
+        return Market(reading.rows, reading.source, reading.warnings, reading.notes)
+
+    if (date := options.get("date")) != "all":
+        return build(_told(source, kind, called=called, **options), date)
+    built, warnings = {}, []
+    for date, reading in read_each_date(source, kind, called=called, **options):
+        warnings += reading.warnings
+        try:
+            built[date] = build(reading, date)
+        except DiffcdoError as error:
+            raise type(error)(f"On {date}: {error}") from None
+    warn_all(warnings)
+    return built
 
 
 def _pool(reading: Reading) -> "Pool":
-    from ..market import Pool
+    from ..market import Issuer, Pool
 
     def column(key: str) -> list[Any]:
         return [row[key] for row in reading.rows]
@@ -207,7 +245,7 @@ def _pool(reading: Reading) -> "Pool":
     # A name that has defaulted may have no quote, and then has no type either.
     usual = next(row for row in reading.rows if quotes_of(row))
     typed = [row if quotes_of(row) else usual for row in reading.rows]
-    return Pool.from_spreads(
+    pool = Pool.from_spreads(
         np.array([[curve.get(tenor, np.nan) for tenor in tenors] for curve in curves]),
         tenors,
         np.array(column("recovery")),
@@ -217,3 +255,7 @@ def _pool(reading: Reading) -> "Pool":
         quote_type=[row.get("quote_type", "par") for row in typed],
         coupon=np.array([row.get("coupon", np.nan) for row in typed]),
     )
+    if "bucket" not in usual:
+        return pool
+    issuers = tuple(Issuer(*map(row.get, Issuer._fields)) for row in reading.rows)
+    return dataclasses.replace(pool, issuers=issuers)

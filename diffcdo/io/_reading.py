@@ -1,16 +1,18 @@
 """From a source to what it holds, whichever kind of table that is."""
 
 import contextlib
+import datetime
+from collections.abc import Iterator
 from typing import Any
 
 from .._core.errors import InputError, unknown_name
 from ._book import read_positions
 from ._cells import Options, Source
 from ._correlation import matrix_sheet, read_matrix
-from ._curves import CURVE_ROLES, read_pillars
+from ._curves import CURVE_ROLES, read_pillars, read_pillars_by_date
 from ._examples import example_file
 from ._formats import CellGrid, load
-from ._pools import has_names_across, quote_columns, read_names
+from ._pools import has_names_across, quote_columns, read_names, read_names_by_date
 from ._quotes import is_index_curve, read_index_curve, read_quotes
 from ._tables import (
     Reading,
@@ -39,12 +41,7 @@ def read(
     if kind is not None and kind not in KINDS:
         raise unknown_name("kind of file", kind, KINDS)
     options = Options(**given)
-    if bundled := example_file(source):
-        source, called = bundled, str(source)
-    grids = load(source, options, called)
-    if kind in (None, "pool"):
-        grids = [as_table(grid) or grid for grid in grids]
-    grid = grids[0] if len(grids) == 1 else _choose_sheet(grids, kind, options)
+    grid = _grid(source, kind, called, options)
     if kind in (None, "correlation") and (matrix := matrix_sheet(grid, options)):
         return read_matrix(*matrix)
     if kind == "correlation":
@@ -52,6 +49,33 @@ def read(
             f"{grid.source} is not a correlation matrix: it needs a square of numbers with 1 on "
             "the diagonal."
         )
+    with _table(grid, kind, options) as (sheet, kind):
+        return _READERS[kind](sheet)
+
+
+def read_each_date(
+    source: Source, kind: str | None, *, called: str | None = None, **given: Any
+) -> Iterator[tuple[datetime.date, Reading]]:
+    """The pool or the curve of each date in a history, from one pass over the file."""
+    options = Options(**given | {"date": None})
+    with _table(_grid(source, kind, called, options), kind, options) as (sheet, kind):
+        if kind not in _HISTORIES:
+            raise sheet.error(f'holds {KINDS[kind]}, and date="all" is for pools and curves.')
+        yield from _HISTORIES[kind](sheet)
+
+
+def _grid(source: Source, kind: str | None, called: str | None, options: Options) -> CellGrid:
+    if bundled := example_file(source):
+        source, called = bundled, str(source)
+    grids = load(source, options, called)
+    if kind in (None, "pool"):
+        grids = [as_table(grid) or grid for grid in grids]
+    return grids[0] if len(grids) == 1 else _choose_sheet(grids, kind, options)
+
+
+@contextlib.contextmanager
+def _table(grid: CellGrid, kind: str | None, options: Options) -> Iterator[tuple[Sheet, str]]:
+    """The table and the kind to read it as. An error inside says if it looks like another."""
     sheet = _sheet(grid, kind, options)
     found = _kind(sheet)
     if kind is None and found is None:
@@ -66,10 +90,10 @@ def read(
     if (kind or found) in ("quotes", "index-curve"):
         name_from_titles(sheet, grid)
     try:
-        return _READERS[kind or found or ""](sheet)
+        yield sheet, kind or found or ""
     except InputError as error:
         if kind and found and kind != found:
-            raise InputError(
+            raise type(error)(
                 f"This looks like {KINDS[found]}, not {KINDS[kind]}. {error}"
             ) from None
         raise
@@ -88,6 +112,7 @@ _READERS = {
     "book": read_positions,
     "index-curve": read_index_curve,
 }
+_HISTORIES = {"pool": read_names_by_date, "curve": read_pillars_by_date}
 
 
 def _sheet(grid: CellGrid, kind: str | None, options: Options) -> Sheet:

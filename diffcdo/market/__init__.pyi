@@ -14,6 +14,7 @@ from ._index_pool import seasoned as seasoned
 from ._legs import curve_legs as curve_legs
 from ._legs import leg_weights as leg_weights
 from ._pool import Pool as Pool
+from ._pool_base import Issuer as Issuer
 from ._pool_checks import checked_notional as checked_notional
 from ._pool_checks import checked_recovery as checked_recovery
 from ._pool_checks import checked_spreads as checked_spreads

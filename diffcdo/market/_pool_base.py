@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -21,9 +21,20 @@ from .dates import Maturity
 # Names of a pool: one or several labels or positions, or a flag for each.
 Selection: TypeAlias = str | int | Iterable[str | int] | Array
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
+_NO_LABELS |= {"issuers": ()}
 PAR = {"coupon": None, "quote_type": "par"}
 NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
 _BY_CURVE = ("hazards", "quoted", "coupon", *NO_QUOTES)
+
+
+class Issuer(NamedTuple):
+    """What a pool's file says of a name for ISDA SIMM, as it is written there."""
+
+    name: str
+    bucket: str | None = None
+    qualifier: str | None = None
+    tier: str | None = None
+    currency: str | None = None
 
 
 class AbstractPool(Module):
@@ -46,6 +57,7 @@ class AbstractPool(Module):
     coupon: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
     upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
     spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
+    issuers: tuple[Issuer, ...] = eqx.field(static=True, default=())
 
     def __check_init__(self) -> None:
         if (self.hazards is None) == (self.spreads is None and self.upfronts is None):

@@ -19,7 +19,7 @@ from ..._core.checks import as_float
 from ..._core.errors import InputError, unknown_name
 from ..._core.json import plain
 from ..._core.settings import Settings
-from ...market import DiscountCurve, Market, Pool, Quote, checked_types, find_index
+from ...market import DiscountCurve, Issuer, Market, Pool, Quote, checked_types, find_index
 from ...market.dates import as_maturities
 from ...market.indices import name_parts
 from ...models import RULES
@@ -192,6 +192,7 @@ def write_pool(pool: Pool) -> Record:
         "tenors": pool.tenors and [t if isinstance(t, float) else str(t) for t in pool.tenors],
         "index_tenors": pool.index_tenors,
         **{key: None if table is None else write_numbers(table) for key, table in tables.items()},
+        **({"issuers": [each._asdict() for each in pool.issuers]} if pool.issuers else {}),
         **({} if pool.quote_type == "par" else {"quote_type": pool.quote_type}),
         **{k: write_numbers(t) for k in _NOT_PAR if (t := getattr(pool, k)) is not None},
     }
@@ -223,10 +224,17 @@ def read_pool(record: Record) -> Pool:
         realised_loss=lost,
         realised_recovery=recovered,
         defaulted=tuple(expect(position, int) for position in record["defaulted"]),
+        issuers=tuple(map(_read_issuer, record.get("issuers", ()))),
         tenors=tenors,
         index_tenors=expect(record["index_tenors"], bool),
         quoted=None if record["quoted"] is None else read_numbers(record["quoted"]),
         **quotes,
+    )
+
+
+def _read_issuer(record: Record) -> Issuer:
+    return Issuer(
+        **{key: text if text is None else expect(text, str) for key, text in record.items()}
     )
 
 

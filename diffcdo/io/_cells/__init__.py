@@ -13,6 +13,7 @@ from ._values import (
     folded,
     is_missing,
     is_number,
+    number_share,
     parse_number,
     parse_tenor,
     shown,

@@ -70,6 +70,8 @@ _SYNONYMS = {
     "currency": "currency, ccy, curr, crncy, currency code",
     "clause": "clause, doc clause, docs, doc, restructuring, restructuring clause, "
     "restructuring type, documentation clause",
+    "bucket": "simm bucket, crif bucket, credit bucket, simm credit bucket",
+    "qualifier": "simm qualifier, crif qualifier",
     "ignore": "ignore, sector, rating, isin, red, red code, "
     "cusip, comment, comments, note, notes, source, no, nr, row, width",
 }

@@ -1,7 +1,6 @@
 """Units, and the magnitudes from which one may be inferred."""
 
 import dataclasses
-import decimal
 import math
 import statistics
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +20,8 @@ def scaled(value: float, unit: str) -> float:
     """`value` in decimals. Shifting the digits makes 24.7% the very same float as 0.247."""
     if unit == "decimal":
         return value
-    return float(decimal.Decimal(repr(float(value))).scaleb(EXPONENTS[unit]))
+    digits, _, power = repr(float(value)).partition("e")
+    return float(f"{digits}e{int(power or 0) + EXPONENTS[unit]}")
 
 
 @dataclasses.dataclass(frozen=True)

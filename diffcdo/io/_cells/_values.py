@@ -1,6 +1,7 @@
 """One cell as a number, a tenor or a tranche."""
 
 import datetime
+import functools
 import math
 import re
 import unicodedata
@@ -71,9 +72,14 @@ def folded(cell: Cell) -> str:
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and _MISSING.fullmatch(folded(cell)) is not None
+    return (
+        isinstance(cell, str)
+        and not cell[:1].isdigit()
+        and _MISSING.fullmatch(folded(cell)) is not None
+    )
 
 
+@functools.lru_cache(maxsize=4096, typed=True)  # a date's cells are looked at several times
 def parse_number(cell: Cell) -> tuple[dict[str, float], str | None]:
     """The cell's value under each decimal mark that can read it, and its own unit if it has one.
 
@@ -115,6 +121,13 @@ def is_number(cell: Cell) -> bool:
     return bool(parse_number(cell)[0])
 
 
+@functools.lru_cache(maxsize=64)
+def number_share(cells: tuple[Cell, ...]) -> float:
+    """The share of numbers among the cells that are not missing; NaN if all are."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return sum(map(is_number, filled)) / len(filled) if filled else math.nan
+
+
 def tenor_name(count: float, unit: str) -> str | None:
     """The one spelling of a tenor, such as `6M` or `5Y`; None unless it is whole months or days."""
     if unit == "y":
@@ -144,6 +157,7 @@ def parse_tenor(cell: Cell, unit: str = "y") -> str | None:
     return tenor_name(float(match[1].replace(",", ".")), match[2][0]) if match else None
 
 
+@functools.lru_cache(maxsize=256)
 def tenor_years(tenor: str) -> float:
     """A tenor's length. A maturity, as an ISO date, gives a number that sorts after any tenor."""
     if tenor[-1].isdigit():

@@ -1,12 +1,13 @@
 """Reading a discount curve: one tenor a row, or one tenor a column."""
 
 import datetime
+from collections.abc import Iterator
 from typing import Any
 
 from ...market import USUAL_TERMS
 from ...market.dates import TENOR
 from .._cells import Cell, folded, is_missing, parse_tenor, shown, tenor_years
-from .._tables import Column, Entry, Reading, Row, Sheet
+from .._tables import Column, Entry, Reading, Row, Sheet, each_date
 from ._terms import given_terms, names_its_instruments, read_terms
 
 # Where a file has several, the first is taken: discount factors need no convention.
@@ -22,9 +23,8 @@ def read_pillars(sheet: Sheet) -> Reading:
     Par rates other than those of the usual OIS have their terms too. Where the curve needs a
     valuation date, and only the file has one, that is the `date` of each row.
     """
-    across = [c for c in sheet.columns if c.heading.tenor or _part_months(c.cell)]
-    today = sheet.options.date
-    if sheet.having("tenor", "maturity") or across:
+    across, today = _tenors_across(sheet), sheet.options.date
+    if _has_tenors(sheet):
         sheet.keep_one_date()
         today = today or sheet.day
     if across:
@@ -85,6 +85,21 @@ def read_pillars(sheet: Sheet) -> Reading:
     if needs_date and today and not sheet.options.date:
         rows = [row | {"date": today} for row in rows]
     return sheet.reading("curve", rows)
+
+
+def read_pillars_by_date(sheet: Sheet) -> Iterator[tuple[datetime.date, Reading]]:
+    return (
+        (date, read_pillars(day)) for date, day in each_date(sheet, has_dates=_has_tenors(sheet))
+    )
+
+
+def _tenors_across(sheet: Sheet) -> list[Column]:
+    return [c for c in sheet.columns if c.heading.tenor or _part_months(c.cell)]
+
+
+def _has_tenors(sheet: Sheet) -> bool:
+    """Without them, a column of dates holds the curve's points and not its valuation dates."""
+    return bool(sheet.having("tenor", "maturity") or _tenors_across(sheet))
 
 
 def _part_months(cell: Cell) -> str | None:

@@ -54,7 +54,7 @@ def _instrument(cell: Cell) -> str | None:
 
 
 def _instruments_in(sheet: Sheet, column: Column) -> set[str | None]:
-    return set(map(_instrument, {entry.cell for entry in sheet.entries(column)})) - {None}
+    return set(map(_instrument, set(sheet.cells(column)))) - {None}
 
 
 def _instrument_column(sheet: Sheet) -> Column | None:
@@ -158,7 +158,7 @@ def _labels(sheet: Sheet, values: Sequence[Entry]) -> str:
     """The text that is about the whole curve, such as "USD-ISDA" or "EUR swap rate"."""
     texts = {folded(entry.column.cell) for entry in values}
     for column in sheet.columns:
-        cells = {entry.cell for entry in sheet.entries(column)} - {""}
+        cells = set(sheet.cells(column)) - {""}
         about_another = _says(folded(column.cell), r"discount\w*|collateral|csa")
         if len(cells) == 1 and column.heading.rank and not about_another:
             texts.add(folded(cells.pop()))

@@ -3,7 +3,7 @@
 import statistics
 from typing import NamedTuple
 
-from .._cells import STANDARD_COUPONS, is_missing, is_number, parse_heading, parse_number
+from .._cells import STANDARD_COUPONS, number_share, parse_heading, parse_number
 from .._tables import Column, Sheet
 
 TYPE_NAMES = {
@@ -49,13 +49,12 @@ def quote_columns(sheet: Sheet) -> list[Column]:
 
 
 def _is_text(sheet: Sheet, column: Column) -> bool:
-    cells = [entry.cell for entry in sheet.entries(column)[:200] if not is_missing(entry.cell)]
-    return 4 * sum(map(is_number, cells)) < len(cells)
+    return number_share(tuple(sheet.cells(column, 200))) < 1 / 4
 
 
 def _written(sheet: Sheet, columns: list[Column]) -> list[float]:
     """The numbers as they stand, in no particular unit."""
-    parsed = (parse_number(entry.cell)[0] for column in columns for entry in sheet.entries(column))
+    parsed = (parse_number(cell)[0] for column in columns for cell in sheet.cells(column))
     return [min(values.values(), key=abs) for values in parsed if values]
 
 
@@ -147,7 +146,7 @@ def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> N
     values, first = _written(sheet, columns), columns[0]
     if len(columns) == 1 and len(values) > 3 and set(values) == {100, 500}:
         sheet.warn(f"{first} holds only 100 and 500, like coupons. Are they spreads?", grave=True)
-    units = {parse_number(entry.cell)[1] for entry in sheet.entries(first)}
+    units = {parse_number(cell)[1] for cell in sheet.cells(first)}
     units |= {first.heading.unit, sheet.options.units.get("spread")}
     if not values or "bp" in units or any(stated_type(column) != "any" for column in columns):
         return
@@ -171,8 +170,9 @@ def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> N
 
 def require_prices(sheet: Sheet, quotes: Quotes, has_coupon: bool) -> None:
     """People also call a spread the price of a CDS."""
-    column, values = quotes.columns[0], _written(sheet, quotes.columns)
-    if quotes.quote_type != "price" or max(values, default=0) < 2.5:
+    column, is_price = quotes.columns[0], quotes.quote_type == "price"
+    values = _written(sheet, quotes.columns) if is_price else []
+    if max(values, default=0) < 2.5:
         return
     if max(values) > _DEAREST:
         raise sheet.error(

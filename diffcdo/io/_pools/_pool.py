@@ -1,12 +1,16 @@
 """Reading a pool: each name with its quotes, recovery and notional."""
 
 import collections
+import dataclasses
+import datetime
 import statistics
+from collections.abc import Iterator
 from typing import Any
 
+from ..._core.errors import Grave
 from ...market import MAX_NAMES
-from .._cells import folded, is_missing, tenor_years
-from .._tables import Reading, Sheet
+from .._cells import folded, is_missing, shown, tenor_years
+from .._tables import Reading, Sheet, each_date
 from ._quotes import Curve, read_curves
 from ._rows import choose_rows, find_contracts, review_size
 from ._shapes import reshape
@@ -28,7 +32,25 @@ def quotes_of(row: dict[str, Any]) -> dict[str, float]:
 
 def read_names(sheet: Sheet) -> Reading:
     """Rows of `name` and `spreads`; other quotes than par spreads add `quote_type` and `coupon`."""
-    across = reshape(sheet)
+    return _read_rows(sheet, reshape(sheet))
+
+
+def read_names_by_date(sheet: Sheet) -> Iterator[tuple[datetime.date, Reading]]:
+    across, before = reshape(sheet), None
+    for date, day in each_date(sheet):
+        reading = _read_rows(day, across)
+        if before not in (None, size := len(reading.rows)):
+            change = f"{sheet.source} has {size} names on {date}, but {before} on the date before."
+            advice = "Check that the pool is whole, and list names that have defaulted as such."
+            reading = dataclasses.replace(
+                reading, warnings=[*reading.warnings, Grave(f"{change} {advice}")]
+            )
+        before = size
+        yield date, reading
+
+
+def _read_rows(sheet: Sheet, across: bool) -> Reading:
+    """`across` says that the names were headings."""
     contracts = find_contracts(sheet)
     choose_rows(sheet, contracts)
     curves = read_curves(sheet, contracts)
@@ -39,6 +61,7 @@ def read_names(sheet: Sheet) -> Reading:
         "recovery": _recoveries(sheet),
         "notional": _notionals(sheet),
         "defaulted": _defaults(sheet),
+        **_simm_labels(sheet),
     }
     # A ticker stays whole where it stands for a name, and not for one of its tenors.
     whole = len(curves) == len(sheet.rows) and not across
@@ -53,6 +76,9 @@ def read_names(sheet: Sheet) -> Reading:
                 raise sheet.error(f"the rows of {name} differ in {fact}. Make them agree.", row)
             record[fact] = found.pop() if found else None
         record["defaulted"] = bool(record["defaulted"])
+        if "bucket" in facts:
+            terms = contracts.terms[curve.rows[0]]
+            record |= {"tier": terms.tier, "currency": terms.currency}
         record |= {"spreads": {}, _KEYS[curve.quote_type]: curve.quotes}
         if curve.quote_type != "par":
             record |= {"quote_type": curve.quote_type, "coupon": curve.coupon}
@@ -107,6 +133,18 @@ def _defaults(sheet: Sheet) -> list[bool | None]:
             )
         flags.append(None if is_missing(entry.cell) else word in _YES)
     return flags
+
+
+def _simm_labels(sheet: Sheet) -> dict[str, list[str | None]]:
+    """The columns that a CRIF file needs. "Bucket" alone heads other things in other tables."""
+    labels = {}
+    for role in ("bucket", "qualifier"):
+        bare = [column for column in sheet.having(None) if column.heading.words == (role,)]
+        if column := sheet.best(sheet.having(role) or bare, role):
+            labels[role] = [
+                None if is_missing(e.cell) else shown(e.cell) for e in sheet.entries(column)
+            ]
+    return labels
 
 
 def _complete(sheet: Sheet, curve: Curve, record: dict[str, Any], tenors: list[str]) -> None:

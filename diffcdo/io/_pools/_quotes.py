@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import datetime
-import statistics
 from collections.abc import Hashable
 
 from .._cells import is_missing, parse_tenor, shown, tenor_years
@@ -66,14 +65,14 @@ def _owners(
     if not by_row:
         # Rows of one name that differ in coupon are two contracts, and not two names.
         column = coupon_column(sheet)
-        cells = [entry.cell for entry in sheet.entries(column)] if column else [""] * len(names)
+        cells = sheet.cells(column) if column else [""] * len(names)
         coupons = collections.defaultdict(set)
         for terms, cell in zip(contracts.terms, cells, strict=True):
             coupons[terms.name].add((terms.coupon, cell))
         return [name if name and len(coupons[name]) > 1 else i for i, name in enumerate(names)]
     if not contracts.is_named:
         assert tenors is not None
-        if len({entry.cell for entry in sheet.entries(tenors)}) < len(names):
+        if len(set(sheet.cells(tenors))) < len(names):
             raise sheet.missing("the names", "name")
     elif "" in names[1:] and names[0]:
         sheet.warn("blank names are read as repeating the name above.")
@@ -95,7 +94,8 @@ def _read_group(
     rows = {id(curve): [i for i in curve.rows if _has_quote(sheet, [i], group)] for curve in curves}
     _settle_coupons(sheet, contracts, group, curves, rows)
     places = [(c, i, column) for column in chosen for c in curves for i in rows[id(c)]]
-    entries = [Entry(sheet.rows[i], column, _unit(column, kind)) for _, i, column in places]
+    units = {column: _unit(column, kind) for column in chosen}
+    entries = [Entry(sheet.rows[i], column, units[column]) for _, i, column in places]
     sides = collections.defaultdict(dict)
     for (curve, i, column), entry, value in zip(
         places, entries, sheet.numbers(entries, quantity), strict=True
@@ -112,10 +112,10 @@ def _read_group(
             sheet.warn(
                 f"some {tenor} {quantity}s have a bid or an ask alone, which is used as it is."
             )
-        by_id[key].quote_type, by_id[key].quotes[tenor] = kind, statistics.fmean(values.values())
+        by_id[key].quote_type, by_id[key].quotes[tenor] = kind, sum(values.values()) / len(values)
     found = {tenor for _, tenor in sides}
     for column in chosen:
-        empty = all(is_missing(entry.cell) for entry in sheet.entries(column))
+        empty = all(map(is_missing, sheet.cells(column)))
         if empty and column.heading.tenor and column.heading.tenor not in found:
             sheet.warn(f"the column {column} is empty, and is left out.")
     if kind != "par":

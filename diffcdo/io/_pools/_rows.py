@@ -32,7 +32,7 @@ class Contracts:
 
 def _instrument_column(sheet: Sheet) -> Column | None:
     def count(column: Column) -> int:
-        cells = [entry.cell for entry in sheet.entries(column)[:50] if entry.cell != ""]
+        cells = [cell for cell in sheet.cells(column, 50) if cell != ""]
         found = [terms for terms in map(parse_instrument, cells) if terms]
         return sum(sum(map(bool, terms)) for terms in found) * (2 * len(found) > len(cells))
 

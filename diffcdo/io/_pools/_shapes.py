@@ -73,7 +73,7 @@ def _time_first(sheet: Sheet) -> list[Column]:
 
 
 def _is_dates(sheet: Sheet, column: Column) -> bool:
-    cells = [entry.cell for entry in sheet.entries(column)[-3:]]
+    cells = sheet.cells(column)[-3:]
     return not column.heading.known and all(parse_heading(cell).dated for cell in cells)
 
 
@@ -149,7 +149,7 @@ def _label_column(sheet: Sheet) -> Column | None:
     for column in sheet.having("type", None) if _values(sheet) else ():
         is_field = bool(_FIELD_WORDS.intersection(column.heading.words))
         if is_field or "type" in column.heading.words or column.heading.role:
-            labels = map(_label, {entry.cell for entry in sheet.entries(column)})
+            labels = map(_label, set(sheet.cells(column)))
             if any(label.quote_type or (is_field and label.known) for label in labels):
                 return column
     return None

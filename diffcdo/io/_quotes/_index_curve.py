@@ -55,7 +55,7 @@ def is_index_curve(sheet: Sheet) -> bool:
     if named or unknown:
         return False
     keys = indices + series + sheet.having("version", "date", "tenor", "maturity")
-    rows = set(zip(*([e.cell for e in sheet.entries(c)] for c in keys), strict=True))
+    rows = set(zip(*(sheet.cells(c) for c in keys), strict=True))
     own = sheet.having("index_spread", "index_price", "index_upfront")
     # An interest rate has an index too, but its quotes are not headed as spreads or prices.
     is_credit = set(_level_columns(sheet).values()) != {"level"}

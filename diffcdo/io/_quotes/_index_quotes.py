@@ -75,7 +75,7 @@ def _type_column(sheet: Sheet) -> Column | None:
     for column in sheet.columns:
         words = set(column.heading.words)
         if {"index", "idx", "ref"} & words and {"type", "convention", "as"} & words:
-            cells = [entry.cell for entry in sheet.entries(column)]
+            cells = sheet.cells(column)
             if any(map(stated_type, cells)):
                 return sheet.use(column, "index quote type")
     return None

@@ -1,6 +1,7 @@
 """Finding a table in a grid, and reading its columns."""
 
 from ._beside import side_by_side
+from ._history import UndatedError, each_date
 from ._index_terms import (
     chosen_indices,
     index_column,
@@ -11,6 +12,6 @@ from ._index_terms import (
     settle_defaults,
 )
 from ._keyed import as_table
-from ._layout import Column, Layout, Row, find_layout
-from ._sheet import Entry, Reading, Sheet
+from ._layout import Column, Entry, Layout, Row, find_layout
+from ._sheet import Reading, Sheet
 from ._tranches import Points, has_tranche_rows, in_decimals, row_tranches, tranche_column

@@ -50,6 +50,19 @@ class Column:
         return f"'{shown(self.cell)[:60]}'" if self.cell != "" else f"no. {self.position + 1}"
 
 
+class Entry(NamedTuple):
+    """A cell, with the unit that its heading or its row's label states."""
+
+    row: Row
+    column: Column
+    unit: str | None = None
+
+    @property
+    def cell(self) -> Cell:
+        cells = self.row.cells
+        return cells[self.column.position] if self.column.position < len(cells) else ""
+
+
 class Layout(NamedTuple):
     columns: list[Column]
     rows: list[Row]
@@ -262,6 +275,8 @@ def _renamed(columns: list[Column], source: str, options: Options) -> list[Colum
     """Columns with the meanings that the caller gave them."""
     for meaning, name in options.columns.items():
         wanted = parse_heading(str(meaning))
+        if wanted.words in (("bucket",), ("qualifier",)):
+            wanted = Heading(wanted.words[0])
         if not wanted.known:
             raise unknown_name("column meaning", meaning, ROLES)
         found = [i for i, column in enumerate(columns) if folded(column.cell) == folded(name)]

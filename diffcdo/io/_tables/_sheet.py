@@ -7,7 +7,7 @@ import datetime
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from ..._core.errors import Grave, InputError, warning_text
 from .._cells import (
@@ -18,6 +18,7 @@ from .._cells import (
     Percent,
     is_missing,
     is_number,
+    number_share,
     parse_contract_month,
     parse_date,
     parse_number,
@@ -26,7 +27,7 @@ from .._cells import (
     shown,
 )
 from .._formats import CellGrid
-from ._layout import Column, Layout, Row
+from ._layout import Column, Entry, Layout, Row
 
 T = TypeVar("T")
 _UNIT_NAMES = {"%": "percent", "bp": "basis points", "decimal": "decimals"}
@@ -35,19 +36,6 @@ _UNIT_NAMES = {"%": "percent", "bp": "basis points", "decimal": "decimals"}
 def _quantity_name(quantity: str) -> str:
     longer = {"running": "running spread", "tranche": "tranche point"}
     return longer.get(quantity, quantity.replace("_", " "))
-
-
-class Entry(NamedTuple):
-    """A cell, with the unit that its heading or its row's label states."""
-
-    row: Row
-    column: Column
-    unit: str | None = None
-
-    @property
-    def cell(self) -> Cell:
-        cells = self.row.cells
-        return cells[self.column.position] if self.column.position < len(cells) else ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +58,9 @@ class Sheet:
         self.is_wide = any(column.heading.tranche for column in self.columns)
         self.units: dict[str, str] = {}
         self.day: datetime.date | None = None  # of the rows that `keep_one_date` kept
+        self.is_history = False
         self._separator, self._dated = grid.separator, grid.dated
+        self._inferred: dict[str, str] = {}  # on the earlier dates of a history
         self._used: dict[Column, str] = {}
         self._marks = functools.cache(self._marks_in)
 
@@ -129,21 +119,19 @@ class Sheet:
     def entries(self, column: Column) -> list[Entry]:
         return [Entry(row, column, column.heading.unit) for row in self.rows]
 
+    def cells(self, column: Column, most: int | None = None) -> list[Cell]:
+        at = column.position
+        return [row.cells[at] if at < len(row.cells) else "" for row in self.rows[:most]]
+
     def is_numeric(self, column: Column) -> bool:
-        cells = [e.cell for e in self.entries(column)[:200] if not is_missing(e.cell)]
-        return sum(map(is_number, cells)) > len(cells) / 2
+        return number_share(tuple(self.cells(column, 200))) > 1 / 2
 
     def is_counter(self, column: Column) -> bool:
         """Whether a column is the row numbers that pandas or a spreadsheet left behind."""
-        cells = [shown(entry.cell) for entry in self.entries(column)]
-        leading = all(
-            self.is_counter(other) for other in self.columns[:2] if other.position < column.position
-        )
-        leading = (
-            leading
-            and column in self.columns[:2]
-            and column.heading.role in (None, "index", "ignore")
-        )
+        if column not in self.columns[:2] or column.heading.role not in (None, "index", "ignore"):
+            return False
+        cells = list(map(shown, self.cells(column)))
+        leading = column is self.columns[0] or self.is_counter(self.columns[0])
         return leading and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
     def name_column(self, *roles: str) -> Column | None:
@@ -213,6 +201,8 @@ class Sheet:
                     f"values like {shown(sample.cell)} look like {_UNIT_NAMES[plausible[0]]}. "
                     f"If they are, give --units {quantity}={plausible[0]}."
                 )
+        elif self._inferred.get(quantity, "") in plausible:
+            unit = self._inferred[quantity]
         elif len(plausible) > 1 and prefer not in plausible:
             readings = " or ".join(_UNIT_NAMES[unit] for unit in plausible)
             choices = " or ".join(f"{quantity}={unit}" for unit in plausible)
@@ -223,6 +213,8 @@ class Sheet:
         else:
             unit = prefer if prefer and prefer in plausible else (plausible or [usual])[0]
             message = f"no unit is given for the {what}; its size shows {_UNIT_NAMES[unit]}."
+            if self.is_history and any(value for _, value in group):
+                self._keep_unit(quantity, unit, sample)
             if unit != usual:
                 self.warn(f"{message} If not, give --units {quantity}={usual}.")
             elif QUANTITIES[quantity].windows and any(value for _, value in group):
@@ -230,6 +222,14 @@ class Sheet:
         if any(value for _, value in group):
             self.units[quantity] = unit
         return unit
+
+    def _keep_unit(self, quantity: str, unit: str, sample: Entry) -> None:
+        if (earlier := self._inferred.setdefault(quantity, unit)) != unit:
+            raise self.error(
+                f"the {_quantity_name(quantity)} looks like {_UNIT_NAMES[unit]} on {self.day}, but "
+                f"like {_UNIT_NAMES[earlier]} on earlier dates. Give --units {quantity}=UNIT.",
+                sample,
+            )
 
     def _number(self, entry: Entry, quantity: str) -> tuple[float | None, str | None]:
         values, unit = parse_number(entry.cell)
@@ -260,7 +260,7 @@ class Sheet:
         """The decimal marks that the plain cases of a column, or of the table, reveal."""
         if column is None:
             return set().union(*map(self._marks, self.columns))
-        readings = (parse_number(entry.cell)[0] for entry in self.entries(column))
+        readings = (parse_number(cell)[0] for cell in self.cells(column))
         return {next(iter(values)) for values in readings if len(values) == 1}
 
     def date(self, cell: Cell, at: Row | Entry | None) -> datetime.date:
@@ -291,7 +291,7 @@ class Sheet:
     @functools.cached_property
     def _date_orders(self) -> set[str]:
         columns = self.having("date", "maturity", "tenor")
-        cells = {entry.cell for column in columns for entry in self.entries(column)}
+        cells = {cell for column in columns for cell in self.cells(column)}
         readings = map(parse_date, cells | {column.cell for column in self.columns})
         return {next(iter(dates)) for dates in readings if len(dates) == 1}
 
@@ -321,7 +321,7 @@ class Sheet:
     def dates(self) -> list[datetime.date]:
         """The date of every row; none if the table has no dates."""
         column = self.find("date")
-        if column is None or all(entry.cell == "" for entry in self.entries(column)):
+        if column is None or set(self.cells(column)) == {""}:
             return []
         return self.read_each(column, lambda entry: self.date(entry.cell, entry))
 

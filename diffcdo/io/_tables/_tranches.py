@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from .._cells import Heading, folded, is_missing, parse_heading, scaled, shown
-from ._layout import Column, Row, restore_tranches
-from ._sheet import Entry, Sheet
+from ._layout import Column, Entry, Row, restore_tranches
+from ._sheet import Sheet
 
 Points = tuple[float, float]
 # What dealers call the four standard tranches, from the bottom up.
