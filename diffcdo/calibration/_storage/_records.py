@@ -233,9 +233,8 @@ def read_pool(record: Record) -> Pool:
 
 
 def _read_issuer(record: Record) -> Issuer:
-    return Issuer(
-        **{key: text if text is None else expect(text, str) for key, text in record.items()}
-    )
+    given = {key: expect(text, str) for key, text in record.items() if text is not None}
+    return Issuer(**given)
 
 
 def write_quotes(market: Market) -> list[Record]:
