@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from equinox.internal import unvmap_any as unvmap_any  # keeps a branch a branch under vmap
+from jax._src.core import trace_state_clean
 from jax.core import ShapedArray, Tracer
 from jax.core import eval_context as eval_context  # runs a program now, inside a caller's trace
 from jax.extend.core import Primitive
@@ -16,6 +17,21 @@ from jaxtyping import Array
 
 def is_traced(value: Any) -> bool:
     return isinstance(value, Tracer)
+
+
+def is_top_level() -> bool:
+    """Whether no JAX transformation is under way."""
+    return trace_state_clean()
+
+
+def is_staging() -> bool:
+    """Whether operations are being recorded, as under `jit`, and not carried out."""
+    return not is_top_level() and is_traced(jax.device_put(0))
+
+
+def has_value(value: Any) -> bool:
+    """Whether Python can branch on it: so it can under `jax.grad`, but not `jit` or `vmap`."""
+    return not is_traced(value) or value.to_concrete_value() is not None
 
 
 def linear_in_last(

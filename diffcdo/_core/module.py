@@ -18,8 +18,13 @@ class Module(eqx.Module):
 AnyModule = TypeVar("AnyModule", bound=Module)
 
 
-def unchecked(kind: type[AnyModule], **fields: Any) -> AnyModule:
+def unchecked(kind: type[AnyModule], /, **fields: Any) -> AnyModule:
     """A module from all its fields as they stand, without the cost of converters and checks."""
     module = object.__new__(kind)
     vars(module).update(fields)
     return module
+
+
+def changed(module: AnyModule, /, **fields: Any) -> AnyModule:
+    """`dataclasses.replace`, unchecked."""
+    return unchecked(type(module), **vars(module) | fields)

@@ -24,3 +24,9 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[], Non
     with bars.Progress(*columns, console=screen, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda: bar.advance(task)
+
+
+@contextlib.contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """Marks the time in which `what` is compiled."""
+    yield

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from typing import ClassVar, Self, TypeVar
 
 import jax
@@ -80,6 +81,10 @@ class AbstractEngine(Module):
         """The engine without what `plan` tuned, for losses or strikes that will move."""
         return self
 
+    def with_fillers(self, size: int, filled: int) -> Self | None:
+        """The engine for a pool that names without notional fill up, if it can price that."""
+        return None
+
     def for_name_risk(self) -> "AbstractEngine":
         """An engine with the same results, which is the quickest to differentiate in each name."""
         return self
@@ -127,15 +132,19 @@ class AbstractScenarioEngine(AbstractEngine):
         """The request with what this engine needs of the factor rule."""
         return request
 
+    def means_under(self, scenarios: Scenarios, layers: Layers, request: Request) -> LayerMeans:
+        """`expected_layers`, scaled so that they add up to the pool's mean despite quadrature."""
+        means = self.expected_layers(scenarios, layers, request)
+        found = scenario_means(scenarios, request)[: len(means)]
+        exact = exact_means(request)[: len(means)]
+        factor = exact / jnp.where(found > 0, found, 1.0)
+        return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())
+
     def layer_means(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         request = self.adapt(dataclasses.replace(request, quick=True), layers)
-
-        def measure(scenarios: Scenarios) -> LayerMeans:
-            means = self.expected_layers(scenarios, layers, request)
-            return _keeping_the_mean(means, scenarios, request)
-
+        measure = functools.partial(self.means_under, layers=layers, request=request)
         scenarios = model.scenarios(request)
         quick, resolved = measure(scenarios), scenarios.resolved
         if resolved is None:
@@ -199,14 +208,3 @@ def in_layers(amount: Float[Array, "amount *point"], layers: Layers) -> Array:
     tail = (..., *[None] * (amount.ndim - 1))
     lower, upper, amount = layers.lower[tail], layers.upper[tail], amount[:, None]
     return jnp.where(amount > upper, upper, jnp.where(amount >= lower, amount, lower)) - lower
-
-
-def _keeping_the_mean(
-    means: Float[Array, "amount layer date"], scenarios: Scenarios, request: Request
-) -> LayerMeans:
-    """Scale away the quadrature's error in the pool's mean, so that all layers add up to it."""
-    rows = means.shape[0]
-    found = scenario_means(scenarios, request)[:rows]
-    exact = exact_means(request)[:rows]
-    factor = exact / jnp.where(found > 0, found, 1.0)
-    return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,10 +20,15 @@ def has_equal_losses(pool: Pool) -> bool:
     return pool.recovery.ndim == 0 and pool.notional.ndim == 0
 
 
+def counted_names(pool: Pool) -> Any:
+    """The number of names, without the fillers that have no notional."""
+    return jnp.count_nonzero(pool.notional) if pool.notional.ndim else pool.size
+
+
 def count_amounts(request: Request) -> Float[Array, "2 count"]:
     """The pool's loss and recovered amount after 0, 1, ... defaults."""
     pool = pool_of(request)
-    defaulted = np.arange(pool.size + 1) / pool.size
+    defaulted = np.arange(pool.size + 1) / counted_names(pool)
     return jnp.stack([(1 - pool.recovery) * defaulted, pool.recovery * defaulted])
 
 

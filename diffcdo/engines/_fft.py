@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from .._core.checks import concrete
 from .._core.errors import InputError
-from .._core.module import unchecked
+from .._core.module import changed, unchecked
 from .._core.settings import Settings
 from ..market import Pool
 from ..models import AbstractModel, Layers, LevelScenarios, Request, Scenarios
@@ -83,6 +83,17 @@ class FFT(AbstractScenarioEngine):
 
     def general(self) -> Self:
         return self if self.planned is None else dataclasses.replace(self, planned=None)
+
+    def with_fillers(self, size: int, filled: int) -> Self | None:
+        if self.planned is None:
+            return None
+
+        def joined(first: Lattice, *rest: Lattice) -> tuple[Lattice, ...]:
+            if first.members is not None:
+                first = changed(first, members=np.append(first.members, np.arange(size, filled)))
+            return first, *rest
+
+        return changed(self, planned=tuple(joined(*row) for row in self.planned))
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

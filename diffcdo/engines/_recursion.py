@@ -1,6 +1,6 @@
 """The exact recursion for names with different default probabilities and equal losses."""
 
-from typing import ClassVar, final
+from typing import ClassVar, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from ..market import Pool
 from ..models import AbstractModel, Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, curve_means, pool_of, register
-from ._counts import count_amounts, count_payoffs, group_law, has_equal_losses
+from ._counts import count_amounts, count_payoffs, counted_names, group_law, has_equal_losses
 from ._leave_one_out import LeaveOneOut
 
 _GROUP = 4  # names added in one pass over the state
@@ -36,6 +36,9 @@ class Recursion(AbstractScenarioEngine):
             return f"{need}, and recovery is random under {model.name}."
         return None
 
+    def with_fillers(self, size: int, filled: int) -> Self:
+        return self
+
     def for_name_risk(self) -> LeaveOneOut:
         return LeaveOneOut()
 
@@ -49,8 +52,10 @@ class Recursion(AbstractScenarioEngine):
         if states > size:
             return payoffs @ mass.T
         # Beyond the states kept each payoff is a line, whose mean follows from the mean count.
-        slope = payoffs[..., -1:] - payoffs[..., -2:-1]
-        start = payoffs[..., -1:] - slope * size
+        names = counted_names(pool_of(request))
+        before, last = jnp.split(lax.dynamic_slice_in_dim(payoffs, names - 1, 2, 2), 2, axis=2)
+        slope = last - before
+        start = last - slope * names
         below = payoffs[..., :states] - start - slope * np.arange(states)[None, None, :]
         mean = size * curve_means(scenarios).mean(axis=1)
         total = scenarios.weights.sum(axis=1)

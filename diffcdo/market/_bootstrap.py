@@ -15,9 +15,12 @@ from jaxtyping import Array, Float, Int
 from .._core.arrays import namespace, numbers
 from .._core.chain import implicit_chain
 from .._core.checks import as_float, concrete
+from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError
-from .._core.module import Module
+from .._core.internals import is_staging, is_traced
+from .._core.module import Module, changed
 from .._core.roots import increasing_root
+from .._core.sizes import rounded_names
 from ._arrays import as_index
 from ._discount import DiscountCurve
 from ._legs import LegGrid, LegTerms
@@ -65,6 +68,9 @@ class Pillars(Module):
         """From years, dates, or standard tenors of an index or (`index=False`) a single name."""
         tenors, date = as_maturities(tenors), None if date is None else as_date(date)
         return _pillars(tenors, date, choose_convention(tenors, date, convention), index)
+
+    def rounded(self) -> Self:
+        return changed(self, schedule=self.schedule.rounded())
 
     def padded(self, count: int) -> Self:
         """The same contracts on `count` times; see `Schedule.padded`."""
@@ -172,11 +178,25 @@ def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) ->
     return (1 - recovery) * protection - spread * annuity
 
 
-@jax.jit
 def solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
+    if any(map(is_traced, jax.tree.leaves((pillars, quotes, recovery, rates)))) or is_staging():
+        return _solve_hazards(pillars, quotes, recovery, rates)
+    pillars, count = pillars.rounded(), len(quotes[0])
+    if not (more := (rounded_names(count) or count) - count):
+        return _solve_hazards(pillars, quotes, recovery, rates)
+    rows = np.minimum(np.arange(count + more), count - 1)  # the last name again
+    inputs = jax.tree.map(lambda t: np.asarray(t)[rows] if t.ndim else t, (quotes, recovery))
+    hazards, status = map(np.asarray, _solve_hazards(pillars, *inputs, rates))
+    return jax.device_put((hazards[:count], status[:, :count]))
+
+
+@program("the bootstrap")
+def _solve_hazards(
+    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
+) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     grid, terms = LegGrid.build(pillars.schedule, pillars.knots, rates)
     quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
     spreads, upfronts = quotes
@@ -200,7 +220,7 @@ def _intervals(ends: Array, knots: Array) -> Float[Array, "end knot"]:
     return jax.nn.one_hot(jnp.sum(knots[None, :-1] < ends[:, None], axis=1), knots.size)
 
 
-@jax.jit
+@program("the index basis")
 def scale_to_index(
     pillars: Pillars,
     quotes: Quotes,

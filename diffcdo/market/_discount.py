@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from .._core.arrays import namespace, numbers
 from .._core.chain import implicit_chain
 from .._core.checks import as_float, concrete, require, require_type
+from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError
 from .._core.module import Module
 from .._core.roots import increasing_root
@@ -306,7 +307,7 @@ def _swap_values(forwards: Float[Array, "swap 1"], args: tuple[Array, Array]) ->
     return 1 - jnp.sum(flows[..., None] * jnp.exp(-spent @ forwards), axis=1)
 
 
-@jax.jit
+@program("the discount curve")
 def _par_forwards(
     starts: Float[Array, " swap"],
     payments: Float[Array, "swap payment"],

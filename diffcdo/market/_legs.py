@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._core.compiling import program
 from .._core.module import Module
 from ._arrays import exposure
 from ._discount import DiscountCurve
@@ -140,7 +141,7 @@ def _period_terms(schedule: Schedule, rates: DiscountCurve) -> LegTerms:
     return LegTerms(covered * discount, remaining, None, coupons.sum(axis=1))
 
 
-@jax.jit
+@program("the CDS legs")
 def curve_legs(
     schedule: Schedule, knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
 ) -> tuple[Float[Array, "trade curve"], Float[Array, "trade curve"]]:

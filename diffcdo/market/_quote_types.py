@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from .._core.arrays import namespace, numbers
 from .._core.checks import require
+from .._core.compiling import program
 from .._core.errors import InputError, unknown_name
 from .._core.roots import increasing_root
 from . import _pool_checks as check
@@ -108,7 +109,7 @@ def _known(table: Array, filler: float = 0.0) -> Array:
     return jnp.where(jnp.isnan(table), filler, table)
 
 
-@jax.jit
+@program("the conversion of quotes")
 def conventional_spreads(
     schedule: Schedule, upfronts: Table, coupon: Array, recovery: Array, rates: DiscountCurve
 ) -> Table:
@@ -120,7 +121,7 @@ def conventional_spreads(
     return jnp.where(jnp.isnan(upfronts) | (status != SOLVED), jnp.nan, protection / annuity)
 
 
-@jax.jit
+@program("the conversion of quotes")
 def fair_pairs(
     schedule: Schedule,
     spreads: Table | None,

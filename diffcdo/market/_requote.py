@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete
+from .._core.compiling import program
 from ._discount import DiscountCurve
 from ._legs import curve_legs
 from ._pool import Pool
@@ -54,7 +54,7 @@ def same_contracts(first: Pool, second: Pool) -> bool:
     )
 
 
-@jax.jit
+@program("the conversion of quotes")
 def _own_spreads(
     schedule: Schedule, pool: Pool, coupon: Array, quoted: Array, rates: DiscountCurve
 ) -> Float[Array, "curve tenor"]:

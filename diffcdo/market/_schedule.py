@@ -13,7 +13,9 @@ from jaxtyping import Array, Float, Int
 
 from .._core.checks import as_float
 from .._core.errors import InputError
+from .._core.internals import is_traced
 from .._core.module import Module
+from .._core.sizes import rounded_dates
 from ._arrays import as_index
 from ._calendars import Calendar
 from .dates import (
@@ -92,6 +94,10 @@ class Schedule(Module):
     def maturities(self) -> Float[Array, " trade"]:
         return self.times[self.maturity_index]
 
+    def rounded(self) -> "Schedule":
+        """The same trades on a usual number of times, unless JAX is tracing them."""
+        return self if is_traced(self.times) else _rounded(_Same(self))
+
     def padded(self, count: int) -> Self:
         """The same trades on `count` times, so that schedules of several lengths compile once."""
         times = np.asarray(self.times)
@@ -108,6 +114,24 @@ class Schedule(Module):
             starts=np.pad(self.starts, ((0, 0), more), "edge"),
             payments=np.pad(self.payments, ((0, 0), more), "edge"),
         )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Same:
+    """A schedule as the key of a cache. Equal terms give the very same schedule."""
+
+    schedule: Schedule
+
+    def __hash__(self) -> int:
+        return id(self.schedule)
+
+    def __eq__(self, other: Any) -> bool:
+        return self.schedule is other.schedule
+
+
+@functools.lru_cache(maxsize=256)
+def _rounded(key: _Same) -> Schedule:
+    return key.schedule.padded(rounded_dates(key.schedule.times.size))
 
 
 class _Periods(NamedTuple):

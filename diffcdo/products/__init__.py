@@ -8,10 +8,11 @@ from ._distribution import LossDistribution, loss_distribution
 from ._forward import price_forward
 from ._mapping import map_base_correlation
 from ._option import OptionValuation, price_option
-from ._price import numerical_error, price, run_pricer
+from ._price import numerical_error, price
 from ._pricer import Pricer, make_request
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared
+from ._stages import run_pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 

@@ -1,7 +1,6 @@
 """Nth-to-default swaps."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, final
@@ -13,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require_type
+from .._core.compiling import program
 from .._core.errors import InputError, warn
 from .._core.module import Module
 from .._core.replicates import standard_error
@@ -169,7 +169,7 @@ def _paid(schedule: Schedule, frequency: int) -> Schedule:
     )
 
 
-@functools.partial(jax.jit, static_argnames="settings")
+@program("the basket", static="settings")
 def _value(
     model: AbstractScenarioModel,
     pool: Pool,

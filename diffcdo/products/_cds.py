@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.arrays import numbers
 from .._core.checks import as_float, concrete, require, require_type
+from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.module import Module
 from .._core.tables import Column, Table, Tabular
@@ -311,7 +311,7 @@ def _figures(
     return (*values, coupon * accrued, coupon, years, live, rates.discount(schedule.settlement))
 
 
-@jax.jit(static_argnames="index")
+@program("the CDS legs", static="index")
 def _on_pool(
     schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, index: bool
 ) -> tuple[Array, ...]:
@@ -325,7 +325,7 @@ def _on_pool(
     return _figures(schedule, coupon, by_name, jnp.ones(()), rates)
 
 
-@jax.jit
+@program("the CDS legs")
 def _at_quote(
     schedule: Schedule,
     coupon: Array,

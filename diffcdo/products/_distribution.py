@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float, concrete, require
+from .._core.compiling import program
 from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -180,7 +181,7 @@ def _observed(model: AbstractModel, times: Array) -> Array:
     return as_float(np.union1d(known, quarters[apart]))
 
 
-@functools.partial(jax.jit, static_argnames="settings")
+@program("the loss distribution", static="settings")
 def _distribution(
     model: AbstractScenarioModel,
     pool: Pool,

@@ -4,12 +4,12 @@ import dataclasses
 import functools
 from typing import Any, final
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._core.arrays import namespace
+from .._core.compiling import program
 from .._core.errors import InputError
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, simulating
@@ -141,7 +141,7 @@ def _since(probability: Float[Array, "date *rest"], start: Array) -> Float[Array
     return jnp.maximum(probability - probability[start][None], 0)
 
 
-@functools.partial(jax.jit, static_argnames="reset")
+@program("the forward tranches", static="reset")
 def _forward(
     pricer: Pricer, model: Any, pool: Pool, rates: DiscountCurve, reset: bool
 ) -> Valuation:

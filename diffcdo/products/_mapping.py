@@ -1,6 +1,5 @@
 """An index's base correlations, carried over to a bespoke pool."""
 
-import functools
 from typing import Literal, cast
 
 import jax
@@ -10,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import concrete, require_type
+from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, choose_engine
@@ -56,7 +56,7 @@ def map_base_correlation(
     return cast(BaseCorrelation, model).replace(rho=rho, detach=detach)
 
 
-@functools.partial(jax.jit, static_argnames=("rule", "settings"))
+@program("the mapping", static=("rule", "settings"))
 def _mapped(
     model: BaseCorrelation,
     pools: tuple[Pool, Pool],

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.compiling import program
 from .._core.module import Module
 from .._core.replicates import standard_error
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -97,7 +98,7 @@ def price_option(
     return value
 
 
-@jax.jit
+@program("the options")
 def _options(
     pricer: Pricer, model: AbstractStructuralModel, pool: Pool, rates: DiscountCurve
 ) -> OptionValuation:

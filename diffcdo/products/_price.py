@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -11,11 +10,9 @@ from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
 from ._checks import checked, prepare
 from ._context import PricingContext
-from ._pricer import Pricer
+from ._stages import run_pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
-
-run_pricer = jax.jit(Pricer.__call__)
 
 
 def price(

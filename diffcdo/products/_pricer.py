@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._core.module import Module, unchecked
+from .._core.module import Module, changed, unchecked
 from .._core.replicates import standard_error
 from .._core.settings import Settings
 from ..engines import AbstractEngine, choose_engine, exact_means, pool_of
@@ -71,6 +71,12 @@ class Pricer(Module):
         if times is None:
             return self
         return dataclasses.replace(self, schedule=self.schedule.padded(times))
+
+    def rounded(self, model: AbstractModel) -> "Pricer":
+        """The same pricer on a usual number of dates, unless more dates would change the paths."""
+        if self.engine.simulates or not (model.is_factor or model.by_strike):
+            return self
+        return changed(self, schedule=self.schedule.rounded())
 
     def general(self) -> "Pricer":
         """The same pricer without the shortcuts that depend on losses and strikes."""

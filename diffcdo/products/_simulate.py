@@ -1,6 +1,5 @@
 """Paths of each name's walk and credit spread, under a structural model."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, final
 
@@ -9,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from .._core.compiling import program
 from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -106,7 +106,7 @@ def require_structural(model: AbstractModel, wanted: str) -> None:
         )
 
 
-@functools.partial(jax.jit, static_argnames=("paths", "settings"))
+@program("the paths", static=("paths", "settings"))
 def _paths(
     model: AbstractStructuralModel,
     pool: Pool,

@@ -11,6 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._core.checks import as_float, concrete, require, require_type
+from .._core.compiling import program
 from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -156,7 +157,7 @@ def _flips_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _flips(*primals), jnp.sum(change * (sign * tangents[0][None])[None], axis=-1)
 
 
-@jax.jit
+@program("the CDO-squared")
 def _squared(
     pricer: Pricer,
     model: AbstractScenarioModel,

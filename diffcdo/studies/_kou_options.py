@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._core.black import implied_volatility
 from .._core.checks import as_float, require, require_type
+from .._core.compiling import program
 from .._core.errors import InputError, warn
 from .._core.tables import Column, Table, Tabular
 from ..models import Kou, kou_option
@@ -141,7 +142,7 @@ def _volatilities(terms: dict[str, Any], *prices: Vector) -> list[Vector]:
     return [np.broadcast_to(strike / spot, prices[0].shape), *found]
 
 
-@jax.jit
+@program("the option prices")
 def _priced(logs: Float[Array, "2"], terms: dict[str, Any]) -> tuple[Array, Array]:
     """The prices' Jacobian in the logs of the intensity and xi, and the prices."""
 

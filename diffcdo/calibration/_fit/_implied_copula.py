@@ -1,7 +1,6 @@
 """Fitting the implied copula: hundreds of unknowns, kept smooth by a penalty."""
 
 import dataclasses
-import functools
 import math
 from typing import Any
 
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ..._core.errors import NoSolutionError
 from ...market import Pool
 from ...models import ImpliedCopula, default_shape
@@ -89,7 +89,7 @@ def _on_knots(model: ImpliedCopula, knots: Float[np.ndarray, " knot"]) -> Implie
     return model.replace(paths=paths, knots=knots)
 
 
-@functools.partial(jax.jit, static_argnames="free")
+@program("the fit", static="free")
 def evaluate(
     kernel: Kernel, unknowns: Float[Array, " unknown"], factors: Array, free: tuple[str, ...]
 ) -> tuple[Array, Array, tuple[ImpliedCopula, Pool, Array, Valuation]]:

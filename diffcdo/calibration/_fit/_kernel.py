@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ..._core.module import Module
 from ...market import DiscountCurve, Pillars, Pool
 from ...models import AbstractModel, Domain
@@ -93,7 +94,7 @@ class Kernel(Module):
         return evaluate(self, unknowns)
 
 
-@jax.jit
+@program("the fit")
 def evaluate(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
     def priced(unknowns: Array) -> tuple[tuple[Array, Array], tuple]:
         model, pool, values = kernel.inputs(unknowns)

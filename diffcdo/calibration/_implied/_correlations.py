@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import require_type
+from ..._core.compiling import program
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.json import plain, records
 from ..._core.replicates import error_of_mean
@@ -225,7 +226,7 @@ def _invertible(model: AbstractModel | None) -> AbstractModel:
     return model
 
 
-@jax.jit
+@program("the implied correlations")
 def _equity_legs(
     pricer: Pricer, model: AbstractModel, rho: Array, pool: Pool, rates: DiscountCurve
 ) -> tuple[Array, Array]:

@@ -53,6 +53,8 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     by_strike: ClassVar[bool] = False
     #: Whether defaults follow a factor copula given date by date, under any recovery rule.
     is_factor: ClassVar[bool] = False
+    #: Whether prices stay the same if names are added that have no notional and cannot default.
+    allows_fillers: ClassVar[bool] = False
     #: Whether that copula is the Gaussian.
     is_gaussian: ClassVar[bool] = False
     #: Whether defaults come from a walk observed on the payment dates, under any recovery rule.

@@ -30,6 +30,7 @@ class StudentT(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "student-t"
+    allows_fillers: ClassVar[bool] = False  # the clock's rule follows the mean name
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation(0.25)
     nu: Scalar = parameter(8.0, _FREEDOM, typical=(3.0, 50.0))
@@ -71,6 +72,7 @@ class NTSShared(AbstractTemperedStable, AbstractFactorModel):
     """
 
     name: ClassVar[str] = "nts-shared"
+    allows_fillers: ClassVar[bool] = False  # the clock's rule follows the mean name
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation(0.25)
     alpha: Scalar = parameter(1.2, STABILITY, typical=(0.5, 1.8))

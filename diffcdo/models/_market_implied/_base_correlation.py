@@ -81,6 +81,7 @@ class BaseCorrelation(AbstractModel):
 
     name = _NameAndRule()  # type: ignore[assignment]
     by_strike: ClassVar[bool] = True
+    allows_fillers: ClassVar[bool] = True
     axes: ClassVar[tuple[str, ...]] = ("detach", "years")
     rho: Float[Array, "*maturity strike"] = parameter(
         (0.3, 0.32, 0.335, 0.36, 0.42),  # type: ignore[arg-type]

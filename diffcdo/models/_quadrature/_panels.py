@@ -38,17 +38,22 @@ def panel_edges(
     centres = cross(centre[:, None], thresholds)
     _, (ranked, centres) = sorted_with_shared_ties(centres[0], (thresholds, tuple(centres)))
 
-    def crossings(levels: Array | np.ndarray, ranks: np.ndarray) -> Array:
-        return cross(jnp.asarray(levels), jax.tree.map(lambda leaf: leaf[ranks], ranked)).ravel()
+    # Fillers cannot default, so they sort first. Ranks are counted among the other names.
+    fillers = jnp.sum((request.exposure == 0) & (request.default_probability[0] < 2e-12))
+    names = curves - fillers
+
+    def crossings(levels: Array | np.ndarray, ranks: Array) -> Array:
+        chosen = jax.tree.map(lambda leaf: leaf[fillers + ranks], ranked)
+        return cross(jnp.asarray(levels), chosen).ravel()
 
     budget = count(_NAMES_WITH_OWN_EDGE)
-    spread = np.linspace(0, curves - 1, min(curves, budget)).round().astype(int)
-    edges = [_score_grid(count(20)), crossings(levels, np.array([curves // 2]))]
-    edges += [own[spread] for own in centres]
+    spread = jnp.round(np.linspace(0, 1, min(curves, budget)) * (names - 1)).astype(int)
+    edges = [_score_grid(count(20)), crossings(levels, names[None] // 2)]
+    edges += [own[fillers + spread] for own in centres]
     if (each := budget // curves - 1) >= 2:
         edges.append(crossings(_logistic_levels(each)[:, None], spread))
     else:
-        flanks = np.array([curves // 8, curves - 1 - curves // 8])
+        flanks = jnp.stack([names // 8, names - 1 - names // 8])
         edges.append(crossings(_levels(count(steps / 2), count(2))[:, None], flanks))
     return jnp.concatenate(edges)
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from ..._core.arrays import as_leaf, namespace, numbers
 from ..._core.checks import as_float, concrete
+from ..._core.compiling import compiled_together
 from ..._core.errors import InputError, NoSolutionError, unknown_name
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine, replicated
@@ -77,13 +78,10 @@ def greeks(
     case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
     coupon = tranches.coupon if index_coupon is None else _for_each_tranche(index_coupon, tranches)
 
-    quoted, moves = case.given.spreads is not None, None
-    if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
-        full = bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
-        moves = quoted_slopes(case.pillars(case.given), case.given.unlabelled(), rates, full=full)
+    quoted = case.given.spreads is not None
 
     def on(case: Case) -> Greeks:
-        found = _figures(case, coupon, moves, wanted)
+        found = _figures(case, coupon, wanted)
         found = jax.tree.map(lambda x: as_leaf(trades.sized(x, case.value.outstanding)), found)
         return Greeks(
             value=case.value,
@@ -100,19 +98,24 @@ def greeks(
     return dataclasses.replace(whole, replicates=replicates)
 
 
-def _figures(
-    case: Case, coupon: Array, moves: HazardSlopes | None, wanted: set[str]
-) -> dict[str, Any]:
-    tranches, quoted = case.tranches, case.given.spreads is not None
+def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
+    tranches, quoted, moves = case.tranches, case.given.spreads is not None, None
+    if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
+        pillars, full = case.pillars(case.given), bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
+        moves = quoted_slopes(pillars.rounded(), case.given.unlabelled(), case.rates, full=full)
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
-    pricers = (
-        [case.pricer] if len(groups) == 1 else [select_tranches(case.pricer, g) for g in groups]
-    )
+    whole = case.pricer.rounded(case.model)
+    pricers = [whole] if len(groups) == 1 else [select_tranches(whole, g) for g in groups]
     parts = [
         _of_group(case, pricer, numbers(coupon)[rows], moves, wanted)
         for pricer, rows in zip(pricers, groups, strict=True)
     ]
-    found = in_order(parts, groups)
+    return in_order(parts, groups)
+
+
+def _figures(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
+    tranches = case.tranches
+    found = compiled_together("the Greeks", lambda: _derivatives(case, coupon, wanted))
     if "jump_to_default" in wanted and "jump_to_default" not in found:
         found["jump_to_default"] = _repriced_jumps(case)
     if "theta" in wanted:

@@ -6,15 +6,14 @@ is a default, or of moving it with the name's spread, to second order.
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import cast
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ..._core.fusion import stored
 from ...engines import AbstractScenarioEngine, in_layers, pool_of
 from ...market import DiscountCurve, Pool
@@ -47,7 +46,7 @@ _DRIFT_TOLERANCE = 2e-4
 _Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
 
 
-@functools.partial(jax.jit, static_argnames="quick")
+@program("the jumps to default", static="quick")
 def jumps(
     pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, *, quick: bool
 ) -> Float[Array, "tranche name"]:
@@ -77,7 +76,7 @@ def jumps(
     return by_name(mapped(jump, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, pool)
 
 
-@functools.partial(jax.jit, static_argnames="quick")
+@program("the names' gammas", static="quick")
 def own_gammas(
     pricer: Pricer,
     model: AbstractModel,

@@ -1,14 +1,13 @@
 """The compiled programs behind the Greeks that hold for every model and engine."""
 
 import dataclasses
-import functools
 from typing import Any, ClassVar, final
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pool
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
@@ -44,7 +43,7 @@ class _DateByDate(AbstractEngine):
         return LayerMeans(value + change, jnp.zeros(()))
 
 
-@functools.partial(jax.jit, static_argnames="full")
+@program("the deltas", static="full")
 def first_order(
     pricer: Pricer,
     model: AbstractModel,
@@ -89,7 +88,7 @@ def first_order(
     }
 
 
-@jax.jit
+@program("the hedges")
 def hedges(
     pricer: Pricer,
     coupon: Float[Array, " tranche"],
@@ -104,7 +103,7 @@ def hedges(
     return {"index_delta": ratio(cs01.sum(axis=1), index01), "hedge_notional": ratio(cs01, cds01)}
 
 
-@jax.jit
+@program("the gammas")
 def gammas(
     pricer: Pricer,
     model: AbstractModel,

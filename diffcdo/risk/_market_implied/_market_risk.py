@@ -1,7 +1,6 @@
 """Market-implied risk: a price's derivative in the quotes of a fit, and the hedge that follows."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, final
@@ -12,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import require_type
+from ..._core.compiling import program
 from ..._core.errors import InputError, NoSolutionError, warn
 from ..._core.replicates import errors_in, with_errors
 from ..._core.tables import Column, Table
@@ -209,7 +209,7 @@ def _price(
     return sized_slopes, trades
 
 
-@functools.partial(jax.jit, static_argnames="mapping")
+@program("the market-implied risk", static="mapping")
 def _upfront_slopes(
     chain: Chain, pricer: Pricer, pool: Pool | None, point: Array, *, mapping: Any
 ) -> Array:

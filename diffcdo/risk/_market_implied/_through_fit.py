@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..._core.compiling import program
 from ..._core.errors import InputError
 from ..._core.module import Module
 from ...calibration import Fit, Kernel, Objective, Problem, fit_model, index_label
@@ -151,7 +152,7 @@ class _Quotes(Module):
         return (legs[0] - paid) / unit
 
 
-@functools.partial(jax.jit, static_argnames="curved")
+@program("the fit's derivatives", static="curved")
 def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> tuple[Array, ...]:
     def legs_at(point: Array) -> tuple[Array, Array]:
         value = chain.kernel.pricer(*chain.inputs(point), chain.kernel.rates)
@@ -177,7 +178,7 @@ def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> 
     return upfront, errors(zero), jax.jacfwd(errors)(zero), jax.jacfwd(jax.jacfwd(errors))(zero)
 
 
-@jax.jit
+@program("the index's derivatives")
 def index_slopes(chain: Chain, point: Array, coupon: Array) -> Float[Array, "index unknown"]:
     """The derivative of the value of protection on the index, to each of its maturities."""
     assert chain.pillars is not None

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ..._core.errors import NoSolutionError
 from ..._core.progress import progress
 from ...calibration import Fit, bid_ask_widths, quoted
@@ -130,7 +131,7 @@ def _linear_upfronts(
     return constant, np.einsum("atd,atl->tdl", by_mean, gains).reshape(len(constant), -1), curve
 
 
-@jax.jit
+@program("the legs")
 def _legs(pricer: Pricer, pool: Pool, rates: DiscountCurve) -> tuple[Array, Array, tuple, Array]:
     request = make_request(Gaussian(), pool, pricer.schedule.times, rates, pricer.settings)
     layers = pricer.layers(pool)

@@ -4,7 +4,6 @@ Nothing here depends on the model, so all models share these programs.
 """
 
 import dataclasses
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
+from ..._core.compiling import program
 from ..._core.errors import InputError
 from ...market import DiscountCurve, Pillars, Pool, Schedule, as_spreads, curve_legs
 from ...products import PricingContext
@@ -54,7 +54,7 @@ def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool
     return as_spreads(pool, rates, **terms) if same else pool
 
 
-@functools.partial(jax.jit, static_argnames="full")
+@program("the curves' derivatives", static="full")
 def quoted_slopes(
     pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bool
 ) -> HazardSlopes:
@@ -75,7 +75,7 @@ def quoted_slopes(
     return HazardSlopes(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
 
 
-@jax.jit
+@program("the curves' derivatives")
 def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
     """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
     knots, hazards = pool.curves()

@@ -1,13 +1,13 @@
 """Full revaluation after defaults, with the defaulted names as data that `vmap` can vary."""
 
 import dataclasses
-import functools
 from typing import ClassVar, final
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..._core.compiling import program
 from ...engines import AbstractEngine, pool_of
 from ...market import DiscountCurve, Pool
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
@@ -70,7 +70,7 @@ def _greatest_amounts(model: AbstractModel, pool: Pool, alive: Array) -> Float[A
     return each @ (pool.curve_weights * alive)
 
 
-@functools.partial(jax.jit, static_argnames="batch")
+@program("the defaults", static="batch")
 def default_gains(
     pricer: Pricer,
     model: AbstractModel,

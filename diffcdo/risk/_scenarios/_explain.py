@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import concrete, require_type
+from ..._core.compiling import program
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
@@ -246,7 +247,7 @@ def _on_knots(levels: Any, own: Any, knots: np.ndarray) -> np.ndarray:
 Inputs = tuple[AbstractModel, Pool, DiscountCurve]
 
 
-@jax.jit
+@program("the explanation")
 def _derivatives(
     pricer: Pricer, pillars: Pillars | None, start: Inputs, end: Inputs
 ) -> tuple[Float[Array, "direction tranche"], Float[Array, "direction tranche"]]:

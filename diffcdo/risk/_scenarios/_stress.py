@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import as_float, concrete, require
+from ..._core.compiling import program
 from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
 from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
@@ -213,7 +214,7 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     return gains, notes
 
 
-@functools.partial(jax.jit, static_argnames="batch")
+@program("the stress table", static="batch")
 def _upfronts(
     pricer: Pricer,
     models: AbstractModel,

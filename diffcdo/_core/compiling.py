@@ -1,0 +1,157 @@
+"""`jax.jit` for the library's own programs, which spends less time in the compiler."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from .internals import eval_context, is_staging, is_top_level, is_traced
+from .progress import compiling
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# Together these halve the time that a CPU program takes to compile, and it runs as fast.
+_CPU_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": min(CORES, 32),
+}
+
+
+class _State(threading.local):
+    #: What the thread shows while a call of its own has to compile.
+    notice: contextlib.ExitStack | None = None
+    #: Within `compiled_together`: True on the first try, and the compilations in a rehearsal.
+    trying: bool = False
+    rehearsal: list[Future] | None = None
+
+
+class _NotCompiled(BaseException):
+    """Ends the first try of `compiled_together`."""
+
+
+_state = _State()
+
+
+def program(
+    what: str, static: str | Sequence[str] = ()
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
+
+    `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
+    alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        nested = jax.jit(function, static_argnames=static)
+
+        @functools.wraps(function)
+        def traced(*args: Any, **kwargs: Any) -> Result:
+            if _state.trying:
+                raise _NotCompiled
+            if _state.notice is None and _state.rehearsal is None:
+                _state.notice = contextlib.ExitStack()
+                _state.notice.enter_context(compiling(what.format(*args)))
+            return nested(*args, **kwargs)
+
+        @functools.cache
+        def outermost() -> Any:
+            return jax.jit(traced, static_argnames=static, compiler_options=compiler_options())
+
+        @functools.wraps(function)
+        def run(*args: Any, **kwargs: Any) -> Result:
+            if not is_top_level():  # only the outermost program may have compiler options
+                if any(map(is_traced, jax.tree.leaves((args, kwargs)))) or is_staging():
+                    return nested(*args, **kwargs)
+                with eval_context():  # a constant under a caller's `jax.grad` or `jax.vmap`
+                    return run(*args, **kwargs)
+            if _state.rehearsal is not None:
+                lowered = outermost().lower(*args, **kwargs)
+                _state.rehearsal.append(_compilers().submit(lowered.compile))
+                return jax.tree.map(_stand_in, lowered.out_info)
+            try:
+                return outermost()(*args, **kwargs)
+            finally:
+                if _state.notice is not None:
+                    notice, _state.notice = _state.notice, None
+                    notice.close()
+
+        return run
+
+    return decorate
+
+
+def compiled_together(what: str, work: Callable[[], Result]) -> Result:
+    """The result of `work`, whose programs compile at the same time if they are new.
+
+    At the first new one, `work` starts again as a rehearsal in which each program is sent to be
+    compiled and returns ones. So it must change nothing, and neither warn nor raise on ones.
+    """
+    if CORES < 2 or _state.trying or _state.rehearsal is not None or not is_top_level():
+        return work()
+    try:
+        _state.trying = True
+        return work()
+    except _NotCompiled:
+        pass
+    finally:
+        _state.trying = False
+    with compiling(what):
+        _state.rehearsal = compilations = []
+        try:
+            work()
+        finally:
+            _state.rehearsal = None
+        for compilation in compilations:
+            compilation.result()
+    return work()
+
+
+@functools.cache
+def _compilers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(CORES, "diffcdo-compiler")
+
+
+def _stand_in(result: Any) -> jax.Array:
+    return jax.device_put(np.ones(result.shape, result.dtype))
+
+
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    """Those of ours that this JAX knows, and that the user has not set in XLA_FLAGS."""
+    if jax.default_backend() != "cpu":
+        return {}
+    flags = os.environ.get("XLA_FLAGS", "")
+    options = {name: value for name, value in _CPU_OPTIONS.items() if name not in flags}
+    return {name: value for name, value in options.items() if _is_known(name, value)}
+
+
+def _is_known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def concurrently(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of independent tasks, which share the cores: XLA compiles outside Python's lock.
+
+    The first runs on this thread, so only its warnings point at the user's line.
+    """
+    if len(tasks) < 2 or CORES < 2 or not is_top_level():
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(min(CORES, len(tasks) - 1)) as threads:
+        # A `with jax.default_device(...)` or the like holds for this thread alone.
+        if threads.submit(lambda: jax.config.values).result() != jax.config.values:
+            return [task() for task in tasks]
+        others = [threads.submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]

@@ -1,0 +1,80 @@
+"""Stages and rounded shapes give the price of the plain program, and spare compilations."""
+
+import jax
+import numpy as np
+import pytest
+
+import diffcdo as dc
+from diffcdo.products import PricingContext
+
+RATES = dc.DiscountCurve.flat(0.03)
+POINTS = [0, 0.03, 0.07, 0.15, 0.6, 1]
+
+
+def tranches(date="2025-03-20"):
+    return dc.Tranches(POINTS[:-1], POINTS[1:], "2026-12-20", date=date)
+
+
+def seasoned(recovery, gone=(3, 40, 77)):
+    return dc.Pool.flat(np.geomspace(0.002, 0.2, 75 + 13), recovery).after_default(list(gone))
+
+
+def plain(model, pool):
+    pool = pool.unlabelled()
+    return jax.jit(lambda p, *a: p(*a))(
+        PricingContext().pricer(model, pool, tranches()), model, pool, RATES
+    )
+
+
+MIXED = np.where(np.arange(88) % 11, 0.4, 0.25)
+THREE_POINT = dc.models.BaseCorrelation(rule="three-point", rho=(0.3, 0.5), detach=(0.03, 0.15))
+
+
+@pytest.mark.parametrize(
+    ("model", "recovery"),
+    [
+        (dc.models.Gaussian(0.3), 0.4),
+        (dc.models.Gaussian(0.97), 0.4),  # the quick rule fails
+        (dc.models.ThreeState(), MIXED),
+        (THREE_POINT, MIXED),
+    ],
+)
+def test_fillers_and_further_dates_change_nothing(model, recovery):
+    pool = seasoned(recovery)
+    ours, theirs = dc.price(model, pool, tranches(), RATES), plain(model, pool)
+    for field in ("upfront", "annuity", "outstanding", "times", "expected_loss_curve"):
+        np.testing.assert_allclose(getattr(ours, field), getattr(theirs, field), atol=1e-9, rtol=0)
+
+
+def test_an_ageing_trade_on_a_shrinking_pool_compiles_nothing(compilations):
+    def price(size, date):
+        spreads = np.geomspace(0.002, 0.03, size)[:, None] * np.array([[0.8, 1.0]])
+        pool = dc.Pool.from_spreads(spreads, ["1Y", "3Y"])
+        return dc.price(dc.models.Gaussian(), pool, tranches(date), RATES).upfront
+
+    first = price(88, "2025-03-20")
+    compilations.clear()
+    later = [price(87, "2025-06-20"), price(80, "2025-09-19")]
+    assert not compilations
+    assert all(abs(each[0] - first[0]) > 1e-3 for each in later)
+
+
+def test_a_second_model_compiles_its_scenarios_alone(compilations):
+    pool = dc.Pool.flat(0.013, size=17)
+    dc.price(dc.models.Gaussian(), pool, tranches(), RATES)
+    compilations.clear()
+    dc.price(dc.models.NIG(), pool, tranches(), RATES)
+    assert len(compilations) == 1
+
+
+@pytest.mark.parametrize("rho", [0.3, 0.97])
+def test_gradients_agree_with_and_without_a_callers_jit(rho):
+    pool = dc.Pool.flat(np.geomspace(0.002, 0.2, 12))
+
+    def upfront(rho):
+        return dc.price(dc.models.Gaussian(rho), pool, tranches(), RATES).upfront[1]
+
+    step = 1e-5
+    bumped = (upfront(rho + step) - upfront(rho - step)) / (2 * step)
+    assert jax.grad(upfront)(rho) == pytest.approx(bumped, rel=1e-5)
+    assert jax.jit(jax.grad(upfront))(rho) == pytest.approx(bumped, rel=1e-5)
