@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from .internals import eval_context, is_staging, is_top_level, is_traced
 from .progress import compiling
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -43,14 +42,14 @@ _state = _State()
 
 def program(
     what: str, static: str | Sequence[str] = ()
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
     """
 
-    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         nested = jax.jit(function, static_argnames=static)
 
         @functools.wraps(function)

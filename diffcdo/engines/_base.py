@@ -68,13 +68,29 @@ class AbstractEngine(Module):
         raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
 
     def unfit(self, model: AbstractModel, pool: Pool) -> str | None:
-        """Why the engine cannot price this pool under this model, if it cannot."""
+        """Why the engine cannot price a pool under a model.
+
+        Args:
+            model, pool: What is to be priced.
+
+        Returns:
+            The reason as a sentence, or None if it can.
+        """
         return None
 
     def plan(
         self, model: AbstractModel, pool: Pool, strikes: np.ndarray | None, settings: Settings
     ) -> Self:
-        """The engine tuned to the pool's losses and to `strikes[amount, point]`, if known."""
+        """The engine tuned, outside `jit`, to one pool's losses.
+
+        Args:
+            model, pool: What is to be priced.
+            strikes: The layers' ends `[amount, point]` as shares of the live pool, if known.
+            settings: The resolution of the numerics.
+
+        Returns:
+            An engine that holds for any hazards.
+        """
         return self
 
     def general(self) -> Self:
@@ -115,7 +131,14 @@ class AbstractScenarioEngine(AbstractEngine):
     ) -> Float[Array, "amount layer date"]:
         """The expected part of each amount in each layer, under these scenarios.
 
-        It is linear in the weights, which in a simulation do not add up to 1.
+        Args:
+            scenarios: The weights, which in a simulation do not add up to 1, and each name's
+                default probability in each scenario.
+            layers: The ends of the layers, as shares of the live pool.
+            request: The pool and the dates.
+
+        Returns:
+            The means as shares of the live pool, linear in the weights.
         """
 
     def loss_law(

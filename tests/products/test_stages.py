@@ -75,6 +75,6 @@ def test_gradients_agree_with_and_without_a_callers_jit(rho):
         return dc.price(dc.models.Gaussian(rho), pool, tranches(), RATES).upfront[1]
 
     step = 1e-5
-    bumped = (upfront(rho + step) - upfront(rho - step)) / (2 * step)
-    assert jax.grad(upfront)(rho) == pytest.approx(bumped, rel=1e-5)
-    assert jax.jit(jax.grad(upfront))(rho) == pytest.approx(bumped, rel=1e-5)
+    bumped = float(upfront(rho + step) - upfront(rho - step)) / (2 * step)
+    assert float(jax.grad(upfront)(rho)) == pytest.approx(bumped, rel=1e-5)
+    assert float(jax.jit(jax.grad(upfront))(rho)) == pytest.approx(bumped, rel=1e-5)
