@@ -1,6 +1,7 @@
 from . import engines as engines
 from . import laws as laws
 from . import models as models
+from ._core.cache import enable_cache as enable_cache
 from ._core.checks import enable_x64 as enable_x64
 from ._core.errors import DiffcdoError as DiffcdoError
 from ._core.errors import DiffcdoWarning as DiffcdoWarning

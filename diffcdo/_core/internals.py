@@ -34,6 +34,20 @@ def has_value(value: Any) -> bool:
     return not is_traced(value) or value.to_concrete_value() is not None
 
 
+def store_compilations_in(store: Any) -> None:
+    """Have JAX `get` and `put` compiled programs there, or with None as it is configured.
+
+    JAX decides once whether it has a cache, at its first compilation, and has no public way to
+    take another store. Should these names go, its own store takes over in the same folder.
+    """
+    from jax._src import compilation_cache as private
+    from jax.experimental.compilation_cache import compilation_cache
+
+    compilation_cache.reset_cache()
+    if store is not None and hasattr(private, "_cache") and hasattr(private, "_cache_initialized"):
+        private._cache, private._cache_initialized = store, True
+
+
 def linear_in_last(
     name: str,
     forward: Callable[..., Array],

@@ -13,7 +13,6 @@ import pytest
 import diffcdo as dc
 from diffcdo.cli._output import Output
 from diffcdo.cli._parsing import parse_number, parse_pairs
-from diffcdo.cli._runtime import cache_folder
 
 
 def python(*arguments, **keywords):
@@ -53,18 +52,6 @@ def test_a_run_fills_a_private_cache(tmp_path):
     assert json.loads(done.stdout)["tranches"][0]["upfront"] > 0
     assert stat.S_IMODE((tmp_path / "diffcdo").stat().st_mode) == 0o700
     assert any((tmp_path / "diffcdo").iterdir())
-
-
-def test_an_unsafe_or_impossible_cache_is_skipped(tmp_path, monkeypatch):
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    cache_folder().chmod(0o777)
-    assert cache_folder() is None
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    assert cache_folder() is None
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "named"))
-    assert cache_folder() == tmp_path / "named"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,119 @@
+"""Compiled programs on disk."""
+
+import concurrent.futures
+import os
+import stat
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import diffcdo as dc
+from diffcdo._core import cache
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """The default folder. Afterwards the cache is as the other tests have it."""
+    names = ["jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"]
+    names.append("jax_persistent_cache_min_entry_size_bytes")
+    before, store = {name: getattr(jax.config, name) for name in names}, cache._store
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    yield tmp_path / "diffcdo"
+    for name, value in before.items():
+        jax.config.update(name, value)
+    cache._store = store
+    cache.store_compilations_in(store)
+
+
+def served(power):
+    """Whether a program that this process has not seen came from the disk."""
+    events = []
+
+    def record(event, **details):
+        events.append(event)
+
+    jax.monitoring.register_event_listener(record)
+    try:
+        assert jax.jit(lambda x: x**power + 0.125)(np.array(2.0)) == 2**power + 0.125
+    finally:
+        jax.monitoring.unregister_event_listener(record)
+    return "/jax/compilation_cache/cache_hits" in events
+
+
+def test_it_starts_late_and_serves_only_the_same_program(folder):
+    assert not served(3)
+    assert dc.enable_cache() == folder and stat.S_IMODE(folder.stat().st_mode) == 0o700
+    assert [served(3), served(3), served(4)] == [False, True, False]
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[::-1]])
+def test_a_damaged_entry_is_replaced(folder, damage):
+    dc.enable_cache()
+    served(5)
+    (entry,) = folder.iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [served(5), served(5)] == [False, True]
+
+
+def test_the_limit_drops_what_is_unused_and_only_our_own(tmp_path):
+    (tmp_path / "notes.txt").write_bytes(bytes(50_000))
+    dc.enable_cache(tmp_path, max_bytes=10_000)
+    for i in range(30):
+        cache.put(f"{i}", bytes([i]) * 1000)
+        os.utime(cache._store._file(f"{i}"), (i, i))
+        assert cache.get("0") == bytes(1000)
+        assert sum(file.stat().st_size for file in tmp_path.glob("diffcdo-*")) <= 10_000
+    cache.put("large", bytes(20_000))
+    assert cache.get("29") and not cache.get("1") and not cache.get("large")
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_two_writers_never_leave_a_reader_half_an_entry(folder):
+    """Two stores share nothing but the folder, as two processes do."""
+    folder.mkdir()
+    versions = [bytes([i]) * 200_000 for i in range(2)]
+
+    def work(data):
+        store = cache._Store(folder, 2**20, is_ours=True)
+        for _ in range(60):
+            store.put("key", data)
+            assert store.get("key") in versions
+
+    with concurrent.futures.ThreadPoolExecutor() as threads:
+        list(threads.map(work, versions))
+    assert len(list(folder.iterdir())) == 1
+
+
+def test_a_folder_that_vanishes_costs_only_time(folder):
+    dc.enable_cache().rmdir()
+    assert [served(6), served(6)] == [False, False]
+
+
+def test_an_unsafe_or_impossible_folder_is_not_used(folder, tmp_path, monkeypatch):
+    dc.enable_cache().chmod(0o777)
+    with pytest.warns(dc.DiffcdoWarning, match="another user may have written"):
+        assert dc.enable_cache() is None
+    assert not served(7) and not any(folder.iterdir()) and not cache.is_enabled()
+    (tmp_path / "file").touch()
+    with pytest.warns(dc.DiffcdoWarning, match="are not kept"):
+        assert dc.enable_cache(tmp_path / "file" / "below") is None
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "named"))
+    assert dc.enable_cache() == tmp_path / "named"
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+    assert dc.enable_cache() is None
+    for keywords in ({"max_bytes": 0}, {"max_bytes": "1GB"}, {"folder": 3}):
+        with pytest.raises(dc.InputError):
+            dc.enable_cache(**keywords)
+
+
+def test_importing_changes_nothing(folder):
+    program = (
+        "import jax; before = dict(jax.config.values); import diffcdo; diffcdo.enable_cache; "
+        "assert before == jax.config.values"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
+    assert not folder.exists()
