@@ -18,6 +18,10 @@ Scheduler = Annotated[
     str | None,
     Parameter(metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://host:8786."),
 ]
+Resumable = Annotated[
+    str | None,
+    Parameter(metavar="FILE", help="Write results here as they come. Run again to resume from it."),
+]
 
 
 @group("Models", 1)

@@ -1,6 +1,11 @@
 from ._book import Book as Book
 from ._book import Position as Position
 from ._bootstrap import Pillars as Pillars
+from ._dated import Curves as Curves
+from ._dated import DatedMarket as DatedMarket
+from ._dated import Pools as Pools
+from ._dated import dated_markets as dated_markets
+from ._dated import on_dates as on_dates
 from ._discount import DiscountCurve as DiscountCurve
 from ._discount import require_curve as require_curve
 from ._index_level import QUOTE_TYPES as QUOTE_TYPES

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Float
 
-from ..._core.errors import DiffcdoError
-from ...market import Pool
+from ..._core.errors import DiffcdoError, InputError, NoSolutionError
+from ...market import DatedMarket, Pool
 from ...models import FIXED, AbstractModel, Gaussian, quoting_rule
 from ...products import run_pricer
 from .._fit import Fit, Options, Problem, quoted, timed_fit, tranches_of
@@ -16,6 +16,21 @@ from .._implied import implied_by
 from ._outcomes import reason, with_effort_of
 
 Vector = Float[np.ndarray, " quote"]
+# Every so many dates a fit starts afresh. That bounds how long a poor optimum can be handed on,
+# and lets a cluster work on several runs of dates at once with the same results.
+RESTART_EVERY = 10
+
+
+class Start(NamedTuple):
+    """What the next date's fit needs of a fit."""
+
+    model: AbstractModel
+    converged: bool
+    mae: float
+
+    @classmethod
+    def of(cls, fit: Fit | str | None) -> Self | None:
+        return cls(fit.model, fit.converged, fit.mae) if isinstance(fit, Fit) else None
 
 
 class Review(NamedTuple):
@@ -46,17 +61,18 @@ class DayWork:
     ) -> list[Self]:
         quotes = max(len(problem.market) for problem in problems)
         knots = max(problem.pool.curves()[0].size for problem in problems)
-        return [cls(model, p, _padded(p, quotes, knots), options) for p in problems]
+        return [cls(model, p, padded_problem(p, quotes, knots), options) for p in problems]
 
-    def fit(self, before: Fit | str | None = None) -> Fit | str:
+    def fit(self, before: Start | None = None) -> Fit | str:
         """The better of a warm start and a full search, or why there is neither.
 
         The full search is left out only on a quiet day: one that yesterday's model still fits.
+        A model that is solved strike by strike has one solution, and so no search.
         """
         warm = None
-        if isinstance(before, Fit):
+        if before is not None:
             warm = self._attempt(before.model, dataclasses.replace(self.options, starts=1))
-            if isinstance(warm, Fit) and self._quiet(before, warm):
+            if isinstance(warm, Fit) and (self.model.by_strike or self._quiet(before, warm)):
                 return warm
         cold = self._attempt(self.model, self.options)
         if not isinstance(warm, Fit):
@@ -102,7 +118,7 @@ class DayWork:
             warnings=tuple(dict.fromkeys(fit.warnings)),
         )
 
-    def _quiet(self, before: Fit, warm: Fit) -> bool:
+    def _quiet(self, before: Start, warm: Fit) -> bool:
         """Whether the warm start fits as well as yesterday did, and yesterday's model nearly so."""
         if not (before.converged and warm.converged and warm.mae <= 1.1 * before.mae + 1e-5):
             return False
@@ -119,14 +135,32 @@ class DayWork:
         return (upfront - quoted(problem.market, "upfront"))[: len(self.problem.market)]
 
 
-def _padded(problem: Problem, quotes: int, knots: int) -> Problem:
+def longest_schedule(days: Sequence[DatedMarket], convention: str | None) -> int:
+    """The number of times that every date's schedule is padded to."""
+    return max(tranches_of(day.market, convention).schedule.times.size for day in days)
+
+
+def resolved(day: DatedMarket, convention: str | None, times: int | None) -> Problem | str:
+    """The date's names matched to its index, or why they cannot be."""
+    try:
+        return Problem.build(
+            day.market, rates=day.rates, pool=day.pool, convention=convention, times=times
+        )
+    except NoSolutionError as error:
+        return reason(error)
+    except InputError as error:
+        dated = str(day.date) in str(error)
+        raise InputError(str(error) if dated else f"{day.date}: {error}") from None
+
+
+def padded_problem(problem: Problem, quotes: int, knots: int) -> Problem:
     """With weightless copies of its last quote, and further knots that change no hazard."""
     market, pool = problem.market, problem.pool
     copies = [dataclasses.replace(market.quotes[-1], weight=0.0)] * (quotes - len(market))
     market = dataclasses.replace(market, quotes=[*market.quotes, *copies])
     if not problem.blank:
         times, hazards = map(np.asarray, pool.curves())
-        extra = knots - times.size
+        extra = max(knots - times.size, 0)
         pool = dataclasses.replace(
             pool.unlabelled(),
             knots=np.concatenate([times, times[-1] + np.arange(1, extra + 1)]),

@@ -6,31 +6,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..._core.checks import require_type, require_x64
-from ..._core.errors import InputError, NoSolutionError, warn
+from ..._core.errors import InputError, NoSolutionError, warn, warn_all
 from ..._core.executor import as_they_come
 from ..._core.files import PathLike
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine
-from ...market import DiscountCurve, Market, Pool, stale_quotes
+from ...market import Curves, DatedMarket, Market, Pools, dated_markets, stale_quotes
 from ...models import AbstractModel
 from ...products import PricingContext
-from .._fit import Fit, Options, Problem, choose_free, tranches_of
-from .._storage import (
-    Record,
-    write_component,
-    write_engine,
-    write_pool,
-    write_rates,
-    write_settings,
-)
-from ._days import DayWork, Review
+from .._fit import Fit, Options, Problem, choose_free
+from .._storage import write_component
+from ._days import RESTART_EVERY, DayWork, Review, Start, longest_schedule, resolved
 from ._history_result import Day, History
-from ._journal import Journal, Result, read_journal
-from ._outcomes import checked_options, reason
-
-# Every so many dates a fit starts afresh. That bounds how long a poor optimum can be handed on,
-# and lets a cluster work on several runs of dates at once with the same results.
-_RESTART_EVERY = 10
+from ._journal import Journal, Result, read_journal, run_inputs
+from ._outcomes import checked_options
 
 
 def history(
@@ -38,8 +27,9 @@ def history(
     market: Market,
     *,
     path: PathLike | None = None,
-    rates: DiscountCurve | None = None,
-    pool: Pool | None = None,
+    rates: Curves = None,
+    pool: Pools = None,
+    carry_forward: bool = False,
     convention: str | None = None,
     objective: str = "mae",
     match_equity: bool = False,
@@ -59,8 +49,10 @@ def history(
         market: Tranche quotes of many dates.
         path: A file that takes the results as they come. The same call resumes from it, also
             after later dates have joined the quotes.
-        rates: A discount curve for every date, in place of the quotes' flat rates.
-        pool: The index's names, scaled to each date's index level; by default they are alike.
+        rates: A discount curve, or a mapping from date to curve, in place of the quotes' rates.
+        pool: The index's names, or a mapping from date to them. They are scaled to each date's
+            index level; by default they are alike.
+        carry_forward: Whether a date that `pool` or `rates` lacks takes the latest before it.
         convention: "isda" (the default), "midpoint" or "period-end".
         objective: The error to minimise: "mae", "rmse", "relative" or "bid-ask".
         match_equity: Whether to reprice the equity tranche exactly.
@@ -81,29 +73,28 @@ def history(
     require_type(model, AbstractModel, "model", "diffcdo.models.NIG()")
     require_type(market, Market, "market", 'diffcdo.example("itraxx-2005-2025")')
     model, names = choose_free(model, fixed, free)
-    days = [market.select(date=date) for date in market.dates]
+    days = dated_markets(market, pool=pool, rates=rates, carry_forward=carry_forward)
+    warn_all(note for day in days for note in day.notes)
     # A simulated walk is observed on every date of its schedule, so padding would change it.
-    times = max(tranches_of(day, convention).schedule.times.size for day in days)
-    times = None if model.simulated else times
-    terms = {"rates": rates, "pool": pool, "convention": convention, "times": times}
-    resolved = [_resolved(day, terms) for day in days]
-    problems = [problem for problem in resolved if isinstance(problem, Problem)]
+    times = None if model.simulated else longest_schedule(days, convention)
+    found = [resolved(day, convention, times) for day in days]
+    problems = [problem for problem in found if isinstance(problem, Problem)]
     if not problems:
-        raise NoSolutionError(f"No date has an index curve. {days[0].dates[0]}: {resolved[0]}")
+        raise NoSolutionError(f"No date has an index curve. {days[0].date}: {found[0]}")
     choices = {"objective": objective, "match_equity": match_equity, "free": names}
     choices |= {"starts": starts, "max_steps": max_steps, "optimiser": optimiser}
-    options = checked_options(
-        problems, context=PricingContext(engine, settings), times=times, **choices
-    )
+    context = PricingContext(engine, settings)
+    options = checked_options(problems, context=context, times=times, **choices)
 
     journal = None
     if path is not None:
-        if not isinstance(optimiser, str | None):
-            raise InputError("A file cannot record this optimiser. Give its name, such as 'adam'.")
-        journal = Journal(path, _inputs(model, problems[0], rates, options) | choices, days)
+        inputs = {"model": write_component(model), **run_inputs(problems[0], options, choices)}
+        given = {"pool": pool, "rates": rates}
+        dated = [key for key, value in given.items() if isinstance(value, Mapping)]
+        journal = Journal(path, inputs, days, dated)
     plans = iter(DayWork.plan(model, problems, options))
-    work = [next(plans) if isinstance(problem, Problem) else problem for problem in resolved]
-    return _assembled(model.name, days, _run(days, work, journal, client))
+    work = [next(plans) if isinstance(problem, Problem) else problem for problem in found]
+    return _assembled(model.name, [day.market for day in days], _run(days, work, journal, client))
 
 
 def load_history(path: PathLike) -> History:
@@ -138,40 +129,22 @@ def _assembled(name: str, days: Sequence[Market], results: Mapping[int, Any]) ->
     return History(name, tuple(found))
 
 
-def _resolved(day: Market, terms: dict[str, Any]) -> Problem | str:
-    try:
-        return Problem.build(day, **terms)
-    except NoSolutionError as error:
-        return reason(error)
-
-
-def _inputs(
-    model: AbstractModel, problem: Problem, rates: DiscountCurve | None, options: Options
-) -> Record:
-    return {
-        "model": write_component(model),
-        "rates": None if rates is None else write_rates(rates),
-        "pool": problem.constituents and write_pool(problem.constituents),
-        "convention": problem.tranches.convention,
-        "engine": write_engine(options.context.engine),
-        "settings": write_settings(options.context.settings),
-    }
-
-
 def _run(
-    days: Sequence[Market], work: Sequence[DayWork | str], journal: Journal | None, client: Any
+    days: Sequence[DatedMarket], work: Sequence[DayWork | str], journal: Journal | None, client: Any
 ) -> dict[int, Result]:
     """Each date's fit and review, at the positions that `Journal` gives them."""
     results = {} if journal is None else journal.resume()
     tasks, after = [], {}
     for i, (day, plan) in enumerate(zip(days, work, strict=True)):
-        tasks += [(False, len(day), plan), (True, len(day), plan)]
-        after[2 * i] = [2 * i - 2] if i % _RESTART_EVERY else []
+        tasks += [(False, len(day.market), plan), (True, len(day.market), plan)]
+        after[2 * i] = [2 * i - 2] if i % RESTART_EVERY else []
         after[2 * i + 1] = [2 * i, 2 * i - 2] if i else [0]
     label = "Fitting and reviewing dates"
     arrivals = as_they_come(_task, tasks, label=label, client=client, after=after, done=results)
     with contextlib.closing(arrivals):
         for position, result in arrivals:
+            if isinstance(result, Review):
+                result = result._replace(warnings=(*days[position // 2].notes, *result.warnings))
             results[position] = result
             if journal is not None:
                 journal.add(position, result)
@@ -181,5 +154,5 @@ def _run(
 def _task(task: tuple[bool, int, DayWork | str], *earlier: Any) -> Result:
     reviewing, count, work = task
     if isinstance(work, DayWork):
-        return work.review(*earlier) if reviewing else work.fit(*earlier)
+        return work.review(*earlier) if reviewing else work.fit(*map(Start.of, earlier))
     return Review.blank(count) if reviewing else work

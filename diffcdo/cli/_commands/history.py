@@ -1,9 +1,5 @@
-import dataclasses
-from typing import Annotated
-
-from cyclopts import Parameter
-
-from .._batch import Scheduler
+from .._batch import Resumable, Scheduler
+from .._dated import CarryForward, dated_fit_keywords
 from .._options import (
     COMMON,
     ENGINE,
@@ -12,7 +8,6 @@ from .._options import (
     QUOTES,
     Common,
     EngineOptions,
-    File,
     FitOptions,
     ModelOptions,
     QuoteOptions,
@@ -26,9 +21,8 @@ def history(
     file: QuotesFile,
     /,
     *,
-    save: Annotated[
-        File, Parameter(help="Write results here as they come. Run again to resume from it.")
-    ] = None,
+    save: Resumable = None,
+    carry_forward: CarryForward = False,
     scheduler: Scheduler = None,
     report: ReportFile = None,
     model: ModelOptions = MODEL,
@@ -42,26 +36,23 @@ def history(
     Each date's implied correlations are under the model's recovery rule if that
     is three-point or the model is base-correlation, else under fixed recovery.
 
+    With a date column, --pool and --curve give each date its own names and curve.
+
     Example: diffcdo history itraxx-2005-2025 --model nig --save history.jsonl
     """
     import diffcdo as dc
 
-    from ..._core.errors import warn
     from ..._core.files import check_writable
     from .._files import input_files
-    from .._inputs import build_engine, build_market, build_model, fit_keywords, load_fit
+    from .._inputs import build_engine, build_market, build_model, load_fit
 
     if save is not None:
         check_writable(save, inputs=input_files(file, model, quotes, common))
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
-    first = str(market.dates[0])
-    for flag, path in (("--curve", common.curve), ("--pool", quotes.pool)):
-        if path is not None and len(market.dates) > 1:
-            warn(f"{flag} is read as of {first}, and its values by tenor stand for every date.")
-    keywords = fit_keywords(fitting, quotes, dataclasses.replace(common, date=first))
+    keywords = dated_fit_keywords(fitting, quotes, common, market.dates, first_stands=True)
     keywords |= {"engine": build_engine(engine, start), "client": scheduler}
-    result = dc.history(start, market, path=save, **keywords)
+    result = dc.history(start, market, path=save, carry_forward=carry_forward, **keywords)
     unsettled = [str(day.date) for day in result if day.fit is None or not day.fit.converged]
     failure = (
         f"No fit converged on {len(unsettled)} of the dates, first {min(unsettled, default='')}."

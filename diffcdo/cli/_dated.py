@@ -1,0 +1,68 @@
+"""From options to each date's own names and curve."""
+
+import dataclasses
+import datetime
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from ._options import Common, FitOptions, PoolOptions, QuoteOptions
+
+CarryForward = Annotated[
+    bool, Parameter(help="Where --pool or --curve lacks a date, use the latest one before it.")
+]
+
+
+def dated_inputs(
+    options: PoolOptions | QuoteOptions,
+    common: Common,
+    dates: Sequence[datetime.date],
+    coupon: float | None = None,
+    *,
+    first_stands: bool = False,
+) -> dict[str, Any]:
+    """The `pool` and `rates` of --pool and --curve: by date, if the file has a date column.
+
+    `coupon` is the tranches'. With `first_stands`, a file of the first date alone stands for all.
+    """
+    from .._core.errors import warn
+    from ..io import UndatedError
+    from ._inputs import given_rates
+    from ._pools import read_names
+
+    def read(flag: str, reader: Callable[[Common], Any]) -> Any:
+        try:
+            found = reader(dataclasses.replace(common, date="all"))
+        except UndatedError:
+            found = None
+        if found is not None and not (first_stands and list(found) == [dates[0]]):
+            return found
+        if len(dates) > 1:
+            warn(f"{flag} is read as of {dates[0]}, and its values by tenor stand for every date.")
+        return reader(dataclasses.replace(common, date=str(dates[0])))
+
+    def names(on_date: Common) -> Any:
+        return read_names(options, on_date, coupon)
+
+    return {
+        "rates": None if common.curve is None else read("--curve", given_rates),
+        "pool": None if options.pool is None else read("--pool", names),
+    }
+
+
+def dated_fit_keywords(
+    fitting: FitOptions,
+    quotes: QuoteOptions,
+    common: Common,
+    dates: Sequence[datetime.date],
+    *,
+    first_stands: bool = False,
+) -> dict[str, Any]:
+    """The keywords of `dc.history`, but for its engine."""
+    from ._inputs import fit_keywords
+
+    bare = dataclasses.replace(quotes, pool=None), dataclasses.replace(common, curve=None)
+    return fit_keywords(fitting, *bare) | dated_inputs(
+        quotes, common, dates, quotes.coupon, first_stands=first_stands
+    )

@@ -1,0 +1,141 @@
+"""Each date's own names and discount curve."""
+
+import bisect
+import dataclasses
+import datetime
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from .._core.checks import require_type
+from .._core.errors import InputError
+from ._discount import DiscountCurve
+from ._names import in_order_of
+from ._pool import Pool
+from ._quotes import Market
+from .dates import DateLike, as_date
+
+# The keys are dates or ISO strings. A mapping's key type is invariant, so it is left open.
+Pools: TypeAlias = Pool | Mapping[Any, Pool] | None
+Curves: TypeAlias = DiscountCurve | Mapping[Any, DiscountCurve] | None
+_LISTED = 3
+
+
+class DatedInputs(NamedTuple):
+    """A date's names and curve. `notes` tell what was carried forward, and which names left."""
+
+    date: datetime.date
+    pool: Pool | None
+    rates: DiscountCurve | None
+    notes: tuple[str, ...]
+
+
+class DatedMarket(NamedTuple):
+    """One date's quotes with its `DatedInputs`."""
+
+    market: Market
+    pool: Pool | None
+    rates: DiscountCurve | None
+    notes: tuple[str, ...]
+
+    @property
+    def date(self) -> datetime.date:
+        return self.market.quotes[0].date
+
+
+def dated_markets(
+    market: Market, *, pool: Pools = None, rates: Curves = None, carry_forward: bool = False
+) -> list[DatedMarket]:
+    """Each date of `market`, with the names and curve that `on_dates` finds for it."""
+    days = [list(quotes) for _, quotes in itertools.groupby(market.quotes, lambda q: q.date)]
+    inputs = on_dates(market.dates, pool=pool, rates=rates, carry_forward=carry_forward)
+    return [
+        DatedMarket(dataclasses.replace(market, quotes=quotes), *found[1:])
+        for quotes, found in zip(days, inputs, strict=True)
+    ]
+
+
+def on_dates(
+    dates: Iterable[DateLike],
+    *,
+    pool: Pools = None,
+    rates: Curves = None,
+    carry_forward: bool = False,
+) -> list[DatedInputs]:
+    """The names and curve of each of `dates`, from one for all dates or a mapping from date.
+
+    A date that a mapping lacks is an error, or with `carry_forward` takes the latest before it.
+    Names come in the order in which they first appeared, so that no later date changes a pool.
+    """
+    days = list(map(as_date, dates))
+    pools = _chosen(pool, days, Pool, "pool", carry_forward)
+    curves = _chosen(rates, days, DiscountCurve, "curve", carry_forward)
+    places: dict[str, int] = {}
+    found, before = [], None
+    for day, (names, *carried), (curve, *more) in zip(days, pools, curves, strict=True):
+        if names is not None and names.names:
+            for name in names.names:
+                places.setdefault(_key(name), len(places))
+            names = in_order_of(names, sorted(names.names, key=lambda name: places[_key(name)]))
+        notes = (*carried, *more, *_departures(day, before, names))
+        found.append(DatedInputs(day, names, curve, notes))
+        before = names
+    return found
+
+
+def _chosen(
+    given: Any, days: Sequence[datetime.date], kind: type, what: str, carry_forward: bool
+) -> list[tuple]:
+    """For each day its pool or curve, followed by a note if that is an earlier day's."""
+    keyword = "pool" if kind is Pool else "rates"
+    example = f'diffcdo.read_{what}("{what}.csv", date="all")'
+    if not isinstance(given, Mapping):
+        if given is not None:
+            require_type(given, kind, keyword, example)
+        return [(given,)] * len(days)
+    by_date = {as_date(date): value for date, value in given.items()}
+    if len(by_date) < len(given):
+        raise InputError(f"{keyword} has one date twice, written in two ways. Keep one of them.")
+    for date, value in by_date.items():
+        require_type(value, kind, f"The {what} of {date}", example)
+    known, missing = sorted(by_date), [day for day in days if day not in by_date]
+    latest = {day: bisect.bisect(known, day) - 1 for day in missing}
+    if early := [day for day in missing if latest[day] < 0]:
+        raise InputError(
+            f"There is no {what} for {_listing(early)}, and no earlier one to carry forward. Add "
+            "it, or start on a later date."
+        )
+    if missing and not carry_forward:
+        raise InputError(
+            f"There is no {what} for {_listing(missing)}. Add it, or give --carry-forward "
+            "(carry_forward=True in Python) to use the latest one before it."
+        )
+
+    def carried(day: datetime.date) -> tuple:
+        source = known[latest[day]]
+        return by_date[source], f"{day}: the {what} of {source} is carried forward."
+
+    return [(by_date[day],) if day in by_date else carried(day) for day in days]
+
+
+def _key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _departures(day: datetime.date, before: Pool | None, pool: Pool | None) -> list[str]:
+    """A name that drops out without defaulting takes no loss with it, which may be a mistake."""
+    if before is None or pool is None or not (before.names and pool.names):
+        return []
+    live = set(map(_key, pool.names))
+    gone = [f"'{name}'" for name in before.names if _key(name) not in live]
+    if len(gone) <= len(pool.defaulted) - len(before.defaulted) or not gone:
+        return []
+    return [
+        f"{day}: the pool no longer has {_listing(gone)}. Unless the index has rolled or the "
+        "quotes give its realised loss, keep a name that has defaulted, and mark it so."
+    ]
+
+
+def _listing(items: Sequence[Any]) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(map(str, items[:_LISTED])) + more
