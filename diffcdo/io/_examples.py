@@ -12,6 +12,7 @@ from .._core.tables import Column, Table, Tabular
 
 _BASAGA = "Bloomberg screens in Basaga's dissertation, figure 4.1"
 _MADE_UP = "Made up; no market data"
+_SIMULATED = "Simulated; no market data"
 # Name: what it holds, and where the numbers were printed.
 EXAMPLES = {
     "itraxx-s3": (
@@ -34,6 +35,9 @@ EXAMPLES = {
     "made-up-names": ("125 invented names with 1Y to 10Y spreads and mixed recoveries", _MADE_UP),
     "made-up-quotes": ("Invented 5Y tranches on made-up-names, 2025-11-19", _MADE_UP),
     "made-up-curve": ("Invented zero rates, for made-up-quotes", _MADE_UP),
+    "simulated-quotes": ("Simulated 5Y tranches on 70 days, with one default", _SIMULATED),
+    "simulated-names": ("The 50 simulated names on each of those days", _SIMULATED),
+    "simulated-curve": ("Simulated zero rates on each of those days", _SIMULATED),
 }
 _NOTES = (
     "Quotes are as printed. Maturities follow from each index series.",

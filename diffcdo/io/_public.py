@@ -180,6 +180,10 @@ def example(
 ) -> dict[datetime.date, Any]: ...
 @overload
 def example(
+    name: Literal["simulated-names", "simulated-curve"], **options: Unpack[UndatedOptions]
+) -> dict[datetime.date, Any]: ...
+@overload
+def example(
     name: Literal["made-up-pool", "made-up-names"], **options: Unpack[FileOptions]
 ) -> "Pool": ...
 @overload
@@ -195,10 +199,12 @@ def example(name: str, **options: Any) -> Any:
 
     Returns:
         A market of quotes, or the pool or the curve that the name stands for. For a dated pool or
-        curve, `date="all"` gives a dict by date.
+        curve, `date="all"` gives a dict by date, as the simulated ones do by default.
     """
     if name not in EXAMPLES:
         raise unknown_name("example", name, EXAMPLES)
+    if name in ("simulated-names", "simulated-curve"):
+        options.setdefault("date", "all")
     return _built(bundled_file(name), None, called=name, **options)
 
 

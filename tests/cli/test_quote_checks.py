@@ -21,7 +21,9 @@ def changed(name, position, **change):
     return quotes
 
 
-@pytest.mark.parametrize("name", [name for name in dc.examples() if not name.startswith("made-up")])
+@pytest.mark.parametrize(
+    "name", [n for n in dc.examples() if not n.startswith(("made-up", "simul"))]
+)
 def test_real_quotes_raise_no_alarm(name):
     assert kinds(dc.example(name).quotes) == []
 

@@ -266,7 +266,7 @@ def test_one_index_is_chosen(saved):
 
 def test_examples():
     sizes = {name: len(dc.example(name)) for name in dc.examples() if "made-up" not in name}
-    assert sorted(sizes.values()) == [4, 5, 5, 5, 15, 24, 29]
+    assert sorted(sizes.values()) == [4, 5, 5, 5, 15, 24, 29, 70, 70, 280]
     first = dc.example("cdx-ig13").quotes[0]
     assert (first.upfront, first.upfront_bid, first.index_spread) == (0.5906, 0.5856, None)
     assert "Made up" in str(dc.examples())
