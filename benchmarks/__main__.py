@@ -24,7 +24,7 @@ TOPICS = (
     "scaling",
 )
 # These take many minutes, and run only when named.
-SLOW_TOPICS = ("accuracy", "league")
+SLOW_TOPICS = ("backtest", "accuracy", "league")
 
 
 def processor():

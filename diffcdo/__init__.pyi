@@ -59,12 +59,15 @@ from .products import price_squared as price_squared
 from .products import simulate as simulate
 from .report import plot as plot
 from .report import write_report as write_report
+from .risk import Backtest as Backtest
+from .risk import BacktestComparison as BacktestComparison
 from .risk import Explanation as Explanation
 from .risk import Greeks as Greeks
 from .risk import Grid as Grid
 from .risk import MarketRisk as MarketRisk
 from .risk import ModelRisk as ModelRisk
 from .risk import Stress as Stress
+from .risk import backtest as backtest
 from .risk import explain as explain
 from .risk import greeks as greeks
 from .risk import grid as grid

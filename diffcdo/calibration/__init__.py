@@ -6,11 +6,14 @@ from typing import Any
 from ._batch import (
     Comparison,
     Day,
+    FittedDay,
     History,
+    Measured,
     compare,
     default_models,
     history,
     load_history,
+    measure_daily,
     named_model,
 )
 from ._fit import (

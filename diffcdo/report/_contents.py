@@ -59,7 +59,7 @@ def of_fit(fit: Fit) -> Contents:
         f"Calibration of {fit.model.name} to {_subject(fit.market)}",
         [*fit.market.warnings, *_cautions(fit)],
         results,
-        [*_quotes(fit.market), *_curves(fit), assumptions.describe_model(fit.model)],
+        [*quote_blocks(fit.market), *_curves(fit), assumptions.describe_model(fit.model)],
         _method([fit]),
         [fit.market.source],
     )
@@ -86,7 +86,7 @@ def of_comparison(comparison: Comparison) -> Contents:
         f"Comparison of models on {_subject(market)}",
         [*market.warnings, *warnings],
         results,
-        [*_quotes(market), *curves],
+        [*quote_blocks(market), *curves],
         _method(comparison.fits),
         [market.source],
     )
@@ -111,7 +111,7 @@ def of_history(history: History) -> Contents:
     caption = f"Gaussian base correlations under {history.implied_recovery_model} recovery."
     results += [Picture(caption, partial(plot.correlation_surface, history))]
     results += [*map(assumptions.folded_if_long, surfaces), Folded("Each date's fit", details)]
-    inputs = _quotes(market)
+    inputs = quote_blocks(market)
     for fit in history.fits[:1]:
         inputs += [*_constituents(fit), assumptions.describe_model(fit.model)]
     title = f"History of {history.name} from {history[0].date} to {history[-1].date}"
@@ -176,7 +176,7 @@ def _cautions(fit: Fit) -> list[str]:
     return [*[unsettled] * (not fit.converged), *fit.warnings]
 
 
-def _quotes(market: Market) -> list[Block]:
+def quote_blocks(market: Market) -> list[Block]:
     notes = [Folded("How the quotes were read", [list(market.notes)])] * bool(market.notes)
     return [*map(assumptions.folded_if_long, tables(market)), *notes]
 

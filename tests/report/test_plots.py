@@ -27,6 +27,17 @@ def paths():
     return dc.simulate(dc.models.FirstPassage(), dc.Pool.flat(0.2, size=2), 1.0, RATES)
 
 
+@functools.cache
+def backtest():
+    days = [
+        dataclasses.replace(q, date=f"2009-11-{day}", index=MARKUP, **moved)
+        for day in range(16, 21)
+        for q in MARKET.quotes
+        for moved in [{"index_spread": day * 4e-4, "running": q.running * np.log(day) / 3}]
+    ]
+    return dc.backtest(GAUSSIAN, dc.Market(days))
+
+
 def option_fit():
     return dc.calibrate_kou_options(dc.models.Kou(), 100, [80, 100, 120], 5, 0.05, [40, 28, 17])
 
@@ -43,6 +54,8 @@ RESULTS = {
     "fit": lambda: history().fits[0],
     "fit_errors": lambda: {MARKUP: history().fits[0]},
     "grid": lambda: dc.grid(*INPUTS, over={"rho": [0.1, 0.3], "hazard": [0.01, 0.02]}),
+    "hedge_ratios": lambda: backtest()[0],
+    "hedged_pnl": lambda: backtest()[0],
     "implied_volatility": option_fit,
     "loss_density": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0, engine="lhp"),
     "loss_distribution": lambda: dc.loss_distribution(GAUSSIAN, POOL, 5.0),
@@ -52,6 +65,7 @@ RESULTS = {
     "spread_paths": paths,
     "tail_dependence": lambda: {MARKUP: GAUSSIAN},
     "tails": lambda: dc.laws.Normal(),
+    "variance_removed": backtest,
     "walks": paths,
 }
 

@@ -3,6 +3,7 @@
 Where a plot takes several results, give a list, or a dict whose keys label them.
 """
 
+from ._backtest import hedge_ratios, hedged_pnl, variance_removed
 from ._correlations import correlation_smile, correlation_surface
 from ._densities import density, loss_density
 from ._dependence import copula_density, tail_dependence
@@ -24,6 +25,8 @@ __all__ = [
     "fit",
     "fit_errors",
     "grid",
+    "hedge_ratios",
+    "hedged_pnl",
     "implied_volatility",
     "loss_density",
     "loss_distribution",
@@ -33,5 +36,6 @@ __all__ = [
     "spread_paths",
     "tail_dependence",
     "tails",
+    "variance_removed",
     "walks",
 ]

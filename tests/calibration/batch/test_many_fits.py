@@ -128,6 +128,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, run
         killed.set()
     assert there.to_list() == dc.history(GAUSSIAN, three_days()).to_list()
 
+    hedges = [dc.backtest(GAUSSIAN, three_days(), client=where) for where in (client, None)]
+    assert hedges[0].to_dict() == hedges[1].to_dict()
+
     fit = there[0].fit
     inputs = fit.model, fit.pool, fit.tranches, fit.rates
     grids = [dc.grid(*inputs, over=over, chunk=2, client=where) for where in (client, None)]

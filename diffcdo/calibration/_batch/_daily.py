@@ -1,0 +1,263 @@
+"""A few numbers measured on each date's fit. The fits are not kept, so memory does not grow."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.errors import InputError, NoSolutionError
+from ..._core.executor import as_they_come
+from ..._core.files import PathLike
+from ...market import DatedMarket, Pool, Schedule
+from ...market.dates import standard_maturity
+from ...models import AbstractModel
+from ...products import PricingContext, run_pricer
+from .._fit import Fit, Options, Problem, choose_free, quoted
+from .._storage import (
+    Record,
+    expect,
+    read_numbers,
+    read_texts,
+    read_value,
+    write_component,
+    write_numbers,
+    write_quotes,
+)
+from ._days import RESTART_EVERY, DayWork, Start, longest_schedule, padded_problem, resolved
+from ._journal import curve_digests, run_inputs
+from ._lines import LineFile, digest
+from ._outcomes import checked_options
+
+# Of a backtest's file. Raise it when a line's fields or its numbers change their meaning.
+FORMAT_VERSION = 1
+Upfronts = Callable[[AbstractModel, Pool], np.ndarray]
+
+
+class FittedDay(NamedTuple):
+    """What there is to measure: a date's `fit` if it has one, and the `previous` date's model."""
+
+    work: DayWork
+    fit: Fit | None
+    previous: AbstractModel | None
+
+    @property
+    def problem(self) -> Problem:
+        return self.work.problem
+
+    @property
+    def pool(self) -> Pool:
+        """The hazards that match the index, in the shape that all dates share."""
+        found = self.fit is not None and self.problem.blank
+        return (self.fit.pool if self.fit and found else self.work.padded.pool).unlabelled()
+
+    @property
+    def schedule(self) -> Schedule:
+        """That of the quotes, followed by any padding."""
+        schedule, times = self.work.padded.tranches.schedule, self.work.options.times
+        return schedule if times is None else schedule.padded(times)
+
+    def pricing(self, model: AbstractModel, moving: Iterable[str] = ()) -> Upfronts:
+        """The quotes' upfronts, under `model` with other values of `moving` and other hazards."""
+        pricer = self.work.options.pricer(model, self.pool, self.work.padded.tranches)
+        pricer, problem = pricer.moving(model, moving), self.problem
+
+        def upfronts(model: AbstractModel, pool: Pool) -> np.ndarray:
+            value = run_pricer(pricer, model, pool, problem.rates)
+            return np.asarray(value.upfront)[: len(problem.market)]
+
+        return upfronts
+
+
+class Measured(NamedTuple):
+    """A date's `numbers`, None if it has no index curve, and its `fit`, None with an `error`."""
+
+    numbers: dict[str, np.ndarray] | None
+    fit: Start | None
+    error: str | None
+    warnings: tuple[str, ...]
+
+
+class _Plan(NamedTuple):
+    """What all dates share. `quotes` and `knots` are the sizes that they are padded to."""
+
+    measure: Callable[[FittedDay], dict[str, np.ndarray]]
+    model: AbstractModel
+    options: Options
+    quotes: int
+    knots: int
+
+
+def measure_daily(
+    measure: Callable[[FittedDay], dict[str, np.ndarray]],
+    models: Sequence[AbstractModel],
+    series: Sequence[Sequence[DatedMarket]],
+    context: PricingContext,
+    *,
+    fixed: Mapping[str, Any] | Iterable[str],
+    free: Iterable[str],
+    path: PathLike | None,
+    client: Any,
+    **choices: Any,
+) -> list[list[list[Measured]]]:
+    """By model, series and date, what `measure` finds. `choices` are fields of `Options`.
+
+    A fit starts from earlier dates alone, and the same ones on a cluster as here.
+    """
+    days = [day for each in series for day in each]
+    times = longest_schedule(days, context.convention)
+    problems = _of_each_kind(days, context.convention, times)
+    knots = max(problem.pool.curves()[0].size for problem in problems)
+    plans = []
+    for start, names in (choose_free(model, fixed, free) for model in models):
+        padding = None if start.simulated else times
+        options = checked_options(problems, free=names, context=context, times=padding, **choices)
+        plans.append(_Plan(measure, start, options, max(len(d.market) for d in days), knots))
+
+    tasks, after = [], {}
+    for plan, dates in itertools.product(plans, series):
+        for at, day in enumerate(dates):
+            # Where a run of dates starts afresh, it first fits the date before, to compare with.
+            restarts = at % RESTART_EVERY == 0
+            after[len(tasks)] = [] if restarts else [len(tasks) - 1]
+            tasks.append((plan, day, dates[at - 1] if at and restarts else None))
+    file = None if path is None else _File(path, plans, series, problems[0], choices)
+    results = {} if file is None else file.resume()
+    label = "Fitting and hedging dates"
+    arrivals = as_they_come(_task, tasks, label=label, client=client, after=after, done=results)
+    with contextlib.closing(arrivals):
+        for position, result in arrivals:
+            results[position] = result
+            if file is not None:
+                file.add(position, result)
+    ordered = (results[position] for position in range(len(tasks)))
+    return [[list(itertools.islice(ordered, len(dates))) for dates in series] for _ in plans]
+
+
+def _of_each_kind(days: Sequence[DatedMarket], convention: str | None, times: int) -> list[Problem]:
+    """A date of each shape, resolved here so that bad input and its warnings come at once."""
+    found: dict[tuple, Problem] = {}
+    why: Any = None
+    for day in days:
+        fields = ("maturity", "index", "size", "factor", "realised_loss", "recovery")
+        names = day.pool and (day.pool.size, day.pool.tenors, day.pool.defaulted)
+        roll = standard_maturity(day.date, "5y", index=False)
+        kind = (names, roll, *(frozenset(quoted(day.market, field)) for field in fields))
+        if kind not in found:
+            problem = resolved(day, convention, times)
+            if isinstance(problem, Problem):
+                found[kind] = problem
+            else:
+                why = why or f"{day.date}: {problem}"
+    if not found:
+        raise NoSolutionError(f"No date has an index curve. {why}")
+    return list(found.values())
+
+
+def _task(task: tuple[_Plan, DatedMarket, DatedMarket | None], *earlier: Measured) -> Measured:
+    plan, day, day_before = task
+    before = earlier[0].fit if earlier else None
+    if day_before is not None and isinstance(work := _work(plan, day_before), DayWork):
+        before = Start.of(_fitted(work, None)[0])
+    work = _work(plan, day)
+    if isinstance(work, str):
+        return Measured(None, None, work, ())
+    fit, notes = _fitted(work, before)
+    found = fit if isinstance(fit, Fit) else None
+    numbers = plan.measure(FittedDay(work, found, before and before.model))
+    numbers = {name: np.asarray(values, dtype=float) for name, values in numbers.items()}
+    return Measured(numbers, Start.of(fit), fit if isinstance(fit, str) else None, notes)
+
+
+def _work(plan: _Plan, day: DatedMarket) -> DayWork | str:
+    problem = resolved(day, plan.options.context.convention, plan.options.times)
+    if isinstance(problem, str):
+        return problem
+    padded = padded_problem(problem, plan.quotes, plan.knots)
+    return DayWork(plan.model, problem, padded, plan.options)
+
+
+def _fitted(work: DayWork, before: Start | None) -> tuple[Fit | str, tuple[str, ...]]:
+    """The fit and its warnings.
+
+    A model that is solved strike by strike still fits the tranches below one that it cannot
+    reach, as happened to the senior ones in 2008.
+    """
+    fit = first = work.fit(before)
+    padded, note = work.padded, ()
+    strikes = sorted(set(quoted(padded.market, "detach")))[1:] if work.model.by_strike else []
+    while isinstance(fit, str) and strikes:
+        top = strikes.pop()
+        left_out = functools.partial(dataclasses.replace, weight=0.0)
+        quotes = [left_out(q) if q.detach >= top else q for q in padded.market.quotes]
+        market = dataclasses.replace(padded.market, quotes=quotes)
+        fit = dataclasses.replace(work, padded=dataclasses.replace(padded, market=market)).fit()
+        note = (
+            f"No base correlation fits at {100 * top:g}%. The tranches that reach it are hedged "
+            "at the last correlation below.",
+        )
+    return (first, ()) if isinstance(fit, str) else (fit, (*note, *fit.warnings))
+
+
+class _File:
+    """Results by position. A line's digest covers its series' inputs up to its date."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        plans: Sequence[_Plan],
+        series: Sequence[Sequence[DatedMarket]],
+        problem: Problem,
+        choices: Record,
+    ) -> None:
+        models = [write_component(plan.model) | {"free": plan.options.free} for plan in plans]
+        inputs = {"model": models, **run_inputs(problem, plans[0].options, choices)}
+        self.lines = LineFile(path, "backtest", FORMAT_VERSION, inputs, problem.market.source)
+        stamps = []
+        for number, days in enumerate(series):
+            chain = ""
+            for day in days:
+                chain = digest([chain, write_quotes(day.market), curve_digests(day)])
+                stamps.append({"series": number, "date": str(day.date), "inputs": chain})
+        self.stamps = [{"model": m, **stamp} for m in range(len(plans)) for stamp in stamps]
+        self.positions = {_place(stamp): at for at, stamp in enumerate(self.stamps)}
+
+    def resume(self) -> dict[int, Measured]:
+        def read(records: list[Record]) -> dict[int, Measured]:
+            return {self.positions[_place(record)]: _read(record) for record in records}
+
+        return self.lines.resume(self._changes, read)
+
+    def add(self, position: int, result: Measured) -> None:
+        fit, numbers = result.fit, result.numbers
+        record = result._asdict() | {
+            "numbers": numbers and {name: write_numbers(each) for name, each in numbers.items()},
+            "fit": fit and fit._asdict() | {"model": write_component(fit.model)},
+        }
+        self.lines.add(self.stamps[position] | record)
+
+    def _changes(self, records: list[Record]) -> list[str]:
+        for record in sorted(records, key=lambda record: expect(record["date"], str)):
+            if (position := self.positions.get(_place(record))) is None:
+                return [f"it has {record['date']:.10}, which these inputs lack"]
+            if self.stamps[position]["inputs"] != record["inputs"]:
+                return [f"the quotes, names or curves differ by {record['date']}"]
+        return []
+
+
+def _place(record: Record) -> tuple:
+    return record["model"], record["series"], record["date"]
+
+
+def _read(record: Record) -> Measured:
+    fit, numbers = record["fit"], record["numbers"]
+    if fit is not None:
+        fit = Start(read_value(fit["model"]), expect(fit["converged"], bool), float(fit["mae"]))
+        if not isinstance(fit.model, AbstractModel):
+            raise InputError(f"The fit of {record['date']} holds no model. Make it again.")
+    numbers = numbers and {name: read_numbers(each) for name, each in numbers.items()}
+    error = expect(record["error"], str, type(None))
+    return Measured(numbers, fit, error, read_texts(record["warnings"]))

@@ -1,0 +1,81 @@
+import dataclasses
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .._batch import Resumable, Scheduler
+from .._dated import CarryForward, dated_fit_keywords
+from .._options import (
+    COMMON,
+    ENGINE,
+    FITTING,
+    MODEL,
+    QUOTES,
+    Common,
+    EngineOptions,
+    FitOptions,
+    ModelOptions,
+    QuoteOptions,
+    QuotesFile,
+)
+from .._output import Output
+from .._report import ReportFile
+
+
+def backtest(
+    file: QuotesFile,
+    /,
+    *,
+    models: Annotated[
+        tuple[str, ...],
+        Parameter(metavar="A,B", help="Several models side by side, in place of --model."),
+    ] = (),
+    window: Annotated[
+        int | None, Parameter(metavar="DAYS", help="How many past P&Ls the rules learn from (60).")
+    ] = None,
+    keep_stale: Annotated[
+        bool, Parameter(help="Take quotes that look stale as prices, and do not wait for a move.")
+    ] = False,
+    carry_forward: CarryForward = False,
+    save: Resumable = None,
+    scheduler: Scheduler = None,
+    report: ReportFile = None,
+    model: ModelOptions = MODEL,
+    fitting: FitOptions = FITTING,
+    quotes: QuoteOptions = QUOTES,
+    engine: EngineOptions = ENGINE,
+    common: Common = COMMON,
+) -> Output:
+    """Hedge each tranche with the index on each date, and show how well that worked.
+
+    The rules are model (the delta at fixed parameters), adjusted (the parameters
+    move as they have with the index) and regression (on past P&L). Each uses only
+    what was known on its date. P&L is the protection buyer's, at market quotes.
+
+    Example: diffcdo backtest simulated-quotes --model base-correlation
+    """
+    import diffcdo as dc
+
+    from ..._core.errors import InputError
+    from ..._core.files import check_writable
+    from .._files import input_files
+    from .._inputs import build_engine, build_market, build_model, load_fit
+
+    if save is not None:
+        check_writable(save, inputs=input_files(file, model, quotes, common))
+    if models and (model.model or model.fit):
+        raise InputError("--models takes the place of --model and --fit. Keep one.")
+    if models or "," in (model.model or ""):
+        names = filter(None, map(str.strip, ",".join(models or [model.model or ""]).split(",")))
+        starts = [build_model(dataclasses.replace(model, model=name)) for name in names]
+        chosen, simulated = starts, next((each for each in starts if each.simulated), None)
+    else:
+        chosen = simulated = build_model(model, load_fit(model))
+    market = build_market(file, quotes, common)
+    keywords = dated_fit_keywords(fitting, quotes, common, market.dates)
+    keywords |= {"engine": build_engine(engine, simulated), "client": scheduler, "path": save}
+    keywords |= {"carry_forward": carry_forward, "keep_stale": keep_stale}
+    result = dc.backtest(chosen, market, **keywords, **{} if window is None else {"window": window})
+    each = list(result) if isinstance(result, dc.BacktestComparison) else [result]
+    failure = None if any(one.has_fits for one in each) else "No date has a fit."
+    return Output(result, result.to_dict(), failure)

@@ -1,0 +1,219 @@
+"""From each date's quotes and marks to each contract's P&L between its dates."""
+
+import datetime
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.errors import InputError
+from ..._core.plain import grouped
+from ...market import Market, Quote, stale_quotes
+from ...market.dates import calendar_of, leg_rule
+from ...market.indices import series_key
+from ._marks import Mark
+
+_GONE = 1e-12
+_LINEAR = 0.25  # how far a derivative may miss the effect of a move, as a share of that effect
+
+
+class Event(NamedTuple):
+    """Something that a backtest met on a date. `message` says what it did about it."""
+
+    date: datetime.date
+    kind: str
+    message: str
+
+
+class Contract(NamedTuple):
+    series: Hashable
+    maturity: datetime.date
+    attach: float
+    detach: float
+
+    @classmethod
+    def of(cls, quote: Quote, series: Hashable) -> "Contract":
+        return cls(series, quote.maturity, quote.attach, quote.detach)
+
+
+class Marked(NamedTuple):
+    """One series on one date. `rows` has the position of each contract's first quote."""
+
+    market: Market
+    mark: Mark | None
+    rows: dict[Contract, int]
+
+    @classmethod
+    def of(cls, market: Market, mark: Mark | None) -> "Marked":
+        series, rows = series_of(market.quotes), {}
+        for row, quote in enumerate(market.quotes):
+            rows.setdefault(Contract.of(quote, series), row)
+        return cls(market, mark, rows)
+
+
+class Close(NamedTuple):
+    """A contract on a date when it and its index both have a price: the `day`-th of its series."""
+
+    day: int
+    quote: Quote
+    mark: Mark
+    row: int
+
+    @property
+    def date(self) -> datetime.date:
+        return self.quote.date
+
+    @property
+    def index_spread(self) -> float:
+        return self.mark.index_protection[self.row] / self.mark.index_annuity[self.row]
+
+
+class Period(NamedTuple):
+    """Protection bought at one close and held to the next, per unit outstanding at the first.
+
+    `pnl` includes the `carry` and the `loss` paid. `index_move` is in the log of its spread.
+    `parameter_move` is empty unless the derivatives in the parameters account for `refit_effect`.
+    """
+
+    start: datetime.date
+    end: datetime.date
+    business_days: int
+    pnl: float
+    carry: float
+    loss: float
+    index_pnl: float
+    index_coupon: float
+    index_move: float
+    has_default: bool
+    refit_effect: float
+    parameter_move: Float[np.ndarray, " parameter"]
+
+
+def series_of(quotes: Sequence[Quote]) -> Hashable:
+    return series_key(next((quote.index for quote in quotes if quote.index), None))
+
+
+def find_closes(
+    days: Sequence[Marked], *, keep_stale: bool, intrinsic: bool
+) -> tuple[dict[Contract, list[Close]], list[Event]]:
+    """Each contract's closes in one series. With `intrinsic`, the names price the index."""
+    quotes = [quote for day in days for quote in day.market.quotes]
+    findings = [
+        (maturity, finding)
+        for maturity, same in grouped(quotes, lambda quote: quote.maturity).items()
+        for finding in stale_quotes(Market(same))
+    ]
+    done = "They are kept." if keep_stale else "Their hedges are held until they do."
+    events = [Event(each.date, "stale", f"{each.message} {done}") for _, each in findings]
+    stale = {(each.date, maturity) for maturity, each in findings if not keep_stale}
+    closes: dict[Contract, list[Close]] = {}
+    latest: dict[Contract, tuple[float, float]] = {}
+    for number, (market, mark, rows) in enumerate(days):
+        for contract, row in rows.items():
+            quote = market.quotes[row]
+            repeats = latest.get(contract) == (quote.upfront, quote.running)
+            latest[contract] = quote.upfront, quote.running
+            if mark is None or (repeats and (quote.date, quote.maturity) in stale):
+                continue
+            if intrinsic or mark.index_is_quoted[row]:
+                closes.setdefault(contract, []).append(Close(number, quote, mark, row))
+            else:
+                message = f"{quote.date}: the index has no level to {quote.maturity}."
+                events.append(Event(quote.date, "missing", f"{message} The hedges are held."))
+    return closes, events
+
+
+def find_periods(
+    contract: Contract, closes: Sequence[Close], days: Sequence[Marked], convention: str
+) -> list[Period]:
+    """Those between the closes, up to the one in which defaults use the tranche up."""
+    ends, periods = [*closes[1:], *itertools.islice(_wiped_out(contract, closes[-1], days), 1)], []
+    for start, end in zip(closes, ends, strict=False):
+        if _outstanding(contract, start.mark, convention) <= _GONE:
+            break
+        periods.append(_period(contract, start, end, days[start.day + 1 : end.day + 1], convention))
+    return periods
+
+
+def _wiped_out(contract: Contract, last: Close, days: Sequence[Marked]) -> Iterator[Close]:
+    """Such a tranche has no quote, and needs none. Another of its maturity gives the index."""
+    for number, (market, mark, rows) in enumerate(days[last.day + 1 :], last.day + 1):
+        if mark is not None and mark.past_defaults[0] >= contract.detach - _GONE:
+            for other, row in rows.items():
+                priced_alike = mark.index_is_quoted[row] >= last.mark.index_is_quoted[last.row]
+                if other.maturity == contract.maturity and priced_alike:
+                    yield Close(number, market.quotes[row], mark, row)
+
+
+def _outstanding(contract: Contract, mark: Mark, convention: str) -> float:
+    """As a share of the index's original notional. Recoveries pay it down only under isda."""
+    loss, recovered = mark.past_defaults
+    top = 1 - recovered if leg_rule(convention) == "isda" else 1.0
+    return max(min(contract.detach, top) - max(contract.attach, loss), 0.0)
+
+
+def _period(
+    contract: Contract, start: Close, end: Close, days: Sequence[Marked], convention: str
+) -> Period:
+    """A default is booked on the date that first shows it, and premium accrues until then."""
+    old, new = start.mark, end.mark
+    factors = [1 - mark.past_defaults.sum() for mark in (old, new)]
+    if factors[1] > factors[0] + 1e-9:
+        raise InputError(
+            f"The index has {100 * factors[0]:.4g}% left on {start.date}, and "
+            f"{100 * factors[1]:.4g}% on {end.date}, but defaults are never undone. Give every "
+            "date its own version or factor, and keep the names that have defaulted marked so."
+        )
+    accrual = (end.date - start.date).days / (360 if leg_rule(convention) == "isda" else 365)
+
+    # A spread quote is a new contract each day. The old one is worth the change in its annuity.
+    coupon, held = start.quote.running, _outstanding(contract, old, convention)
+    value = end.quote.upfront + (end.quote.running - coupon) * new.annuity[end.row]
+    lost = np.clip([old.past_defaults[0], new.past_defaults[0]], contract.attach, contract.detach)
+    loss, carry = (lost[1] - lost[0]) / held, -coupon * accrual
+    change = value * _outstanding(contract, new, convention) / held - start.quote.upfront
+
+    index_coupon = old.index_coupon[start.row]
+    bought, worth = (
+        close.mark.index_protection[close.row] - index_coupon * close.mark.index_annuity[close.row]
+        for close in (start, end)
+    )
+    index_loss = new.past_defaults[0] - old.past_defaults[0]
+    index_pnl = (factors[1] * worth + index_loss) / factors[0] - bought - index_coupon * accrual
+    return Period(
+        start.date,
+        end.date,
+        _business_days(start.date, end.date, convention),
+        change + loss + carry,
+        carry,
+        loss,
+        index_pnl,
+        index_coupon,
+        np.log(end.index_spread / start.index_spread),
+        bool(np.abs(new.past_defaults - old.past_defaults).max() > 1e-9),
+        *_refits(contract, end, days),
+    )
+
+
+def _refits(contract: Contract, end: Close, days: Sequence[Marked]) -> tuple[float, np.ndarray]:
+    """The effect of the period's refits on the contract, and the move of the parameters."""
+    marks = [(mark, rows[contract]) for _, mark, rows in days if mark and contract in rows]
+    if len(marks) < len(days):
+        return np.nan, np.zeros(0)
+    effect, slopes = (
+        sum(m.refit_effect[row] for m, row in marks),
+        end.mark.parameter_slopes[end.row],
+    )
+    if all(mark.parameter_move.size == slopes.size for mark, _ in marks):
+        move = np.sum([mark.parameter_move for mark, _ in marks], axis=0)
+        if abs(slopes @ move - effect) <= _LINEAR * abs(effect) + 1e-7:
+            return effect, move
+    return effect, np.zeros(0)
+
+
+def _business_days(start: datetime.date, end: datetime.date, convention: str) -> int:
+    """At least 1, as a history may have quotes on a holiday."""
+    days = (start + datetime.timedelta(n + 1) for n in range((end - start).days))
+    return max(sum(map(calendar_of(convention).is_open, days)), 1)
