@@ -64,11 +64,15 @@ class Column:
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """A titled table with notes below it. Its first column labels the rows."""
+    """A titled table with notes below it. Its first column labels the rows.
+
+    Without `quotes_all_text`, a CSV file has quotation marks only where a cell needs them.
+    """
 
     title: str
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+    quotes_all_text: bool = True
 
     def text(self) -> str:
         padded = []

@@ -5,6 +5,7 @@ import datetime
 import io
 import math
 import os
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -36,14 +37,17 @@ def write_table(
     ending = os.path.splitext(path)[1].lower()
     if ending not in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"Cannot write {path}: end the name with .csv, .tsv or .xlsx.")
-    rows = [[_plain(value, zones=ending != ".xlsx") for value in row] for row in _rows(table)]
-    content = _xlsx(rows) if ending == ".xlsx" else _text(rows, "\t" if ending == ".tsv" else ",")
+    found = table._tables()[0] if isinstance(table, Tabular) else table
+    rows = [[_plain(value, zones=ending != ".xlsx") for value in row] for row in _rows(found)]
+    separator, quote_all = (
+        "\t" if ending == ".tsv" else ",",
+        not isinstance(found, Table) or found.quotes_all_text,
+    )
+    content = _xlsx(rows) if ending == ".xlsx" else _text(rows, separator, quote_all=quote_all)
     write_atomically(path, content, inputs=[*inputs, getattr(table, "__dict__", {}).get("source")])
 
 
 def _rows(table: Any) -> list[Iterable[Any]]:
-    if isinstance(table, Tabular):
-        table = table._tables()[0]
     if isinstance(table, Table):
         body = zip(*(column.entries() for column in table.columns), strict=True)
         return [[column.key for column in table.columns], *body]
@@ -68,15 +72,18 @@ def _plain(value: Any, *, zones: bool) -> str | float | datetime.date | None:
     return printable(str(value))
 
 
-def _text(rows: list[list[Any]], separator: str) -> str:
+def _text(rows: list[list[Any]], separator: str, *, quote_all: bool) -> str:
     def inert(value: Any) -> Any:
         risky = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
         return "'" + value if risky else value
 
     out = io.StringIO()
     # Text is quoted, so that a spreadsheet which splits on ";" cannot start a cell inside a name.
-    writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([inert(value) for value in row] for row in rows)
+    for row in rows:
+        needs_all = quote_all or any(isinstance(v, str) and re.search("[,;]", v) for v in row)
+        quoting = csv.QUOTE_NONNUMERIC if needs_all else csv.QUOTE_MINIMAL
+        writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=quoting)
+        writer.writerow(map(inert, row))
     return out.getvalue()
 
 
