@@ -96,6 +96,8 @@ def test_a_file_without_quote_dates_is_refused(reader, text):
 def test_a_fault_names_its_row_or_its_date():
     with pytest.raises(dc.InputError, match="row 5, column '5Y': 'x1' is not a number"):
         dc.read_pool(io.StringIO(WIDE.replace("41,61", "41,x1")), date="all")
+    with pytest.raises(dc.InputError, match=r"row 4, column 'zero_rate_pct': 'c. 3.3' is not a"):
+        dc.read_curve(io.StringIO(ZEROS.replace("3.30", "c. 3.3")), date="all")
     with pytest.raises(dc.InputError, match=r"On 2025-06-03: .*end together"):
         text = ZEROS + "2025-06-03,2025-12-03,3.1\n"
         dc.read_curve(io.StringIO(text), date="all")

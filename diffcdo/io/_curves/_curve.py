@@ -6,7 +6,7 @@ from typing import Any
 
 from ...market import USUAL_TERMS
 from ...market.dates import TENOR
-from .._cells import Cell, folded, is_missing, parse_tenor, shown, tenor_years
+from .._cells import Cell, folded, is_missing, is_number, parse_tenor, shown, tenor_years
 from .._tables import Column, Entry, Reading, Row, Sheet, each_date
 from ._terms import given_terms, names_its_instruments, read_terms
 
@@ -140,6 +140,9 @@ def _value_columns(sheet: Sheet, times: Column) -> list[Column]:
                 return columns
             if column := sheet.best(mids or columns, wanted or "rate"):
                 return [column]
+    for column in sheet.having(*CURVE_ROLES):
+        if column is not times and any(map(is_number, sheet.cells(column))):
+            return [column]  # so that the error names the cell that is no number
     raise sheet.missing("rates or discount factors", "zero_rate")
 
 
