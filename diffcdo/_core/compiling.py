@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from .internals import eval_context, is_staging, is_top_level, is_traced
+from .internals import eval_context, is_staging, is_top_level, is_traced, restore_fast_dispatch
 from .progress import compiling
 
 Result = TypeVar("Result")
@@ -78,6 +78,9 @@ def program(
                 return jax.tree.map(_stand_in, lowered.out_info)
             try:
                 return outermost()(*args, **kwargs)
+            except _NotCompiled:
+                restore_fast_dispatch(outermost())
+                raise
             finally:
                 if _state.notice is not None:
                     notice, _state.notice = _state.notice, None

@@ -48,6 +48,11 @@ def store_compilations_in(store: Any) -> None:
         private._cache, private._cache_initialized = store, True
 
 
+def restore_fast_dispatch(jitted: Any) -> None:
+    """Once a trace has raised, `jit` takes a slow path for those arguments. This undoes that."""
+    getattr(jitted, "_clear_cache", lambda: None)()
+
+
 def linear_in_last(
     name: str,
     forward: Callable[..., Array],

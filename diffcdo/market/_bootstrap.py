@@ -179,7 +179,7 @@ def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) ->
 
 
 def solve_hazards(
-    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
+    pillars: Pillars, quotes: tuple[Any, Any], recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
     if any(map(is_traced, jax.tree.leaves((pillars, quotes, recovery, rates)))) or is_staging():
