@@ -1,6 +1,6 @@
 """Compiled programs on disk, so that a new process need not compile them again.
 
-JAX keys an entry by the program's own text, the compiler and its options. An edited model or
+JAX keys a program by the program's own text, the compiler and its options. An edited model or
 another version of diffcdo is another text, and so is never served an old program. JAX's own store
 writes in place, never replaces an entry, and has no limit without a lock, so ours stands in for it.
 """

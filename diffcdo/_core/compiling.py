@@ -13,6 +13,7 @@ import numpy as np
 
 from .internals import eval_context, is_staging, is_top_level, is_traced, restore_fast_dispatch
 from .progress import compiling
+from .traces import stored_trace
 
 Result = TypeVar("Result")
 
@@ -59,7 +60,7 @@ def program(
             if _state.notice is None and _state.rehearsal is None:
                 _state.notice = contextlib.ExitStack()
                 _state.notice.enter_context(compiling(what.format(*args)))
-            return nested(*args, **kwargs)
+            return stored_trace(nested, args, kwargs)
 
         @functools.cache
         def outermost() -> Any:

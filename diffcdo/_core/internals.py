@@ -53,6 +53,22 @@ def restore_fast_dispatch(jitted: Any) -> None:
     getattr(jitted, "_clear_cache", lambda: None)()
 
 
+_exported = Primitive("stored_trace")
+_exported.multiple_results = True
+_exported.def_abstract_eval(lambda *_, exported: exported.out_avals)
+mlir.register_lowering(
+    _exported, mlir.lower_fun(lambda *a, exported: exported.call(*a), multiple_results=True)
+)
+
+
+def call_exported(exported: Any, *tracers: Any) -> list[Array]:
+    """`exported.call` in an outermost `jit`, whose results are then not tied to their device.
+
+    Tied ones would make the next program compile a second time.
+    """
+    return _exported.bind(*tracers, exported=exported)
+
+
 def linear_in_last(
     name: str,
     forward: Callable[..., Array],

@@ -22,4 +22,5 @@ def test_requirements_are_the_imports():
     requirements = (*project["dependencies"], *project["optional-dependencies"]["cluster"])
     declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in requirements}
     used = {name for path in (ROOT / "diffcdo").rglob("*.py") for name in imported(path)}
-    assert used - sys.stdlib_module_names - {"diffcdo"} == declared - {"dask"}
+    # `distributed` and `jax.export` import those two.
+    assert used - sys.stdlib_module_names - {"diffcdo"} == declared - {"dask", "flatbuffers"}
