@@ -168,11 +168,19 @@ def _refuse_rivals(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
     seen = {}
     for contract in slots:
         other = seen.setdefault(contract[1:], contract.underlying)
-        if other != contract.underlying:
+        if other != contract.underlying and not _is_roll(other, contract.underlying):
             raise sheet.error(
                 f"'{other}' and '{contract.underlying}' quote the same tranche on one date. "
                 "Choose one with --index NAME."
             )
+
+
+def _is_roll(*names: str | None) -> bool:
+    """Whether these are two series of one index, in which one tenor is two maturities."""
+    first, second = map(find_index, names)
+    if not (first and second and first.series and second.series):
+        return False
+    return first.family == second.family and first.series != second.series
 
 
 def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:

@@ -1,5 +1,7 @@
 """Plots of a backtest."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._core.checks import require_type
@@ -29,6 +31,9 @@ def hedged_pnl(tranche: HedgedTranche, *, ax: "Axes | None" = None) -> Axes:
             shown = np.append(held, False) | np.append(False, held)
             total = np.where(shown, np.append(0, np.nancumsum(pnl)), np.nan)
             ax.plot(dates, 100 * total, color=f"C{number}", label=rule)
+    if tranche.defaults.any():
+        style: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1, "label": "default"}
+        ax.vlines(dates[1:][tranche.defaults], 0, 1, transform=ax.get_xaxis_transform(), **style)
     return _dated(ax, "Cumulative P&L (% of notional)", tranche)
 
 

@@ -190,3 +190,17 @@ def test_a_file_of_version_1_is_whole(tmp_path):
     saved = json.loads(SAMPLE.read_text().splitlines()[1])["numbers"]
     assert tranche.delta["model"][0] == saved["slope"][0] / saved["index_slope"][0]
     assert Path(copy).read_bytes() == SAMPLE.read_bytes()
+
+
+def test_a_file_that_quotes_two_series_on_the_day_of_a_roll(run, tmp_path):
+    """High yield, in prices: every P&L is a difference of quotes."""
+    rows = [(43, 26, 41, 106.2), (43, 27, 41.4, 106.1), (44, 27, 45, 105.5), (44, 28, 46.2, 105.1)]
+    lines = ["index,date,tenor,attach_pct,detach_pct,upfront_pct,running_bp,index_price"]
+    lines += ["CDX.NA.HY.{},2025-03-{},5Y,0,15,{},500,{}".format(*row) for row in rows]
+    (file := tmp_path / "quotes.csv").write_text("\n".join(lines))
+    old, new = run(f"backtest {file} --rate 4% --model gaussian --json").json["tranches"]
+    assert (old["maturity"], new["maturity"]) == ("2029-12-20", "2030-06-20")
+    found = [
+        each["days"][0][key] + 0.05 / 360 for each in (old, new) for key in ("pnl", "index_pnl")
+    ]
+    assert found == pytest.approx([0.004, 0.001, 0.012, 0.004])

@@ -98,6 +98,15 @@ def test_models_side_by_side_and_one_that_never_fits():
         dc.backtest(["gaussian", GAUSSIAN], market())
 
 
+def test_a_senior_quote_out_of_reach_leaves_the_junior_hedges_as_they_were():
+    days = [quote for quote in within(market(), DATES[:3]).quotes if quote.detach < 1]
+    days[5] = dataclasses.replace(days[5], upfront=0.3)
+    result = dc.backtest("base-correlation", dc.Market(days))
+    assert "2025-05-02: No base correlation fits at 15%" in result.events[0].message
+    for found, flat in zip(result, backtested(), strict=False):
+        np.testing.assert_allclose(found.delta["model"], flat.delta["model"][:2], rtol=1e-4)
+
+
 def test_the_crisis_of_2008(wild):
     result = dc.backtest("base-correlation", dc.read_market(wild / "itraxx-s8-history.csv"))
     assert "too far apart for daily figures" in result.warnings[0] and not result.daily
