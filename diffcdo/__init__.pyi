@@ -64,13 +64,16 @@ from .risk import BacktestComparison as BacktestComparison
 from .risk import Explanation as Explanation
 from .risk import Greeks as Greeks
 from .risk import Grid as Grid
+from .risk import Hedge as Hedge
 from .risk import MarketRisk as MarketRisk
 from .risk import ModelRisk as ModelRisk
 from .risk import Stress as Stress
 from .risk import backtest as backtest
+from .risk import delta_adjusted as delta_adjusted
 from .risk import explain as explain
 from .risk import greeks as greeks
 from .risk import grid as grid
+from .risk import hedge as hedge
 from .risk import market_risk as market_risk
 from .risk import model_risk as model_risk
 from .risk import stress as stress

@@ -1,12 +1,14 @@
-"""Reading positions: one tranche trade a row."""
+"""Reading positions: one trade a row, in a tranche, the index or a single name."""
 
 import re
-from typing import Literal
+from typing import Any, Literal
 
 from .._core.tables import tranche_labels
 from ..market import Position
+from ..market.indices import index_maturity
+from ._book_columns import entry_terms, row_kinds, warn_of_mixtures
 from ._cells import folded
-from ._tables import Entry, Reading, Sheet, row_tranches
+from ._tables import Entry, Reading, Sheet
 
 Side = Literal["buy", "sell"]
 _BUY = {"buy", "b", "buyer", "bought", "pay", "payer"}
@@ -15,13 +17,13 @@ _SELL = {"sell", "s", "seller", "sold", "receive", "receiver", "rec"}
 
 def read_positions(sheet: Sheet) -> Reading:
     options = sheet.options
-    tranches = row_tranches(sheet)
-    labels = sheet.names("name", "id")
+    rows = row_kinds(sheet)
     if not sheet.having("notional"):
         raise sheet.missing("the notionals", "notional")
     notionals = sheet.column_numbers("notional")
     column = sheet.find("running", "spread")
-    coupons = sheet.numbers(sheet.entries(column), "coupon") if column else [None] * len(tranches)
+    coupons = sheet.numbers(sheet.entries(column), "coupon") if column else [None] * len(rows)
+    entries = entry_terms(sheet, [row.kind for row in rows], column)
     maturities, sides = sheet.find("maturity", "tenor"), sheet.find("side")
     if sides is None:
         sides = next(
@@ -33,7 +35,7 @@ def read_positions(sheet: Sheet) -> Reading:
         )
     positions = []
     for i, row in enumerate(sheet.rows):
-        points, notional = tranches[i][0] or (0.0, 1.0), notionals[i]
+        (kind, points, name, index, label), notional = rows[i], notionals[i]
         coupon = options.coupon if coupons[i] is None else coupons[i]
         entry = maturities and Entry(row, maturities)
         maturity = sheet.maturity(entry) if entry and entry.cell != "" else options.maturity
@@ -52,9 +54,14 @@ def read_positions(sheet: Sheet) -> Reading:
             )
         else:
             side = _side(sheet, Entry(row, sheet.use(sides, "side")))
-        label = (labels[i] if labels else "") or f"{tranche_labels(*points)[0]} {maturity}"
+        on = tranche_labels(*points)[0] if kind == "tranche" else name or "index"
+        terms: dict[str, Any] = {"kind": kind, "name": name, **entries[i]}
         with sheet.at(row):
-            positions.append(Position(label, *points, maturity, coupon, abs(notional), side))
+            if index and (traded := terms.get("trade_date")) and isinstance(maturity, str):
+                maturity = index_maturity(traded, maturity, index)  # a tenor is the series' own
+            contract = (*points, maturity, coupon, abs(notional), side)
+            positions.append(Position(label or f"{on} {maturity}", *contract, **terms))
+    warn_of_mixtures(sheet, rows, positions)
     sheet.notes.append("Buy and sell refer to protection.")
     return sheet.reading("book", positions)
 

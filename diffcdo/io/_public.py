@@ -125,7 +125,7 @@ def read_curve(
 
 
 def read_book(source: Source, **options: Unpack[FileOptions]) -> Book:
-    """Read positions, one a row.
+    """Read positions in tranches, the index and single names, one a row.
 
     Args:
         source: A path, an open file, a pandas frame or the name of a bundled example.

@@ -18,6 +18,7 @@ from ._index_pool import par_spreads as par_spreads
 from ._index_pool import seasoned as seasoned
 from ._legs import curve_legs as curve_legs
 from ._legs import leg_weights as leg_weights
+from ._names import in_order_of as in_order_of
 from ._pool import Pool as Pool
 from ._pool_base import Issuer as Issuer
 from ._pool_checks import checked_notional as checked_notional

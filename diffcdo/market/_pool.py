@@ -48,6 +48,7 @@ class Pool(AbstractPool):
             rates are given.
         names: A label for each live name, or None.
         defaulted: Where the names that have defaulted stood in the original pool.
+        auctions: The label of each name that has defaulted, with the recovery that it paid.
         issuers: Each name's SIMM bucket, qualifier, tier and currency, if its file has buckets.
     """
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.arrays import maybe_leaf, namespace, numbers
-from .._core.checks import as_float, require
+from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module, unchecked
 from . import _pool_checks as check
@@ -22,6 +22,7 @@ from .dates import Maturity
 Selection: TypeAlias = str | int | Iterable[str | int] | Array
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
 _NO_LABELS |= {"issuers": ()}
+_NO_LABELS |= {"auctions": ()}
 PAR = {"coupon": None, "quote_type": "par"}
 NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
 _BY_CURVE = ("hazards", "quoted", "coupon", *NO_QUOTES)
@@ -58,6 +59,7 @@ class AbstractPool(Module):
     upfronts: Float[Array, "curve tenor"] | None = eqx.field(converter=maybe_leaf, default=None)
     spread_multiple: Float[Array, " curve"] | None = eqx.field(converter=maybe_leaf, default=None)
     issuers: tuple[Issuer, ...] = eqx.field(static=True, default=())
+    auctions: tuple[tuple[str, float], ...] = eqx.field(static=True, default=())
 
     def __check_init__(self) -> None:
         if (self.hazards is None) == (self.spreads is None and self.upfronts is None):
@@ -178,8 +180,13 @@ class AbstractPool(Module):
         check.agreed_size(gone.size, recovery=paid.shape)
         loss, recovered = numbers(self.realised_loss), numbers(self.realised_recovery)
         shares = (1 - loss - recovered) * numbers(self.weights)[gone]
+        auctions = list(self.auctions)
+        if self.names and (known := concrete(paid)) is not None:
+            each = np.broadcast_to(known, gone.size).tolist()
+            auctions += zip((self.names[i] for i in gone), each, strict=True)
         return dataclasses.replace(
             self,
+            auctions=tuple(auctions),
             size=live.size,
             recovery=of(self.recovery, live),
             notional=of(self.notional, live),

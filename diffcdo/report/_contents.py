@@ -26,6 +26,7 @@ _OBJECTIVES = {
 _GREEKS = {
     "cs01": "Per 1bp on the {} spreads, of one name or of all.",
     "index_delta": "The index protection to sell that offsets a move of all spreads.",
+    "index_delta_proportional": "The same, when all hazards move by one factor.",
     "hedge_notional": "The protection to sell on one name that offsets a move of its spreads.",
     "gamma": "The second derivative in all spreads, per bp squared.",
     "name_gamma": "The second derivative in one name's spreads, per bp squared.",

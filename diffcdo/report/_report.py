@@ -4,11 +4,12 @@ import datetime
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 
 from .._core.checks import require_type
-from .._core.errors import InputError
+from .._core.errors import DiffcdoWarning, InputError
 from .._core.files import PathLike, check_writable, write_atomically
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from .._core.tables import Tabular
@@ -18,7 +19,7 @@ from ..market import Book, DiscountCurve, Pool
 from ..market.dates import DateLike
 from ..models import AbstractModel
 from ..products import PricingContext, Tranches, valuation_warnings
-from ..risk import Backtest, BacktestComparison, Case, Greeks, as_trades
+from ..risk import Backtest, BacktestComparison, BookCase, Greeks
 from . import _assumptions as assumptions
 from . import _contents as contents
 from ._backtest import of_backtest
@@ -126,11 +127,15 @@ def _of_greeks(
             "A report of Greeks shows their inputs. Call write_report(path, greeks, model, pool, "
             "tranches, rates)."
         )
-    tranches, trades = as_trades(traded, date, convention)
-    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings))
+    context = PricingContext(engine, settings, date, convention)
+    with catch_warnings(action="ignore", category=DiffcdoWarning):  # the Greeks have given them
+        book = BookCase.build(model, pool, traded, rates, context)
+    tranches, trades, case = book.contracts, book.trades, book.cases[0]
+    pooled = np.array(trades.kinds) != "cds"  # single names may be marked on curves of their own
+    prices = (np.asarray(value.upfront) for value in (book.value, greeks.value))
     same = trades.labels == greeks.trades.labels and pool.size == len(greeks.names)
     same = same and np.array_equal(trades.notional, greeks.trades.notional)  # type: ignore
-    if not (same and np.allclose(case.value.upfront, greeks.value.upfront, rtol=0, atol=1e-9)):
+    if not (same and np.allclose(*(each[pooled] for each in prices), rtol=0, atol=1e-9)):
         raise InputError(
             "These inputs do not give the prices that the Greeks hold. Repeat the arguments of "
             "greeks, with its date, convention, engine and settings."
@@ -138,6 +143,4 @@ def _of_greeks(
     numerics = assumptions.numerics(model, case.pool, engine, settings)  # it needs the hazards
     found = contents.of_greeks(greeks, *priced, convention=tranches.convention, numerics=numerics)
     dated = f" on {tranches.date}" if tranches.date else ""
-    return found._replace(
-        title=found.title + dated, warnings=valuation_warnings(greeks.value, model)
-    )
+    return found._replace(title=found.title + dated, warnings=valuation_warnings(case.value, model))

@@ -2,9 +2,10 @@
 
 from ._backtest import Backtest, BacktestComparison, HedgedTranche, backtest
 from ._greeks import FIGURES, Greeks, greeks
+from ._hedging import Hedge, delta_adjusted, hedge
 from ._market_implied import MarketRisk, market_risk
 from ._model_risk import ModelRisk, model_risk
-from ._revaluation import Case, as_trades
+from ._revaluation import BookCase, Case, as_trades
 from ._scenarios import Explanation, Grid, Stress, explain, grid, stress
 
 __all__ = [
@@ -13,14 +14,17 @@ __all__ = [
     "Explanation",
     "Greeks",
     "Grid",
+    "Hedge",
     "HedgedTranche",
     "MarketRisk",
     "ModelRisk",
     "Stress",
     "backtest",
+    "delta_adjusted",
     "explain",
     "greeks",
     "grid",
+    "hedge",
     "market_risk",
     "model_risk",
     "stress",

@@ -64,7 +64,7 @@ _SYNONYMS = {
     "cumulative recovery",
     "index_price": "index price, index px, idx price, ref price, ref px, reference price, "
     "index ref price",
-    "index_upfront": "index upfront, idx upfront, ref upfront, index puf",
+    "index_upfront": "index upfront, idx upfront, ref upfront, reference upfront, index puf",
     "index_coupon": "index coupon, idx coupon, index cpn, index running, index fixed rate",
     "tier": "tier, seniority, debt tier, seniority level",
     "currency": "currency, ccy, curr, crncy, currency code",
@@ -72,10 +72,13 @@ _SYNONYMS = {
     "restructuring type, documentation clause",
     "bucket": "simm bucket, crif bucket, credit bucket, simm credit bucket",
     "qualifier": "simm qualifier, crif qualifier",
+    "delta": "delta, exchanged delta, delta exchange, delta exchanged, traded delta, trade delta",
     "ignore": "ignore, sector, rating, isin, red, red code, "
     "cusip, comment, comments, note, notes, source, no, nr, row, width",
 }
-ROLES = tuple(_SYNONYMS)
+# A book finds these columns by their words, which mean other things in other files.
+_OF_A_BOOK = ("kind", "entity", "trade_date", "entry_upfront", "entry_price", "entry_spread")
+ROLES = (*_SYNONYMS, *_OF_A_BOOK)
 _EXACT = {name: role for role, names in _SYNONYMS.items() for name in names.split(", ")}
 # Where no synonym fits, the first of these roles whose words all occur is taken.
 _KEYWORDS = [

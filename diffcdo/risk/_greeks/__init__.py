@@ -1,4 +1,4 @@
 """Greeks by automatic differentiation."""
 
-from ._greeks import greeks
+from ._greeks import book_figures, greeks
 from ._result import FIGURES, Greeks

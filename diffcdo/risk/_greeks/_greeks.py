@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from ..._core.arrays import as_leaf, namespace, numbers
+from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, concrete
 from ..._core.compiling import compiled_together
 from ..._core.errors import InputError, NoSolutionError, unknown_name
@@ -20,9 +20,10 @@ from ...market.dates import DAYS_A_YEAR, DateLike, maturity_label
 from ...models import AbstractModel
 from ...products import Pricer, PricingContext, Tranches
 from .._revaluation import (
+    BookCase,
     Case,
     HazardSlopes,
-    as_trades,
+    SwapCase,
     flat_slopes,
     hedge_coupon,
     in_order,
@@ -31,12 +32,13 @@ from .._revaluation import (
     quoted_slopes,
     select_tranches,
 )
+from ._of_swaps import swap_figures
 from ._own_effects import jumps, own_gammas
 from ._programs import first_order, gammas, hedges
 from ._result import FIGURES, Greeks
 
 _TRANCHES_AT_ONCE = 8
-_HEDGES = {"index_delta", "hedge_notional"}
+_HEDGES = {"index_delta", "index_delta_proportional", "hedge_notional"}
 _BEYOND_SPREADS = {"parameter_sensitivity", "rec01", "ir01"}
 _FIRST_ORDER = {"cs01", "cs01_by_tenor"} | _HEDGES | _BEYOND_SPREADS
 _GAMMAS = {"gamma", "name_gamma"}
@@ -50,6 +52,7 @@ def greeks(
     *,
     include: str | Iterable[str] | None = None,
     index_coupon: ArrayLike | Sequence[float] | None = None,
+    constituents: Pool | None = None,
     date: DateLike | None = None,
     convention: str | None = None,
     engine: AbstractEngine | str | None = None,
@@ -65,6 +68,7 @@ def greeks(
         include: The fields of `Greeks` to compute, or "all". The default is all but `name_gamma`,
             which under some models takes a revaluation for each name.
         index_coupon: The hedges' coupon, a decimal a year; by default each tranche's own.
+        constituents: The names' own quotes, if `pool` was matched to the index. They mark a CDS.
         date: A book's valuation date.
         convention: A book's leg convention: "isda", "midpoint" or "period-end".
         engine: How losses are computed; by default the fastest exact engine for the pool.
@@ -74,28 +78,50 @@ def greeks(
         Gains to the protection buyer per unit of outstanding notional; for a book, in money.
     """
     wanted = _wanted(include)
-    tranches, trades = as_trades(tranches, date, convention)
-    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
-    coupon = tranches.coupon if index_coupon is None else _for_each_tranche(index_coupon, tranches)
+    context = PricingContext(engine, settings, date, convention)
+    one_coupon = len(jax.tree.leaves(index_coupon)) <= 1 and not np.ndim(index_coupon)  # type: ignore[arg-type]
+    book = BookCase.build(model, pool, tranches, rates, context, constituents, merge=one_coupon)
+    coupon = book.contracts.coupon
+    coupon = coupon if index_coupon is None else _for_each_tranche(index_coupon, book.contracts)
+    types = [c.given.quote_type if c.given.spreads is not None else "par" for c in book.cases]
 
-    quoted = case.given.spreads is not None
-
-    def on(case: Case) -> Greeks:
-        found = _figures(case, coupon, wanted)
-        found = jax.tree.map(lambda x: as_leaf(trades.sized(x, case.value.outstanding)), found)
+    def on(book: BookCase) -> Greeks:
+        found = book_figures(book, pool, coupon, wanted)
         return Greeks(
-            value=case.value,
-            trades=trades,
+            value=book.value,
+            trades=book.trades,
             names=pool.names or tuple(str(position + 1) for position in pool.positions),
-            tenors=tuple(map(maturity_label, case.given.tenors or ())) if quoted else ("maturity",),
+            tenors=_tenors(*book.cases),
             index_coupon=coupon,
-            spread_type=case.given.quote_type if quoted else "par",
-            **found,
+            spread_type=", ".join(dict.fromkeys(", ".join(types).split(", "))),
+            **{key: figure for key, figure in found.items() if key in FIGURES},
         )
 
-    whole, traced = on(case), concrete(case.value.upfront) is None
-    replicates = replicated(lambda i: on(case.replicate(i)), engine, model, traced=traced)
+    whole, traced = on(book), concrete(book.value.upfront) is None
+    replicates = replicated(lambda i: on(book.replicate(i)), engine, model, traced=traced)
     return dataclasses.replace(whole, replicates=replicates)
+
+
+def book_figures(book: BookCase, pool: Pool, coupon: Array, wanted: set[str]) -> dict[str, Any]:
+    """The figures of each row, in money for a book. "per_factor" is per unit on all hazards."""
+    tenors, found = _tenors(*book.cases), []
+    for part, case in zip(book.parts, book.cases, strict=True):
+        figures = _figures(case, numbers(coupon)[part.rows], wanted, pool)
+        if "cs01_by_tenor" in figures and (own := _tenors(case)) != tenors:
+            places = np.array([[mine == tenor for tenor in tenors] for mine in own], dtype=float)
+            figures["cs01_by_tenor"] = numbers(figures["cs01_by_tenor"]) @ places
+        found.append(figures)
+    # A swap's figures come all at once, so keep those that a tranche would have.
+    keys = wanted | {"cs01", "cs01_by_tenor", "per_factor"} if wanted & _FIRST_ORDER else wanted
+    keys = keys.union(*(group for group in (_HEDGES, _BEYOND_SPREADS) if wanted & group))
+    return book.sized([{key: figures[key] for key in keys} for figures in found])
+
+
+def _tenors(*cases: Case) -> tuple[str, ...]:
+    """Matching to the index adds its maturities, which the names' own quotes do not have."""
+    each = [c.given.tenors or () if c.given.spreads is not None else None for c in cases]
+    labels = (["maturity"] if own is None else map(maturity_label, own) for own in each)
+    return tuple(dict.fromkeys(label for own in labels for label in own))
 
 
 def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
@@ -113,9 +139,12 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     return in_order(parts, groups)
 
 
-def _figures(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
+def _figures(case: Case, coupon: Array, wanted: set[str], pool: Pool) -> dict[str, Any]:
     tranches = case.tranches
-    found = compiled_together("the Greeks", lambda: _derivatives(case, coupon, wanted))
+    if isinstance(case, SwapCase):
+        found = swap_figures(case, coupon, wanted, pool)
+    else:
+        found = compiled_together("the Greeks", lambda: _derivatives(case, coupon, wanted))
     if "jump_to_default" in wanted and "jump_to_default" not in found:
         found["jump_to_default"] = _repriced_jumps(case)
     if "theta" in wanted:
@@ -178,7 +207,8 @@ def _of_group(
         recovery = numbers(case.pool.recovery)
         found["rec01"] = sum(_rec01(case, by_name, moves, recovery + s) for s in (-step, step)) / 2
     if wanted & _HEDGES:
-        found |= hedges(pricer, coupon, case.pool, case.rates, moves, found["cs01"])
+        risks = (found["cs01"], found["per_factor"])
+        found |= hedges(pricer.schedule, coupon, case.pool, case.rates, moves, *risks)
     if "gamma" in wanted:
         together = np.ones((1, case.curves))
         found["gamma"] = numbers(case.rules.run(gammas, pricer, *inputs, moves, together))[:, 0]

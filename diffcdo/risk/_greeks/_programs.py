@@ -3,13 +3,14 @@
 import dataclasses
 from typing import Any, ClassVar, final
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
 from ..._core.compiling import program
 from ...engines import AbstractEngine
-from ...market import DiscountCurve, Pool
+from ...market import DiscountCurve, Pool, Schedule
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
 from .._revaluation import HazardSlopes, cds_slopes, each_layer, mapped, ratio, taylor, vjp_rows
@@ -75,6 +76,7 @@ def first_order(
     by_tenor = by_name(by_tenor * (BP * by_tenor.shape[1] / pool.size), pool)
     by_tenor += 0 * value[:, None, None]
     found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
+    found["per_factor"] = jnp.sum(slopes["hazards"] * pool.curves()[1][None], axis=(1, 2))
     if not full:
         return found
 
@@ -90,17 +92,23 @@ def first_order(
 
 @program("the hedges")
 def hedges(
-    pricer: Pricer,
+    schedule: Schedule,
     coupon: Float[Array, " tranche"],
     pool: Pool,
     rates: DiscountCurve,
     moves: HazardSlopes,
     cs01: Float[Array, "tranche name"],
+    per_factor: Float[Array, " tranche"],
 ) -> dict[str, Array]:
     """The index, or the single names, whose protection to sell against a unit of each tranche."""
-    cds01 = BP * by_name(cds_slopes(pricer.schedule, coupon, pool, rates, moves), pool)
-    index01 = cds01 @ pool.weights
-    return {"index_delta": ratio(cs01.sum(axis=1), index01), "hedge_notional": ratio(cs01, cds01)}
+    directions = jnp.stack([BP * moves.by_tenor.sum(axis=2), pool.curves()[1]])
+    slopes = jax.vmap(lambda move: cds_slopes(schedule, coupon, pool, rates, move))(directions)
+    cds01, by_factor = (by_name(slope, pool) for slope in slopes)
+    return {
+        "index_delta": ratio(cs01.sum(axis=1), cds01 @ pool.weights),
+        "index_delta_proportional": ratio(per_factor, by_factor @ pool.weights),
+        "hedge_notional": ratio(cs01, cds01),
+    }
 
 
 @program("the gammas")

@@ -9,6 +9,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._core.arrays import numbers
 from ..._core.errors import InputError, unknown_name
 from ..._core.module import Module
 from ..._core.replicates import SUFFIX, error_tables, errors_in, with_errors
@@ -32,6 +33,7 @@ _MEANINGS = {
     "cs01": _Meaning("per +1bp", "bp"),
     "cs01_by_tenor": _Meaning("per +1bp", "bp"),
     "index_delta": _Meaning("index to sell", "", gain=False),
+    "index_delta_proportional": _Meaning("index to sell", "", gain=False),
     "hedge_notional": _Meaning("CDS to sell", "", gain=False),
     "gamma": _Meaning("per bp^2", "bp"),
     "name_gamma": _Meaning("per bp^2", "bp"),
@@ -43,6 +45,8 @@ _MEANINGS = {
     "carry": _Meaning("per day", "bp"),
 }
 FIGURES = tuple(_MEANINGS)
+_MEANINGS["gain_since_entry"] = _Meaning("clean", "%")
+_ROUNDING = 1e-12  # smaller figures are the rounding of a zero, as in the upfront of a par trade
 _UPFRONT = _Meaning("clean", "%")
 _MOST_SHOWN = 12
 
@@ -60,6 +64,8 @@ class Greeks(Tabular, Module):
         index_coupon: The coupon of each row's hedges, a decimal a year.
         cs01, cs01_by_tenor: Per 1bp on all of one name's quoted spreads, or on one of them.
         index_delta: The index protection to sell against the same move in every name's spreads.
+        index_delta_proportional: The same against all hazards moving by one factor, as they do
+            when the names are matched to a new level of the index.
         hedge_notional: The CDS protection to sell against a move in one name's spreads.
         gamma, name_gamma: The second derivative per bp squared, in all spreads or one name's.
         jump_to_default: The loss paid if the name defaults now, plus the change in value.
@@ -90,11 +96,20 @@ class Greeks(Tabular, Module):
     carry: Float[Array, " tranche"] | None = None
     replicates: "tuple[Greeks, ...]" = ()
     spread_type: str = eqx.field(static=True, default="par")
+    index_delta_proportional: Float[Array, " tranche"] | None = None
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
         """That of each figure, under its name, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, *FIGURES)
+
+    @property
+    def gain_since_entry(self) -> Float[np.ndarray, " tranche"] | None:
+        """The change in clean price since the trade, on today's notional; NaN without an entry."""
+        if self.trades.entry is None:
+            return None
+        change = numbers(self.value.upfront) - numbers(self.trades.entry)
+        return numbers(self.trades.sized(change, self.value.outstanding))
 
     def to_frame(self, by: By = "tranche") -> "pd.DataFrame":
         """The figures of each tranche, or each of its names, tenors or parameters, in decimals.
@@ -131,14 +146,17 @@ class Greeks(Tabular, Module):
         amount = "in money" if self.trades.is_book else "per unit notional bought"
         return f"{meaning.per.replace(' to ', ' protection to ')} {amount}"
 
-    def _column(self, key: str, values: Any) -> Column:
+    def _column(self, key: str, values: Any, shown: bool) -> Column:
         meaning = _MEANINGS.get(key, _UPFRONT)
         heading = f"{key.replace('_', ' ')}, {meaning.per}"
+        heading = "proportional delta" if key == "index_delta_proportional" else heading
         if self.trades.is_book:
             return Column(key, np.ravel(values), "", ",.2f" if "gamma" in key else ",.0f", heading)
-        return Column(key, np.ravel(values), meaning.unit, ".4g", heading)
+        values = np.where(np.abs(values) < _ROUNDING, 0.0, values) if shown else values
+        style = ".4f" if key == "upfront" else ".4g"
+        return Column(key, np.ravel(values), meaning.unit, style, heading)
 
-    def _table(self, by: By) -> Table:
+    def _table(self, by: By, shown: bool = False) -> Table:
         """One row for each trade and label. A book's total is one more trade."""
         if by not in ("tranche", "name", "tenor", "parameter"):
             raise unknown_name("table", by, ("tranche", "name", "tenor", "parameter"))
@@ -152,7 +170,7 @@ class Greeks(Tabular, Module):
         axes = {self.trades.kind: labels, **axes}
         grid = np.meshgrid(*(np.array(axis, dtype=object) for axis in axes.values()), indexing="ij")
         columns = [Column(key, cells.ravel()) for key, cells in zip(axes, grid, strict=True)]
-        columns += [self._column(key, values) for key, values in figures.items()]
+        columns += [self._column(key, values, shown) for key, values in figures.items()]
         return Table(f"Greeks: {self.trades.unit}", columns)
 
     def _figures(self, by: By) -> tuple[dict[str, Sequence[str]], dict[str, np.ndarray]]:
@@ -175,7 +193,11 @@ class Greeks(Tabular, Module):
             return {"parameter": labels}, {"parameter_sensitivity": np.hstack(flat)} if flat else {}
         value = np.asarray(self.trades.sized(self.value.upfront, self.value.outstanding))
         summed = {key: figure.sum(axis=1) for key, figure in present("cs01").items()}
-        rest = present("index_delta", "gamma", "rec01", "ir01", "theta", "carry")
+        rest = present(
+            "index_delta", "index_delta_proportional", "gamma", "rec01", "ir01", "theta", "carry"
+        )
+        if (gain := self.gain_since_entry) is not None:
+            summed = {"gain_since_entry": gain} | summed
         return {}, {"upfront": value, **summed, **rest}
 
     def _tables(self) -> Sequence[Table]:
@@ -185,7 +207,11 @@ class Greeks(Tabular, Module):
             coupons = dict.fromkeys(f"{1e4 * c:g}bp" for c in np.asarray(self.index_coupon))
             which = "its tranche's coupon" if len(coupons) > 1 else next(iter(coupons))
             notes.append(f"The index of a delta has its tranche's maturity, and pays {which}.")
-        tables = [dataclasses.replace(self._table("tranche"), notes=notes)]
+            notes.append(
+                "The index delta is against +1bp on every name, and the proportional delta against "
+                "one factor on all hazards."
+            )
+        tables = [dataclasses.replace(self._table("tranche", shown=True), notes=notes)]
         tables += error_tables(self.replicates, lambda greeks: greeks._table("tranche"))
         axes, figures = self._figures("parameter")
         for slopes in figures.values():
@@ -200,7 +226,8 @@ class Greeks(Tabular, Module):
             unit: Any = "" if self.trades.is_book else "bp"
             columns = [dataclasses.replace(c, unit=unit) for c in table.columns[1:]]
             tables.append(dataclasses.replace(table, columns=[table.columns[0], *columns]))
-        return tables
+        first = 1 + bool(self.replicates)
+        return tables[:first] + [self.trades.brief(table) for table in tables[first:]]
 
     def _largest(self, title: str, key: str, axes: dict, gains: np.ndarray) -> Table:
         """A column for each trade, and of many rows only the largest."""

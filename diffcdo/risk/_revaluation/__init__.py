@@ -1,16 +1,22 @@
 """What all risk figures share: resolved inputs, and ways to move them."""
 
+from ._book import BookCase, BookPricer, split
 from ._case import Case, in_order, select_tranches
-from ._curves import HazardSlopes, cds_slopes, flat_slopes, quoted_slopes
+from ._curves import HazardSlopes, as_quoted, cds_slopes, flat_slopes, quoted_slopes
 from ._defaults import settled
 from ._derivatives import each_layer, mapped, ratio, taylor, vjp_rows
 from ._factor_rules import is_finite, or_else, trusted
+from ._names import matched_by_name, name_key, own_curves, position_of, recovery_paid
+from ._swaps import SwapCase, SwapPricer
 from ._trades import (
     AbstractRiskTable,
     Trades,
     as_trades,
+    dated_legs,
     days_later,
     default_gain,
+    entry_upfront,
     hedge_coupon,
+    held_legs,
     with_units,
 )

@@ -1,6 +1,8 @@
 """The inputs of a price, checked and resolved once, and their revaluation."""
 
+import contextlib
 import dataclasses
+import datetime
 import functools
 from collections.abc import Sequence
 from typing import Any, Self
@@ -60,7 +62,15 @@ class Case:
 
     def with_inputs(self, pool: Pool, tranches: Tranches | None = None) -> Self:
         tranches = self.tranches if tranches is None else tranches
-        return self.build(self.model, pool, tranches, self.rates, self.context)
+        return self.rebuilt(self.model, pool, tranches, self.rates)
+
+    def rebuilt(
+        self, model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve
+    ) -> Self:
+        return self.build(model, pool, tranches, rates, self.context)
+
+    def value_of(self, pricer: Pricer, pool: Pool) -> Valuation:
+        return run_pricer(pricer, self.model, pool, self.rates)
 
     def replicate(self, number: Any) -> Self:
         """The same inputs on an independent share of the simulation's paths."""
@@ -93,23 +103,34 @@ class Case:
         today = numbers(self.value.upfront)
         if tomorrow is None:
             return -today
-        pool, date, convention = self.pool, self.tranches.date, self.tranches.convention
-        if date is not None and self.given.spreads is not None:
-            # Tenors become dates, or the day before a roll would compare different contracts.
-            tenors = tuple(
-                resolve(t, date, convention, index=self.given.index_tenors)  # type: ignore
-                if isinstance(t, Tenor)
-                else t
-                for t in self.given.tenors or ()
-            )
-            try:
-                pinned = dataclasses.replace(self.given, tenors=tenors)
-                pool = pinned.bootstrap(self.rates, date=tomorrow.date, convention=convention)
-            except DiffcdoError:
-                warn("The pool's quotes cannot hold tomorrow, so theta keeps its hazards instead.")
+        pool = self.same_quotes_on(tomorrow.date)
         pricer = dataclasses.replace(self.pricer, schedule=tomorrow.schedule)
-        later = run_pricer(pricer, self.model, pool.unlabelled(), self.rates)
-        return numbers(later.upfront) * running - today
+        return numbers(self.value_of(pricer, pool.unlabelled()).upfront) * running - today
+
+    def same_quotes_on(self, date: datetime.date | None) -> Pool:
+        """The hazards on a later date, if the contracts that are quoted today keep their quotes."""
+        today, given = self.tranches.date, self.given
+        if today is None or date is None or given.spreads is None:
+            return self.pool
+        # Tenors become dates, or the day before a roll would compare different contracts.
+        convention = self.tranches.convention
+        ends: list[Any] = [
+            resolve(t, today, convention, index=given.index_tenors) if isinstance(t, Tenor) else t  # type: ignore[arg-type]
+            for t in given.tenors or ()
+        ]
+        running = [at for at, end in enumerate(ends) if isinstance(end, float) or end > date]
+        quotes = {
+            "tenors": tuple(ends[at] for at in running),
+            "spreads": numbers(given.spreads)[:, running],
+        }
+        with contextlib.suppress(DiffcdoError):
+            if running:
+                pinned = dataclasses.replace(given, **quotes)
+                hazards = pinned.bootstrap(self.rates, date=date, convention=convention)
+                if is_finite(hazards.hazards) is not False:
+                    return hazards
+        warn(f"The pool's quotes cannot hold on {date}, so its hazards are kept instead.")
+        return self.pool
 
     def gains_on_default(self, cases: Sequence[Sequence[int]], batch: int = 1) -> Any:
         """The gain `[tranche, case]` if the names at these positions default now."""

@@ -91,13 +91,13 @@ def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardS
 
 
 def cds_slopes(
-    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, moves: HazardSlopes
+    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, move: Array
 ) -> Float[Array, "tranche curve"]:
-    """The slope in its spreads of the value of each curve's CDS, to each tranche's maturity."""
+    """The slope along a `move` in the hazards of each curve's CDS, to each tranche's maturity."""
     knots, hazards = pool.curves()
 
     def value(hazards: Array) -> Array:
         protection, annuity = curve_legs(schedule, knots, hazards, rates)
         return (1 - pool.recovery).reshape(1, -1) * protection - coupon[:, None] * annuity
 
-    return jax.jvp(value, (hazards,), (moves.by_tenor.sum(axis=2),))[1]
+    return jax.jvp(value, (hazards,), (move,))[1]

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import datetime
 from collections.abc import Callable, Sequence
-from typing import Any, final
+from typing import TYPE_CHECKING, Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,24 +13,46 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, require, require_type
-from ..._core.errors import InputError
+from ..._core.errors import InputError, warn
 from ..._core.module import Module
 from ..._core.replicates import error_tables, with_errors
-from ..._core.tables import Column, Table, Tabular, tranche_labels
-from ...market import Book
-from ...market.dates import DAY, DAYS_A_YEAR, DateLike, maturity_label, resolve
-from ...products import Tranches, Valuation
+from ..._core.tables import Column, Table, Tabular, printable, tranche_labels
+from ...market import Book, DiscountCurve, Pool, Position
+from ...market.dates import (
+    DAY,
+    DAYS_A_YEAR,
+    DateLike,
+    Tenor,
+    as_date,
+    as_maturity,
+    maturity_label,
+    resolve,
+)
+from ...products import CDS, PricingContext, Tranches, Valuation
+from ._names import position_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_NAMES_SHOWN = 3
 
 
 @final
 class Trades(Module):
-    """What a risk result is about. A book has `positions`, and `notional` bought less sold."""
+    """What a risk result is about. A book has `positions`, and `notional` bought less sold.
+
+    Each row's kind is "tranche", "index" or "cds", and only a CDS has one of `names`. `entry`
+    is the clean upfront of each trade, or NaN where it is not known.
+    """
 
     attach: Float[Array, " tranche"]
     detach: Float[Array, " tranche"]
     notional: Float[Array, " tranche"] | None
     maturities: tuple[str, ...] = eqx.field(static=True)
     positions: tuple[str, ...] | None = eqx.field(static=True)
+    kinds: tuple[str, ...] = eqx.field(static=True)
+    names: tuple[str | None, ...] = eqx.field(static=True)
+    entry: Float[Array, " tranche"] | None = None
 
     @property
     def is_book(self) -> bool:
@@ -75,22 +97,97 @@ class Trades(Module):
         figures = [Column(label, values, *shown, heading=label) for label, values in columns]
         return Table(f"{title}: {self.unit}", [Column(key, list(rows)), *figures], notes)
 
+    def brief(self, table: Table) -> Table:
+        """That table for a screen: the columns of many single names become one."""
+        rows = [1 + at for at, kind in enumerate(self.kinds) if kind == "cds"]
+        if len(rows) <= _MOST_NAMES_SHOWN:
+            return table
+        *columns, total = (c for at, c in enumerate(table.columns) if at not in rows)
+        values, label = sum(table.columns[at].values for at in rows), f"{len(rows)} CDS"
+        summed = dataclasses.replace(total, key=label, heading=label, values=values)
+        return dataclasses.replace(table, columns=[*columns, summed, total])
+
+
+def dated_legs(book: Book, date: datetime.date | None) -> list[Position]:
+    """The book's legs, with the maturities that their trade dates and kinds give them."""
+
+    def dated(leg: Position) -> Position:
+        maturity, traded = as_maturity(leg.maturity), leg.trade_date and as_date(leg.trade_date)
+        # `Tranches` would read a single name's tenor as the index's, which once rolled less often.
+        if traded or (date and leg.kind == "cds" and isinstance(maturity, Tenor)):
+            end = resolve(maturity, traded or date, "isda", index=leg.kind != "cds")
+            return dataclasses.replace(leg, maturity=end)
+        return leg
+
+    return list(map(dated, book.legs))
+
+
+def held_legs(book: Book, date: DateLike | None) -> list[Position]:
+    """The legs that have been traded and have not matured. It warns of the others."""
+    date = None if date is None else as_date(date)
+    legs = dated_legs(book, date)
+    if date is None:
+        return legs
+
+    def is_held(leg: Position) -> bool:
+        matured = isinstance(leg.maturity, datetime.date) and leg.maturity <= date
+        return not matured and as_date(leg.trade_date or date) <= date
+
+    held = list(filter(is_held, legs))
+    if not held:
+        raise InputError(
+            f"No position is held on {date}: each has matured, or is traded later. Check the dates."
+        )
+    if others := [printable(str(leg.label)) for leg in legs if not is_held(leg)]:
+        more = f" and {len(others) - 5} more" * (len(others) > 5)
+        warn(f"Left out, as matured or not yet traded on {date}: {', '.join(others[:5])}{more}.")
+    return held
+
+
+def entry_upfront(
+    leg: Position, pool: Pool, rates: DiscountCurve, context: PricingContext
+) -> float | None:
+    """The clean upfront of the trade. A spread converts as of its trade date, on these rates."""
+    if leg.entry_spread is None:
+        return leg.entry_upfront
+    recovery = numbers(pool.recovery) * np.ones(pool.size)
+    at = position_of(leg.name, pool) if leg.name else -1
+    terms: Any = {"date": leg.trade_date or context.date, "convention": context.convention}
+    swap = CDS(leg.maturity, leg.coupon, **terms, index=leg.kind == "index")
+    assumed = recovery[at] if at >= 0 else recovery @ numbers(pool.weights)
+    return numbers(swap.price_at_spread(leg.entry_spread, rates, recovery=assumed).upfront)[0]
+
 
 def as_trades(
     trades: Tranches | Book, date: DateLike | None, convention: str | None
 ) -> tuple[Tranches, Trades]:
     """The contracts to price, and how to show results about them."""
-    notional = positions = None
     if isinstance(trades, Book):
-        terms = ("attach", "detach", "maturity", "coupon", "signed_notional", "label")
-        *contracts, signed, labels = ([getattr(p, k) for p in trades.positions] for k in terms)
-        notional, positions = as_float(signed), tuple(map(str, labels))
-        trades = Tranches(*contracts, date=date, convention=convention)
-    elif date is not None or convention is not None:
-        raise InputError("date and convention are for a Book. Give them to Tranches instead.")
-    require_type(trades, Tranches, "tranches", "diffcdo.Tranches(0, 0.03, maturity=5)")
+        legs = held_legs(trades, date)
+        terms = (
+            "attach",
+            "detach",
+            "maturity",
+            "coupon",
+            "signed_notional",
+            "label",
+            "kind",
+            "name",
+        )
+        *contracts, signed, labels, kinds, names = (
+            tuple(getattr(p, k) for p in legs) for k in terms
+        )
+        trades = Tranches(*map(list, contracts), date=date, convention=convention)
+        notional, positions = as_float(list(signed)), tuple(map(str, labels))
+    else:
+        if date is not None or convention is not None:
+            raise InputError("date and convention are for a Book. Give them to Tranches instead.")
+        require_type(trades, Tranches, "tranches", "diffcdo.Tranches(0, 0.03, maturity=5)")
+        notional = positions = None
+        kinds, names = ("tranche",) * len(trades), (None,) * len(trades)
     maturities = tuple(map(maturity_label, trades.maturity))
-    return trades, Trades(trades.attach, trades.detach, notional, maturities, positions)
+    labels = (maturities, positions, kinds, names)
+    return trades, Trades(trades.attach, trades.detach, notional, *labels)
 
 
 def days_later(tranches: Tranches, days: int) -> tuple[Tranches | None, Bool[np.ndarray, " t"]]:
@@ -158,5 +255,12 @@ class AbstractRiskTable(Tabular):
         """The table for `write_table`, with each figure's unit and sign in its column head."""
         return with_units(with_errors(self, type(self)._table), self._unit)
 
+    def to_frame(self) -> "pd.DataFrame":
+        """The whole table as a labelled pandas frame, in decimals."""
+        return self._table().frame()
+
+    def _shown(self) -> Table:
+        return self._table()
+
     def _tables(self) -> Sequence[Table]:
-        return [self._table(), *error_tables(self.replicates, type(self)._table)]
+        return [self._shown(), *error_tables(self.replicates, type(self)._shown)]

@@ -23,9 +23,9 @@ from ...models import AbstractModel
 from ...products import MEAN_TOLERANCE, Pricer, PricingContext, Tranches
 from .._revaluation import (
     AbstractRiskTable,
+    BookCase,
     Case,
     Trades,
-    as_trades,
     mapped,
 )
 
@@ -64,6 +64,9 @@ class Stress(AbstractRiskTable):
     def _table(self) -> Table:
         return self.trades.table("Stress", "scenario", self.scenarios, self.gain, self.notes)
 
+    def _shown(self) -> Table:
+        return self.trades.brief(self._table())
+
 
 def stress(
     model: AbstractModel,
@@ -76,6 +79,7 @@ def stress(
     parameter_shifts: Mapping[str, Iterable[float]] | None = None,
     defaults: Iterable[int] | None = None,
     order: Sequence[str | int] | str | int | None = None,
+    constituents: Pool | None = None,
     date: DateLike | None = None,
     convention: str | None = None,
     engine: AbstractEngine | str | None = None,
@@ -96,6 +100,7 @@ def stress(
         parameter_shifts: For a parameter's name, the amounts to add to it alone.
         defaults: Numbers of names that default now; by default 1, 2 and 5.
         order: The names or positions that default first; by default the riskiest.
+        constituents: The names' own quotes, if `pool` was matched to the index. They mark a CDS.
         date: A book's valuation date.
         convention: A book's leg convention: "isda", "midpoint" or "period-end".
         engine: How losses are computed; by default the fastest exact engine for the pool.
@@ -104,8 +109,9 @@ def stress(
     Returns:
         The gain of each trade in each scenario.
     """
-    tranches, trades = as_trades(tranches, date, convention)
-    case = Case.build(model, pool, tranches, rates, PricingContext(engine, settings)).checked()
+    context = PricingContext(engine, settings, date, convention)
+    book = BookCase.build(model, pool, tranches, rates, context, constituents)
+    case = book.cases[0]
     if concrete(case.value.upfront) is None:
         raise InputError("stress builds a table, which JAX cannot trace. Call it outside jit.")
     multiples = _numbers(spread_multiples, "spread_multiples")
@@ -121,23 +127,27 @@ def stress(
     if not (multiples.size or shifts or names):
         raise InputError("There is no scenario. Give a multiple, a shift or a number of defaults.")
 
-    def on(case: Case) -> Stress:
-        kind = "hazards" if case.given.spreads is None else "spreads"
-        markets = {f"{kind} x{m:g}": functools.partial(_scaled, case, m) for m in multiples}
-        markets |= {k: functools.partial(_shifted, case, shift) for k, shift in shifts.items()}
-        gains, notes = _market_gains(case, markets)
-        if names:
-            found = case.gains_on_default(list(names.values()), _batch(case))
-            gains |= dict(zip(names, found.T, strict=True))
+    kind = "hazards" if case.given.spreads is None else "spreads"
+    markets = {f"{kind} x{m:g}": functools.partial(_scaled, multiple=m) for m in multiples}
+    markets |= {k: functools.partial(_shifted, shift=shift) for k, shift in shifts.items()}
+
+    def on(book: BookCase) -> Stress:
+        gains, notes = [], []
+        for part in book.cases:
+            found, more = _market_gains(part, markets)
+            if names:
+                jumps = part.gains_on_default(list(names.values()), _batch(part))
+                found |= dict(zip(names, jumps.T, strict=True))
+            gains.append(np.stack(list(found.values()), axis=1))
+            notes += [note for note in more if note not in notes]
         for note in notes:
             warn(note)
-        if names and pool.names and not case.symmetric:
+        if names and pool.names and not (case.symmetric and len(book.cases) == 1):
             shown = ", ".join(pool.names[i] for i in first[: min(int(counts.max()), 5)])
             notes.append(f"The first to default: {shown}.")
-        gain = trades.sized(np.stack(list(gains.values()), axis=1), case.value.outstanding)
-        return Stress(tuple(gains), np.asarray(gain), trades, tuple(notes))
+        return Stress((*markets, *names), np.asarray(book.sized(gains)), book.trades, tuple(notes))
 
-    whole, replicates = on(case), replicated(lambda i: on(case.replicate(i)), engine, model)
+    whole, replicates = on(book), replicated(lambda i: on(book.replicate(i)), engine, model)
     return dataclasses.replace(whole, replicates=replicates)
 
 
@@ -193,7 +203,7 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     inputs, notes = {}, []
     for label, market in markets.items():
         try:
-            model, pool = market()
+            model, pool = market(case)
             inputs[label] = (model, pool.hazards)
         except DiffcdoError as error:
             notes.append(f"No price for {label}. {error}")

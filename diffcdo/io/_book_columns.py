@@ -1,0 +1,256 @@
+"""The columns of a blotter that say what each row is on, and how it was entered."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..market import Position, find_index
+from ..market.indices import series_key
+from ._cells import folded, is_missing, parse_heading, parse_instrument, shown
+from ._tables import Column, Entry, Sheet, row_tranches, tranche_column
+
+# The first that fits decides, so "CDS index tranche" is a tranche and "index CDS" the index.
+_KINDS = {
+    "tranche": r"tranches?|tranched|trn|cdo|cso|stcdo|cdt",
+    "index": r"index|indices|idx|cdx|itraxx|itrx|cdi|cdsi|cdsindex",
+    "cds": r"cds|single|singlename|sn|sncds|name|credit default swap",
+}
+_OTHERS = r"\b(options?|swaptions?|futures?|trs|total return|forward|basket|bond|cln)\b"
+_OF_A_KIND = {"kind", "type", "product", "instrument", "class", "category"}
+_OF_A_LABEL = {"label", "position", "trade", "deal", "id"}
+_OF_AN_ENTITY = {"entity", "issuer", "obligor", "company", "credit", "constituent", "firm"}
+_OF_AN_ENTITY |= {"underlying", "reference", "ref", "ticker"}
+_AT_ENTRY = {"entry", "trade", "traded", "deal", "dealt", "execution", "executed", "exec", "open"}
+_AT_ENTRY |= {"opening", "inception", "paid", "cost", "original"}
+_NOT_AN_ENTRY = {"current", "today", "mark", "mtm", "closing", "eod", "dirty", "cash", "amount"}
+_NOT_AN_ENTRY |= {"index", "idx", "ref", "reference", "model", "par"}
+_DEAD = r"cancel+ed|canc|terminated|unwound|void|voided|deleted|closed|novated"
+_REFERENCES = {
+    "index_spread": ("reference_spread", "index_spread"),
+    "index_upfront": ("reference_upfront", "upfront"),
+    "index_price": ("reference_upfront", "price"),
+    "index_coupon": ("index_coupon", "coupon"),
+}
+
+
+class Traded(NamedTuple):
+    """What a row is on. `name` is a CDS's, and `index` is set if the row names a known index."""
+
+    kind: str
+    points: tuple[float, float]
+    name: str | None
+    index: str | None
+    label: str
+
+
+def row_kinds(sheet: Sheet) -> list[Traded]:
+    """Each row's kind: the one that it states, or else the one that its cells show."""
+    text = [c for c in sheet.columns if not sheet.is_numeric(c) and c.heading.role != "side"]
+    kinds = [c for c in text if c.heading.role == "kind" or _OF_A_KIND & set(c.heading.words)]
+    kinds.sort(key=lambda column: column.heading.role != "kind")
+    stated = next((c for c in kinds if c.heading.role == "kind" or _holds_kinds(sheet, c)), None)
+    entities = sheet.having("entity") or [
+        c
+        for c in text
+        if c != stated
+        and c.heading.role in ("name", "id", "index", "index_spread", None)
+        and (_OF_AN_ENTITY & set(c.heading.words) or c.heading.role == "index")
+    ]
+    entities.sort(key=lambda column: column.heading.role != "name")
+    labelled = [c for c in sheet.having("name", "id") if c not in entities and c != stated]
+    labelled.sort(key=lambda column: (column.heading.role, column.heading.rank) != ("name", 2))
+    label = labelled[0] if labelled else None if entities else sheet.name_column()
+    named = [c for c in labelled if not _OF_A_LABEL & set(c.heading.words)]
+    tranche = tranche_column(sheet)
+    points = [*sheet.having("attach", "detach"), *[tranche] * bool(tranche)]
+    label = None if label == stated else label
+
+    found = []
+    for row in sheet.rows:
+
+        def cells(*columns: Column | None, row: Any = row) -> list[str]:
+            each = (Entry(row, column).cell for column in columns if column)
+            return [shown(cell) for cell in each if not is_missing(cell)]
+
+        on, written = cells(*entities), cells(*points)
+        index = next((text for text in (*on, *written) if find_index(text)), None)
+        kind = next(filter(None, map(_kind_of, cells(stated))), None)
+        if stated and cells(stated) and not kind:
+            raise sheet.error(
+                f"'{cells(stated)[0][:40]}' is not a kind of position that diffcdo prices. Write "
+                "tranche, index or cds, or take the row out.",
+                Entry(row, stated),
+            )
+        # Desks book tranches and indices as "CDS" too, so the other cells can overrule that word.
+        if kind in (None, "cds") and (label_kind := _word_in(sheet, row, tranche)):
+            kind = label_kind
+        elif kind in (None, "cds") and written and not (kind and _is_whole(written)):
+            kind = "tranche"
+        elif kind in (None, "cds") and on and all(find_index(t) or _is_index(t) for t in on):
+            kind = "index"
+        elif (
+            kind == "index"
+            and written
+            and not (_is_whole(written) or _word_in(sheet, row, tranche))
+        ):
+            kind = "tranche"
+        kind = kind or ("cds" if on else "tranche")
+        name = None
+        if kind == "cds":
+            names = [text for text in on if not find_index(text)] or cells(*named)
+            if not names:
+                raise sheet.error("the CDS has no name. Add a column named entity.", row)
+            terms = parse_instrument(names[0])
+            name = terms.name if terms else names[0]
+        found.append(
+            Traded(kind, (0.0, 1.0), name, index if not name else None, "".join(cells(label)))
+        )
+
+    for column, meaning in ((stated, "kind"), (label, "name"), *((c, "entity") for c in entities)):
+        if column:
+            sheet.use(column, meaning)
+    return _with_points(sheet, found)
+
+
+def _with_points(sheet: Sheet, found: list[Traded]) -> list[Traded]:
+    everything, rows = sheet.rows, [i for i, row in enumerate(found) if row.kind == "tranche"]
+    sheet.rows = [everything[i] for i in rows]
+    try:
+        for i, (points, _) in zip(rows, row_tranches(sheet) if rows else (), strict=True):
+            found[i] = (
+                found[i]._replace(points=points) if points else found[i]._replace(kind="index")
+            )
+    finally:
+        sheet.rows = everything
+    return found
+
+
+def _kind_of(text: str) -> str | None:
+    words = " ".join(re.findall(r"[a-z]+", folded(text)))
+    if re.search(_OTHERS, words):
+        return None
+    return next((k for k, known in _KINDS.items() if re.search(rf"\b({known})\b", words)), None)
+
+
+def _is_index(text: str) -> bool:
+    return _kind_of(text) == "index"
+
+
+def _word_in(sheet: Sheet, row: Any, tranche: Column | None) -> str | None:
+    """The kind that a word in place of a tranche's label gives, such as Index or CDS."""
+    cell = Entry(row, tranche).cell if tranche else ""
+    kind = None if parse_heading(cell).tranche else _kind_of(shown(cell))
+    return None if kind == "tranche" else kind
+
+
+def _is_whole(points: Sequence[str]) -> bool:
+    """Whether the cells of the points hold 0 to 100%, or zeros in place of blanks."""
+    found = [float(x.replace(",", ".")) for x in re.findall(r"\d+(?:[.,]\d+)?", " ".join(points))]
+    return found in ([0, 100], [0, 1], [0, 0])
+
+
+def _holds_kinds(sheet: Sheet, column: Column) -> bool:
+    cells = [shown(entry.cell) for entry in sheet.entries(column) if not is_missing(entry.cell)]
+    return 2 * sum(_kind_of(cell) is not None for cell in cells) >= len(cells) > 0
+
+
+def entry_terms(sheet: Sheet, kinds: Sequence[str], coupon: Column | None) -> list[dict[str, Any]]:
+    """Each row's keywords of `Position`: its trade date, its entry price and its delta."""
+    terms: list[dict[str, Any]] = [{} for _ in sheet.rows]
+    dates = [
+        column
+        for column in sheet.having("date", "trade_date")
+        if column.heading.role == "trade_date"
+        or _AT_ENTRY & set(column.heading.words)
+        or column.heading.words == ("date",)
+    ]
+    dates.sort(key=lambda c: (c.heading.role != "trade_date", c.heading.words == ("date",)))
+    for entry, own in zip(
+        sheet.entries(sheet.use(dates[0], "trade date")) if dates else (), terms, strict=False
+    ):
+        if not is_missing(entry.cell):
+            own["trade_date"] = sheet.date(entry.cell, entry)
+
+    def fill(key: str, column: Column | None, quantity: str, rows: Sequence[int]) -> None:
+        if column is None or not rows:
+            return
+        entries = sheet.entries(sheet.use(column, key.replace("upfront", quantity)))
+        values = sheet.numbers([entries[i] for i in rows], quantity)
+        for i, value in zip(rows, values, strict=True):
+            if value is not None:
+                terms[i].setdefault(key, round(1 - value, 15) if quantity == "price" else value)
+
+    every = range(len(terms))
+    for quantity in ("upfront", "price"):
+        fill("entry_upfront", _entry_column(sheet, quantity, bool(dates), coupon), quantity, every)
+    spread = _entry_column(sheet, "spread", bool(dates), coupon)
+    fill("entry_spread", spread, "spread", [i for i in every if "entry_upfront" not in terms[i]])
+    for row, kind, own in zip(sheet.rows, kinds, terms, strict=True):
+        if kind == "tranche" and own.pop("entry_spread", None) is not None:
+            sheet.warn("a tranche's spread gives no entry price. Give its upfront, 0 if none.", row)
+
+    tranches = [i for i in every if kinds[i] == "tranche"]
+    references = {
+        role: sheet.best([c for c in sheet.having(role) if not _is_text(sheet, c)], role)
+        for role in (_REFERENCES if sheet.having("delta") else ())
+    }
+    if any(column for role, column in references.items() if role != "index_coupon"):
+        fill("delta", sheet.find("delta"), "count", tranches)
+        exchanged = [i for i in tranches if terms[i].get("delta")]
+        for role, (key, quantity) in _REFERENCES.items():
+            rows = [
+                i for i in exchanged if key == "index_coupon" or "reference_spread" not in terms[i]
+            ]
+            fill(key, references[role], quantity, rows)
+        for i in set(tranches) - set(exchanged):
+            terms[i].pop("delta", None)
+    elif sheet.having("delta"):
+        sheet.warn("a delta is exchanged only with its reference level. Add a column named ref.")
+    return terms
+
+
+def _is_text(sheet: Sheet, column: Column) -> bool:
+    filled = any(not is_missing(entry.cell) for entry in sheet.entries(column))
+    return filled and not sheet.is_numeric(column)
+
+
+def _entry_column(sheet: Sheet, what: str, dated: bool, coupon: Column | None) -> Column | None:
+    """A bare heading such as Upfront is the trade's only beside a trade date; else it is a mark."""
+
+    def is_entry(column: Column) -> bool:
+        words = set(column.heading.words)
+        priced = what == "price" and bool(words & {"price", "px"})
+        about = priced or column.heading.role == what
+        return about and not words & _NOT_AN_ENTRY and bool(dated or words & _AT_ENTRY)
+
+    columns = sheet.having(f"entry_{what}") or [
+        c for c in sheet.columns if c != coupon and is_entry(c)
+    ]
+    explicit = [column for column in columns if _AT_ENTRY & set(column.heading.words)]
+    return sheet.best(explicit or columns, f"entry_{what}")
+
+
+def warn_of_mixtures(sheet: Sheet, rows: Sequence[Traded], positions: Sequence[Position]) -> None:
+    """Every row is priced on one pool, in one currency, and as a live trade."""
+    indices = {series_key(row.index): row.index for row in rows if row.index}
+    currencies = {folded(e.cell) for c in sheet.having("currency") for e in sheet.entries(c)} - {""}
+    for what, found in (("indices", list(indices.values())), ("currencies", sorted(currencies))):
+        if len(found) > 1:
+            sheet.warn(
+                f"has several {what} ({', '.join(map(str, found[:4]))}), but a book is priced on "
+                "one pool and one curve. Give each a file of its own.",
+                grave=True,
+            )
+    for entry in (e for column in sheet.having("defaulted") for e in sheet.entries(column)):
+        if re.fullmatch(_DEAD, folded(entry.cell)):
+            sheet.warn(
+                "this trade is counted as live. If it is not, take it out.", entry, grave=True
+            )
+    booked = {(p.trade_date, p.side, round(p.notional)) for p in positions if p.kind == "index"}
+    for row, position in zip(sheet.rows, positions, strict=True):
+        if any((p.trade_date, p.side, round(p.notional)) in booked for p in position.legs[1:]):
+            sheet.warn(
+                "its delta is also an index row of its own, so it counts twice. Keep one of them.",
+                row,
+                grave=True,
+            )

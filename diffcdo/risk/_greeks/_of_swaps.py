@@ -1,0 +1,92 @@
+"""The Greeks of index and single-name swaps. Names are independent, so one tangent serves all."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..._core.arrays import numbers
+from ..._core.compiling import program
+from ...market import DiscountCurve, Pool
+from .._revaluation import (
+    HazardSlopes,
+    SwapCase,
+    SwapPricer,
+    as_quoted,
+    flat_slopes,
+    in_order,
+    quoted_slopes,
+    taylor,
+)
+from ._programs import BP, POINT, hedges
+
+
+def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -> dict[str, Any]:
+    """Each figure per unit of outstanding notional. An index hedge is on the pool `index`."""
+    contracts, context, rates = case.tranches, case.context, case.rates
+    full = bool(wanted & {"gamma", "name_gamma", "rec01", "ir01"})
+    hedged = as_quoted(index, rates, context) if case.names else case.given
+    hazards = context.hazards(index, rates).unlabelled() if case.names else case.pool
+
+    def slopes(given: Pool, pool: Pool, maturity: Any) -> HazardSlopes:
+        if given.spreads is None:
+            return flat_slopes(context.tranches(0, 1, maturity).schedule, pool, rates)
+        return quoted_slopes(case.pillars(given).rounded(), given.unlabelled(), rates, full=full)
+
+    def to_maturity(maturity: Any) -> dict[str, Any]:
+        own = slopes(case.given, case.pool, maturity)
+        found = _derivatives(case.pricer, case.pool, rates, own)
+        risks = (found["cs01"], found["per_factor"])
+        found |= hedges(contracts.schedule, coupon, case.pool, rates, own, *risks)
+        if case.names:
+            moves = slopes(hedged, hazards, maturity)
+            on_index = hedges(contracts.schedule, coupon, hazards, rates, moves, *risks)
+            found |= {key: value for key, value in on_index.items() if key != "hedge_notional"}
+        return found
+
+    # Without quotes, the spread that moves is the one to each swap's own maturity.
+    quoted = case.given.spreads is not None and hedged.spreads is not None
+    ends = [contracts.maturity[0] if quoted else end for end in contracts.maturity]
+    groups = {end: np.flatnonzero([other == end for other in ends]) for end in ends}
+    parts = [
+        jax.tree.map(lambda x, rows=rows: numbers(x)[rows], to_maturity(end))
+        for end, rows in groups.items()
+    ]
+    found = in_order(parts, list(groups.values()))
+    if "jump_to_default" in wanted:
+        found["jump_to_default"] = case.jumps()
+    found["parameter_sensitivity"] = {
+        name: np.zeros((len(contracts), *value.shape))
+        for name, value in case.model.parameters.items()
+        if name not in case.model.axes
+    }
+    return found
+
+
+@program("the swaps' Greeks")
+def _derivatives(
+    pricer: SwapPricer, pool: Pool, rates: DiscountCurve, moves: HazardSlopes
+) -> dict[str, Any]:
+    shares, hazards = pricer.shares(pool), pool.curves()[1]
+
+    def upfronts(hazards: Array, recovery: Array, shift: Array) -> Array:
+        moved = dataclasses.replace(pool, hazards=hazards, recovery=pool.recovery + recovery)
+        return shares * pricer.upfronts(moved, rates.shifted(shift))
+
+    zero, one = jnp.zeros(()), jnp.ones(())
+    _, slope = jax.linearize(upfronts, hazards, zero, zero)
+    by_tenor = BP * jax.vmap(lambda move: slope(move, zero, zero), 2, 2)(moves.by_tenor)
+    found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
+    found["per_factor"] = slope(hazards, zero, zero).sum(axis=1)
+    if moves.curvature is None:
+        return found
+    gamma = BP**2 * taylor(lambda e: upfronts(moves.hazards(pool, e).curves()[1], zero, zero))[2]
+    return found | {
+        "name_gamma": gamma,
+        "gamma": gamma.sum(axis=1),
+        "rec01": POINT * slope(moves.by_recovery, one, zero).sum(axis=1),
+        "ir01": BP * slope(moves.by_rates, zero, one).sum(axis=1),
+    }

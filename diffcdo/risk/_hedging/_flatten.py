@@ -1,0 +1,198 @@
+"""The index and single-name trades that take a book's spread risk to zero."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal, final
+
+import numpy as np
+
+from ..._core.checks import require_type
+from ..._core.errors import InputError, unknown_name
+from ..._core.json import plain
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ..._core.tables import Column, Table, Tabular
+from ...engines import AbstractEngine
+from ...market import Book, DiscountCurve, Pool, Position
+from ...market.dates import DateLike, as_maturities, resolve
+from ...models import AbstractModel
+from ...products import PricingContext, Tranches
+from .._greeks import book_figures
+from .._revaluation import BookCase, as_trades, hedge_coupon, held_legs
+
+_USING, _MOVES = ("index", "names", "both"), ("proportional", "parallel")
+_NOTHING = 1e-9  # of the book's gross notional: smaller trades are rounding
+_RISKS = {
+    "proportional": "+1% on all hazards",
+    "cs01": "+1bp on all names",
+    "largest_cs01": "+1bp on the most exposed name",
+    "worst_default": "the worst single default",
+}
+
+
+@final
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Hedge(Tabular):
+    """The trades that flatten a book, and the book's risk with and without them.
+
+    Attributes:
+        trades: The index and CDS positions to enter, at today's value; none if the book is flat.
+        hedged: The book followed by those trades.
+        before, after: The holder's gain in money from +1% on all hazards ("proportional"), +1bp on
+            all names ("cs01") and on the most exposed one ("largest_cs01"), and from the worst
+            single default ("worst_default").
+        notes: What the hedge is against.
+    """
+
+    trades: tuple[Position, ...]
+    hedged: Book
+    before: dict[str, float]
+    after: dict[str, float]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `hedge` that `diffcdo risk --json` prints."""
+        keys = ("label", "kind", "name", "maturity", "coupon", "notional", "side", "entry_upfront")
+        trades = [{key: getattr(trade, key) for key in keys} for trade in self.trades]
+        return plain({"trades": trades, "before": self.before, "after": self.after})
+
+    def for_file(self) -> Table:
+        """The trades for `write_table`, which `read_book` reads back."""
+        return Book(self.trades).for_file() if self.trades else Table("", [Column("label", [])])
+
+    def _tables(self) -> Sequence[Table]:
+        columns = [Column("move", list(_RISKS.values()))]
+        for key in ("before", "after"):
+            columns.append(Column(key, list(getattr(self, key).values()), format=",.0f"))
+        risk = Table("Risk before and after the hedge: holder's gain in money", columns, self.notes)
+        if not self.trades:
+            return [dataclasses.replace(risk, notes=[*self.notes, "The book is flat already."])]
+        trades = Book(self.trades)._tables()[0]
+        return [dataclasses.replace(trades, title="Trades that flatten the book"), risk]
+
+
+def hedge(
+    model: AbstractModel,
+    pool: Pool,
+    book: Book,
+    rates: DiscountCurve,
+    *,
+    using: Literal["index", "names", "both"] = "index",
+    move: Literal["proportional", "parallel"] = "proportional",
+    maturities: Sequence[DateLike | float] | DateLike | float | None = None,
+    index_coupon: float | None = None,
+    constituents: Pool | None = None,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Hedge:
+    """The index and single-name trades that flatten a book's spread risk, at fixed parameters.
+
+    Each position is hedged at the nearest of `maturities`. For a hedge in the quoted tranches,
+    which also covers correlation, see `market_risk`.
+
+    Args:
+        model: The model of default dependence.
+        pool: The names, as quotes or as hazards.
+        book: The positions to hedge.
+        rates: The discount curve.
+        using: "index"; "names", for a CDS on each name against 1bp on its spreads; or "both", for
+            the index first and then a CDS against what is left on each name.
+        move: What the index hedges: all hazards moving by one factor ("proportional"), as when
+            the names are matched to a new index level, or 1bp on every name ("parallel").
+        maturities: Those of the hedges; by default those of the book's tranches and index trades.
+        index_coupon: The hedges' coupon, a decimal a year. By default it is that of the book's
+            index trades, or else the lowest of its tranches'.
+        constituents: The names' own quotes, if `pool` was matched to the index. They mark a CDS.
+        date: The valuation date.
+        convention: The leg convention: "isda", "midpoint" or "period-end".
+        engine: How losses are computed; by default the fastest exact engine for the pool.
+        settings: The resolution of the numerics.
+
+    Returns:
+        The trades, the hedged book, and the risk before and after.
+    """
+    require_type(book, Book, "book", 'diffcdo.read_book("book.csv")')
+    require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
+    for what, given, choices in (("hedge", using, _USING), ("move", move, _MOVES)):
+        if given not in choices:
+            raise unknown_name(what, given, choices)
+    if using != "index" and pool.names is None:
+        raise InputError("A hedge in single names needs a pool with names. Give one (--pool FILE).")
+    legs = held_legs(book, date)
+    contracts, _ = as_trades(Book(legs), date, convention)
+    context = PricingContext(engine, settings, contracts.date, contracts.convention)
+    ends, nearest = _maturities(legs, contracts, maturities, context)
+    coupon = _coupon(legs) if index_coupon is None else float(hedge_coupon(index_coupon))
+
+    # The candidates are priced with the book, for one unit of notional each.
+    names = pool.names if using != "index" and pool.names else ()
+    candidates = [Position.index(f"index {maturity_label(e)}", e, coupon, 1, "buy") for e in ends]
+    candidates += [
+        Position.cds(f"{name} {maturity_label(end)}", name, end, coupon, 1, "buy")
+        for end in ends
+        for name in names
+    ]
+    case = BookCase.build(model, pool, Book([*legs, *candidates]), rates, context, constituents)
+    found = book_figures(case, pool, case.contracts.coupon, {"cs01", "jump_to_default"})
+    cs01, per_factor, jumps = (
+        np.asarray(found[key]) for key in ("cs01", "per_factor", "jump_to_default")
+    )
+    exposure = per_factor if move == "proportional" else cs01.sum(axis=1)
+
+    count, amounts = len(legs), np.pad(np.ones(len(legs)), (0, len(candidates)))
+    for at in range(len(ends)):
+        own, index = np.flatnonzero(nearest == at), count + at
+        if using != "names":
+            amounts[index] = _offset(exposure[own].sum(), exposure[index])
+        rows = count + len(ends) + at * len(names) + np.arange(len(names))
+        if names:
+            left = cs01[own].sum(axis=0) + amounts[index] * cs01[index]
+            amounts[rows] = _offset(left, cs01[rows].diagonal())
+    amounts[count:] *= abs(amounts[count:]) > _NOTHING * sum(leg.notional for leg in legs)
+
+    def risk(amounts: np.ndarray) -> dict[str, float]:
+        by_name = amounts @ cs01
+        largest = by_name[np.abs(by_name).argmax()]
+        figures = (0.01 * amounts @ per_factor, by_name.sum(), largest, (amounts @ jumps).min())
+        return dict(zip(_RISKS, map(float, figures), strict=True))
+
+    def entered(trade: Position, amount: float, upfront: float) -> Position:
+        size: Any = {"notional": abs(amount), "side": "buy" if amount > 0 else "sell"}
+        return dataclasses.replace(trade, **size, trade_date=context.date, entry_upfront=upfront)
+
+    priced = zip(candidates, amounts[count:], np.asarray(case.value.upfront)[count:], strict=True)
+    trades = tuple(entered(*each) for each in priced if each[1])
+    notes = [f"The index is against {_RISKS['cs01' if move == 'parallel' else move]}."]
+    notes = notes * (using != "names") + ["Each CDS is against +1bp on its name."] * bool(names)
+    before = risk(1.0 * (np.arange(amounts.size) < count))
+    return Hedge(
+        trades, Book([*book.positions, *trades], book.source), before, risk(amounts), tuple(notes)
+    )
+
+
+def _offset(risk: Any, per_unit: Any) -> Any:
+    """The notional to buy against a risk; none of a name so near default that it has no risk."""
+    return -risk / np.where(abs(per_unit) > 1e-14, per_unit, np.inf)
+
+
+def _coupon(legs: Sequence[Position]) -> float:
+    kinds = ("index", "tranche", "cds")
+    return min((kinds.index(leg.kind), leg.coupon) for leg in legs)[1]
+
+
+def _maturities(
+    legs: Sequence[Position], contracts: Tranches, given: Any, context: PricingContext
+) -> tuple[list[Any], np.ndarray]:
+    """The hedges' maturities, and which of them is nearest to each position's."""
+    if given is None:
+        on_pool = [m for m, leg in zip(contracts.maturity, legs, strict=True) if leg.kind != "cds"]
+        given = on_pool or contracts.maturity
+    terms = (contracts.date, contracts.convention)
+    ends = list(dict.fromkeys(resolve(end, *terms) for end in as_maturities(given)))
+    hedges = context.tranches([0] * len(ends), [1] * len(ends), ends)
+    own, theirs = (np.asarray(each.schedule.maturities) for each in (contracts, hedges))
+    return ends, np.abs(own[:, None] - theirs[None, :]).argmin(axis=1)

@@ -1,0 +1,64 @@
+"""Finding a name in a pool, whatever its place, case and spacing."""
+
+import dataclasses
+import difflib
+from collections.abc import Sequence
+
+from ..._core.checks import require_type
+from ..._core.errors import InputError
+from ..._core.tables import printable
+from ...market import Pool, in_order_of
+
+
+def name_key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def position_of(name: str, pool: Pool) -> int:
+    """Where a live name stands, or -1 if it has defaulted."""
+    if pool.names is None:
+        raise InputError(
+            f"The book has a CDS on '{printable(name)}', but the pool's names are not known. "
+            "Give a pool with names (--pool FILE)."
+        )
+    if name in pool.names:
+        return pool.names.index(name)
+    keys = list(map(name_key, pool.names))
+    if name_key(name) in keys:
+        return keys.index(name_key(name))
+    if recovery_paid(name, pool) is not None:
+        return -1
+    close = difflib.get_close_matches(name_key(name), keys, 1)
+    hint = f" Did you mean '{printable(pool.names[keys.index(close[0])])}'?" if close else ""
+    raise InputError(
+        f"The book has a CDS on '{printable(name)}', which is not in the pool.{hint} Spell it as "
+        "the pool does. A name that has defaulted stays in the pool, marked as defaulted."
+    )
+
+
+def recovery_paid(name: str, pool: Pool) -> float | None:
+    """What a name that has defaulted recovered, if the pool knows."""
+    return next((paid for gone, paid in pool.auctions if name_key(gone) == name_key(name)), None)
+
+
+def matched_by_name(pool: Pool, names: Sequence[str] | None) -> Pool:
+    """The pool with its names spelt and ordered as `names` are. Without names, places match."""
+    if names is None or pool.names is None or pool.names == tuple(names):
+        return pool
+    spelling = {name_key(name): name for name in names}
+    same = tuple(n if n in names else spelling.get(name_key(n), n) for n in pool.names)
+    return in_order_of(dataclasses.replace(pool, names=same), names)
+
+
+def own_curves(constituents: Pool | None, pool: Pool) -> Pool:
+    """The pool on which single names are marked, in the order of `pool`."""
+    if constituents is None:
+        return pool
+    require_type(constituents, Pool, "constituents", 'diffcdo.read_pool("names.csv")')
+    own = matched_by_name(constituents, pool.names)
+    if (own.names, own.size) != (pool.names, pool.size):
+        raise InputError(
+            "constituents and pool have different live names. Give the pool's own names, as they "
+            "were quoted before they were matched to the index."
+        )
+    return own
