@@ -151,7 +151,8 @@ def _is_whole(points: Sequence[str]) -> bool:
 
 def _holds_kinds(sheet: Sheet, column: Column) -> bool:
     cells = [shown(entry.cell) for entry in sheet.entries(column) if not is_missing(entry.cell)]
-    return 2 * sum(_kind_of(cell) is not None for cell in cells) >= len(cells) > 0
+    known = [_kind_of(cell) or re.search(_OTHERS, folded(cell)) for cell in cells]
+    return 2 * sum(map(bool, known)) >= len(cells) > 0
 
 
 def entry_terms(sheet: Sheet, kinds: Sequence[str], coupon: Column | None) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
 from ...market import Book, DiscountCurve, Pool, Position
-from ...market.dates import DateLike, as_maturities, resolve
+from ...market.dates import DateLike, as_maturities, maturity_label, resolve
 from ...models import AbstractModel
 from ...products import PricingContext, Tranches
 from .._greeks import book_figures
