@@ -39,3 +39,11 @@ def test_mapping_onto_the_same_pool_keeps_the_strikes_and_the_rule():
     mapped = dc.map_base_correlation(MODEL, pool, pool)
     assert mapped.name == MODEL.name
     assert mapped.detach.tolist() == pytest.approx(STRIKES, abs=1e-7)
+
+
+def test_name_deltas_alone_take_a_shorter_route_to_the_same_figures():
+    alone, whole = (
+        dc.greeks(MODEL, POOL, TRANCHES, RATES, include=include).cs01_by_tenor
+        for include in ("cs01_by_tenor", "all")
+    )
+    np.testing.assert_allclose(alone, whole, rtol=1e-9, atol=1e-14)
