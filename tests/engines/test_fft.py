@@ -130,7 +130,7 @@ def test_a_lattice_beyond_the_limit_is_refused():
     [
         ([0.4] * 9 + [0.2537], ["exact", "exact"], 1e-10),
         (RECOVERIES + 1e-4 / 3, ["exact", "near"], 1e-10),
-        ([0.4] * 2 + list(np.log([2, 3, 5, 7, 11, 13, 17, 19]) / 4), ["exact", "split"], 2e-6),
+        ([0.4] * 3 + list(np.log([2, 3, 5, 7, 11, 13, 17]) / 4), ["exact", "split"], 2e-6),
     ],
 )
 def test_each_kind_of_lattice_matches_enumeration(recoveries, kinds, tolerance):
