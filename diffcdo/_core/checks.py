@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .errors import InputError
-from .internals import is_traced
+from .internals import is_traced, on_device
 
 
 def enable_x64() -> None:
@@ -27,8 +27,9 @@ def require_x64() -> None:
 
 def concrete(value: Any) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
-    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else [value]
-    return None if any(map(is_traced, leaves)) else np.asarray(value)
+    if isinstance(value, list | tuple) and any(map(is_traced, jax.tree.leaves(value))):
+        return None
+    return None if is_traced(value) else np.asarray(value)
 
 
 def as_float(value: Any, what: str = "A value") -> Float[Array, "..."]:
@@ -48,8 +49,7 @@ def as_float(value: Any, what: str = "A value") -> Float[Array, "..."]:
             f"{what} must be a number or an array of numbers, not {value!r}. "
             "Give decimals: 0.01 is 1% or 100bp."
         ) from None
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(known.astype(np.float64))
+    return on_device(known.astype(np.float64))
 
 
 def require(value: Any, holds: Callable[[np.ndarray], Any], message: str) -> None:

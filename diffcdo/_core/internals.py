@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from equinox.internal import unvmap_any as unvmap_any  # keeps a branch a branch under vmap
 from jax._src.core import trace_state_clean
 from jax.core import ShapedArray, Tracer
@@ -46,6 +47,30 @@ def store_compilations_in(store: Any) -> None:
     compilation_cache.reset_cache()
     if store is not None and hasattr(private, "_cache") and hasattr(private, "_cache_initialized"):
         private._cache, private._cache_initialized = store, True
+
+
+def on_device(array: np.ndarray) -> Array:
+    """`jax.device_put` of known numbers, also inside a trace, in a tenth of its time on a CPU."""
+    if jax.config.jax_default_device is None and (put := _quick_put()):  # type: ignore[attr-defined]
+        return put(array)
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(array)
+
+
+@functools.cache
+def _quick_put() -> Callable[[np.ndarray], Array] | None:
+    device = jax.local_devices()[0]
+    sharding = jax.sharding.SingleDeviceSharding(device)
+    try:
+        from jax._src.interpreters.pxla import batched_device_put
+
+        def put(x: np.ndarray) -> Array:
+            return batched_device_put(ShapedArray(x.shape, x.dtype), sharding, [x], [device], False)
+
+        put(np.zeros(1, np.int32))
+    except (ImportError, TypeError):
+        return None
+    return put if device.platform == "cpu" else None
 
 
 def restore_fast_dispatch(jitted: Any) -> None:

@@ -17,7 +17,7 @@ from .._core.chain import implicit_chain
 from .._core.checks import as_float, concrete
 from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError
-from .._core.internals import is_staging, is_traced
+from .._core.internals import is_staging, is_traced, on_device
 from .._core.module import Module, changed
 from .._core.roots import increasing_root
 from .._core.sizes import rounded_names
@@ -190,7 +190,7 @@ def solve_hazards(
     rows = np.minimum(np.arange(count + more), count - 1)  # the last name again
     inputs = jax.tree.map(lambda t: np.asarray(t)[rows] if t.ndim else t, (quotes, recovery))
     hazards, status = map(np.asarray, _solve_hazards(pillars, *inputs, rates))
-    return jax.device_put((hazards[:count], status[:, :count]))
+    return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
 
 
 @program("the bootstrap")

@@ -16,7 +16,7 @@ from .._core.replicates import standard_error
 from .._core.settings import Settings
 from ..engines import AbstractEngine, choose_engine, exact_means, pool_of
 from ..market import DiscountCurve, Pool, Schedule, leg_weights
-from ..models import AbstractModel, LayerMeans, Layers, Request
+from ..models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ._shortcuts import GONE, layer_points, shortcuts_for
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
@@ -77,6 +77,10 @@ class Pricer(Module):
         if self.engine.simulates or not (model.is_factor or model.by_strike):
             return self
         return changed(self, schedule=self.schedule.rounded())
+
+    def separates(self, model: AbstractModel) -> bool:
+        """Whether the model's scenarios and the engine's losses can be two programs."""
+        return self.engine.exact and type(model).layer_means is AbstractScenarioModel.layer_means
 
     def general(self) -> "Pricer":
         """The same pricer without the shortcuts that depend on losses and strikes."""
@@ -177,7 +181,12 @@ def make_request(
 ) -> Request:
     """What to ask of `model` to price `pool`, which holds hazards, at `times`."""
     pool = model.own_curves(pool, times, rates)
-    pool = pool.expanded() if model.differs_by_name else pool
+    return request_for(pool.expanded() if model.differs_by_name else pool, times, rates, settings)
+
+
+def request_for(
+    pool: Pool, times: Float[Array, " date"], rates: DiscountCurve | None, settings: Settings
+) -> Request:
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
     return Request(times, probability, exposure, pool, rates, size=pool.size, settings=settings)

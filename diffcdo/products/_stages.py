@@ -6,21 +6,24 @@ scenarios, and that of the legs serves all. Under a caller's `jit` or `vmap` the
 
 import dataclasses
 import functools
+from typing import cast
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._core.compiling import compiled_together, program
-from .._core.internals import has_value, is_staging, is_top_level
+from .._core.internals import has_value, is_staging, is_top_level, on_device
 from .._core.module import changed
 from .._core.settings import Settings
 from .._core.sizes import rounded_names
+from ..engines import AbstractScenarioEngine
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel, AbstractScenarioModel, LayerMeans, Request, Scenarios
-from ._pricer import Pricer, make_request, with_standard_errors
+from ._pricer import Pricer, make_request, request_for, with_standard_errors
 from ._valuation import Valuation
 
+_TERMS = ("attach", "detach", "coupon")
 _whole = jax.jit(Pricer.__call__)
 
 
@@ -29,23 +32,40 @@ def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: Discount
     if is_top_level():
         rounded, pool = _with_fillers(pricer.rounded(model), model, pool)
         work = functools.partial(_in_stages, rounded, model, pool, rates)
-        return _until(compiled_together(f"the {model.name} price", work), pricer.schedule.times)
-    # Under `jax.grad` alone the values are known, so a fallback that is not needed never compiles.
-    if all(map(has_value, jax.tree.leaves((pricer, model, pool, rates)))) and not is_staging():
-        return _in_stages(pricer, model, pool, rates)
-    return _whole(pricer, model, pool, rates)
+        value = compiled_together(f"the {model.name} price", work)
+    elif all(map(has_value, jax.tree.leaves((pricer, model, pool, rates)))) and not is_staging():
+        # Under `jax.grad` the values are known, so a fallback that is not needed never compiles.
+        value = _in_stages(pricer, model, pool, rates)
+    else:
+        return _whole(pricer, model, pool, rates)
+    times, curve = pricer.schedule.times, value.expected_loss_curve
+    if curve.shape[1] > times.size:
+        curve = on_device(np.asarray(curve)[:, : times.size].copy())
+    terms = {name: getattr(pricer, name) for name in _TERMS}
+    return changed(value, **terms, times=times, expected_loss_curve=curve)
 
 
 def _in_stages(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
-    times, settings = pricer.schedule.times, pricer.settings
-    if pricer.engine.exact and type(model).layer_means is AbstractScenarioModel.layer_means:
-        request, scenarios = _scenarios(model, pool, times, rates, settings, quick=True)
-        if scenarios.resolved is not None and not scenarios.resolved:
-            request, scenarios = _scenarios(model, pool, times, rates, settings, quick=False)
-        found = _losses(pricer, changed(scenarios, resolved=None), request)
-    else:
-        request, found = _model_losses(model, pricer, pool, rates)
-    return _legs(changed(pricer, engine=None, reach=None, aligned=False), found, request)
+    """Each array into or out of a program costs microseconds, so they pass as few as they can."""
+    if not pricer.separates(model):
+        seen, found = _model_losses(model, pricer, pool, rates)
+        return _legs(_for_legs(pricer), found, seen or pool, rates)
+    inputs = (model, pool, pricer.schedule.times, rates, pricer.settings)
+    seen, scenarios = _scenarios(*inputs, quick=True)
+    if scenarios.resolved is not None and not scenarios.resolved:
+        seen, scenarios = _scenarios(*inputs, quick=False)
+    scenarios, pool = changed(scenarios, resolved=None), seen or pool
+    if scenarios.probability.shape[2] == 1:  # too quick a price to bear a third program
+        return _losses_and_legs(pricer, scenarios, pool, rates)
+    return _legs(_for_legs(pricer), _losses(pricer, scenarios, pool, rates), pool, rates)
+
+
+def _for_legs(pricer: Pricer) -> Pricer:
+    return changed(pricer, engine=None, reach=None, aligned=False)
+
+
+def _if_changed(request: Request, pool: Pool) -> Pool | None:
+    return None if request.pool is pool else request.pool
 
 
 @program("the {0.name} model", static=("settings", "quick"))
@@ -56,27 +76,39 @@ def _scenarios(
     rates: DiscountCurve,
     settings: Settings,
     quick: bool,
-) -> tuple[Request, Scenarios]:
+) -> tuple[Pool | None, Scenarios]:
     request = make_request(model, pool, times, rates, settings)
-    return request, model.scenarios(dataclasses.replace(request, quick=quick))
-
-
-@program("the {0.engine.name} engine")
-def _losses(pricer: Pricer, scenarios: Scenarios, request: Request) -> LayerMeans:
-    return pricer.engine.means_under(scenarios, pricer.layers(request.pool), request)  # type: ignore
+    return _if_changed(request, pool), model.scenarios(dataclasses.replace(request, quick=quick))
 
 
 @program("the {0.name} model")
 def _model_losses(
     model: AbstractModel, pricer: Pricer, pool: Pool, rates: DiscountCurve
-) -> tuple[Request, LayerMeans]:
+) -> tuple[Pool | None, LayerMeans]:
     request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
-    return request, pricer.layer_means(model, request)
+    return _if_changed(request, pool), pricer.layer_means(model, request)
+
+
+@program("the {0.engine.name} engine")
+def _losses(pricer: Pricer, scenarios: Scenarios, pool: Pool, rates: DiscountCurve) -> LayerMeans:
+    request = request_for(pool, pricer.schedule.times, rates, pricer.settings)
+    engine = cast(AbstractScenarioEngine, pricer.engine)
+    return engine.means_under(scenarios, pricer.layers(pool), request)
 
 
 @program("the legs")
-def _legs(pricer: Pricer, found: LayerMeans, request: Request) -> Valuation:
-    return with_standard_errors(lambda means: pricer.valuation(means, request, found.defect), found)
+def _legs(pricer: Pricer, found: LayerMeans, pool: Pool, rates: DiscountCurve) -> Valuation:
+    """The valuation without the fields that only repeat the pricer's."""
+    request = request_for(pool, pricer.schedule.times, rates, pricer.settings)
+    value = with_standard_errors(lambda x: pricer.valuation(x, request, found.defect), found)
+    return changed(value, **dict.fromkeys(_TERMS), times=None)
+
+
+@program("the {0.engine.name} engine")
+def _losses_and_legs(
+    pricer: Pricer, scenarios: Scenarios, pool: Pool, rates: DiscountCurve
+) -> Valuation:
+    return _legs(pricer, _losses(pricer, scenarios, pool, rates), pool, rates)
 
 
 def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:
@@ -94,11 +126,3 @@ def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pri
         if pool.recovery.ndim:
             filled["recovery"] = np.pad(pool.recovery, (0, more), "edge")
     return changed(pricer, engine=engine), changed(pool, **filled)
-
-
-def _until(value: Valuation, times: Float[Array, " date"]) -> Valuation:
-    """The valuation without the dates that rounding added."""
-    if value.times.size == times.size:
-        return value
-    curve = jax.device_put(np.asarray(value.expected_loss_curve)[:, : times.size])
-    return changed(value, times=times, expected_loss_curve=curve)
