@@ -18,7 +18,7 @@ from .traces import stored_trace
 Result = TypeVar("Result")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-# Together these halve the time that a CPU program takes to compile, and it runs as fast.
+# Together these halve the time that a CPU program takes to compile, and most run as fast.
 _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
@@ -42,12 +42,13 @@ _state = _State()
 
 
 def program(
-    what: str, static: str | Sequence[str] = ()
+    what: str, static: str | Sequence[str] = (), *, thorough: bool = False
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
+    A `thorough` program keeps XLA's own options, for the few that run faster with them.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -64,7 +65,8 @@ def program(
 
         @functools.cache
         def outermost() -> Any:
-            return jax.jit(traced, static_argnames=static, compiler_options=compiler_options())
+            options = None if thorough else compiler_options()
+            return jax.jit(traced, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Result:

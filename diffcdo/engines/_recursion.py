@@ -16,7 +16,7 @@ from ._leave_one_out import LeaveOneOut
 
 _GROUP = 4  # names added in one pass over the state
 # Scenarios at a time. On a CPU the state then stays in the first-level cache.
-_CPU_CHUNKS, _ACCELERATOR_CHUNK = (24, 32, 16, 40), 8192
+_CPU_CHUNKS, _ACCELERATOR_CHUNK = (16, 24), 8192
 
 
 @register

@@ -44,6 +44,7 @@ LOWEST_LEVEL, HIGHEST_LEVEL, _ROUNDING = -1e-3, 1e4, 1e-9
 # Once a name has all but surely defaulted, later hazards do not move its price. A pull this
 # faint toward the first guess settles them, and leaves every other root where it is.
 _PULL = 1e-13
+_FEW_CURVES = 32
 
 
 @final
@@ -183,17 +184,17 @@ def solve_hazards(
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
     if any(map(is_traced, jax.tree.leaves((pillars, quotes, recovery, rates)))) or is_staging():
-        return _solve_hazards(pillars, quotes, recovery, rates)
+        return _solve_few(pillars, quotes, recovery, rates)
     pillars, count = pillars.rounded(), len(quotes[0])
+    solve = _solve_few if count <= _FEW_CURVES else _solve_many
     if not (more := (rounded_names(count) or count) - count):
-        return _solve_hazards(pillars, quotes, recovery, rates)
+        return solve(pillars, quotes, recovery, rates)
     rows = np.minimum(np.arange(count + more), count - 1)  # the last name again
     inputs = jax.tree.map(lambda t: np.asarray(t)[rows] if t.ndim else t, (quotes, recovery))
-    hazards, status = map(np.asarray, _solve_hazards(pillars, *inputs, rates))
+    hazards, status = map(np.asarray, solve(pillars, *inputs, rates))
     return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
 
 
-@program("the bootstrap")
 def _solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
@@ -207,6 +208,10 @@ def _solve_hazards(
     data = (grid, recovery)
     hazards, status = _solve_in_turn(_name_value, data, terms, pillars.order, quotes, guesses)
     return hazards.T, status
+
+
+_solve_few = program("the bootstrap")(_solve_hazards)
+_solve_many = program("the bootstrap", thorough=True)(_solve_hazards)  # runs a quarter faster
 
 
 def _index_value(factors: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
