@@ -13,17 +13,18 @@ from .desk import INVESTMENT_GRADE, base_correlation, pricing, traded
 from .harness import DATE, MATURITY, RATE, Row, costs, measured, warm
 
 DAYS = 250
-# Each run is a new process, with nothing compiled before it.
+# In a new process: a tenth of the days twice, and then all. It prints seconds and peak gigabytes.
 RUN = """
 import pickle, time
 jax.config.update("jax_enable_compilation_cache", False)
 with open({path!r}, "rb") as file:
-    model, market, keywords = pickle.load(file)
-for _ in range(2):
+    short, long = pickle.load(file)
+for model, market, keywords in (short, short, long):
     began = time.perf_counter()
     result = dc.backtest(model, market, **keywords)
-    print(time.perf_counter() - began)
-assert all(np.isfinite(tranche.delta["model"]).all() for tranche in result)
+    peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
+    print(time.perf_counter() - began, int(peak) * 1024 / 1e9)
+    assert all(np.isfinite(tranche.delta["model"]).all() for tranche in result)
 """
 
 
@@ -54,25 +55,19 @@ def inputs(days):
     return model, market, {"pool": pools, "rates": curves}
 
 
-def backtested(days):
-    """The seconds of a first and of a second backtest in one process, and its peak gigabytes."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "inputs.pickle")
-        path.write_bytes(pickle.dumps(inputs(days)))
-        seconds, gigabytes = measured(RUN.format(path=str(path)))
-    return *seconds, gigabytes
-
-
 def run():
-    days = simulated(DAYS)
+    days, few = simulated(DAYS), DAYS // 10
     case = traded(days[0][2])
     price = warm(pricing(base_correlation(case[1]), case))
-    (first, second, peak), (_, short, short_peak) = map(backtested, (days, days[: DAYS // 10]))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "inputs.pickle")
+        path.write_bytes(pickle.dumps((inputs(days[:few]), inputs(days))))
+        (first, _, short, short_peak, long, peak), _ = measured(RUN.format(path=str(path)))
     work = f"A day of a {DAYS}-day backtest: 125 names, base correlation, three-point"
-    yield costs(work, second / DAYS, "one price", price, 40)
-    yield costs("The same, with all compiling", first / DAYS, "one price", price, 40)
-    yield costs(f"{DAYS} days", second, f"{DAYS // 10} days", short, 11)
-    against, result = f"{DAYS // 10} days: {short_peak:.2f} GB", "peak memory"
-    yield Row(
-        "The same", f"{peak:.2f} GB", against, result, "<= 1.1 times", peak <= 1.1 * short_peak
+    yield costs(work, long / DAYS, "one price", price, 40)
+    yield costs(
+        "The same, with all compiling", (long + first - short) / DAYS, "one price", price, 40
     )
+    yield costs(f"{DAYS} days", long, f"{few} days", short, 11)
+    against, flat = f"{few} days: {short_peak:.2f} GB", peak <= 1.1 * short_peak
+    yield Row("The same", f"{peak:.2f} GB", against, "peak memory", "<= 1.1 times", flat)
