@@ -56,7 +56,7 @@ def matched(
     knots = np.union1d(*ends) if namespace(*ends) is np else jnp.sort(jnp.concatenate(ends))
     quotes = as_float(running), None if upfronts is None else as_float(upfronts)
     hazards, status = scale_to_index(
-        pillars, quotes, pool.curves(), knots, pool.recovery, pool.curve_weights, rates
+        pillars.rounded(), quotes, pool.curves(), knots, pool.recovery, pool.curve_weights, rates
     )
     shown = (running, None) if upfronts is None else (None, upfronts)
     require_solved(status, pillars, labels, *shown, lambda _: "the index")

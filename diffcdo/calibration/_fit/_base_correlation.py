@@ -178,7 +178,8 @@ def _bootstrap(
     used = [row for curve in curves for row in curve.values()]
     points = {point for row in used for point in (quotes[row].attach, quotes[row].detach)}
     strikes = np.array(sorted(point for point in points if point > lost))
-    years = np.asarray(problem.tranches.schedule.maturities)[[min(c.values()) for c in curves]]
+    schedule = jax.device_get(problem.tranches.schedule)  # to index it in JAX would compile
+    years = schedule.maturities[[min(curve.values()) for curve in curves]]
     surface = np.tile(np.minimum(0.3 + 2 * strikes, 0.7), (len(curves), 1))
 
     def model() -> BaseCorrelation:

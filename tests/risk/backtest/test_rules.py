@@ -76,6 +76,14 @@ def test_later_quotes_change_no_earlier_hedge():
             assert delta[15] != before.delta[rule][15]
 
 
+def test_later_dates_and_a_coupon_date_compile_nothing(compilations):
+    pools = {day: dc.Pool.flat(0.01 + at / 1e4) for at, day in enumerate(DATES)}
+    short, long = within(market(), DATES[:2]), within(market(), [*DATES[:2], *DATES[-8:]])
+    dc.backtest("base-correlation", short, pool=pools)
+    compilations.clear()
+    assert dc.backtest("base-correlation", long, pool=pools).has_fits and not compilations
+
+
 def test_an_index_that_stands_still_teaches_nothing():
     days = within(market(0, 0.002), DATES[:13])
     still = dc.Market([dataclasses.replace(quote, index_spread=0.006) for quote in days.quotes])
