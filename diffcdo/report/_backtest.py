@@ -42,7 +42,8 @@ def of_backtest(result: Backtest | BacktestComparison) -> Contents:
             results.append(Folded(f"The backtest of {label}", details))
     else:
         results += [Picture(_SHARES, partial(plot.variance_removed, result)), *_details(result)]
-    inputs = [*quote_blocks(first.market)]
+    given = {key.capitalize(): f"They are {words}." for key, words in first.inputs.items()}
+    inputs: list[Block] = [given, *quote_blocks(first.market)]
     inputs += [assumptions.describe_model(one.model) for one in each.values()]
     method = assumptions.conventions(first.convention) | _METHOD
     method["Window"] = f"The estimated rules learn from the last {first.window} P&Ls."

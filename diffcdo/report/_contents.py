@@ -185,7 +185,7 @@ def quote_blocks(market: Market) -> list[Block]:
 def _constituents(fit: Fit) -> list[Block]:
     if fit.constituents is None:
         return []
-    table = assumptions.pool_table(fit.constituents, "Constituents")
+    table = assumptions.pool_table(fit.constituents, f"Constituents on {fit.date}: a pool")
     scaled = "Their hazards are scaled to match each index spread that is quoted."
     return [assumptions.folded_if_long(dataclasses.replace(table, notes=[*table.notes, scaled]))]
 

@@ -138,11 +138,18 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     )
     terms = {"market": market, "convention": convention, "window": int(window)}
     terms |= {"engine": engine, "settings": settings, "objective": objective}
+    terms["inputs"] = {"names": _told(pool, "all alike"), "rates": _told(rates, "the quotes' own")}
     results = {
         label: _assembled(each, series, found, keep_stale, intrinsic, terms)
         for (label, each), found in zip(models.items(), measured, strict=True)
     }
     return results.popitem()[1] if isinstance(model, Model) else BacktestComparison(results)
+
+
+def _told(given: Pools | Curves, without: str) -> str:
+    if given is None:
+        return without
+    return "given by date" if isinstance(given, Mapping) else "given once, for every date"
 
 
 def _labelled(given: Any) -> dict[str, AbstractModel]:

@@ -35,6 +35,7 @@ class Backtest(Tabular):
             are "stale", "gap", "roll", "default", "missing", "fit" and "inputs".
         spacing: The median number of business days that a hedge was held.
         window: How many past P&Ls the estimated rules learnt from.
+        inputs: In words, which "names" and "rates" each date had.
         convention: How the legs are paid.
         objective: What each fit minimised.
         engine: The engine as it was given.
@@ -47,6 +48,7 @@ class Backtest(Tabular):
     events: tuple[Event, ...]
     spacing: float
     window: int
+    inputs: Mapping[str, str]
     convention: str
     objective: str
     engine: AbstractEngine | str | None
@@ -101,6 +103,7 @@ class Backtest(Tabular):
             "model": self.model.name,
             **rule_keys(self.model),
             "convention": self.convention,
+            "inputs": dict(self.inputs),
             "rules": list(RULES),
             "window": self.window,
             "daily": self.daily,
