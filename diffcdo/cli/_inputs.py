@@ -14,6 +14,7 @@ from ..market import Market
 from ..market.dates import leg_rule
 from ..models import recovery_words
 from ..products import prepare
+from ..risk import for_names
 from ._files import file_options, parse_maturity
 from ._options import (
     Common,
@@ -25,7 +26,7 @@ from ._options import (
     TradeOptions,
 )
 from ._parsing import parse_pairs, parse_tranches, parse_value
-from ._pools import build_pool, index_trade, read_names, warn_of_tenor
+from ._pools import build_pool, index_trade, moves_fit, read_names, warn_of_tenor
 
 
 class Pricing(NamedTuple):
@@ -54,11 +55,12 @@ def pricing_inputs(
             "that rule."
         )
     trade = index_trade(trade, pool.index, common)
-    if fit is not None and not pool.is_given:
+    if fit is not None and moves_fit(pool, fit):
         warn_of_tenor(trade.maturity, fit.market.quotes[0].index, common)
     tranches = build_tranches(trade, common)
     rates = build_rates(common, fit)
     names = build_pool(pool, tranches.maturity[0], rates, common, fit, coupon, index_coupon)
+    chosen = for_names(chosen, fit and fit.pool.names, names.names)
     inputs = Pricing(chosen, names, tranches, rates)
     if pool.correlation is not None:
         inputs = inputs._replace(model=_with_matrix(inputs, pool.correlation, model, common))
@@ -96,7 +98,7 @@ def _mapped(
             raise InputError("--mapping is for a --fit of base-correlation. Leave it out.")
         return model
     if rule is None:
-        if options.mapping is None and options.is_given:
+        if options.mapping is None and not moves_fit(options, fit):
             warn("The fit's base correlations keep their strikes. To move them, give --mapping.")
         return model
     if options.mapping is None:
@@ -111,7 +113,7 @@ def load_fit(options: ModelOptions) -> Any:
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
     """The options, with a fit's date and convention if its pool is used or a date is needed."""
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
-    if fit is None or (pool.is_given and (common.date or not dated)):
+    if fit is None or (pool.is_given and not moves_fit(pool, fit) and (common.date or not dated)):
         return common
     saved = leg_rule(fit.convention) if common.calendar else fit.convention
     date, convention = common.date or str(fit.date), common.convention or saved

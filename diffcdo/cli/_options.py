@@ -74,7 +74,7 @@ class PoolOptions(IndexOptions):
     pool: File = None
     """A file of names and their spreads, or made-up-pool."""
     index_spread: Spread = None
-    """Scale the hazards of --pool until its index has this spread to the trade's maturity."""
+    """Scale the hazards of --pool or --fit to this index spread, at the trade's maturity."""
     correlation: File = None
     """A correlation matrix of the names, in place of rho in gaussian or student-t."""
     mapping: Literal["none", "ratio", "share"] | None = None

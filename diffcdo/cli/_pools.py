@@ -7,9 +7,11 @@ from typing import Any
 import diffcdo as dc
 
 from .._core.errors import InputError, warn, warn_all
+from ..calibration import Problem
 from ..io import Options, curve_on, level_of, read, read_pool
 from ..market import (
     IndexLevel,
+    as_spreads,
     at_levels,
     check_recovery,
     check_size,
@@ -79,10 +81,10 @@ def build_pool(
     index_coupon: float | None = None,
 ) -> dc.Pool:
     """The pool; one that is given by spreads is still to be bootstrapped."""
-    _refuse_rivals(options)
-    if not options.is_given:
-        return _fitted_pool(options, rates, common, fit)
+    _refuse_rivals(options, fit)
     curve = _curve(options, common, index_coupon)
+    if moves_fit(options, fit) or not options.is_given:
+        return _fitted_pool(options, maturity, rates, common, fit, curve, index_coupon)
     first = curve[0] if curve else {}
     index = options.index or first.get("index")
     contract = find_index(index)
@@ -125,38 +127,84 @@ def _first(*values: Any) -> Any:
     return next((value for value in values if value is not None), None)
 
 
-def _refuse_rivals(options: PoolOptions) -> None:
+def moves_fit(options: PoolOptions, fit: Any) -> bool:
+    """Whether the pool is the fit's own, at most at another index level or recovery."""
+    own = (options.hazard, options.spread, options.pool, options.names)
+    past = (options.index_version, options.factor, options.realised_loss)
+    if fit is None or {*own, *past} != {None}:
+        return False
+    # Where the fit has no names to keep, an index's price or curve makes a pool by itself.
+    return not options.is_given or fit.constituents is not None
+
+
+def _refuse_rivals(options: PoolOptions, fit: Any) -> None:
     levels = ("index_spread", "index_price", "index_upfront", "index_curve")
     for names, what in (
         (("hazard", "spread", "pool"), "the pool"),
-        (("hazard", "spread", *levels[options.pool is None :]), "the index's level"),
+        (
+            ("hazard", "spread", *levels[options.pool is None and fit is None :]),
+            "the index's level",
+        ),
     ):
         given = [f"--{k.replace('_', '-')}" for k in names if getattr(options, k) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each give {what}. Keep one.")
-    if options.index_spread is not None and options.pool is None:
-        raise InputError("--index-spread adjusts a --pool. For equal names give --spread.")
+    if options.index_spread is not None and options.pool is None and fit is None:
+        raise InputError("--index-spread moves a --pool or a --fit. For equal names give --spread.")
 
 
 def _fitted_pool(
-    options: PoolOptions, rates: dc.DiscountCurve, common: Common, fit: Any
+    options: PoolOptions,
+    maturity: Any,
+    rates: dc.DiscountCurve,
+    common: Common,
+    fit: Any,
+    curve: list[dict[str, Any]],
+    index_coupon: float | None,
 ) -> dc.Pool:
-    terms = ("names", "recovery", "index_version", "factor", "realised_loss")
-    if fit is None or any(getattr(options, name) is not None for name in terms):
-        raise InputError("No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.")
+    if not moves_fit(options, fit):
+        kept = " The fit's own keeps its names and its past defaults." * (fit is not None)
+        raise InputError(
+            f"No pool is given. Give --hazard 1.5%, --spread 90bp or --pool FILE.{kept}"
+        )
     fitted = fit.market.quotes[0].index
     if options.index and not (fitted and is_named(fitted, options.index)):
         raise InputError(
             f"The fit's pool is not that of {options.index}. Give its --spread, --index-price or "
             "--pool, or leave out --index."
         )
+    pool = fit.pool if options.recovery is None else _at_recovery(fit, options.recovery)
+    quoted = fit.market.quotes[0].index_level
+    coupon = _first(index_coupon, quoted and quoted.coupon, usual_coupon(fitted, fit.date))
+    if levels := list(map(level_of, curve)) or _level(options, maturity, coupon):
+        unsaid = options.index_spread is not None and options.index_quote_type is None
+        if unsaid and quoted and quoted.quote_type == "conventional":
+            warn(
+                "--index-spread is a par spread, and the fit's index was quoted as a conventional "
+                "one. For that, give --index-quote-type conventional."
+            )
+        recovery = _first(options.recovery, fit.market.quotes[0].recovery)
+        terms = {"date": common.date, "convention": common.convention, "recovery": recovery}
+        return at_levels(pool, levels, rates, **terms)
     moved = (common.date, common.convention) != (str(fit.date), fit.convention)
     if moved or rates is not fit.rates:
         warn(
             "The fit's hazards are kept under another date, rate or convention, so they no "
-            "longer reprice its index spreads exactly. Give --spread to solve them again."
+            "longer reprice its index spreads exactly. Give --index-spread to match them again."
         )
-    return fit.pool
+    return pool
+
+
+def _at_recovery(fit: dc.Fit, recovery: float) -> dc.Pool:
+    """The fit's pool, solved again from the same quotes of its names and of its index."""
+    terms: Any = {"date": fit.date, "convention": fit.convention}
+    if fit.fitted_index:  # the quotes lack those spreads, and the pool has them
+        pool = dataclasses.replace(as_spreads(fit.pool, fit.rates, **terms), recovery=recovery)
+        return pool.bootstrap(fit.rates, **terms)
+    quotes = [dataclasses.replace(quote, recovery=recovery) for quote in fit.market.quotes]
+    names = fit.constituents and dataclasses.replace(fit.constituents, recovery=recovery)
+    market = dataclasses.replace(fit.market, quotes=quotes)
+    return Problem.build(market, rates=fit.rates, pool=names, convention=fit.convention).pool
 
 
 def _past_defaults(

@@ -14,7 +14,7 @@ ReportFile = Annotated[
     File, Parameter(help="Write one self-contained HTML page of inputs, results and plots.")
 ]
 _UNLISTED = ("report", "scheduler", "json")  # they do not change the result
-_READ = ("file", "book")
+_READ = ("file", "book", "new_fit")
 
 
 def check_report(arguments: Mapping[str, Any]) -> None:

@@ -34,12 +34,12 @@ _REFERENCES = {
 
 
 class Traded(NamedTuple):
-    """What a row is on. `name` is a CDS's, and `index` is set if the row names a known index."""
+    """What a row is on. `name` is a CDS's, and `series` is set if the row names a known index."""
 
     kind: str
     points: tuple[float, float]
     name: str | None
-    index: str | None
+    series: str | None
     label: str
 
 
@@ -62,6 +62,8 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
     label = labelled[0] if labelled else None if entities else sheet.name_column()
     named = [c for c in labelled if not _OF_A_LABEL & set(c.heading.words)]
     tranche = tranche_column(sheet)
+    if tranche and tranche.heading.role != "tranche" and not _holds_points(sheet, tranche):
+        tranche = None
     points = [*sheet.having("attach", "detach"), *[tranche] * bool(tranche)]
     label = None if label == stated else label
 
@@ -149,6 +151,12 @@ def _is_whole(points: Sequence[str]) -> bool:
     return found in ([0, 100], [0, 1], [0, 0])
 
 
+def _holds_points(sheet: Sheet, column: Column) -> bool:
+    """Whether labels give the tranches. The 06-20 of a date in a label gives none."""
+    cells = (re.sub(r"\d{4}-\d\d-\d\d", "", shown(e.cell)) for e in sheet.entries(column))
+    return not sheet.having("attach") and any(parse_heading(cell).tranche for cell in cells)
+
+
 def _holds_kinds(sheet: Sheet, column: Column) -> bool:
     cells = [shown(entry.cell) for entry in sheet.entries(column) if not is_missing(entry.cell)]
     known = [_kind_of(cell) or re.search(_OTHERS, folded(cell)) for cell in cells]
@@ -233,7 +241,7 @@ def _entry_column(sheet: Sheet, what: str, dated: bool, coupon: Column | None) -
 
 def warn_of_mixtures(sheet: Sheet, rows: Sequence[Traded], positions: Sequence[Position]) -> None:
     """Every row is priced on one pool, in one currency, and as a live trade."""
-    indices = {series_key(row.index): row.index for row in rows if row.index}
+    indices = {series_key(row.series): row.series for row in rows if row.series}
     currencies = {folded(e.cell) for c in sheet.having("currency") for e in sheet.entries(c)} - {""}
     for what, found in (("indices", list(indices.values())), ("currencies", sorted(currencies))):
         if len(found) > 1:

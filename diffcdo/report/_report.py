@@ -19,16 +19,17 @@ from ..market import Book, DiscountCurve, Pool
 from ..market.dates import DateLike
 from ..models import AbstractModel
 from ..products import PricingContext, Tranches, valuation_warnings
-from ..risk import Backtest, BacktestComparison, BookCase, Greeks
+from ..risk import Backtest, BacktestComparison, BookCase, Explanation, Greeks
 from . import _assumptions as assumptions
 from . import _contents as contents
 from ._backtest import of_backtest
+from ._explanation import of_explanation
 from ._page import Block, render, without_folders
 
 
 def write_report(
     path: PathLike,
-    result: Fit | Comparison | History | Backtest | BacktestComparison | Greeks,
+    result: Fit | Comparison | History | Backtest | BacktestComparison | Explanation | Greeks,
     model: AbstractModel | None = None,
     pool: Pool | None = None,
     tranches: Tranches | Book | None = None,
@@ -47,8 +48,8 @@ def write_report(
 
     Args:
         path: The file to write, ending in .html.
-        result: A fit, a comparison, a history or a backtest, which know their inputs; or Greeks,
-            which do not.
+        result: A fit, a comparison, a history, a backtest or an explanation, which know their
+            inputs; or Greeks, which do not.
         model, pool, tranches, rates: For Greeks, the same arguments as `greeks` had.
         date, convention, engine, settings: Likewise.
         also: Further results to show, such as a stress table.
@@ -106,9 +107,11 @@ def _of_fits(result: Any) -> contents.Contents:
         return contents.of_history(result)
     if isinstance(result, Backtest | BacktestComparison):
         return of_backtest(result)
+    if isinstance(result, Explanation):
+        return of_explanation(result)
     raise InputError(
         f"There is no report of a {type(result).__name__}. Give the result of calibrate, compare, "
-        "history, backtest or greeks, and other results in `also`."
+        "history, backtest, explain or greeks, and other results in `also`."
     )
 
 

@@ -1,12 +1,13 @@
 """Greeks, hedges, stress tables and model risk."""
 
 from ._backtest import Backtest, BacktestComparison, HedgedTranche, backtest
+from ._explanation import Explanation, explain
 from ._greeks import FIGURES, Greeks, greeks
 from ._hedging import Hedge, delta_adjusted, hedge
 from ._market_implied import MarketRisk, market_risk
 from ._model_risk import ModelRisk, model_risk
-from ._revaluation import BookCase, Case, as_trades
-from ._scenarios import Explanation, Grid, Stress, explain, grid, stress
+from ._revaluation import BookCase, as_trades, dated_legs, entry_upfront, for_names, name_key
+from ._scenarios import Grid, Stress, grid, stress
 
 __all__ = [
     "Backtest",

@@ -1,9 +1,7 @@
 import dataclasses
-import datetime
 import functools
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -52,6 +50,12 @@ class RiskOptions:
     """The coupon of the hedges (each tranche's own; par for --market-risk)."""
     market_risk: bool = False
     """Add the risk to each fitted quote, and the hedge in the quoted tranches and the index."""
+    hedge: Literal["index", "names", "both"] | None = None
+    """Add the trades in the index, in single names or in both that flatten --book."""
+    hedge_move: Literal["proportional", "parallel"] | None = None
+    """What the index hedges: one factor on all hazards (the default), or 1bp on every name."""
+    hedge_maturity: Annotated[tuple[str, ...], Parameter(metavar="5Y|DATE")] = ()
+    """The hedges' maturity, if not the book's own. Repeat it for more."""
     stress: bool = False
     """Add a stress table. The next four options choose its rows."""
     spread_multiples: Numbers = None
@@ -72,6 +76,8 @@ class RiskOptions:
     """Write the sensitivity to each parameter."""
     stress_csv: File = None
     """Write the stress table."""
+    hedge_csv: File = None
+    """Write the trades of --hedge, as a book."""
     market_csv: File = None
     """Write the risk to each fitted quote."""
 
@@ -104,14 +110,18 @@ def risk(
     """
     import diffcdo as dc
 
+    from .._book import book_inputs, own_quotes
     from .._files import input_files
-    from .._inputs import mapping_rule, pricing_inputs, pricing_keywords
+    from .._inputs import load_fit, mapping_rule, pricing_inputs, pricing_keywords
     from .._results import describe
 
     read = input_files(file, options.book, model, pool, common)
     paths = _paths(options, read)
     scenarios = _scenarios(options)
     through_fit = options.market_risk or options.market_csv is not None
+    hedged = any((options.hedge, options.hedge_move, options.hedge_maturity, options.hedge_csv))
+    if hedged and options.book is None:
+        raise InputError("--hedge flattens a --book. Give one; a tranche's hedge is in its Greeks.")
     if file is None:
         if (quoted, fitting) != (QUOTED, FITTING):
             raise InputError(
@@ -122,26 +132,42 @@ def risk(
         priced = functools.partial(
             pricing_inputs, model, pool, common=common, index_coupon=options.index_coupon
         )
-        inputs, book = _inputs(priced, trade, options, common, pool.index)
+        inputs, book = book_inputs(priced, trade, options.book, common, pool.index)
         keywords = pricing_keywords(model, engine, common, inputs.model)
     else:
         terms = trade if trade.tranches is None and options.book is None else None
         given = (file, model, pool, quoted, fitting, engine, common)
         fit = fit_to_quotes(*given, terms=terms, index_coupon=options.index_coupon)
         priced = functools.partial(priced_by, fit, common=common)
-        inputs, book = _inputs(priced, trade, options, common, fit.market.quotes[0].index)
+        inputs, book = book_inputs(priced, trade, options.book, common, fit.market.quotes[0].index)
         keywords = {"engine": fit.engine, "settings": fit.settings}
     traded = inputs.tranches if book is None else book
     if book is not None:
         keywords |= {"date": inputs.tranches.date, "convention": inputs.tranches.convention}
+    names = None
+    if book is not None and (hedged or any(leg.kind == "cds" for leg in book.legs)):
+        dated = dataclasses.replace(common, date=inputs.tranches.date and str(inputs.tranches.date))
+        names = (
+            fit.constituents
+            if file and fit
+            else own_quotes(pool, dated, load_fit(model), trade.coupon)
+        )
+    own_keywords: dict[str, Any] = keywords | {"constituents": names}
     arguments = (inputs.model, inputs.pool, traded, inputs.rates)
 
     include = options.greeks and [name.strip() for name in options.greeks.split(",")]
-    greeks = dc.greeks(*arguments, include=include, index_coupon=options.index_coupon, **keywords)
+    greeks = dc.greeks(
+        *arguments, include=include, index_coupon=options.index_coupon, **own_keywords
+    )
     shown, data = [describe(inputs), greeks], _json(inputs, greeks)
-    tables = {by: greeks.for_file(by) for by in paths if by not in ("stress", "market")}  # type: ignore
+    tables = {by: greeks.for_file(by) for by in paths if by not in ("stress", "market", "hedge")}  # type: ignore
+    if hedged:
+        index = pool.index or ((saved := fit or load_fit(model)) and saved.market.quotes[0].index)
+        hedge = _hedge(arguments, options, index, own_keywords)
+        shown.append(hedge)
+        data["hedge"], tables["hedge"] = hedge.to_dict(), hedge.for_file()
     if scenarios is not None:
-        stress = dc.stress(*arguments, **scenarios, **keywords)
+        stress = dc.stress(*arguments, **scenarios, **own_keywords)
         shown.append(stress)
         data["stress"] = records(scenario=stress.scenarios, **_by_row(stress, "gain"))
         tables["stress"] = stress.for_file()
@@ -176,6 +202,24 @@ def risk(
     return Output("\n\n".join(map(str, shown)), data, failure, reported=reported | keywords)
 
 
+def _hedge(arguments: Any, options: RiskOptions, index: Any, keywords: Any) -> "dc.Hedge":
+    import diffcdo as dc
+
+    from .._files import parse_maturity
+    from .._pools import series_maturity
+
+    dated = Common(date=keywords["date"] and str(keywords["date"]))
+    ends = [str(series_maturity(end, index, dated)) for end in options.hedge_maturity]
+    return dc.hedge(
+        *arguments,
+        using=options.hedge or "index",
+        move=options.hedge_move or "proportional",
+        maturities=list(map(parse_maturity, ends)) or None,
+        index_coupon=options.index_coupon,
+        **keywords,
+    )
+
+
 def _by_row(result: Any, *keys: str) -> dict[str, Any]:
     """Figures `[trade, row]` as columns of records, with their standard errors if simulated."""
     columns = {key: getattr(result, key).T for key in keys}
@@ -195,6 +239,7 @@ def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
         "parameter": options.parameters_csv,
         "stress": options.stress_csv,
         "market": options.market_csv,
+        "hedge": options.hedge_csv,
     }
     paths = {kind: path for kind, path in given.items() if path is not None}
     if len(set(map(os.path.realpath, paths.values()))) < len(paths):
@@ -222,6 +267,7 @@ def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
 def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: Common) -> "dc.Fit":
     from ...market.dates import as_calendar
     from .._inputs import load_fit
+    from .._pools import moves_fit
 
     if (fit := load_fit(model)) is None:
         raise InputError(
@@ -234,56 +280,15 @@ def _fit(model: ModelOptions, pool: PoolOptions, engine: EngineOptions, common: 
     moved |= common.calendar is not None and fit.tranches.schedule.calendar != as_calendar(
         common.calendar
     )
+    moved |= moves_fit(pool, fit) and (
+        pool.is_given or {pool.index_spread, pool.recovery} != {None}
+    )
     if model.set or moved or engine != ENGINE or any(change is not None for change in changes):
         raise InputError(
-            "--market-risk uses the fit's own model, date, convention, rates and numerics. "
+            "--market-risk uses the fit's own model, market, convention and numerics. "
             "Leave out the options that change them."
         )
     return fit
-
-
-def _inputs(
-    priced: "Callable[[TradeOptions], Pricing]",
-    trade: TradeOptions,
-    options: RiskOptions,
-    common: Common,
-    index: str | None,
-) -> "tuple[Pricing, dc.Book | None]":
-    """What is priced. A book's tenors are those of the series `index`, as --maturity is."""
-    import diffcdo as dc
-
-    from ...market.dates import as_maturity
-    from ...risk import as_trades
-    from .._files import file_options, parse_maturity
-    from .._pools import series_maturity
-
-    if options.book is None:
-        return priced(trade), None
-    if trade.tranches is not None:
-        raise InputError("--book and --tranches both give the trades. Keep one.")
-    missing = {
-        "coupon": trade.coupon,
-        "maturity": trade.maturity and parse_maturity(trade.maturity),
-    }
-    book = dc.read_book(options.book, **file_options(common, "book") | missing)
-
-    def length(maturity: Any) -> tuple[bool, Any]:
-        maturity = as_maturity(maturity)
-        return isinstance(maturity, datetime.date), getattr(maturity, "years", maturity)
-
-    # --spread is to this maturity. A date comes first, as it decides the convention.
-    longest = trade.maturity or str(max((p.maturity for p in book.positions), key=length))
-    inputs = priced(TradeOptions(tranches="0-100", maturity=longest))
-    if (date := inputs.tranches.date) is not None:
-        dated = dataclasses.replace(common, date=str(date))
-
-        def in_series(position: Any) -> Any:
-            end = series_maturity(given := str(position.maturity), index, dated)
-            return position if end == given else dataclasses.replace(position, maturity=end)
-
-        book = dataclasses.replace(book, positions=tuple(map(in_series, book.positions)))
-    tranches, _ = as_trades(book, date, inputs.tranches.convention)
-    return inputs._replace(tranches=tranches), book
 
 
 def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
@@ -301,12 +306,14 @@ def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
     def each(figure: Any, take: Any) -> Any:
         if isinstance(figure, dict):
             return {name: each(value, take) for name, value in figure.items()}
-        return take(np.asarray(figure))
+        return take(np.asarray(figure, dtype=object if isinstance(figure, tuple) else None))
 
     def figures(found: "dc.Greeks") -> dict[str, Any]:
         present = {key: figure for key in FIGURES if (figure := getattr(found, key)) is not None}
         if trades.is_book:
             present["value"] = trades.sized(found.value.upfront, found.value.outstanding)
+        if found.gain_since_entry is not None:
+            present["gain_since_entry"] = found.gain_since_entry
         return present
 
     def total(found: "dc.Greeks") -> dict[str, Any]:
@@ -321,6 +328,7 @@ def _json(inputs: "Pricing", greeks: "dc.Greeks") -> dict[str, Any]:
     columns = {"index_coupon": greeks.index_coupon}
     if trades.is_book:
         columns |= {"label": trades.labels, "notional": trades.notional}
+        columns |= {"kind": trades.kinds, "name": trades.names}
         data["total"] = with_error(total)
     columns |= with_error(figures)
     for row, tranche in enumerate(data["tranches"]):

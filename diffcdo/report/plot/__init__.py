@@ -7,6 +7,7 @@ from ._backtest import hedge_ratios, hedged_pnl, variance_removed
 from ._correlations import correlation_smile, correlation_surface
 from ._densities import density, loss_density
 from ._dependence import copula_density, tail_dependence
+from ._explanation import explanation
 from ._fits import error_history, fit, fit_errors, parameter_history, ranking, scalar_parameters
 from ._losses import expected_loss, loss_distribution, loss_tail, tails
 from ._options import implied_volatility
@@ -22,6 +23,7 @@ __all__ = [
     "density",
     "error_history",
     "expected_loss",
+    "explanation",
     "fit",
     "fit_errors",
     "grid",

@@ -6,7 +6,7 @@ from ._curves import HazardSlopes, as_quoted, cds_slopes, flat_slopes, quoted_sl
 from ._defaults import settled
 from ._derivatives import each_layer, mapped, ratio, taylor, vjp_rows
 from ._factor_rules import is_finite, or_else, trusted
-from ._names import matched_by_name, name_key, own_curves, position_of, recovery_paid
+from ._names import for_names, matched_by_name, name_key, own_curves, position_of, recovery_paid
 from ._swaps import SwapCase, SwapPricer
 from ._trades import (
     AbstractRiskTable,

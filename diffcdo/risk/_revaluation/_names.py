@@ -4,10 +4,13 @@ import dataclasses
 import difflib
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._core.checks import require_type
 from ..._core.errors import InputError
 from ..._core.tables import printable
 from ...market import Pool, in_order_of
+from ...models import AbstractModel
 
 
 def name_key(name: str) -> str:
@@ -62,3 +65,23 @@ def own_curves(constituents: Pool | None, pool: Pool) -> Pool:
             "were quoted before they were matched to the index."
         )
     return own
+
+
+def for_names(
+    model: AbstractModel, own: Sequence[str] | None, names: Sequence[str] | None
+) -> AbstractModel:
+    """A model whose parameters follow the names `own`, for some of those names in any order."""
+    if not model.differs_by_name or own is None or names is None or tuple(own) == tuple(names):
+        return model
+    keys = list(map(name_key, own))
+    if not set(map(name_key, names)) <= set(keys):
+        return model
+    rows = [keys.index(name_key(name)) for name in names]
+    by_name = {k: np.asarray(x) for k, x in model.parameters.items() if x.shape[:1] == (len(own),)}
+    # The second axis of loadings is the factors, and that of a correlation matrix the names again.
+    return model.replace(
+        **{
+            k: x[rows] if x.ndim == 1 or k == "loadings" else x[np.ix_(rows, rows)]
+            for k, x in by_name.items()
+        }
+    )

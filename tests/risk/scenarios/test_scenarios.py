@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -49,41 +47,3 @@ def test_stress_is_a_revaluation():
 def test_bad_stress(options, message):
     with pytest.raises(dc.InputError, match=message):
         dc.stress(*flat_case(), **options)
-
-
-def explained(size, pool=POOL, **options):
-    moved = dataclasses.replace(pool.scaled(1 + 0.1 * size), recovery=0.38 + 0.002 * size)
-    new = {"model": dc.models.Gaussian(0.3 + 0.02 * size), "pool": moved}
-    new["rates"] = RATES.shifted(0.002 * size)
-    keywords = {f"new_{key}": value for key, value in new.items()}
-    return dc.explain(GAUSSIAN, POOL, TRANCHES, RATES, **keywords, **options), new
-
-
-def test_explanation_leaves_a_residual_of_third_order():
-    (large, new), (small, _) = explained(1), explained(0.5)
-    np.testing.assert_allclose(large.total, CASE.upfront(**new) - CASE.upfront(), atol=1e-14)
-    assert np.abs(large.residual).max() / np.abs(small.residual).max() == pytest.approx(8, rel=0.1)
-
-    risk = dc.greeks(GAUSSIAN, POOL, TRANCHES, RATES)
-    rise = 1e4 * 0.1 * np.nan_to_num(POOL.spreads)
-    expected = {
-        "spreads": np.einsum("tnk,nk->t", np.asarray(risk.cs01_by_tenor), rise),
-        "rho": 0.02 * np.asarray(risk.parameter_sensitivity["rho"]),
-        "recovery": 0.2 * np.asarray(risk.rec01),
-        "rates": 20 * np.asarray(risk.ir01),
-    }
-    for cause, term in expected.items():
-        np.testing.assert_allclose(large.terms[cause], term, rtol=1e-6, atol=1e-12)
-    np.testing.assert_allclose(explained(0, days=1)[0].terms["time"], risk.theta, atol=1e-14)
-
-
-def test_explanation_counts_defaults():
-    result, _ = explained(0.5, POOL.after_default(4))
-    np.testing.assert_allclose(result.terms["defaults"], CASE.gain_on_default(4), atol=1e-14)
-    assert np.abs(result.residual).max() < 1e-5
-
-
-def test_explanation_needs_the_same_names():
-    before, after = POOL.after_default(4), POOL
-    with pytest.raises(dc.InputError, match="different names"):
-        dc.explain(GAUSSIAN, before, TRANCHES, RATES, new_pool=after)

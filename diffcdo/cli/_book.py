@@ -1,0 +1,73 @@
+"""From options to a book, and to the curves that mark its single names."""
+
+import dataclasses
+import datetime
+from collections.abc import Callable
+from typing import Any
+
+import diffcdo as dc
+
+from .._core.errors import InputError
+from ..market.dates import as_maturity
+from ..risk import as_trades, dated_legs
+from ._files import file_options, parse_maturity
+from ._inputs import Pricing
+from ._options import Common, PoolOptions, TradeOptions
+from ._pools import moves_fit, read_names, series_maturity
+
+
+def book_inputs(
+    priced: Callable[[TradeOptions], Pricing],
+    trade: TradeOptions,
+    path: str | None,
+    common: Common,
+    index: str | None,
+) -> tuple[Pricing, dc.Book | None]:
+    """What is priced: the book in `path`, or else the tranches of `trade`."""
+    if path is None:
+        return priced(trade), None
+    if trade.tranches is not None:
+        raise InputError("--book and --tranches both give the trades. Keep one.")
+    given = {"coupon": trade.coupon, "maturity": trade.maturity and parse_maturity(trade.maturity)}
+    book = dc.read_book(path, **file_options(common, "book") | given)
+
+    def length(maturity: Any) -> tuple[bool, Any]:
+        maturity = as_maturity(maturity)
+        return isinstance(maturity, datetime.date), getattr(maturity, "years", maturity)
+
+    # --spread is to this maturity. A date comes first, as it decides the convention.
+    on_index = [p for p in book.positions if p.kind != "cds"] or book.positions
+    longest = max(on_index, key=lambda position: length(position.maturity))
+    if longest.trade_date is not None:
+        longest = dated_legs(in_series(dc.Book([longest]), index, None), None)[0]
+    inputs = priced(
+        TradeOptions(tranches="0-100", maturity=trade.maturity or str(longest.maturity))
+    )
+    date, convention = inputs.tranches.date, inputs.tranches.convention
+    book = in_series(book, index, date)
+    return inputs._replace(tranches=as_trades(book, date, convention)[0]), book
+
+
+def in_series(book: dc.Book, index: str | None, date: datetime.date | None) -> dc.Book:
+    """A tenor of a tranche or of the index is that of the series `index`, as --maturity is."""
+
+    def dated(position: dc.Position) -> dc.Position:
+        day, given = position.trade_date or date, str(position.maturity)
+        if day is None or position.kind == "cds":
+            return position
+        end = series_maturity(given, index, Common(date=str(day)))
+        return position if end == given else dataclasses.replace(position, maturity=end)
+
+    return dataclasses.replace(book, positions=tuple(map(dated, book.positions)))
+
+
+def own_quotes(
+    options: PoolOptions, common: Common, fit: dc.Fit | None, coupon: float | None
+) -> dc.Pool | None:
+    """The names as they are quoted, where the pool that is priced was matched to the index."""
+    if options.pool is not None:
+        return read_names(options, common, coupon)
+    if fit is None or fit.constituents is None or not moves_fit(options, fit):
+        return None
+    recovery = fit.constituents.recovery if options.recovery is None else options.recovery
+    return dataclasses.replace(fit.constituents, recovery=recovery)

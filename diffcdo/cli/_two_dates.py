@@ -1,0 +1,129 @@
+"""The two markets of `explain`: fitted to dated files, or saved earlier."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import diffcdo as dc
+
+from .._core.errors import InputError, warn_all
+from ..market import Market, on_dates
+from ..market.dates import as_date
+from ..market.indices import series_key
+from ..products import PricingContext
+from ..risk import dated_legs, entry_upfront, name_key
+from ._dated import dated_fit_keywords
+from ._inputs import build_engine, build_market, build_model, load_fit
+from ._options import Common, EngineOptions, FitOptions, ModelOptions, QuoteOptions
+
+
+@dataclasses.dataclass(frozen=True)
+class TwoDates:
+    """The fits of both dates, and what the files tell of the days between them."""
+
+    old: dc.Fit
+    new: dc.Fit
+    defaults: dict[Any, datetime.date] = dataclasses.field(default_factory=dict)
+    curves: Mapping[datetime.date, dc.DiscountCurve] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        old, new = (fit.market.quotes[0].index for fit in (self.old, self.new))
+        if old and new and series_key(old) != series_key(new):
+            raise InputError(
+                f"The quotes of {self.old.date} are on '{old}', and those of {self.new.date} on "
+                f"'{new}'. A book stays in its series: give that series' quotes on both dates."
+            )
+
+    def entered(self, book: dc.Book) -> dc.Book:
+        """The book, with each spread traded in the period as an upfront on its own day's curve."""
+        context = PricingContext(convention=self.old.convention)
+
+        def as_upfront(leg: dc.Position) -> dc.Position:
+            if leg.entry_spread is None or leg.trade_date not in self.curves:
+                return leg
+            rates = self.curves[as_date(leg.trade_date)]
+            upfront = entry_upfront(leg, self.old.pool, rates, context)
+            return dataclasses.replace(leg, entry_spread=None, entry_upfront=upfront)
+
+        legs = dated_legs(book, self.old.date)
+        return dataclasses.replace(book, positions=list(map(as_upfront, legs)))
+
+
+def saved_dates(first: str | None, second: str | None) -> TwoDates:
+    if first is None or second is None:
+        raise InputError(
+            "explain needs two markets. Give a quotes file with both dates, or --fit and "
+            "--new-fit, each saved by calibrate --save."
+        )
+    old, new = dc.load_fit(first), dc.load_fit(second)
+    if old.convention != new.convention:
+        raise InputError(
+            f"The fits are under {old.convention} and {new.convention}. Fit both under one."
+        )
+    if (old.constituents is None) != (new.constituents is None):
+        raise InputError("Only one of the fits has its names. Fit both with --pool, or neither.")
+    return TwoDates(old, new)
+
+
+def fitted_dates(
+    path: str,
+    start: str | None,
+    end: str | None,
+    model: ModelOptions,
+    fitting: FitOptions,
+    quotes: QuoteOptions,
+    engine: EngineOptions,
+    common: Common,
+    *,
+    carry_forward: bool,
+) -> TwoDates:
+    market = build_market(path, quotes, common)
+    dates = [_quoted(market, start or market.dates[0]), _quoted(market, end or market.dates[-1])]
+    if dates[0] >= dates[1]:
+        raise InputError(
+            f"The period runs from {dates[0]} to {dates[1]}. Give quotes of two dates, the earlier "
+            "as --from and the later as --to."
+        )
+    keywords = dated_fit_keywords(fitting, quotes, common, dates)
+    pools, rates = keywords.pop("pool"), keywords.pop("rates")
+    # Both fits start from the same model, so that a date's marks do not depend on the period.
+    first, fits = build_model(model, load_fit(model), default="base-correlation"), []
+    for day in on_dates(dates, pool=pools, rates=rates, carry_forward=carry_forward):
+        warn_all(day.notes)
+        inputs = {"pool": day.pool, "rates": day.rates, "engine": build_engine(engine, first)}
+        fits.append(dc.calibrate(first, market.select(date=day.date), **inputs, **keywords))
+
+    between = [quote for quote in market.quotes if dates[0] < quote.date <= dates[1]]
+    curves = rates if isinstance(rates, Mapping) else {}
+    if rates is None and all(fit.rates.knots.size == 1 for fit in fits):
+        flat = {quote.date: quote.rate for quote in between if quote.rate is not None}
+        curves = {date: dc.DiscountCurve.flat(rate) for date, rate in flat.items()}
+    curves = {date: curve for date, curve in curves.items() if dates[0] < date <= dates[1]}
+    old, new = fits
+    return TwoDates(old, new, _default_dates(old, new, pools, between), curves)
+
+
+def _quoted(market: Market, date: Any) -> datetime.date:
+    if (day := as_date(date)) not in market.dates:
+        nearest = min(market.dates, key=lambda other: abs(other - day))
+        raise InputError(f"{market.source} has no quotes on {day}. The nearest are of {nearest}.")
+    return day
+
+
+def _default_dates(
+    old: dc.Fit, new: dc.Fit, pools: Any, quotes: list[dc.Quote]
+) -> dict[Any, datetime.date]:
+    """The first day on which the names' file, or without one the index factor, shows each."""
+    found: dict[Any, datetime.date] = {}
+    if old.pool.names and new.pool.names and isinstance(pools, Mapping):
+        gone = set(map(name_key, old.pool.names)) - set(map(name_key, new.pool.names))
+        for date in sorted(day for day in pools if old.date < day <= new.date):
+            for name in gone - set(map(name_key, pools[date].names)):
+                found.setdefault(name, date)
+    elif old.pool.names is None:
+        gone = [position for position in old.pool.positions if position in new.pool.defaulted]
+        for quote in quotes:
+            for position in gone[: old.pool.size - quote.size]:
+                found.setdefault(position, quote.date)
+    return found

@@ -1,0 +1,46 @@
+"""What a report says about profit and loss."""
+
+from functools import partial
+
+from ..market import Book
+from ..risk import Explanation
+from . import _assumptions as assumptions
+from . import plot
+from ._contents import Contents, tables
+from ._page import Block, Folded, Picture
+
+_PARTS = {
+    "P&L": "The change in clean value, plus premium, default payments and the upfronts of new "
+    "trades. Cash earns no interest.",
+    "carry": "The premium of the period on the notional outstanding each day, paid or accrued.",
+    "defaults": "The losses paid, and the change in value from the defaults, in the old market.",
+    "time": "The passing of the days, while the contracts that were quoted keep their quotes.",
+    "roll": "The old quotes applied to the maturities that their tenors have on the new date.",
+    "spreads": "The move in each name's spreads, times the first derivative.",
+    "correlation": "The move in each parameter of the model, times the first derivative.",
+    "rates, recovery": "Likewise, with the quoted spreads held.",
+    "gamma": "All second-order terms: in the spreads, in the other causes, and across them.",
+    "new trades": "From the entry price to the value at the end, with any default payment.",
+    "residual": "What is left, which is of third order in the moves.",
+}
+
+
+def of_explanation(result: Explanation) -> Contents:
+    results: list[Block] = [*result.tables("part")]
+    results.insert(1, Picture("The P&L by cause.", partial(plot.explanation, result)))
+    results.append(Folded("Each position and term", [result.for_file("term")]))
+    traded, inputs = result.traded, []
+    if traded is not None:
+        listed = tables(traded) if isinstance(traded, Book) else [assumptions.tranche_table(traded)]
+        inputs += map(assumptions.folded_if_long, listed)
+    for which, (date, model, pool, rates) in zip(("start", "end"), result.markets, strict=False):
+        market = [assumptions.parameter_table(model), assumptions.pool_table(pool)]
+        title = f"The market at the {which}" + f", {date}" * bool(date)
+        inputs.append(Folded(title, [*market, assumptions.rates_block(rates)]))
+    inputs += [assumptions.describe_model(market.model) for market in result.markets[:1]]
+    subject = "a book" if result.trades.is_book else "tranches"
+    dates = " to ".join(str(market.date) for market in result.markets if market.date)
+    terms = assumptions.conventions(result.convention) | _PARTS
+    sources = [traded.source] if isinstance(traded, Book) else []
+    title = f"P&L of {subject}" + f" from {dates}" * bool(dates)
+    return Contents(title, [], results, inputs, terms, sources)

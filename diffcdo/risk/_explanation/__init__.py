@@ -1,0 +1,4 @@
+"""Profit and loss between two markets, split by its causes."""
+
+from ._explain import explain
+from ._result import Explanation

@@ -1,0 +1,164 @@
+"""The defaults between two pools: who, when and at what recovery, and what each trade is paid."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._core.errors import InputError
+from ..._core.tables import printable
+from ...market import Pool, Position
+from ...market.dates import DAY, DateLike, as_date
+from ...products import Tranches
+from .._revaluation import name_key, position_of, recovery_paid
+
+_ROUNDING = 1e-4  # of an index factor that is printed to a few digits
+DefaultDates = Mapping[Any, DateLike]
+
+
+class Default(NamedTuple):
+    """`day` counts from the start. `lost` and `recovered` are shares of the original notional."""
+
+    day: int
+    name: str | None
+    lost: float
+    recovered: float
+    recovery: float
+
+
+class Window(NamedTuple):
+    """What the buyer of one unit of original notional has between two days."""
+
+    opening: float
+    paid: float
+    notional_days: float
+
+
+def survivors(old: Pool, new: Pool) -> Pool:
+    """The old pool after the defaults that the new one has seen, at the recoveries they paid."""
+    gone = _gone(old, new)
+    left = old.after_default(gone)
+    settled = (float(pool.realised_loss + pool.realised_recovery) for pool in (left, new))
+    named = None not in (left.names, new.names)
+    same = (
+        (left.names == new.names if named else left.positions == new.positions)
+        and np.allclose(left.weights, new.weights, rtol=1e-9, atol=0)
+        and np.isclose(*settled, rtol=0, atol=_ROUNDING)
+    )
+    if not same:
+        odd = sorted(set(new.names or ()) - set(old.names or ())) if named else []
+        odd = odd or [old.names[at] for at in gone if old.names and not _auction(old, new, at)]
+        example = f", such as '{printable(odd[0])}'" if odd else ""
+        raise InputError(
+            f"The two pools have different names or notionals{example}. Give both the names of one "
+            "index series, in any order, and mark those that have defaulted since."
+        )
+    past = {key: getattr(new, key) for key in ("realised_loss", "realised_recovery")}
+    if not gone and all(float(getattr(old, key)) == float(x) for key, x in past.items()):
+        return old
+    return dataclasses.replace(left, **past)
+
+
+def _gone(old: Pool, new: Pool) -> list[int]:
+    if old.names and new.names:
+        return [at for at, name in enumerate(old.names) if name not in new.names]
+    return [at for at, position in enumerate(old.positions) if position in new.defaulted]
+
+
+def _auction(old: Pool, new: Pool, at: int) -> list[float]:
+    paid = recovery_paid(old.names[at], new) if old.names else None
+    return [] if paid is None else [paid]
+
+
+@dataclasses.dataclass(frozen=True)
+class Defaults:
+    """The `events` of a period in the order of their days, and the pool at its start."""
+
+    pool: Pool
+    events: Sequence[Default]
+    amortises: bool
+    notes: tuple[str, ...]
+
+    @classmethod
+    def between(
+        cls, old: Pool, new: Pool, contracts: Tranches, days: int, dates: DefaultDates | None
+    ) -> Self:
+        """A default without one of `dates` is on the last day."""
+        gone, start = _gone(old, new), contracts.date
+        lost, recovered = (
+            float(getattr(new, key) - getattr(old, key))
+            for key in ("realised_loss", "realised_recovery")
+        )
+        live = 1 - float(old.realised_loss + old.realised_recovery)
+        shares = live * np.asarray(old.weights)[gone]
+        recovery = np.array([[*_auction(old, new, at), np.nan][0] for at in gone])
+        if (unknown := np.isnan(recovery)).any():  # they share what the others do not explain
+            rest = recovered - np.nansum(shares * recovery)
+            recovery[unknown] = np.clip(rest / shares[unknown].sum(), 0, 1)
+        labels = [old.names[at] if old.names else old.positions[at] for at in gone]
+        when = _days(labels, dates, start, days)
+        events, notes = [], []
+        for label, share, paid in zip(labels, shares, recovery, strict=True):
+            name, day = label if isinstance(label, str) else None, when.get(label, days)
+            events.append(Default(day, name, share * (1 - paid), share * paid, paid))
+            dated = f" on {start + day * DAY}" if start and label in when else ""
+            notes.append(f"{name or 'A name'} defaulted{dated}, and recovered {100 * paid:.4g}%.")
+        if len(when) < len(gone) and days > 1:
+            notes.append("A default without a date is on the last day, so premium runs until then.")
+        events.sort(key=lambda event: event.day)
+        # The index's own figures, which may be rounded, have the last word.
+        rest = (lost - sum(e.lost for e in events), recovered - sum(e.recovered for e in events))
+        events.append(Default(events[-1].day if events else days, None, *rest, 0.0))
+        return cls(old, events, contracts.schedule.amortises, tuple(notes))
+
+    def window(self, leg: Position, first: float | None, last: float) -> Window:
+        """For a trade held from the end of the day `first`, or from the start, through `last`."""
+        before = [] if first is None else [e for e in self.events if e.day <= first]
+        during = [e for e in self.events[len(before) :] if e.day <= last]
+        states = [self._state(leg, [*before, *during[:k]]) for k in range(len(during) + 1)]
+        lengths = np.diff([first or 0, *(event.day for event in during), last])
+        notional_days = float(lengths @ [outstanding for outstanding, _ in states])
+        return Window(states[0][0], states[-1][1] - states[0][1], notional_days)
+
+    def _state(self, leg: Position, events: Sequence[Default]) -> tuple[float, float]:
+        """The share of the notional that is outstanding after these events, and the losses paid."""
+        if leg.name:
+            own = [e for e in events if e.name and name_key(e.name) == name_key(leg.name)]
+            alive = not own and position_of(leg.name, self.pool) >= 0
+            return float(alive), sum(1 - event.recovery for event in own)
+        lost = float(self.pool.realised_loss) + sum(event.lost for event in events)
+        recovered = float(self.pool.realised_recovery) + sum(event.recovered for event in events)
+        width = leg.detach - leg.attach
+        paid = min(max(lost - leg.attach, 0), width) / width
+        repaid = min(max(recovered - (1 - leg.detach), 0), width) / width
+        return max(1 - paid - repaid * (self.amortises or leg.kind == "index"), 0.0), paid
+
+
+def _days(
+    labels: Sequence[str | int], dates: DefaultDates | None, start: datetime.date | None, days: int
+) -> dict[str | int, int]:
+    """The day of each of these defaults that has a date."""
+    if not dates:
+        return {}
+    if start is None or not isinstance(dates, Mapping):
+        raise InputError("default_dates maps names to dates, and needs the valuation date too.")
+
+    def key(label: Any) -> Any:
+        return name_key(label) if isinstance(label, str) else label
+
+    given = {key(label): (as_date(date) - start).days for label, date in dates.items()}
+    found = {label: given.pop(key(label)) for label in labels if key(label) in given}
+    for label, day in found.items():
+        if not 0 < day <= days:
+            raise InputError(
+                f"The pools show that {label!r} defaulted after {start} and by {start + days * DAY}"
+                f", but its default date is {start + day * DAY}. Check the date."
+            )
+    for label in (label for label, day in given.items() if 0 < day <= days):
+        raise InputError(
+            f"default_dates has {label!r} in this period, but the new pool does not show that "
+            "default. Check the name, and mark it as defaulted there."
+        )
+    return found

@@ -1,0 +1,187 @@
+"""An explanation as named arrays and as tables."""
+
+import dataclasses
+import datetime
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, final
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.errors import unknown_name
+from ..._core.json import plain
+from ..._core.replicates import error_of_mean, error_tables, errors_in, with_errors
+from ..._core.tables import Table, Tabular
+from ...market import Book, DiscountCurve, Pool
+from ...models import AbstractModel
+from ...products import Tranches
+from .._revaluation import Trades, with_units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+By = Literal["term", "part", "cash"]
+_OWN_PARTS = ("time", "roll", "spreads", "rates", "recovery", "defaults", "new trades")
+_SECOND_ORDER = ("spread gamma", "other second order")
+
+
+class Snapshot(NamedTuple):
+    """One of the two markets."""
+
+    date: datetime.date | None
+    model: AbstractModel
+    pool: Pool
+    rates: DiscountCurve
+
+
+@final
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Tabular):
+    """Profit and loss by cause: `pnl` is the sum of `parts`, and also of `cash`.
+
+    Gains are the buyer's per unit of the notional first outstanding; for a book, the holder's in
+    money. `total` leaves the premium out, and is the sum of `terms` and `residual`.
+
+    Attributes:
+        terms: The gain from each cause but the premium, with a term for each model parameter.
+        total: The change in clean value, plus the losses paid.
+        trades: The label and size of each row.
+        replicates: The same figures on independent shares of a simulation's paths.
+        cash: The P&L as a ledger has it: "change in value" (clean), "upfronts" of new trades,
+            "default payments", "coupons" and "change in accrued".
+        values: The clean value at the "start" and at the "end".
+        markets: The date, model, pool and rates of the start and of the end.
+        traded: The tranches or the book.
+        convention: The leg convention.
+        notes: The defaults in the period, and what was assumed of them.
+    """
+
+    terms: dict[str, Float[np.ndarray, " tranche"]]
+    total: Float[np.ndarray, " tranche"]
+    trades: Trades
+    replicates: "tuple[Explanation, ...]" = ()
+    cash: dict[str, Float[np.ndarray, " tranche"]] = dataclasses.field(default_factory=dict)
+    values: dict[str, Float[np.ndarray, " tranche"]] = dataclasses.field(default_factory=dict)
+    markets: tuple[Snapshot, ...] = ()
+    traded: Tranches | Book | None = None
+    convention: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def standard_error(self) -> SimpleNamespace | None:
+        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        return errors_in(self.replicates, "terms", "residual", "total", "parts", "pnl")
+
+    @property
+    def residual(self) -> Float[np.ndarray, " tranche"]:
+        """What the terms leave unexplained, which is of third order in the moves."""
+        return self.total - sum(self.terms.values())
+
+    @property
+    def carry(self) -> Float[np.ndarray, " tranche"]:
+        """The premium of the period, paid or accrued."""
+        return 0 * self.total + sum(self.cash.get(k, 0) for k in ("coupons", "change in accrued"))
+
+    @property
+    def pnl(self) -> Float[np.ndarray, " tranche"]:
+        """The whole profit and loss: `total` plus `carry`."""
+        return self.total + self.carry
+
+    @property
+    def parts(self) -> dict[str, Float[np.ndarray, " tranche"]]:
+        """The P&L under the same headings for every model, whose parameters are "correlation"."""
+
+        def of(*causes: str) -> np.ndarray:
+            return 0 * self.total + sum(self.terms.get(cause, 0) for cause in causes)
+
+        own = {cause: of(cause) for cause in _OWN_PARTS}
+        return {
+            "carry": self.carry,
+            **{cause: own.pop(cause) for cause in ("time", "roll", "spreads")},
+            "gamma": of(*_SECOND_ORDER),
+            "correlation": of(*(k for k in self.terms if k not in (*_OWN_PARTS, *_SECOND_ORDER))),
+            **own,
+            "residual": self.residual,
+        }
+
+    def to_frame(self, by: By = "term") -> "pd.DataFrame":
+        """A column for each trade, and for a book their total.
+
+        Args:
+            by: The rows: each "term", each "part", or each entry of "cash".
+
+        Returns:
+            A frame in decimals, or for a book in money.
+        """
+        return self._table(by).frame()
+
+    def for_file(self, by: By = "term") -> Table:
+        """That table for `write_table`.
+
+        Args:
+            by: As for `to_frame`.
+
+        Returns:
+            A table with the unit and sign in its column heads.
+        """
+        table = with_errors(self, lambda result: result._table(by))
+        return with_units(table, lambda _: self.trades.unit)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `diffcdo explain --json` prints."""
+
+        def figures(result: Explanation, take: Any) -> dict[str, Any]:
+            groups = {"parts": result.parts, "cash": result.cash, "value": result.values}
+            groups["terms"] = result.terms
+            return {"pnl": take(result.pnl)} | {
+                group: {key.replace(" ", "_"): take(x) for key, x in found.items()}
+                for group, found in groups.items()
+            }
+
+        def with_error(take: Any) -> dict[str, Any]:
+            each = [figures(result, take) for result in self.replicates]
+            errors = {"standard_error": jax.tree.map(error_of_mean, *each)} if each else {}
+            return figures(self, take) | errors
+
+        rows = [
+            {"label": label, "kind": self.trades.kinds[i]} | with_error(lambda x, i=i: x[i])
+            for i, label in enumerate(self.trades.labels)
+        ]
+        dates = dict(zip(("start", "end"), (m.date for m in self.markets), strict=False))
+        whole = with_error(np.sum) if self.trades.is_book else {}
+        about = {"convention": self.convention, "unit": self.trades.unit}
+        return plain(dates | about | whole | {"positions": rows, "notes": list(self.notes)})
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _table(self, by: By = "term") -> Table:
+        dates = [str(market.date) for market in self.markets if market.date]
+        period = f" from {' to '.join(dates)}" * bool(dates)
+        if by == "term":
+            title, rows = "Change in value", {**self.terms, "residual": self.residual}
+            rows["total"] = self.total
+        elif by == "part":
+            title, rows = f"P&L{period}", {**self.parts, "P&L": self.pnl}
+        elif by == "cash":
+            title, rows = "Values and cash", {f"value at {k}": x for k, x in self.values.items()}
+            rows |= {**self.cash, "P&L": self.pnl}
+        else:
+            raise unknown_name("table", by, ("term", "part", "cash"))
+        gains = np.stack(list(rows.values()), axis=1)
+        return self.trades.table(title, "entry" if by == "cash" else "cause", list(rows), gains)
+
+    def tables(self, by: By) -> list[Table]:
+        """What is printed: the table with these rows, its standard errors, and any cash."""
+
+        def shown(result: Explanation, by: By = by) -> Table:
+            return self.trades.brief(result._table(by))
+
+        tables = [dataclasses.replace(shown(self), notes=self.notes)]
+        tables += error_tables(self.replicates, shown)
+        return tables + [shown(self, "cash")] * bool(self.trades.is_book or self.carry.any())
+
+    def _tables(self) -> Sequence[Table]:
+        return self.tables("part" if self.trades.is_book else "term")
