@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import datetime
 import numbers
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -317,7 +318,10 @@ def _of_case(
         with contextlib.suppress(DiffcdoError):
             rolled = defaulted.with_inputs(left, later)
     new = rolled.rebuilt(market.model, rolled.given if unchanged else pool, later, market.rates)
-    value, moved = new.checked().value, {}
+    with warnings.catch_warnings():
+        # A tranche that the period's defaults use up has a P&L, whatever its price is now.
+        warnings.filterwarnings("ignore", "Past defaults have used up")
+        value, moved = new.checked().value, {}
     if jax.tree.map(np.shape, new.model.parameters) != jax.tree.map(
         np.shape, rolled.model.parameters
     ):

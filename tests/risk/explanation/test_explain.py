@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import diffcdo as dc
+from diffcdo.risk import for_names
 from tests.risk.books import BOOK, DATE, END, INDEX, NAMED, NAMES, OF_TRANCHES, SINGLES, worth
 from tests.risk.markets import GAUSSIAN, POOL, RATES, SPREADS, TENORS, TRANCHES
 from tests.risk.revalued import Revalued
@@ -113,6 +114,7 @@ def test_a_books_pnl_is_its_marks_and_cash_and_its_parts_add_up():
     np.testing.assert_allclose(found.cash["default payments"], [*paid, 0, 0, 0, 1.8e6], atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_daily_pnls_add_up_across_a_coupon_date_a_default_a_trade_and_a_maturity():
     entered = dataclasses.replace(
         SINGLES[1], label="new", trade_date="2025-06-17", entry_upfront=-0.05
