@@ -74,7 +74,7 @@ def test_theta_jumps_when_cash_settlement_crosses_a_weekend():
         return dc.greeks(GAUSSIAN, POOL, later, RATES, include="theta")
 
     monday, tuesday = theta("2025-03-31"), theta("2025-04-01")
-    two_days_interest = 2 * 0.02 / 365 * tuesday.value.cash[0]
+    two_days_interest = 2 * 0.02 / 365 * float(tuesday.value.cash[0])
     assert tuesday.theta[0] - monday.theta[0] == pytest.approx(two_days_interest, rel=0.03)
 
 
@@ -98,6 +98,7 @@ def between(first, last, book=BOOK, shuffled=False):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_a_books_pnl_is_its_marks_and_cash_and_its_parts_add_up():
     found = between(16, 23)
     marks = [worth(BOOK, *market(day), date=f"2025-06-{day}") for day in (16, 23)]
