@@ -1,5 +1,7 @@
 """Arbitrage across strikes among priced tranches."""
 
+import itertools
+
 import numpy as np
 
 from .._core.tables import tranche_labels
@@ -12,11 +14,15 @@ def seniority_warnings(value: Valuation) -> list[str]:
     """Expected losses at maturity that are negative, or that rise with seniority."""
     if value.standard_error is not None:
         return []
+    fields = (value.attach, value.detach, value.years, value.expected_loss)
+    attach, detach, years, loss = map(np.asarray, fields)
+    # The usual case, told at a third of the cost: losses that fall from each tranche to the next.
+    rows = list(zip(attach.tolist(), loss.tolist(), strict=True))
+    falling = all(a[0] < b[0] and a[1] >= b[1] for a, b in itertools.pairwise(rows))
+    if falling and rows[-1][1] >= 0:
+        return []
     alive = np.asarray(value.outstanding) > 0
-    attach, detach, years, loss = (
-        np.asarray(field)[alive]
-        for field in (value.attach, value.detach, value.years, value.expected_loss)
-    )
+    attach, detach, years, loss = (field[alive] for field in (attach, detach, years, loss))
     senior = (attach[:, None] >= attach) & (detach[:, None] >= detach) & (years[:, None] == years)
     inverted = np.argwhere(senior & (loss[:, None] > loss + _TOLERANCE))
     negative = np.flatnonzero(loss < -_TOLERANCE)

@@ -1,5 +1,6 @@
 """Checks on what goes into a price, and on what comes out."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ._valuation import Valuation
 
 MEAN_TOLERANCE = 1e-5
 _DECREASE_TOLERANCE = 1e-5
+# Models cannot change, so each is checked once.
+_SOUND: weakref.WeakValueDictionary[int, AbstractModel] = weakref.WeakValueDictionary()
 
 
 def require_inputs(model: AbstractModel, pool: Pool) -> None:
@@ -24,7 +27,9 @@ def require_inputs(model: AbstractModel, pool: Pool) -> None:
     make_room()
     require_type(model, AbstractModel, "model", "diffcdo.models.Gaussian(rho=0.3)")
     require_type(pool, Pool, "pool", "diffcdo.Pool.flat(hazard=0.015)")
-    model.check()
+    if id(model) not in _SOUND:
+        model.check()
+        _SOUND[id(model)] = model
 
 
 def require_scenarios(model: AbstractModel, wanted: str) -> None:

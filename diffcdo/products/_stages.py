@@ -45,19 +45,24 @@ def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: Discount
     return changed(value, **terms, times=times, expected_loss_curve=curve)
 
 
-def _in_stages(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
+def _in_stages(
+    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, *, quick: bool = True
+) -> Valuation:
     """Each array into or out of a program costs microseconds, so they pass as few as they can."""
     if not pricer.separates(model):
         seen, found = _model_losses(model, pricer, pool, rates)
         return _legs(_for_legs(pricer), found, seen or pool, rates)
-    inputs = (model, pool, pricer.schedule.times, rates, pricer.settings)
-    seen, scenarios = _scenarios(*inputs, quick=True)
-    if scenarios.resolved is not None and not scenarios.resolved:
-        seen, scenarios = _scenarios(*inputs, quick=False)
-    scenarios, pool = changed(scenarios, resolved=None), seen or pool
+    times, settings = pricer.schedule.times, pricer.settings
+    seen, scenarios = _scenarios(model, pool, times, rates, settings, quick=quick)
+    given, priced = changed(scenarios, resolved=None), seen or pool
     if scenarios.probability.shape[2] == 1:  # too quick a price to bear a third program
-        return _losses_and_legs(pricer, scenarios, pool, rates)
-    return _legs(_for_legs(pricer), _losses(pricer, scenarios, pool, rates), pool, rates)
+        value = _losses_and_legs(pricer, given, priced, rates)
+    else:
+        value = _legs(_for_legs(pricer), _losses(pricer, given, priced, rates), priced, rates)
+    # Asked last, as it waits for the scenarios: meanwhile the other programs have been started.
+    if scenarios.resolved is None or scenarios.resolved:
+        return value
+    return _in_stages(pricer, model, pool, rates, quick=False)
 
 
 def _for_legs(pricer: Pricer) -> Pricer:
@@ -113,7 +118,7 @@ def _losses_and_legs(
 
 def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:
     """The pool brought to a usual size by names that have no notional and cannot default."""
-    size, hazards = rounded_names(pool.size), np.asarray(pool.curves()[1])
+    size, hazards = rounded_names(pool.size), pool.curves()[1]
     if size is None or len(hazards) == 1 or model.differs_by_name or not model.allows_fillers:
         return pricer, pool
     if (engine := pricer.engine.with_fillers(pool.size, size)) is None:
@@ -122,7 +127,7 @@ def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pri
     notional[: pool.size] = pool.notional
     filled = {"size": size, "notional": notional}
     if more := size - pool.size:
-        filled["hazards"] = np.pad(hazards, ((0, more), (0, 0)))
+        filled["hazards"] = np.pad(np.asarray(hazards), ((0, more), (0, 0)))
         if pool.recovery.ndim:
             filled["recovery"] = np.pad(pool.recovery, (0, more), "edge")
     return changed(pricer, engine=engine), changed(pool, **filled)
