@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, memory and the standard workload."""
 
+import contextlib
 import dataclasses
 import io
 import statistics
@@ -100,7 +101,7 @@ class Run:
     values: list[float]
 
 
-def against_release(code, budget=1.0, calls=3, release=RELEASE):
+def against_release(code, budget=1.0, calls=3):
     """A `Run` of the checkout and one of the release, each in a process of its own.
 
     `code` sees `dc`, `jax` and `np`, and defines `work()`, which returns an array of numbers.
@@ -119,11 +120,18 @@ def against_release(code, budget=1.0, calls=3, release=RELEASE):
         (seconds, *values), gigabytes = measured(script, folder)
         return Run(seconds, gigabytes, values)
 
-    command = ["git", "archive", release, "diffcdo"]
+    with released() as folder:
+        return run(ROOT), run(folder)
+
+
+@contextlib.contextmanager
+def released():
+    """A folder that holds the released package."""
+    command = ["git", "archive", RELEASE, "diffcdo"]
     archive = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=ROOT).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        return run(ROOT), run(folder)
+        yield folder
 
 
 def peak_memory(code):
