@@ -185,7 +185,14 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
         return self.replace(**{name: known[name] for name in positions})
 
     def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        """The inverse of `at_positions`, for concrete values. One outside gives the nearest end."""
+        """The inverse of `at_positions`.
+
+        Args:
+            values: Concrete values of some parameters, by name. One outside gives the nearest end.
+
+        Returns:
+            Where each lies along the range that a fit covers, from 0 to 1.
+        """
         known = {name: np.asarray(value) for name, value in self._others(values).items()}
         positions = {}
         for name, value in values.items():

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ...market import Pool
 
 _SLIVER = 1e-5  # the share of an interval over which the slope at its end is measured
-_EMPTY = 1e-12
+_EMPTY, _TIED = 1e-12, 1e-7
 
 
 def _as_rule(rule: AbstractRecoveryModel | str | None) -> AbstractRecoveryModel | None:
@@ -269,7 +269,14 @@ def _joined(
     needed = fall + jnp.pad(rise[1:], ((0, 1), (0, 0)))
     tight = (room < needed - 1e-10) & (needed > 1e-10)
     share = jnp.where(tight, jnp.maximum(room, 0) / jnp.where(tight, needed, 1.0), 1.0)
+    # Between equal correlations the room just suffices, so the share has a kink at 1. Rounding
+    # would pick one side's slope: take the mean of the two.
+    tied = (jnp.abs(room - needed) < _TIED) & (needed > 10 * _TIED)
+    excess = jnp.where(tied, (room - needed) / jnp.where(tied, needed, 1.0), 0.0)
+    share = jnp.where(tied, lax.stop_gradient(share), share)
     share = jnp.minimum(share, jnp.pad(share[:-1], ((1, 0), (0, 0)), constant_values=1.0))
+    excess = (excess + jnp.pad(excess[:-1], ((1, 0), (0, 0)))) * (share > 0.9)
+    share += (excess - lax.stop_gradient(excess)) / 2
 
     length = widths[:, 4:, None]
     bulge = means[:, 4:] - gaussian[:, None] * length

@@ -48,7 +48,15 @@ class AbstractLevelRecovery(AbstractRecoveryModel):
 
     @abc.abstractmethod
     def level_loss(self, recovery: Any, xp: Any = jnp) -> Float[Array, "curve level"]:
-        """Each level's loss given default. `xp` is jnp or NumPy."""
+        """Each level's loss given default.
+
+        Args:
+            recovery: Each curve's mean recovery, as a decimal.
+            xp: `jax.numpy`, or NumPy outside `jit`.
+
+        Returns:
+            Rising shares of a name's notional, `[curve, level]`, whose mean is 1 - `recovery`.
+        """
 
     def loss_levels(self, recovery: Float[np.ndarray, " curve"]) -> np.ndarray | None:
         if any(concrete(getattr(self, name)) is None for name in self._own()):
