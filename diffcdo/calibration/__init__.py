@@ -20,6 +20,7 @@ from ._fit import (
     Fit,
     Kernel,
     Objective,
+    PenalisedSearch,
     Problem,
     QuotedTerms,
     bid_ask_widths,

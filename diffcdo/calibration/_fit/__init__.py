@@ -1,9 +1,9 @@
 """One model fitted to one date's quotes."""
 
-from . import _implied_copula  # registers its method of fitting
 from ._base_correlation import QuotedTerms, with_index_levels
 from ._calibrate import Options, calibrate, choose_free, fit_model, timed_fit
 from ._diagnostics import fitted_index_note, index_label
+from ._implied_copula import PenalisedSearch
 from ._kernel import Kernel, evaluate
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem, quoted, tranches_of

@@ -1,8 +1,9 @@
 """Fitting the implied copula: hundreds of unknowns, kept smooth by a penalty."""
 
 import dataclasses
+import functools
 import math
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +14,19 @@ from ..._core.compiling import program
 from ..._core.errors import NoSolutionError
 from ...market import Pool
 from ...models import ImpliedCopula, default_shape
-from ...products import Valuation
-from .._optimisers import Descent, Errors, Jacobian, Penalised, Unknowns, descend, first_order
+from ...products import PricingContext, Valuation
+from .._optimisers import (
+    Descent,
+    Errors,
+    Jacobian,
+    Penalised,
+    Settled,
+    Unknowns,
+    descend,
+    first_order,
+    response,
+    settle,
+)
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import index_label
 from ._kernel import Kernel
@@ -36,7 +48,7 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
     objective = options.objective_on(problem.market)
     movable = {"knots", "paths"} <= set(options.free)
     knots = _knots(problem) if movable else np.asarray(model.knots).ravel()
-    search = _Search(_on_knots(model, knots), problem, options, objective)
+    search = PenalisedSearch(_on_knots(model, knots), problem, options, objective)
     end = search.run([_on_knots(start, knots) for start in (model, *options.also)])  # type: ignore
     if not np.isfinite(end.loss):
         raise NoSolutionError(
@@ -117,7 +129,7 @@ def evaluate(
     return errors, jacobian, state
 
 
-class _Search:
+class PenalisedSearch:
     """The unknowns are log weights, log paths, then the logits of whatever else is fitted."""
 
     def __init__(
@@ -136,14 +148,12 @@ class _Search:
 
         log_weights, log_paths = default_shape(model.weights.size)
         paths = np.exp(log_paths)[:, None] * np.ones((1, model.knots.size))
-        stiffness, modes = np.linalg.eigh(self._roughness(*paths.shape))
         self.loss = Penalised(
             np.where(objective.exact, _EXACT_WEIGHT, objective.weights),
             objective.exact | objective.absolute,
             self.unknowns(model.replace(weights=np.exp(log_weights), paths=paths)),
-            np.maximum(stiffness, 0),
-            modes,
-            _STRENGTH * model.smoothness,
+            *_roughness(*paths.shape, self.free, self.index.size),
+            strength=_STRENGTH * model.smoothness,
         )
 
     def unknowns(self, model: ImpliedCopula) -> Unknowns:
@@ -156,23 +166,37 @@ class _Search:
             parts.append(np.log(np.maximum(value, 1e-30)))
         return np.concatenate([*parts, self.index])
 
-    def _roughness(self, count: int, knots: int) -> Float[np.ndarray, "unknown unknown"]:
-        """Bends across scenarios, changes through time, and a faint pull to the default shape."""
-        from scipy.linalg import block_diag
+    @classmethod
+    def of(cls, fit: Fit, problem: Problem) -> Self:
+        """The search that made `fit`, on this problem."""
+        terms: dict[str, Any] = {"objective": fit.objective, "match_equity": fit.match_equity}
+        options = Options(**terms, free=fit.free, context=PricingContext(fit.engine, fit.settings))
+        return cls(fit.model, problem, options, options.objective_on(problem.market))  # type: ignore
 
-        def differences(size: int, order: int) -> np.ndarray:
-            steps = np.diff(np.eye(size), order, axis=0)
-            return steps.T @ steps
+    def unknowns_of(self, fit: Fit) -> Unknowns:
+        """Where `fit` ended. Its weights were scaled to add up to 1, which the penalty feels."""
+        unknowns = self.unknowns(fit.model)  # type: ignore[arg-type]
+        if self.index.size:
+            spreads = np.array(list(fit.index_spreads.values()))
+            unknowns[-self.index.size :] = self.kernel.unknowns({}, spreads)
+        if "weights" in self.free:
+            ones = np.arange(unknowns.size) < fit.model.parameters["weights"].size
+            slope = ones @ self.loss.penalty(unknowns)[1]
+            unknowns -= ones * slope / (ones @ self.loss.hessian @ ones)
+        return unknowns
 
-        fine = count / 48
-        across = 30 * fine**3 * differences(count, 2) + 0.01 / fine * np.eye(count)
-        blocks = {
-            "weights": across + 0.3 * fine * differences(count, 1),
-            "paths": np.kron(across, np.eye(knots) / knots)
-            + np.kron(np.eye(count), 0.02 / fine * knots * differences(knots, 1)),
-            "recovery_fall": np.ones((1, 1)),
-        }
-        return np.asarray(block_diag(*(blocks[k] for k in self.free), np.eye(self.index.size)))
+    def values(self, unknowns: Unknowns) -> Float[np.ndarray, " unknown"]:
+        """The free parameters in the fit's order, then the logarithm of each blank index spread."""
+        model, _, index, _ = self.point(unknowns)[2]
+        parameters = (np.ravel(model.parameters[name]) for name in self.options.free)
+        return np.concatenate([*parameters, np.log(index)])
+
+    def settle(self, start: Unknowns) -> Settled | None:
+        return settle(self.loss, self.linearise, start)
+
+    def response(self, optimum: Settled, moved: "list[PenalisedSearch]") -> np.ndarray:
+        """The first-order move of the optimum toward that of each of these searches."""
+        return response(self.loss, self.linearise, optimum, [(m.loss, m.linearise) for m in moved])
 
     def point(self, unknowns: Unknowns) -> Any:
         return evaluate(self.kernel, unknowns, self.factors, self.free)
@@ -195,7 +219,12 @@ class _Search:
                 stiff = self.loss._replace(strength=stage * self.loss.strength, tolerance=_ROUGHLY)
                 here = descend(stiff, self.linearise, here, min(steps, 25)).unknowns
             points.append(here)
-        return min((self._finish(point, steps) for point in points), key=lambda end: end.loss)
+        end = min((self._finish(point, steps) for point in points), key=lambda end: end.loss)
+        if end.converged and self.options.optimiser is None and (best := self.settle(end.unknowns)):
+            # Only at the optimum itself does a refit move smoothly with the quotes.
+            loss = self.loss.value(best.unknowns, best.errors)
+            return Descent(best.unknowns, loss, True) if loss < end.loss + 1e-8 else end
+        return end
 
     def _finish(self, start: Unknowns, steps: int) -> Descent:
         loss = self.loss
@@ -211,3 +240,26 @@ class _Search:
         end = first_order(self.options.optimiser, True, whole, start, steps)
         further = descend(loss, self.linearise, end.unknowns, 10)
         return end._replace(converged=end.loss - further.loss < 0.05 * end.loss + 1e-5)
+
+
+@functools.lru_cache(maxsize=8)
+def _roughness(
+    count: int, knots: int, free: tuple[str, ...], blanks: int
+) -> tuple[np.ndarray, ...]:
+    """Bends across scenarios, changes through time, and a faint pull to the default shape."""
+    from scipy.linalg import block_diag
+
+    def differences(size: int, order: int) -> np.ndarray:
+        steps = np.diff(np.eye(size), order, axis=0)
+        return steps.T @ steps
+
+    fine = count / 48
+    across = 30 * fine**3 * differences(count, 2) + 0.01 / fine * np.eye(count)
+    blocks = {
+        "weights": across + 0.3 * fine * differences(count, 1),
+        "paths": np.kron(across, np.eye(knots) / knots)
+        + np.kron(np.eye(count), 0.02 / fine * knots * differences(knots, 1)),
+        "recovery_fall": np.ones((1, 1)),
+    }
+    stiffness, modes = np.linalg.eigh(block_diag(*(blocks[k] for k in free), np.eye(blanks)))
+    return np.maximum(stiffness, 0), modes

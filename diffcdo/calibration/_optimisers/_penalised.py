@@ -34,6 +34,11 @@ class Penalised(NamedTuple):
     def damping(self) -> Damping:
         return Damping(1e-4, 1e-12, 1e4, 1 / 3, 2.5, 6, 0.7)
 
+    @property
+    def hessian(self) -> Float[np.ndarray, "unknown unknown"]:
+        """That of the penalty."""
+        return (self.modes * (self.strength * self.stiffness)) @ self.modes.T
+
     def penalty(self, unknowns: Unknowns) -> tuple[float, Unknowns]:
         """The penalty and its gradient."""
         offsets = (unknowns - self.centre) @ self.modes
