@@ -1,33 +1,28 @@
 """Market-implied risk: a price's derivative in the quotes of a fit, and the hedge that follows."""
 
 import dataclasses
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, final
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from ..._core.checks import require_type
-from ..._core.compiling import program
-from ..._core.errors import InputError, NoSolutionError, warn
+from ..._core.errors import NoSolutionError, warn
 from ..._core.replicates import errors_in, with_errors
 from ..._core.tables import Column, Table
-from ...calibration import Fit, index_label
+from ...calibration import Fit
 from ...engines import TOO_NOISY, replicate_engine, replicated
 from ...market import Book, Pool
-from ...models import AbstractModel
-from ...products import Pricer, PricingContext, Tranches, map_base_correlation
-from .._revaluation import AbstractRiskTable, Case, Trades, as_trades, hedge_coupon
+from ...products import Tranches
+from .._revaluation import AbstractRiskTable, hedge_coupon
 from ._optimum import Optimum
-from ._through_fit import Chain, Fitted, index_slopes
+from ._penalised import through_penalty
+from ._prices import Price, input_slopes, prices_of
+from ._through_fit import Fitted, index_slopes
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Price = Callable[[AbstractModel, Pool], Any]
 
 
 @final
@@ -99,7 +94,8 @@ def market_risk(
 
     Args:
         fit: A converged fit.
-        tranches: Tranches, a book, or any function `price(model, pool)` that JAX can differentiate.
+        tranches: Tranches; a book, whose index and single names move with the fit's index; or any
+            function `price(model, pool)` that JAX can differentiate.
         pool: Another pool, which does not move with the index. By default the fit's, which does.
         mapping: How base correlations move to that pool, as in `map_base_correlation`.
         index_coupon: The index hedge's coupon, a decimal a year; by default its par spread.
@@ -142,13 +138,24 @@ def _risk(
     noise: float = 0.0,
 ) -> MarketRisk:
     fitted = Fitted.of(fit)
-    price_slopes, trades = _price(fit, fitted.chain, tranches, pool, engine, mapping)
-    optimum, notes = _optimum(fit, fitted, noise)
+    prices = prices_of(fit, tranches, pool, engine, mapping)
+    if fitted.penalised:
+        chain, optimum, notes = through_penalty(fit, fitted)
+    else:
+        chain, (optimum, notes) = fitted.chain, _optimum(fit, fitted, noise)
 
     quotes, point = fit.market.quotes, optimum.point
     ends = [end for end in fit.index_spreads if end not in fit.fitted_index]
-    at = [fitted.labels.index(index_label(end)) for end in ends]
-    slopes = price_slopes(point) @ optimum.response
+    at = [
+        at
+        for at, end in enumerate(fit.index_spreads, point.size - len(fit.index_spreads))
+        if end in ends
+    ]
+    steps = np.append(np.zeros(point.size), 5e-5 * fitted.conditions.per_upfront)
+    steps[at] = (
+        2e-4  # half a basis point of upfront in each quote, and this share of an index level
+    )
+    (slopes, kinks), trades = input_slopes(fit, prices, chain, optimum, steps), prices.trades
     if not np.isfinite(slopes).all():
         raise NoSolutionError("The price has no finite derivative at this fit. Check its inputs.")
     to_quotes, to_index = slopes[:, point.size :], slopes[:, at]
@@ -156,7 +163,7 @@ def _risk(
     if ends:
         spreads = np.array(list(fit.index_spreads.values()))
         coupon = spreads if index_coupon is None else np.full_like(spreads, index_coupon)
-        moved = np.asarray(index_slopes(fitted.chain, point, coupon)) @ optimum.response
+        moved = np.asarray(index_slopes(chain, point, coupon)) @ optimum.response
         moved = moved[[end in ends for end in fit.index_spreads]]
         index_hedge = np.linalg.solve(moved[:, at].T, to_index.T).T
         # Off par, an index also feels a shorter spread that is fitted to the tranches.
@@ -165,7 +172,7 @@ def _risk(
     return MarketRisk(
         labels=tuple(trades.labels if trades else (f"price {i}" for i in range(len(slopes)))),
         instruments=(
-            *(f"{quote.label} {quote.maturity}" if dated else quote.label for quote in quotes),
+            *fitted.instruments,
             *(f"index {end}" if dated else "index" for end in ends),
         ),
         quoted_as=tuple(
@@ -174,54 +181,8 @@ def _risk(
         sensitivity=np.hstack([to_quotes, to_index / np.exp(point[at])]),
         hedge=np.hstack([left * fitted.conditions.per_upfront, index_hedge]),
         in_money=trades is not None and trades.is_book,
-        notes=tuple(notes),
+        notes=(*notes, *kinks, *prices.notes),
     )
-
-
-def _price(
-    fit: Fit,
-    chain: Chain,
-    tranches: Tranches | Book | Price,
-    pool: Pool | None,
-    engine: Any,
-    mapping: Any,
-) -> tuple[Callable[[np.ndarray], np.ndarray], Trades | None]:
-    """The prices' derivative at a point, and the trades if that is what they are."""
-    if mapping is not None and (pool is None or not fit.model.by_strike):
-        raise InputError("mapping moves base correlations to another pool. Leave it out.")
-    if callable(tranches):
-        if pool is not None:
-            raise InputError("A price function chooses its own pool. Leave out `pool`.")
-        slopes = jax.jit(jax.jacfwd(lambda point: jnp.ravel(tranches(*chain.inputs(point)))))
-        return lambda point: np.asarray(slopes(point)), None
-    terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
-    contracts, trades = as_trades(tranches, *terms)
-    priced = fit.pool if pool is None else pool
-    case = Case.build(
-        fit.model, priced, contracts, fit.rates, PricingContext(engine, fit.settings)
-    ).checked()
-
-    def sized_slopes(point: np.ndarray) -> np.ndarray:
-        own = None if pool is None else case.pool
-        found = _upfront_slopes(chain, case.pricer, own, point, mapping=mapping)
-        return np.asarray(trades.sized(found, case.value.outstanding))
-
-    return sized_slopes, trades
-
-
-@program("the market-implied risk", static="mapping")
-def _upfront_slopes(
-    chain: Chain, pricer: Pricer, pool: Pool | None, point: Array, *, mapping: Any
-) -> Array:
-    def upfront(point: Array) -> Array:
-        model, fitted = chain.inputs(point)
-        if pool is not None and mapping is not None:
-            model = map_base_correlation(
-                model, fitted, pool, rule=mapping, settings=pricer.settings
-            )
-        return pricer(model, fitted if pool is None else pool, chain.kernel.rates).upfront
-
-    return jax.jacfwd(upfront)(point)
 
 
 def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]]:

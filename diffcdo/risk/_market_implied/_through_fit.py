@@ -4,9 +4,11 @@ import dataclasses
 import functools
 from typing import Any, Self, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from ..._core.compiling import program
@@ -25,29 +27,38 @@ _MATCHED = 1e-7
 class Chain(Module):
     """A point holds the model's unknowns, then the logarithm of each index spread.
 
-    The unknowns are those of `kernel`, or for base correlation the solved correlations, which
-    `surface` spreads over all strikes. `pool` holds the index's spreads, or else its names.
+    The unknowns are those of `kernel`, unless the parameters `linear` are `origin` plus `surface`
+    times them: base correlation's are the solved correlations, which `surface` spreads over all
+    strikes. `pool` holds the index's spreads, or else its names.
     """
 
     kernel: Kernel
-    surface: Float[Array, "entry solved"] | None
+    linear: tuple[str, ...] = eqx.field(static=True)
+    surface: Float[Array | np.ndarray, "entry unknown"] | None
+    origin: Float[Array | np.ndarray, " entry"] | float
     pool: Pool
     pillars: Pillars | None
 
     def inputs(self, point: Float[Array, " unknown"]) -> tuple[AbstractModel, Pool]:
         count = point.size - (0 if self.pillars is None else self.pillars.order.size)
-        unknowns, spreads = point[:count], jnp.exp(point[count:])
-        model, rates = self.kernel.model, self.kernel.rates
+        unknowns, model = point[:count], self.kernel.model
         if self.surface is None:
             model = self.kernel.inputs(unknowns)[0]
         else:
-            shape = model.parameters["rho"].shape
-            model = model.replace(rho=(self.surface @ unknowns).reshape(shape))
+            rebuild = ravel_pytree([model.parameters[name] for name in self.linear])[1]
+            values = rebuild(jnp.dot(self.surface, unknowns) + self.origin)
+            model = model.replace(**dict(zip(self.linear, values, strict=True)))
+        return model, self.pool_at(jnp.exp(point[count:]))
+
+    def pool_at(self, spreads: Float[Array, " maturity"]) -> Pool:
         if self.pillars is None:
-            return model, self.pool
+            return self.pool
         if self.pool.spreads is None:
-            return model, self.pool.match_index_on(self.pillars, spreads, rates)
-        return model, self.pool.with_spreads(spreads).bootstrap_on(self.pillars, rates)
+            return self.pool.match_index_on(self.pillars, spreads, self.kernel.rates)
+        return self.pool.with_spreads(spreads).bootstrap_on(self.pillars, self.kernel.rates)
+
+
+index_pool_at = jax.jit(Chain.pool_at)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +69,14 @@ class Fitted:
     conditions: Conditions
     labels: list[str]
     free: Bool[np.ndarray, " unknown"]
+    problem: Problem
+    penalised: bool
+
+    @property
+    def instruments(self) -> list[str]:
+        market = self.problem.market
+        dated = len(market.maturities) > 1
+        return [f"{q.label} {q.maturity}" if dated else q.label for q in market.quotes]
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
@@ -69,25 +88,25 @@ class Fitted:
         objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
         terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
         maturities, surface = list(fit.index_spreads), None
+        penalised = fit_model.dispatch(type(fit.model)) is not fit_model.dispatch(AbstractModel)
         if fit.model.by_strike:
+            penalised = False
             surface, unknowns, exact = _solved_correlations(fit)
             labels = [f"rho[{i}]" for i in range(unknowns.size)]
             objective = dataclasses.replace(objective, exact=exact, weights=0 * objective.weights)
-        elif fit_model.dispatch(type(fit.model)) is fit_model.dispatch(AbstractModel):
+        elif penalised:
+            unknowns, labels = np.empty(0), []
+        else:
             unknowns = kernel.unknowns(fit.model.parameters, np.empty(0))
             labels = [
                 f"{name}[{i}]" if fit.model.parameters[name].ndim else name
                 for name in fit.free
                 for i in range(fit.model.parameters[name].size)
             ]
-        else:
-            raise InputError(
-                f"The quotes alone do not set the parameters of {fit.model.name}, so it has no "
-                "market-implied risk. Fit base-correlation, or a model with a few parameters."
-            )
         pool = problem.pool if problem.is_scaled else problem.index_pool
         pillars = Pillars.build(maturities, **terms) if maturities else None
-        chain = Chain(kernel, surface, pool.unlabelled(), pillars)  # type: ignore[arg-type]
+        linear = fit.free if penalised else ("rho",)
+        chain = Chain(kernel, linear, surface, 0.0, pool.unlabelled(), pillars)  # type: ignore[arg-type]
 
         start = np.append(unknowns, np.log(list(fit.index_spreads.values())))
         labels += map(index_label, maturities)
@@ -101,7 +120,9 @@ class Fitted:
 
         per_upfront = np.where(objective.upfront != 0, 1.0, 1 / np.maximum(fit.annuity, 1e-12))
         conditions = Conditions(lambda x, c: expand(x.tobytes(), c), objective, start, per_upfront)
-        return cls(chain, conditions, labels, free & ~np.isin(labels, fit.at_bound))
+        return cls(
+            chain, conditions, labels, free & ~np.isin(labels, fit.at_bound), problem, penalised
+        )
 
 
 def _solved_correlations(fit: Fit) -> tuple[np.ndarray, ...]:

@@ -117,3 +117,27 @@ def test_an_unconverged_fit_is_refused():
     fit = dataclasses.replace(dc.calibrate(dc.models.Gaussian(), MARKET), converged=False)
     with pytest.raises(dc.NoSolutionError, match="did not converge"):
         dc.market_risk(fit, BESPOKE)
+
+
+def test_a_book_has_its_index_and_single_names():
+    fit, end = dc.calibrate(dc.models.BaseCorrelation(), MARKET), QUOTE.maturity
+    named = dataclasses.replace(fit.pool, names=tuple(map(str, range(125))))
+    fit = dataclasses.replace(fit, pool=named)
+    points = zip(np.asarray(BESPOKE.attach), np.asarray(BESPOKE.detach), strict=True)
+    book = [dc.Position(f"t{i}", *each, end, 0.01, 1e6, "sell") for i, each in enumerate(points)]
+    book += [dc.Position.index("index", end, 0.05, 4e6, "buy")]
+    book += [dc.Position.cds("name", "7", end, 0.05, 2e6, "sell")]
+    risk = dc.market_risk(fit, dc.Book(book), index_coupon=0.05)
+    alone = dc.market_risk(fit, BESPOKE, index_coupon=0.05)
+    np.testing.assert_allclose(risk.hedge[:5], -1e6 * alone.hedge, rtol=1e-9, atol=1e-3)
+    # The names are alike, so one of them moves as the index does.
+    np.testing.assert_allclose(risk.hedge[5:], np.outer([4e6, -2e6], np.eye(6)[5]), atol=1e-2)
+
+
+def test_flat_base_correlations_are_a_kink_between_strikes():
+    market = repriced(0.4, range(5))
+    fit = dc.calibrate(dc.models.BaseCorrelation(), market)
+    with pytest.warns(dc.DiffcdoWarning, match="kink"):
+        risk = dc.market_risk(fit, BESPOKE)
+    assert_close(risk.sensitivity[:, :5], by_refitting(fit.model, market=market), 1e-3)
+    assert not dc.market_risk(fit, fit.tranches).notes

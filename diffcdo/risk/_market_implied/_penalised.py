@@ -1,0 +1,110 @@
+"""How the implied copula's fit moves with its quotes: through its penalised optimum."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import NoSolutionError, warn
+from ...calibration import Fit, PenalisedSearch, Problem
+from ._optimum import Optimum
+from ._through_fit import Chain, Fitted, index_pool_at
+
+_UPFRONT_STEP, _SPREAD_STEP, _LOG_STEP = 1e-6, 1e-7, 1e-5
+_SAME_FIT = 1e-3  # in the unknowns, which are logarithms
+
+
+def through_penalty(fit: Fit, fitted: Fitted) -> tuple[Chain, Optimum, list[str]]:
+    """A chain whose unknowns are moves in the quoted index levels and the quotes themselves.
+
+    The model has hundreds of parameters, but a price needs a tangent for these few moves alone.
+    """
+    problem, chain = fitted.problem, fitted.chain
+    search = PenalisedSearch.of(fit, problem)
+    start = search.unknowns_of(fit)
+    if (optimum := search.settle(start)) is None:
+        raise NoSolutionError(
+            "The fit has no strict optimum nearby, so no derivative in its quotes. Run `diffcdo "
+            "check` on them, or fit again with a larger smoothness."
+        )
+    notes = []
+    if np.abs(optimum.unknowns - start).max() > _SAME_FIT:
+        notes.append(
+            "The fit had stopped short of its optimum, so this is the risk at the optimum, where "
+            "other tranches' prices can differ. Fit again, with the default optimiser."
+        )
+        warn(notes[0])
+
+    logs = np.log(list(fit.index_spreads.values()))
+    blank = np.array([end in fit.fitted_index for end in fit.index_spreads], dtype=bool)
+    quoted = np.flatnonzero(~blank)
+    moves = [_index_move(fit, problem, chain, at) for at in quoted.tolist()]
+    moves += [_quote_move(problem, row) for row in range(len(fit.market))]
+    searches = [PenalisedSearch.of(fit, move(side)) for move, _ in moves for side in (1, -1)]
+    shifts = search.response(optimum, searches).T
+    values = np.array([search.values(optimum.unknowns + shift) for shift in shifts])
+    slopes = (values[::2] - values[1::2]).T / [2 * step for _, step in moves]
+
+    origin, count = search.values(optimum.unknowns), len(moves)
+    size = origin.size - blank.sum()
+    logs[blank] = origin[size:]
+    chain = dataclasses.replace(chain, surface=slopes[:size], origin=origin[:size])
+    point = np.append(np.zeros(count), logs)
+    by_move = np.vstack([np.eye(count), np.zeros((logs.size, count))])
+    by_move[count + quoted, np.arange(quoted.size)] = 1
+    by_move[count + np.flatnonzero(blank)] = slopes[size:]
+    response = np.zeros((point.size, point.size + len(fit.market)))
+    response[:, [*(count + quoted), *range(point.size, response.shape[1])]] = by_move
+
+    notes.append(
+        "The quotes leave the model some freedom, which its penalty takes up. So the split of a "
+        "tranche's risk between its quoted neighbours depends on that penalty."
+    )
+    missed = search.loss.absolute & (search.loss.weights > 0) & ~optimum.matched
+    if missed.any():
+        labels = ", ".join(fitted.instruments[row] for row in np.flatnonzero(missed))
+        notes.append(
+            f"The fit misses {labels}, and a mae fit ignores small moves in a quote that it "
+            "misses. A move larger than the miss has another risk; an rmse fit is smooth."
+        )
+    return chain, Optimum(point, response, optimum.matched), notes
+
+
+Move = tuple[Callable[[int], Problem], float]  # the problem a step up or down, and that step
+
+
+def _quote_move(problem: Problem, row: int) -> Move:
+    quote = problem.market.quotes[row]
+    field, step = ("upfront", _UPFRONT_STEP) if quote.upfront else ("running", _SPREAD_STEP)
+
+    def moved(side: int) -> Problem:
+        return _requoted(problem, {row: {field: getattr(quote, field) + side * step}})
+
+    return moved, step
+
+
+def _index_move(fit: Fit, problem: Problem, chain: Chain, at: int) -> Move:
+    """In the logarithm of one maturity's par spread."""
+    ends, spreads = list(fit.index_spreads), np.array(list(fit.index_spreads.values()))
+
+    def moved(side: int) -> Problem:
+        levels = spreads * np.exp(side * _LOG_STEP * (np.arange(spreads.size) == at))
+        if not problem.blank:
+            return dataclasses.replace(problem, pool=index_pool_at(chain, levels))
+        par = {"index_spread": levels[at], "index_upfront": None, "index_quote_type": None}
+        rows = [row for row, quote in enumerate(fit.market.quotes) if quote.maturity == ends[at]]
+        return _requoted(problem, dict.fromkeys(rows, par | {"index_coupon": None}))
+
+    return moved, _LOG_STEP
+
+
+def _requoted(problem: Problem, changes: dict[int, dict[str, Any]]) -> Problem:
+    quotes = list(problem.market.quotes)
+    for row, fields in changes.items():
+        quotes[row] = dataclasses.replace(quotes[row], **fields)
+    market = dataclasses.replace(problem.market, quotes=quotes)
+    if not problem.blank:
+        return dataclasses.replace(problem, market=market)
+    # The penalty draws a blank index level toward a first guess, which moves with the quotes.
+    return Problem.build(market, rates=problem.rates, convention=problem.tranches.convention)

@@ -1,0 +1,118 @@
+"""The derivative of trades' prices, or of any price function, along a fit's chain."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..._core.compiling import program
+from ..._core.errors import InputError, warn
+from ...calibration import Fit
+from ...market import Book, Pool
+from ...models import AbstractModel
+from ...products import PricingContext, Tranches, map_base_correlation
+from .._revaluation import BookCase, SwapCase, Trades
+from ._optimum import Optimum
+from ._through_fit import Chain
+
+Price = Callable[[AbstractModel, Pool], Any]
+
+_NEARLY_FLAT = 2e-3  # neighbouring base correlations this close may be a small move from a kink
+_KINK = 0.05  # the share of a price's largest slope by which the two sides may differ
+
+
+class Prices(NamedTuple):
+    """`slopes(chain, point)` is `[price, unknown]`. A price function has no `trades`."""
+
+    slopes: Callable[[Chain, np.ndarray], np.ndarray]
+    trades: Trades | None
+    notes: list[str]
+
+
+def prices_of(
+    fit: Fit, tranches: Tranches | Book | Price, pool: Pool | None, engine: Any, mapping: Any
+) -> Prices:
+    if mapping is not None and (pool is None or not fit.model.by_strike):
+        raise InputError("mapping moves base correlations to another pool. Leave it out.")
+    if callable(tranches):
+        if pool is not None:
+            raise InputError("A price function chooses its own pool. Leave out `pool`.")
+        slopes = jax.jit(jax.jacfwd(lambda chain, x: jnp.ravel(tranches(*chain.inputs(x))), 1))
+        return Prices(lambda chain, point: np.asarray(slopes(chain, point)), None, [])
+    terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
+    context, priced = (
+        PricingContext(engine, fit.settings, *terms),
+        fit.pool if pool is None else pool,
+    )
+    book = BookCase.build(fit.model, priced, tranches, fit.rates, context)
+    kinds, notes = [part.kind for part in book.parts], []
+    if pool is not None and "index" in kinds:
+        cases, at = list(book.cases), kinds.index("index")
+        cases[at] = SwapCase.build(
+            fit.model, fit.pool, book.parts[at].contracts, fit.rates, context, None
+        )
+        book = dataclasses.replace(book, cases=cases)
+        notes.append("Index positions are on the fit's index, and not on the other pool.")
+    if "cds" in kinds:
+        notes.append(
+            "Single names move with the index here, as the tranches' names do."
+            if pool is None
+            else "The other pool's names do not move with the index, so their swaps have no risk."
+        )
+
+    def sized_slopes(chain: Chain, point: np.ndarray) -> np.ndarray:
+        found = []
+        for kind, case in zip(kinds, book.cases, strict=True):
+            own = None if pool is None or kind == "index" else case.pool
+            rule = mapping if kind == "tranche" else None
+            pricer = case.pricer if rule is None else case.pricer.general()  # the strikes move
+            found.append(_upfront_slopes(chain, pricer, own, point, mapping=rule))
+        return np.asarray(book.sized(found))
+
+    return Prices(sized_slopes, book.trades, notes)
+
+
+@program("the market-implied risk", static="mapping")
+def _upfront_slopes(
+    chain: Chain, pricer: Any, pool: Pool | None, point: Array, *, mapping: Any
+) -> Array:
+    def upfront(point: Array) -> Array:
+        model, fitted = chain.inputs(point)
+        if pool is not None and mapping is not None:
+            model = map_base_correlation(
+                model, fitted, pool, rule=mapping, settings=pricer.settings
+            )
+        return pricer(model, fitted if pool is None else pool, chain.kernel.rates).upfront
+
+    return jax.jacfwd(upfront)(point)
+
+
+def input_slopes(
+    fit: Fit, prices: Prices, chain: Chain, optimum: Optimum, steps: Float[np.ndarray, " input"]
+) -> tuple[Float[np.ndarray, "price input"], list[str]]:
+    """The prices' derivative in each input; at a kink, the mean of those `steps` to either side.
+
+    Between strikes, base correlation has a kink where neighbouring correlations are equal.
+    """
+    point, response = optimum.point, optimum.response
+    slopes, model = prices.slopes(chain, point) @ response, fit.model
+    if not model.by_strike or not (np.abs(np.diff(model.surface)) < _NEARLY_FLAT).any():  # type: ignore[attr-defined]
+        return slopes, []
+    sides: Any = np.zeros((2, *slopes.shape))
+    for at in np.flatnonzero(steps):
+        for side, step in zip(sides, (steps[at], -steps[at]), strict=True):
+            side[:, at] = prices.slopes(chain, point + step * response[:, at]) @ response[:, at]
+    largest = np.abs(sides * steps).max(axis=(0, 2))[:, None]
+    kinked = np.abs((sides[0] - sides[1]) * steps) > _KINK * largest + 1e-12
+    if not kinked.any():
+        return slopes, []
+    note = (
+        "Neighbouring base correlations are all but equal, where a price between strikes has a "
+        "kink: a rise and a fall in a quote have different risks. These figures are their mean."
+    )
+    warn(note)
+    return np.where(kinked.any(axis=1)[:, None] & (steps != 0), sides.mean(axis=0), slopes), [note]
