@@ -106,6 +106,20 @@ def _mapped(
     return dc.map_base_correlation(model, fit.pool, prepare(*inputs), rule=rule, settings=settings)
 
 
+def moving_mapping(
+    inputs: Pricing, model: ModelOptions, pool: PoolOptions
+) -> dc.models.AbstractModel:
+    """The fit's base correlations, mapped again to each pool that they price."""
+    fit, rule = load_fit(model), mapping_rule(pool)
+    if fit is None or rule is None or not inputs.model.by_strike:
+        raise InputError(
+            "--move-mapping is for a --fit of base-correlation that is mapped to another --pool. "
+            "Give both, or leave it out."
+        )
+    pools = fit.pool, prepare(*inputs)
+    return dc.map_base_correlation(build_model(model, fit), *pools, rule=rule, moving=True)
+
+
 def load_fit(options: ModelOptions) -> Any:
     return None if options.fit is None else dc.load_fit(options.fit)
 

@@ -1,7 +1,9 @@
 """An index's base correlations, carried over to a bespoke pool."""
 
-from typing import Literal, cast
+import dataclasses
+from typing import Any, Literal, Self, cast, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,9 +14,9 @@ from .._core.checks import concrete, require_type
 from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError, unknown_name
 from .._core.settings import DEFAULT_SETTINGS, Settings
-from ..engines import AbstractEngine, choose_engine
+from ..engines import AbstractEngine, choose_engine, pool_of
 from ..market import Pool
-from ..models import AbstractModel, BaseCorrelation, Gaussian, Layers
+from ..models import AbstractModel, BaseCorrelation, Gaussian, LayerMeans, Layers, Request
 from ._pricer import make_request
 
 _RULES = ("ratio", "share")
@@ -28,32 +30,77 @@ def map_base_correlation(
     bespoke: Pool,
     *,
     rule: Literal["ratio", "share"] = "share",
+    moving: bool = False,
     settings: Settings = DEFAULT_SETTINGS,
-) -> BaseCorrelation:
-    """The base correlations of the pool `bespoke`, from `model`, those of the pool `index`.
+) -> Any:
+    """The base correlations of a bespoke pool, from those of an index.
 
-    Each correlation moves to the bespoke strike that has the same "ratio" to the pool's expected
-    loss as its index strike, or whose equity tranche holds the same "share" of that loss. Both
-    pools hold hazards. The strikes are those of the maturity nearest five years; other
-    maturities' correlations are interpolated onto them. The recovery rule stays.
-    Has first derivatives in all three.
+    The strikes are those of the maturity nearest five years, and other maturities' correlations
+    are interpolated onto them. The recovery rule stays. The result is differentiable in all three.
+
+    Args:
+        model: The index's `BaseCorrelation`.
+        index: The index's pool, as hazards.
+        bespoke: The bespoke pool, as hazards.
+        rule: Each correlation moves to the bespoke strike that has the same "ratio" to the pool's
+            expected loss as its index strike, or whose equity tranche holds the same "share" of it.
+        moving: Whether the result maps itself again to every pool that it prices. Greeks and
+            stress tables then move the strikes with the bespoke names, while the index stays.
+        settings: The resolution of the numerics.
+
+    Returns:
+        A `BaseCorrelation` at the bespoke strikes. With `moving`, a model with the same prices on
+        `bespoke`, whose parameters are the index's correlations.
     """
     require_type(model, AbstractModel, "model", "diffcdo.models.BaseCorrelation()")
     if not model.by_strike:
         raise InputError(
             f"{model.name} has no base correlations to map. Price the bespoke pool with it as it "
-            "is, or give a diffcdo.models.BaseCorrelation."
+            "is, or give the index's diffcdo.models.BaseCorrelation."
         )
     for name, pool in (("index", index), ("bespoke", bespoke)):
         require_type(pool, Pool, name, "diffcdo.Pool.flat(hazard=0.015)")
     if rule not in _RULES:
         raise unknown_name("mapping rule", rule, _RULES)
-    engines = tuple(choose_engine(None, model, pool, None, settings) for pool in (index, bespoke))
-    pools = index.unlabelled(), bespoke.unlabelled()
-    rho, detach = _mapped(model, pools, engines, rule, settings)
+    quoted, pools = cast(BaseCorrelation, model), (index.unlabelled(), bespoke.unlabelled())
+    engines = tuple(choose_engine(None, model, pool, None, settings) for pool in pools)
+    rho, detach = _mapped(quoted, pools, engines, rule, settings)
     if (known := concrete(detach)) is not None and not np.isfinite(known).all():
         raise NoSolutionError("A pool has no expected loss, so no strike maps. Check its hazards.")
-    return cast(BaseCorrelation, model).replace(rho=rho, detach=detach)
+    return _Moving(quoted, pools[0], rule) if moving else quoted.replace(rho=rho, detach=detach)
+
+
+def _of_index(name: str) -> Any:
+    return property(lambda moving: getattr(moving.model, name), doc="As for the index's model.")
+
+
+@final
+class _Moving(AbstractModel):
+    """The base correlations `model` of the pool `index`, mapped to whichever pool is priced."""
+
+    model: BaseCorrelation
+    index: Pool
+    rule: str = eqx.field(static=True)
+
+    name, axes, parameters = map(_of_index, ("name", "axes", "parameters"))  # type: ignore
+    declarations, check = _of_index("declarations"), _of_index("check")  # type: ignore
+    recovery_model, recovery_rule = map(_of_index, ("recovery_model", "recovery_rule"))  # type: ignore
+    has_random_recovery = _of_index("has_random_recovery")  # type: ignore
+    has_recovery_levels = _of_index("has_recovery_levels")
+    loss_levels, mean_level = map(_of_index, ("loss_levels", "mean_level"))  # type: ignore
+    loss_parameters = _of_index("loss_parameters")  # type: ignore
+
+    def replace(self, **parameters: Any) -> Self:
+        return dataclasses.replace(self, model=self.model.replace(**parameters))
+
+    def with_rule(self, rule: Any) -> Self:
+        return dataclasses.replace(self, model=self.model.with_rule(rule))
+
+    def layer_means(self, layers: Layers, request: Request, evaluate: Any) -> LayerMeans:
+        pools, settings = (self.index, pool_of(request)), request.settings
+        engines = tuple(choose_engine(None, self.model, pool, None, settings) for pool in pools)
+        rho, detach = _mapped(self.model, pools, engines, self.rule, settings)
+        return self.model.replace(rho=rho, detach=detach).layer_means(layers, request, evaluate)
 
 
 @program("the mapping", static=("rule", "settings"))
@@ -71,31 +118,27 @@ def _mapped(
     ratio = expected[1] / expected[0]
     mapped = strikes[None, :] * ratio[:, None]
 
-    def shares(side: int, rho: Array, time: Array, points: Array) -> Array:
-        request = make_request(Gaussian(), pools[side], time[None], None, settings)
-        layers = Layers(jnp.zeros_like(points)[None], points[None])
-        means = (
-            engines[side].layer_means(model.copula.replace(rho=rho), layers, request).means[0, :, 0]
-        )
-        return means / (request.default_probability[0] @ request.exposure)
-
     def same_share(knot: tuple[Array, Array, Array]) -> Array:
         rho, time, strike = knot
-        target = shares(0, rho, time, strike[None])[0]
+        copula = model.copula.replace(rho=rho)
+        asked = [make_request(Gaussian(), pool, time[None], None, settings) for pool in pools]
+        target = _shares(engines[0], copula, asked[0], strike[None])[0]
+        engine, still, request, wanted, most = lax.stop_gradient(
+            (engines[1], copula, asked[1], target, model.greatest_loss(bespoke))
+        )
 
-        def narrow(bracket: Array, _: None) -> tuple[Array, Array]:
+        def narrow(_: int, bracket: Array) -> Array:
             points = bracket[0] + (bracket[1] - bracket[0]) * np.linspace(0, 1, _CUTS + 1)
-            found = shares(1, rho, time, points)
-            cell = jnp.sum(found[1:-1] < target - 1e-13) + np.arange(2)
-            (low, high), (first, last) = points[cell], found[cell]
-            # Where the share no longer grows, the first strike that reaches it will do.
-            rise = lax.stop_gradient(jnp.where(last - first > 1e-14, last - first, jnp.inf))
-            part = lax.stop_gradient((target - first) / rise)
-            part += (target - first - part * (last - first)) / rise
-            return jnp.stack([low, high]), low + part * (high - low)
+            found = _shares(engine, still, request, points)
+            return points[jnp.sum(found[1:-1] < wanted - 1e-13) + np.arange(2)]
 
-        whole = jnp.stack([0.0, lax.stop_gradient(model.greatest_loss(bespoke))])
-        return lax.scan(narrow, whole, length=_ROUNDS)[1][-1]
+        ends = lax.fori_loop(0, _ROUNDS, narrow, jnp.stack([0.0, most]))
+        # The share is linear between the pool's possible losses, so this has every derivative.
+        first, last = _shares(engines[1], copula, asked[1], ends)
+        # Where the share no longer grows, the first strike that reaches it will do.
+        grows = last - first > 1e-14
+        part = jnp.where(grows, (target - first) / jnp.where(grows, last - first, 1.0), 0.0)
+        return ends[0] + part * (ends[1] - ends[0])
 
     if rule == "share":
         knots = jnp.broadcast_arrays(surface, years[:, None], strikes[None, :])
@@ -109,6 +152,13 @@ def _mapped(
     others = jax.vmap(jnp.interp, (None, 0, 0))(mapped[reference], mapped, surface)
     rho = jnp.where((np.arange(years.size) == reference)[:, None], surface, others)
     return rho if years.size > 1 else rho[0], mapped[reference]
+
+
+def _shares(engine: AbstractEngine, copula: Any, request: Request, strikes: Array) -> Array:
+    """The share of the pool's expected loss in the equity tranche up to each strike."""
+    layers = Layers(jnp.zeros_like(strikes)[None], strikes[None])
+    means = engine.layer_means(copula, layers, request).means[0, :, 0]
+    return means / (request.default_probability[0] @ request.exposure)
 
 
 def _live(pool: Pool) -> Float[Array, ""]:

@@ -56,6 +56,8 @@ class RiskOptions:
     """What the index hedges: one factor on all hazards (the default), or 1bp on every name."""
     hedge_maturity: Annotated[tuple[str, ...], Parameter(metavar="5Y|DATE")] = ()
     """The hedges' maturity, if not the book's own. Repeat it for more."""
+    move_mapping: bool = False
+    """Let a bespoke pool's mapped strikes move with its names, in Greeks, hedges and stress."""
     stress: bool = False
     """Add a stress table. The next four options choose its rows."""
     spread_multiples: Numbers = None
@@ -112,7 +114,7 @@ def risk(
 
     from .._book import book_inputs, own_quotes
     from .._files import input_files
-    from .._inputs import load_fit, mapping_rule, pricing_inputs, pricing_keywords
+    from .._inputs import load_fit, mapping_rule, moving_mapping, pricing_inputs, pricing_keywords
     from .._results import describe
 
     read = input_files(file, options.book, model, pool, common)
@@ -153,7 +155,8 @@ def risk(
             else own_quotes(pool, dated, load_fit(model), trade.coupon)
         )
     own_keywords: dict[str, Any] = keywords | {"constituents": names}
-    arguments = (inputs.model, inputs.pool, traded, inputs.rates)
+    priced_with = moving_mapping(inputs, model, pool) if options.move_mapping else inputs.model
+    arguments = (priced_with, inputs.pool, traded, inputs.rates)
 
     include = options.greeks and [name.strip() for name in options.greeks.split(",")]
     greeks = dc.greeks(
