@@ -68,6 +68,7 @@ from .risk import Hedge as Hedge
 from .risk import MarketRisk as MarketRisk
 from .risk import ModelRisk as ModelRisk
 from .risk import Stress as Stress
+from .risk import ValueAtRisk as ValueAtRisk
 from .risk import backtest as backtest
 from .risk import delta_adjusted as delta_adjusted
 from .risk import explain as explain
@@ -77,6 +78,7 @@ from .risk import hedge as hedge
 from .risk import market_risk as market_risk
 from .risk import model_risk as model_risk
 from .risk import stress as stress
+from .risk import value_at_risk as value_at_risk
 from .studies import HistoryComparison as HistoryComparison
 from .studies import KouStudy as KouStudy
 from .studies import OptionFit as OptionFit

@@ -8,6 +8,7 @@ from ._market_implied import MarketRisk, market_risk
 from ._model_risk import ModelRisk, model_risk
 from ._revaluation import BookCase, as_trades, dated_legs, entry_upfront, for_names, name_key
 from ._scenarios import Grid, Stress, grid, stress
+from ._value_at_risk import ValueAtRisk, require_enough_dates, value_at_risk
 
 __all__ = [
     "Backtest",
@@ -20,6 +21,7 @@ __all__ = [
     "MarketRisk",
     "ModelRisk",
     "Stress",
+    "ValueAtRisk",
     "backtest",
     "delta_adjusted",
     "explain",
@@ -29,4 +31,5 @@ __all__ = [
     "market_risk",
     "model_risk",
     "stress",
+    "value_at_risk",
 ]

@@ -1,0 +1,199 @@
+"""What moved from one close to the next, laid out as today's names, curve and parameters are."""
+
+import datetime
+import functools
+import itertools
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.errors import InputError
+from ...market import Pool
+from ...market.dates import Tenor, resolve
+from ...models import AbstractModel
+from ...products import PricingContext
+from .._revaluation import name_key
+from ._closes import Close, Past
+
+LONGEST_DAILY = 4  # weekdays, as in a backtest: a run of holidays is no gap
+
+
+class Move(NamedTuple):
+    """Factors on the names' and the index's spreads, rises in forwards, and the new model."""
+
+    names: Float[np.ndarray, "curve tenor"] | None
+    spreads: Float[np.ndarray, " maturity"]
+    forwards: Float[np.ndarray, " knot"]
+    model: AbstractModel
+
+
+class Moves(NamedTuple):
+    """The moves by the date on which they ended, why others are left out, and what to know."""
+
+    found: dict[datetime.date, Move]
+    left_out: dict[datetime.date, str]
+    notes: list[str]
+
+
+class Levels(NamedTuple):
+    """A pool's par spreads by tenor, or its hazards by knot. `rows` is None for a shared curve."""
+
+    values: Float[np.ndarray, "curve column"]
+    rows: dict[Hashable, int] | None
+    columns: list[Any]
+
+
+def levels_of(close: Close, context: PricingContext) -> Levels | None:
+    if (pool := close.names) is None:
+        return None
+    if pool.tenors is None:
+        values, columns = pool.curves()[1], np.asarray(pool.knots).tolist()
+    elif pool.spreads is not None and pool.coupon is None:
+        values, columns = pool.spreads, list(pool.tenors)
+    else:
+        terms: Any = {"date": close.date, "convention": context.convention}
+        values, columns = pool.par_spreads(close.rates, **terms), list(pool.tenors)
+    keys = pool.positions if pool.names is None else map(name_key, pool.names)
+    shared = len(values) < pool.size
+    return Levels(
+        np.asarray(values), None if shared else {k: i for i, k in enumerate(keys)}, columns
+    )
+
+
+def past_moves(past: Past, context: PricingContext) -> Moves:
+    today, levels = past.closes[-1], [levels_of(close, context) for close in past.closes]
+    found, left_out = {}, dict(past.unusable)
+    proxied, limited, longer = 0, 0, 0
+    for (start, before), (end, after) in itertools.pairwise(zip(past.closes, levels, strict=True)):
+        weekdays = int(np.busday_count(start.date, end.date))
+        if reason := left_out.get(end.date) or _fault(start, end, today, weekdays):
+            left_out[end.date] = reason
+            continue
+        names = None
+        if levels[-1] is not None:
+            names, missing = _name_factors(before, after, levels[-1])
+            if names is None:
+                left_out[end.date] = "no name quoted on both dates"
+                continue
+            proxied += missing
+        model, at_edge = _moved_model(start.model, end.model, today)
+        found[end.date] = Move(
+            names, _index_factors(start, end, today), _rises(start, end, today), model
+        )
+        limited, longer = limited + at_edge, longer + (weekdays > 1)
+    counts = {
+        "A name lacked a quote on either date of a move, and took the median name's move": proxied,
+        "A parameter would have left its domain, and stopped at the edge": limited,
+        f"A move spans 2 to {LONGEST_DAILY} weekdays, and counts as one day's": longer,
+    }
+    notes = [f"{text}: {'once' if n == 1 else f'{n} times'}." for text, n in counts.items() if n]
+    return Moves(found, dict(sorted(left_out.items())), notes)
+
+
+def _fault(start: Close, end: Close, today: Close, weekdays: int) -> str | None:
+    """Why the change between two closes is not a day's move in the same contracts, if it is not."""
+    if weekdays > LONGEST_DAILY:
+        return "a gap"
+    if start.series != end.series or bool(start.index) != bool(start.index.keys() & end.index):
+        return "a roll"
+    if start.names and end.names and _ends(start.names, start.date) != _ends(start.names, end.date):
+        return "a roll"
+    gone = [float(c.pool.realised_loss) + float(c.pool.realised_recovery) for c in (start, end)]
+    if abs(gone[1] - gone[0]) > 1e-9:
+        return "a default"
+    if today.index and not (start.index and end.index):
+        return "no index level"
+    models = [close.model for close in (start, end, today)]
+    if today.model.by_strike and today.fitted:  # today's strikes need not be the same
+        first, second = (model.parameters for model in models[:2])
+        same = np.array_equal(first["detach"], second["detach"])
+        return None if same and first["rho"].shape == second["rho"].shape else "other quotes"
+    shapes = [
+        [np.shape(model.parameters.get(name, ())) for name in today.fitted] for model in models
+    ]
+    return None if shapes[0] == shapes[1] == shapes[2] else "other quotes"
+
+
+def _ends(pool: Pool, date: datetime.date) -> list[Any]:
+    return [_end(t, date, pool.index_tenors) for t in pool.tenors or () if isinstance(t, Tenor)]
+
+
+@functools.lru_cache(maxsize=4096)
+def _end(tenor: Tenor, date: datetime.date, index: bool) -> Any:
+    return resolve(tenor, date, "isda", index=index)
+
+
+def _name_factors(before: Any, after: Any, today: Levels) -> tuple[np.ndarray | None, int]:
+    """Each of today's spreads' ratio, and how many names had to take the median's."""
+    if before is None or after is None:
+        return None, 0
+    common = [column for column in after.columns if column in before.columns]
+
+    def table(day: Levels) -> np.ndarray:
+        """`[today's curve, common column]`, with NaN where the day has no level."""
+        values = day.values[:, [day.columns.index(column) for column in common]]
+        values = np.vstack([np.where(values > 0, values, np.nan), np.full(len(common), np.nan)])
+        if day.rows is None:
+            return values[[0] * len(today.values)]
+        return values[[day.rows.get(key, -1) for key in today.rows or [None]]]
+
+    logs = np.ma.masked_invalid(np.log(table(after) / table(before)))
+    if not logs.count():
+        return None, 0
+    means = logs.mean(axis=1)
+    # A tenor without a move takes its name's mean move, and a name without any the median name's.
+    moves = np.repeat(means.filled(np.ma.median(means))[:, None], len(today.columns), axis=1)
+    for at, column in enumerate(today.columns):
+        if column in common:
+            own = logs[:, common.index(column)]
+            moves[:, at] = np.where(np.ma.getmaskarray(own), moves[:, at], own.data)
+    return np.exp(moves), int(np.ma.count_masked(means))
+
+
+def _index_factors(start: Close, end: Close, today: Close) -> Float[np.ndarray, " maturity"]:
+    """By maturity within today's series; from an earlier series, by the time that is left."""
+    if not today.index:
+        return np.ones(0)
+    common = [maturity for maturity in end.index if maturity in start.index]
+    since = today.date if today.index.keys() <= set(common) else end.date
+    left = [(maturity - since).days for maturity in common]
+    logs = np.log([end.index[maturity] / start.index[maturity] for maturity in common])
+    return np.exp(np.interp([(maturity - today.date).days for maturity in today.index], left, logs))
+
+
+def _rises(start: Close, end: Close, today: Close) -> Float[np.ndarray, " knot"]:
+    """The rises in forward rates that move the zero rate at each of today's knots as it moved."""
+    knots = np.asarray(today.rates.knots)
+    grown = np.log(np.asarray(start.rates.discount(knots)) / np.asarray(end.rates.discount(knots)))
+    return np.diff(grown, prepend=0.0) / np.diff(knots, prepend=0.0)
+
+
+def _moved_model(start: Any, end: Any, today: Close) -> tuple[AbstractModel, bool]:
+    """Today's model after the move, and whether a parameter had to stop at its domain's edge."""
+    model: Any = today.model
+    values = {}
+    for name in today.fitted:
+        before, after, now = (np.asarray(each.parameters[name]) for each in (start, end, model))
+        lower, upper = model.domains[name].lower, model.domains[name].upper
+        if model.by_strike:
+            values[name] = now + _on_axes(after - before, end, model).reshape(now.shape)
+        elif np.isfinite(lower) and np.isinf(upper) and (before > lower).all():
+            values[name] = lower + (now - lower) * (after - lower) / (before - lower)
+        else:
+            values[name] = now + after - before
+    try:
+        return model.replace(**values), False
+    except InputError:
+        return model.at_positions(model.positions(values)), True
+
+
+def _on_axes(change: np.ndarray, source: Any, target: Any) -> Float[np.ndarray, "maturity strike"]:
+    """A change in base correlations, interpolated onto other strikes and maturities."""
+    change = change.reshape(source.years.size, -1)
+    for name, axis in (("detach", 1), ("years", 0)):
+        wanted, given = (np.ravel(getattr(model, name)) for model in (target, source))
+        if name == "detach" or wanted.size != given.size:  # else each row is the same tenor's
+            change = np.apply_along_axis(functools.partial(np.interp, wanted, given), axis, change)
+    return change
