@@ -1,17 +1,26 @@
 """Running tasks here, or on a Dask cluster, with the same results."""
 
 import contextlib
+import itertools
 import pickle
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent import futures
 from typing import Any, TypeVar
 
+import jax
+
 from .checks import enable_x64
+from .compiling import CORES
 from .errors import InputError, NoSolutionError, warn
+from .internals import is_top_level
 from .progress import progress
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10.0
+_MOST_THREADS = 4  # tracing holds Python's lock, and each compilation takes memory
+_task = threading.local()
 
 
 def in_order(function: Callable[..., Result], items: Sequence[Any], **options: Any) -> list[Result]:
@@ -29,11 +38,15 @@ def as_they_come(
     client: Any = None,
     after: Mapping[int, Sequence[int]] | None = None,
     done: Mapping[int, Result] | None = None,
+    on_threads: bool = False,
+    shown: Callable[[Any, Result], str] | None = None,
 ) -> Any:
     """Yield each item's position and `function(item, *earlier)`, with progress on a terminal.
 
     `after` maps a position to earlier positions, whose results are then the further arguments.
     `done` holds results that are known already. `client` is a Dask client or a scheduler's address.
+    `on_threads` shares this machine's cores, starting the earliest ready task first. `shown` gives
+    a line for the user to read from an item and its result.
     Warnings on a worker do not come back, so a task returns its doubts in its result.
     """
     after, results = after or {}, dict(done or {})
@@ -47,7 +60,9 @@ def as_they_come(
                 yield position, (items[position], *(results[i] for i in after.get(position, ())))
 
     with connected(client) as cluster, progress(label, len(items), len(results)) as advance:
-        if cluster is None:
+        if cluster is None and on_threads and len(waiting) > 1 and _threads_are_alike():
+            arrivals = _on_threads(function, ready)
+        elif cluster is None:
             arrivals = ((position, function(*arguments)) for position, arguments in ready())
         else:
             arrivals = _on_cluster(cluster, function, ready)
@@ -55,8 +70,41 @@ def as_they_come(
             for position, result in arrivals:
                 if position in needed:
                     results[position] = result
-                advance()
+                advance(shown(items[position], result) if shown else "")
                 yield position, result
+
+
+def check_cancelled() -> None:
+    """End a task on one of our threads if nobody waits for it, as after Ctrl-C."""
+    if getattr(_task, "cancelled", None) and _task.cancelled.is_set():
+        raise futures.CancelledError
+
+
+def _threads_are_alike() -> bool:
+    """A `with jax.default_device(...)` or the like holds for the caller's thread alone."""
+    if CORES < 2 or not is_top_level():
+        return False
+    with futures.ThreadPoolExecutor(1) as other:
+        return other.submit(lambda: jax.config.values).result() == jax.config.values
+
+
+def _on_threads(function: Callable, ready: Callable[[], Iterator]) -> Any:
+    """XLA compiles and runs outside Python's lock, so threads overlap and share their programs."""
+    count, cancelled = min(CORES, _MOST_THREADS), threading.Event()
+    running: dict[futures.Future, int] = {}
+    with futures.ThreadPoolExecutor(
+        count, "diffcdo", setattr, (_task, "cancelled", cancelled)
+    ) as pool:
+        try:
+            while True:
+                for position, arguments in itertools.islice(ready(), count - len(running)):
+                    running[pool.submit(function, *arguments)] = position
+                if not running:
+                    return
+                future = next(futures.as_completed(running))
+                yield running.pop(future), future.result()
+        finally:
+            cancelled.set()
 
 
 @contextlib.contextmanager
@@ -113,8 +161,6 @@ def _on_cluster(client: Any, function: Callable, ready: Callable[[], Iterator]) 
 
 
 def _result(future: Any) -> bytes:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
     from distributed.comm.core import CommClosedError
 
@@ -128,7 +174,7 @@ def _result(future: Any) -> bytes:
         raise NoSolutionError(
             "Several workers died on one task. Give them more memory, and run it again."
         ) from None
-    except (CancelledError, CommClosedError):
+    except (futures.CancelledError, CommClosedError):
         raise NoSolutionError(
             "The scheduler was lost, or cancelled the work. Check it, and run it again."
         ) from None

@@ -30,9 +30,17 @@ class Convolution(AbstractTabulated):
     landmarks: Float[Array, "2 5"]  # each law's quantiles at _SCORES
     settings: Settings = eqx.field(static=True)
 
-    def __init__(self, first: AbstractLaw, second: AbstractLaw, settings: Settings) -> None:
+    def __init__(
+        self,
+        first: AbstractLaw,
+        second: AbstractLaw,
+        settings: Settings,
+        guides: tuple[AbstractLaw, AbstractLaw] | None = None,
+    ) -> None:
+        """`guides` place the panels in the laws' stead: the same laws, with fewer derivatives."""
         self.first, self.second, self.settings = first, second, settings
-        self.landmarks = jnp.stack([law.quantile_at_score(_SCORES) for law in (first, second)])
+        guides = guides or (first, second)
+        self.landmarks = jnp.stack([law.quantile_at_score(_SCORES) for law in guides])
 
     @property
     def error(self) -> Scalar:

@@ -18,6 +18,7 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete, require
+from .._core.compiling import program
 from .._core.errors import InputError
 from .._core.internals import eval_context
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -241,13 +242,20 @@ def _at(rows: Float[Array, "row 2 node"], nodes: Pair) -> Float[Array, "row 2"]:
     return value
 
 
+def _running_maximum(rows: Float[Array, "2 node"]) -> Float[Array, "2 node"]:
+    """By position: the derivative of `lax.cummax` itself is a hundred kernels to compile."""
+    frozen = lax.stop_gradient(rows)
+    records = jnp.where(frozen >= lax.cummax(frozen, axis=1), np.arange(_NODES)[None, :], 0)
+    return jnp.take_along_axis(rows, lax.cummax(records, axis=1), axis=1, mode="clip")
+
+
 def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[Array, " point"]]:
     """Pairs of nodes that lose the same mean, from the innermost outwards, and their sigmas."""
     place = np.arange(_NODES, dtype=float)
     usable = place[None, :] >= profile.inflection[:, None]
     depth = -profile.log_lost_mean
     innermost = jnp.min(jnp.where(usable, depth, jnp.inf), axis=1, keepdims=True)
-    depth = lax.cummax(jnp.where(usable, depth, innermost - 1e-6), axis=1)
+    depth = _running_maximum(jnp.where(usable, depth, innermost - 1e-6))
     start, end = jnp.max(innermost), jnp.min(depth[:, -16])
     levels = start + (end - start) * np.linspace(0, 1, 257) ** 4
     nodes = jax.vmap(lambda row: jnp.interp(levels, row, place))(depth)
@@ -255,7 +263,7 @@ def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[
     return nodes, jnp.where(start < end, second.sum(axis=0) ** -0.5, 0.0)
 
 
-@jax.jit
+@program("the STS law")
 def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
     sigmas = _mean_zero_curve(_profile(alpha, beta, DEFAULT_SETTINGS))[1]
     return jnp.stack([sigmas[-1], sigmas[0]])

@@ -53,12 +53,14 @@ def _in_stages(
         seen, found = _model_losses(model, pricer, pool, rates)
         return _legs(_for_legs(pricer), found, seen or pool, rates)
     times, settings = pricer.schedule.times, pricer.settings
-    seen, scenarios = _scenarios(model, pool, times, rates, settings, quick=quick)
+    seen, scenarios, defect = _scenarios(model, pool, times, rates, settings, quick=quick)
     given, priced = changed(scenarios, resolved=None), seen or pool
     if scenarios.probability.shape[2] == 1:  # too quick a price to bear a third program
-        value = _losses_and_legs(pricer, given, priced, rates)
+        value = _losses_and_legs(pricer, given, defect, priced, rates)
     else:
-        value = _legs(_for_legs(pricer), _losses(pricer, given, priced, rates), priced, rates)
+        value = _legs(
+            _for_legs(pricer), _losses(pricer, given, defect, priced, rates), priced, rates
+        )
     # Asked last, as it waits for the scenarios: meanwhile the other programs have been started.
     if scenarios.resolved is None or scenarios.resolved:
         return value
@@ -81,9 +83,10 @@ def _scenarios(
     rates: DiscountCurve,
     settings: Settings,
     quick: bool,
-) -> tuple[Pool | None, Scenarios]:
+) -> tuple[Pool | None, Scenarios, Array | None]:
     request = make_request(model, pool, times, rates, settings)
-    return _if_changed(request, pool), model.scenarios(dataclasses.replace(request, quick=quick))
+    scenarios = model.scenarios(dataclasses.replace(request, quick=quick))
+    return _if_changed(request, pool), scenarios, model.own_defect(request)
 
 
 @program("the {0.name} model")
@@ -95,10 +98,12 @@ def _model_losses(
 
 
 @program("the {0.engine.name} engine")
-def _losses(pricer: Pricer, scenarios: Scenarios, pool: Pool, rates: DiscountCurve) -> LayerMeans:
+def _losses(
+    pricer: Pricer, scenarios: Scenarios, defect: Array | None, pool: Pool, rates: DiscountCurve
+) -> LayerMeans:
     request = request_for(pool, pricer.schedule.times, rates, pricer.settings)
     engine = cast(AbstractScenarioEngine, pricer.engine)
-    return engine.means_under(scenarios, pricer.layers(pool), request)
+    return engine.means_under(scenarios, pricer.layers(pool), request).with_defect(defect)
 
 
 @program("the legs")
@@ -111,9 +116,9 @@ def _legs(pricer: Pricer, found: LayerMeans, pool: Pool, rates: DiscountCurve) -
 
 @program("the {0.engine.name} engine")
 def _losses_and_legs(
-    pricer: Pricer, scenarios: Scenarios, pool: Pool, rates: DiscountCurve
+    pricer: Pricer, scenarios: Scenarios, defect: Array | None, pool: Pool, rates: DiscountCurve
 ) -> Valuation:
-    return _legs(pricer, _losses(pricer, scenarios, pool, rates), pool, rates)
+    return _legs(pricer, _losses(pricer, scenarios, defect, pool, rates), pool, rates)
 
 
 def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, final
 
@@ -19,14 +18,11 @@ from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
 from ...products import PricingContext
-from .._fit import Fit, Options, Problem, choose_free, evaluate, timed_fit
+from .._fit import Fit, Options, Problem, choose_free, timed_fit
 from .._optimisers import Optimiser
 from ._outcomes import checked_options, failed, reason, with_effort_of
 
-# A compiled fit holds about 100 MB, so a long comparison drops them after this many.
-_KEPT = 6
 _BEHIND = 1e-4
-_fitted = itertools.count(1)
 
 
 @final
@@ -139,7 +135,8 @@ def compare(
     """Fit many models to one date's quotes, and rank them.
 
     A model also starts from the fits of its special cases, so it never does worse than under
-    `calibrate`. One that fails is listed with its reason, and the others carry on.
+    `calibrate`. One that fails is listed with its reason, and the others carry on. The models
+    share this machine's cores, and a terminal or a notebook shows each as it finishes.
 
     Args:
         market: The tranche quotes. Of several dates, the last is used.
@@ -181,18 +178,41 @@ def compare(
     )
     # A special case contains fewer models than the model that contains it, so it comes first.
     chosen = sorted(_chosen(models, simulated), key=lambda model: len(list(_contained(model))))
-    after = {
-        at: [
-            i for i in range(at) if any(_alike(chosen[i], inner) for inner, _ in _contained(model))
-        ]
-        for at, model in enumerate(chosen)
-    }
-    fit_one = functools.partial(_fit_or_reason, problem, options, len(chosen) > _KEPT)
-    results = in_order(fit_one, chosen, label="Fitting models", client=client, after=after)
-    fits = [result for result in results if isinstance(result, Fit)]
-    fits.sort(key=_standing)
+    results = _fit_all(chosen, problem, options, client)
+    fits = sorted((result for result in results if isinstance(result, Fit)), key=_standing)
     failures = {m.name: r for m, r in zip(chosen, results, strict=True) if isinstance(r, str)}
     return Comparison(tuple(fits), failures)
+
+
+def _fit_all(
+    models: Sequence[AbstractModel], problem: Problem, options: Options, client: Any
+) -> list[Fit | str]:
+    """Each model's fit, after those of its special cases, which come earlier in `models`."""
+    cases = [[inner for inner, _ in _contained(model)] for model in models]
+    needs = [
+        [i for i in range(at) if any(_alike(models[i], inner) for inner in own)]
+        for at, own in enumerate(cases)
+    ]
+    # The longest chains of special cases start first, or the last would leave the cores idle.
+    ranked = sorted(range(len(models)), key=lambda at: -len(needs[at]))
+    order = list(dict.fromkeys(i for at in ranked for i in (*needs[at], at)))
+    results = in_order(
+        functools.partial(_fit_or_reason, problem, options),
+        [models[at] for at in order],
+        after={place: list(map(order.index, needs[at])) for place, at in enumerate(order)},
+        label="Fitting models",
+        client=client,
+        on_threads=True,
+        shown=_outcome,
+    )
+    return [results[order.index(at)] for at in range(len(models))]
+
+
+def _outcome(model: AbstractModel, result: Fit | str) -> str:
+    if isinstance(result, str):
+        return f"{model.name}: FAILED: {result}"
+    error = f"{model.name}: mean error {100 * result.mae:.3f} points"
+    return ", ".join(filter(None, (error, _note(result))))
 
 
 def _standing(fit: Fit) -> tuple[bool, float, int]:
@@ -255,7 +275,7 @@ def _values(model: AbstractModel) -> dict[str, np.ndarray]:
 
 
 def _fit_or_reason(
-    problem: Problem, options: Options, one_of_many: bool, model: AbstractModel, *earlier: Fit | str
+    problem: Problem, options: Options, model: AbstractModel, *earlier: Fit | str
 ) -> Fit | str:
     """The model's fit, or why there is none. `earlier` are the results of its special cases."""
     try:
@@ -263,9 +283,6 @@ def _fit_or_reason(
         return _fit_after(simpler, model, problem, options)
     except Exception as error:
         return reason(error)
-    finally:
-        if one_of_many and next(_fitted) % _KEPT == 0:
-            evaluate.clear_cache()  # type: ignore[attr-defined]
 
 
 def _fit_after(simpler: list[Fit], model: AbstractModel, problem: Problem, options: Options) -> Fit:

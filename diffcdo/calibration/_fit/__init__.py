@@ -4,7 +4,7 @@ from ._base_correlation import QuotedTerms, with_index_levels
 from ._calibrate import Options, calibrate, choose_free, fit_model, timed_fit
 from ._diagnostics import fitted_index_note, index_label
 from ._implied_copula import PenalisedSearch
-from ._kernel import Kernel, evaluate
+from ._kernel import Kernel
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem, quoted, tranches_of
 from ._result import Fit, load_fit, read_fit

@@ -4,9 +4,11 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
+from ..._core.executor import check_cancelled
 from ...models import AbstractModel
 from .._optimisers import (
     Descent,
@@ -35,6 +37,7 @@ class Search:
 
     def __init__(self, kernel: Kernel, objective: Objective, optimiser: Any = None) -> None:
         self.kernel, self.objective, self.evaluations = kernel, objective, 0
+        self._on_device = jax.device_put(kernel)  # or each evaluation would copy its arrays there
         self._cached = functools.lru_cache(maxsize=64)(self._evaluate)
         self._second_order = least_absolute if objective.absolute else least_squares
         if kernel.model.simulated and not objective.absolute:
@@ -73,7 +76,8 @@ class Search:
 
     def _evaluate(self, key: bytes) -> tuple[Errors, Jacobian]:
         self.evaluations += 1
-        point = self.kernel(np.frombuffer(key))
+        check_cancelled()
+        point = self._on_device(np.frombuffer(key))
         legs = np.asarray(point.legs)
         simulated = point.valuation.standard_error is not None
         if not (simulated or np.asarray(point.valuation.mean_error) < _UNSOUND):

@@ -24,17 +24,21 @@ class _Absolute:
 
     def step(self, here: Unknowns, errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns:
         """By reweighted least squares, on a kink that is rounded less at each pass."""
+        from scipy.linalg import lapack  # NumPy's `solve` spends longer on its checks
+
         # Half-way to Marquardt's scaling, so that an unknown can still reach its domain's end.
-        sizes = np.abs(jacobian)
-        strength = np.median(sizes, axis=0) + 1e-3 * sizes.sum(axis=0) + 1e-30
+        sizes, middle = np.sort(np.abs(jacobian), axis=0), (len(errors) - 1) // 2
+        strength = (sizes[middle] + sizes[-1 - middle]) / 2 + 1e-3 * sizes.sum(axis=0) + 1e-30
         penalty = damping * np.sqrt(strength * strength.max())
-        step, softness = np.zeros_like(here), np.abs(errors).mean() + 1e-30
+        step, softness, wanted = np.zeros_like(here), np.abs(errors).mean() + 1e-30, -errors
         for _ in range(16):
-            weighted = jacobian.T / np.hypot(errors + jacobian @ step, softness)
-            system = weighted @ jacobian
-            ridge = penalty + 1e-14 * system.diagonal()
-            step = np.linalg.solve(system + np.diag(ridge), -weighted @ errors)
-            penalty = penalty * np.maximum(np.abs(step) / LONGEST_STEP, 1)
+            weighted = jacobian.T / np.hypot(errors + jacobian.dot(step), softness)
+            system = weighted.dot(jacobian)
+            diagonal = system.ravel()[:: here.size + 1]  # a view
+            diagonal += penalty + 1e-14 * diagonal
+            step = lapack.dgesv(system, weighted.dot(wanted))[2]  # type: ignore[attr-defined]
+            if max(map(abs, step.tolist())) > LONGEST_STEP:
+                penalty = penalty * np.maximum(np.abs(step) / LONGEST_STEP, 1)
             softness *= 0.4
         return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 

@@ -41,6 +41,8 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     name: ClassVar[str] = "custom"
     #: How many starts a fit tries unless it is told.
     default_starts: ClassVar[int] = 6
+    #: Whether its program takes far longer to compile than a whole fit takes to run.
+    compiles_slowly: ClassVar[bool] = False
     #: Whether prices come from simulation alone.
     simulated: ClassVar[bool] = False
     #: The command-line name of the model's recovery rule.
@@ -274,7 +276,15 @@ class AbstractScenarioModel(AbstractModel):
         return np.zeros(0)
 
     def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
-        return evaluate(self, layers)
+        return evaluate(self, layers).with_defect(self.own_defect(request))
+
+    def own_defect(self, request: Request) -> Float[Array, ""] | None:
+        """An error in the scenarios that the pool's expected loss does not show, if any."""
+        return None
+
+    def canonical(self) -> "AbstractScenarioModel":
+        """A model with the same scenarios, in a form whose programs its whole family shares."""
+        return self
 
     def sampler(self, request: Request) -> Sampler:
         """Draws of the common factors. Each path is the same state of the world at all dates."""

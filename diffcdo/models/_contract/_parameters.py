@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -47,16 +47,17 @@ class Domain:
         below = value <= self.upper if self.ends[1] == "]" else value < self.upper
         return above & below
 
-    def at(self, position: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+    def at(self, position: Float[ArrayLike, "..."], xp: Any = jnp) -> Float[Array, "..."]:
         """The value at a position along the range that a fit covers.
 
         Args:
             position: From 0 at the lower end to 1 at the upper.
+            xp: jax.numpy, or NumPy outside `jit`.
 
         Returns:
             The parameter's value.
         """
-        position = jnp.asarray(position)
+        position = cast(Array, xp.asarray(position))
         near, far = self.reach
         match _is_infinite(self.lower), _is_infinite(self.upper):
             case False, False:

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, final
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..._core.module import Module
+from ..._core.module import Module, changed
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 
 if TYPE_CHECKING:
@@ -96,3 +97,6 @@ class LayerMeans(Module):
     means: Float[Array, "amount layer date"]
     defect: Float[Array, ""]
     batches: Float[Array, "batch amount layer date"] | None = None
+
+    def with_defect(self, defect: Float[Array, ""] | None) -> "LayerMeans":
+        return self if defect is None else changed(self, defect=jnp.maximum(self.defect, defect))

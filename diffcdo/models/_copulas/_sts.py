@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import ArrayLike, Float
 
 from ... import laws
@@ -61,11 +63,11 @@ class AbstractTruncatedStable(AbstractModel):
         return self.replace(**{name: known[name] for name in positions})
 
     def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        known, positions = self._others(values), {}
+        known, positions = jax.tree.map(np.asarray, self._others(values)), {}
         for name in self._in_order(values):
-            domain = self._searched(name, known)
-            positions[name] = np.asarray(domain.position(jnp.asarray(values[name])))
-            known[name] = domain.at(positions[name])
+            domain = self._searched(name, known, np)
+            positions[name] = np.asarray(domain.position(np.asarray(values[name]), np))
+            known[name] = domain.at(positions[name], np)
         return {name: positions[name] for name in values}
 
     def holding(self, values: Mapping[str, Any]) -> Self:
@@ -81,18 +83,18 @@ class AbstractTruncatedStable(AbstractModel):
     def _in_order(self, names: Mapping[str, Any]) -> list[str]:
         return [name for name in self.declarations() if name in names]
 
-    def _searched(self, name: str, known: Mapping[str, Any]) -> Domain:
+    def _searched(self, name: str, known: Mapping[str, Any], xp: Any = jnp) -> Domain:
         """The part of a parameter's domain that a fit covers."""
         if name == "alpha" and "beta" in known:
-            least = 1 + jnp.arctanh(jnp.abs(known["beta"])) / _LOPSIDEDNESS
-            return dataclasses.replace(_SEARCHED_ALPHA, lower=jnp.clip(least, 1.02, 1.99))
+            least = 1 + xp.arctanh(xp.abs(known["beta"])) / _LOPSIDEDNESS
+            return dataclasses.replace(_SEARCHED_ALPHA, lower=xp.clip(least, 1.02, 1.99))
         if name == "alpha":
             return _SEARCHED_ALPHA
         if name == "beta":
-            limit = jnp.tanh(_LOPSIDEDNESS * (known["alpha"] - 1))
+            limit = xp.tanh(_LOPSIDEDNESS * (known["alpha"] - 1))
             return Domain(-limit, limit)
         if name == "sigma":
-            low, high = laws.STS.sigma_range(known["alpha"], known["beta"])
+            low, high = xp.asarray(laws.STS.sigma_range(known["alpha"], known["beta"]))
             return Domain(low + 0.01 * (high - low), high - 0.002 * (high - low))
         return self.domain_given(name, known)
 
@@ -119,6 +121,7 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
     """
 
     name: ClassVar[str] = "sts"
+    compiles_slowly: ClassVar[bool] = True
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation()
     alpha: Scalar = parameter(1.5, Domain(1.0, 2.0), typical=(1.2, 1.85))
@@ -132,7 +135,10 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         law = self.law.tabulate(settings)
         common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
-        thresholds = Convolution(common, own, settings).quantile(marginal)
+        # Panels must shrink with a loading. Following the law's shape too would change no integral,
+        # and its derivatives are slow to compile.
+        guides: Any = [laws.Scaled(lax.stop_gradient(law), part.scale) for part in (common, own)]
+        thresholds = Convolution(common, own, settings, guides).quantile(marginal)
         # The law has a kink where each normal tail begins.
         centre = jnp.append(0.5, normal_cdf(law.scores)) if marginal.size <= 4 else 0.5
         return additive_factor(common, own, thresholds, centre=centre, breaks=law.scores)

@@ -1,7 +1,6 @@
 """The families of power-law jump models, of which the named models are presets."""
 
 import abc
-import dataclasses
 import functools
 import math
 from collections.abc import Collection, Sequence
@@ -9,19 +8,14 @@ from typing import Any, Literal, Self, final
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from ...laws import AbstractLaw, Jumps, Scaled, UnitStable, box_cox, gamma_function, grain
+from ...laws import AbstractLaw, gamma_function
 from .._contract import (
     UNIT,
-    Curves,
     Domain,
-    Evaluate,
-    LayerMeans,
-    Layers,
     Request,
     Scalar,
     SpecialCases,
@@ -30,7 +24,8 @@ from .._contract import (
     parameter,
 )
 from .._copulas import Gaussian
-from ._base import AbstractJumpModel, horizon_at, shares
+from ._base import AbstractJumpModel, shares
+from ._splits import AbstractSplit, DampenedSplit, StableSplit
 
 Sides = Float[Array, " side"]
 Common = Literal["both", "up", "down"]
@@ -81,18 +76,24 @@ class AbstractPresetModel(AbstractJumpModel):
         values = dict(self.pinned) | self.parameters
         return jnp.asarray(next(values[name] for name in names if name in values), dtype=float)
 
-    def _split(self, up_and_down: Sides) -> list[Sides]:
-        """The jump intensities of the common part, a name's own and their sum."""
-        rho, rest, _ = shares(self.rho)
-        if self.common == "both":
-            return [share * up_and_down for share in shares(self.rho)]
-        both = up_and_down * jnp.stack([rest, rho])
-        up, down = both * jnp.array([1.0, 0.0]), both * jnp.array([0.0, 1.0])
-        return [up, down, both] if self.common == "up" else [down, up, both]
+    @abc.abstractmethod
+    def canonical(self) -> AbstractSplit: ...
 
-    def _variances(self, horizon: Scalar) -> list[Scalar]:
+    def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
+        return self.canonical()._laws(time)
+
+    def own_defect(self, request: Request) -> Scalar | None:
+        return self.canonical().own_defect(request)
+
+    def _split(self, up_and_down: Sides) -> tuple[Float[Array, "3 side"], Float[Array, "3"]]:
+        """The jump intensities and variances of the common part, a name's own and their sum."""
         rho = self.rho if self.diffusion_rho is None else self.diffusion_rho
-        return [share * self.diffusion**2 * horizon for share in (rho, 1 - rho, 1.0)]
+        variances = jnp.stack([rho, 1 - rho, 1.0]) * self.diffusion**2
+        rho, rest, whole = shares(self.rho)
+        if self.common == "both":
+            return jnp.outer(jnp.stack([rho, rest, whole]), up_and_down), variances
+        kept = [[1, 0], [0, 1], [1, 1]] if self.common == "up" else [[0, 1], [1, 0], [1, 1]]
+        return jnp.array(kept) * (up_and_down * jnp.stack([rest, rho]))[None, :], variances
 
 
 def _diffusion() -> Any:
@@ -103,42 +104,8 @@ def _diffusion_rho() -> Any:
     return parameter(None, UNIT, typical=(0.05, 0.75), held=True)
 
 
-class AbstractDampenedModel(AbstractPresetModel):
-    @abc.abstractmethod
-    def _process(self, time: Scalar) -> tuple[Scalar, Scalar, Sides, Sides, Sides]:
-        """The horizon, alpha, and for each side its sign, gamma and beta."""
-
-    def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
-        horizon, alpha, sides, gamma, beta = self._process(time)
-        # The vanishing Brownian term, half of it common, that breaks a tie inside an atom.
-        tie_break = grain(beta) ** 2
-        parts = zip(self._split(gamma * horizon), self._variances(horizon), (1, 1, 2), strict=True)
-        return [Jumps(alpha, sides, rate, beta, var + n * tie_break) for rate, var, n in parts]
-
-    def layer_means(self, layers: Layers, request: Request, evaluate: Evaluate) -> LayerMeans:
-        found = evaluate(self, layers)
-        time, probability = lax.stop_gradient((request.times, request.default_probability))
-        mass = eqx.filter_vmap(lax.stop_gradient(self)._unresolved_mass)(time, probability).max()
-        return dataclasses.replace(found, defect=jnp.maximum(found.defect, mass))
-
-    def _unresolved_mass(self, time: Scalar, probability: Curves) -> Scalar:
-        """Roughly how much probability rests on jumps too small to tell from the tie-break.
-
-        That happens only where jumps are rarer than defaults and alpha is near 0.
-        """
-        horizon, alpha, sides, gamma, beta = self._process(time)
-        rate, size = self._split(gamma * horizon)[2], 10 * grain(beta)
-        larger = rate * beta**alpha * box_cox(alpha, -jnp.log(beta * size))
-        quiet = jnp.exp(-larger.sum())
-        below = (1 - quiet) * jnp.sum(larger * (sides < 0)) / larger.sum()
-        smaller = rate.sum() * size**-alpha / jnp.maximum(-alpha, 1e-3)
-        tied = (probability > 0.9 * below) & (probability < below + quiet)
-        tied = tied & (self.diffusion**2 * horizon < (100 * size) ** 2)
-        return jnp.max(tied * probability) * quiet * jnp.minimum(smaller, 1.0)
-
-
 @final
-class DampenedPowerLaw(AbstractDampenedModel):
+class DampenedPowerLaw(AbstractPresetModel):
     """Jumps of density gamma exp(-beta |x|) / |x|^(1 + alpha), run up to each date.
 
     A larger `alpha` makes small jumps more frequent; below 0 there are finitely many. A small
@@ -156,12 +123,12 @@ class DampenedPowerLaw(AbstractDampenedModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def _process(self, time: Scalar) -> tuple[Scalar, Scalar, Sides, Sides, Sides]:
+    def canonical(self) -> DampenedSplit:
         gamma, beta = (
             jnp.stack([self._value(f"{name}_up", name), self._value(f"{name}_down", name)])
             for name in ("gamma", "beta")
         )
-        return horizon_at(time), self._value("alpha"), jnp.array([1.0, -1.0]), gamma, beta
+        return DampenedSplit(self._value("alpha"), *self._split(gamma), True, beta, (1.0, -1.0))
 
     def special_cases(self) -> SpecialCases:
         if self.simpler or self.common != "both":
@@ -174,7 +141,7 @@ class DampenedPowerLaw(AbstractDampenedModel):
 
 
 @final
-class Shifted(AbstractDampenedModel):
+class Shifted(AbstractPresetModel):
     """A steady rise less a process of downward jumps, with variance 1 at horizon 1.
 
     Two parameters, and one copula at every date. A small `a` means rare large jumps, and a
@@ -186,13 +153,13 @@ class Shifted(AbstractDampenedModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def _process(self, time: Scalar) -> tuple[Scalar, Scalar, Sides, Sides, Sides]:
+    def canonical(self) -> DampenedSplit:
         alpha, a = self._value("alpha"), self.a[None]
         if dict(self.pinned)["alpha"] == 0:
             gamma, beta = a, jnp.sqrt(a)
         else:
             gamma, beta = a / math.sqrt(2 * math.pi), a ** (2 / 3) / 2
-        return jnp.ones(()), alpha, jnp.array([-1.0]), gamma, beta
+        return DampenedSplit(alpha, *self._split(gamma), False, beta, (-1.0,))
 
     def special_cases(self) -> SpecialCases:
         return ((Gaussian(), lambda rho: {"rho": rho, "a": 5e6}),)
@@ -225,22 +192,14 @@ class Stable(AbstractPresetModel):
         if self.gamma is not None and alpha == 2:
             raise InputError("With gamma, alpha must be below 2. Lower alpha, or leave gamma out.")
 
-    def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
-        alpha, horizon, size = self.alpha, jnp.ones(()), jnp.ones(())
-        if self.gamma is not None:
-            horizon = horizon_at(time)
-            spread = gamma_function(1 + alpha) * jnp.sin(jnp.pi / 2 * alpha)
-            size = self.gamma * horizon * jnp.pi / (2 * spread)
+    def canonical(self) -> StableSplit:
         up_and_down = jnp.ones(2)
         if self.common == "both":
             up_and_down = (1 + self._value("skew") * jnp.array([1.0, -1.0])) / 2
-
-        def part(rate: Sides, variance: Scalar) -> AbstractLaw:
-            scale = (size * rate.sum()) ** (1 / alpha)
-            unit = UnitStable(alpha, (rate[0] - rate[1]) / rate.sum(), variance / scale**2)
-            return Scaled(unit, scale, scale * unit.offset)
-
-        return list(map(part, self._split(up_and_down), self._variances(horizon)))
+        if self.gamma is not None:
+            spread = gamma_function(1 + self.alpha) * jnp.sin(jnp.pi / 2 * self.alpha)
+            up_and_down = up_and_down * self.gamma * jnp.pi / (2 * spread)
+        return StableSplit(self.alpha, *self._split(up_and_down), self.gamma is not None)
 
     def special_cases(self) -> SpecialCases:
         cases = super().special_cases()

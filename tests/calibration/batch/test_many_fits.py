@@ -6,11 +6,13 @@ import os
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 import diffcdo as dc
+from diffcdo._core import executor
 from tests.calibration.markets import MARKET, changed, reprice, three_days
 
 pytestmark = pytest.mark.xdist_group("test_calibrate")
@@ -144,3 +146,30 @@ def test_real_history_flags_its_stale_day(wild):
     market = dc.read_market(wild / "itraxx-s8-history.csv")
     late = dataclasses.replace(market, quotes=[q for q in market.quotes if q.date.year == 2008])
     assert [str(day.date) for day in dc.history(GAUSSIAN, late) if day.stale] == ["2008-04-07"]
+
+
+def test_a_terminal_shows_each_model_as_it_finishes_and_json_stays_clean(run, monkeypatch):
+    line = "compare itraxx-s9-5y --models gaussian,three-state --json"
+    assert not run(line).err
+    monkeypatch.setattr("diffcdo._core.progress._on_terminal", lambda: True)
+    ran = run(line)
+    for row in ran.json:
+        assert f"{row['model']}: mean error {100 * row['mae']:.3f} points" in ran.err
+
+
+def test_fits_on_threads_are_those_of_one_thread_and_stop_when_abandoned(monkeypatch):
+    names = ["gaussian", "three-state", "marshall-olkin"]
+    found = []
+    for cores in (1, 2):
+        monkeypatch.setattr(executor, "CORES", cores)
+        found.append([fit.to_dict() for fit in dc.compare(MARKET, names)])
+    assert found[0] == found[1]
+
+    def task(endless):
+        while endless:
+            executor.check_cancelled()
+            time.sleep(0.001)
+
+    arrivals = executor.as_they_come(task, [True, False], label="", on_threads=True)
+    assert next(arrivals) == (1, None)
+    arrivals.close()  # it waits for the endless task
