@@ -1,9 +1,12 @@
 """The models of Schmitz et al. or of Ehrler, fitted to every date of a file of quotes.
 
-It prints Schmitz's tables 1 to 8, or Ehrler's table 4.1, for those quotes.
+It prints Schmitz's tables 1 to 8, or Ehrler's table 4.1, for those quotes, and how flat each
+model's implied correlations are. With --folder it also draws their surfaces.
 """
 
 import argparse
+import itertools
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -39,12 +42,18 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--maturity", help="keep one maturity: a tenor such as 5y, or a date")
     parser.add_argument("--engine", default="lhp", help="by default the papers' large pool")
     parser.add_argument(
-        "--folder", type=Path, help="keep the fits here, to resume from, and a plot of the errors"
+        "--folder", type=Path, help="keep the fits here, to resume from, and the plots"
     )
     options = parser.parse_args(arguments)
     if len({name for name, *_ in options.period}) < len(options.period):
         parser.error("two periods have one name; rename one")
     return options
+
+
+def draw(path: Path, plot: Callable[..., object], *inputs: object, **options: object) -> None:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    plot(*inputs, ax=figure.subplots(), **options)
+    figure.savefig(path)
 
 
 def main(arguments: list[str] | None = None) -> dc.HistoryComparison:
@@ -70,9 +79,10 @@ def main(arguments: list[str] | None = None) -> dc.HistoryComparison:
         comparison = dc.compare_histories(histories, periods=periods)
     print(comparison)
     if folder:
-        figure = Figure(figsize=(7, 4), layout="constrained")
-        dc.plot.error_history(comparison, ax=figure.subplots())
-        figure.savefig(folder / f"{options.study}-errors.png")
+        draw(folder / f"{options.study}-errors.png", dc.plot.error_history, comparison)
+        for (label, history), kind in itertools.product(histories.items(), ("base", "compound")):
+            path = folder / f"{options.study}-{label}-{kind}.png"
+            draw(path, dc.plot.correlation_surface, history, kind, under="model")
     return comparison
 
 

@@ -12,6 +12,7 @@ from ._batch import (
     compare,
     default_models,
     history,
+    history_rows,
     load_history,
     measure_daily,
     named_model,
@@ -30,7 +31,14 @@ from ._fit import (
     load_fit,
     quoted,
 )
-from ._implied import ImpliedCorrelations, implied_correlations, implied_smile, invert_quotes
+from ._implied import (
+    ImpliedCorrelations,
+    ImpliedRow,
+    implied_correlations,
+    implied_rows,
+    implied_smile,
+    invert_quotes,
+)
 
 __all__ = [
     "Comparison",

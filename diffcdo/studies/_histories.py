@@ -72,6 +72,32 @@ class HistoryComparison(Tabular):
         figures = ["least", "largest", "at_bound", "unidentified"]
         return _frame(rows, ["period", "model", "parameter"], figures)
 
+    def flatness(self) -> "pd.DataFrame":
+        """How flat the correlations are that the quotes imply under each model's own fits.
+
+        Returns:
+            By period and model, the mean and the largest over the dates of `History.flatness`'s
+            two ranges, as decimals, and the number of correlations of each kind that are missing.
+        """
+        return self._flatness().frame().set_index("model", append=True)
+
+    def _flatness(self) -> Table:
+        rows = []
+        for period, label, days, _ in self._parts():
+            frame = History(label, tuple(days)).flatness()
+            row: dict[str, Any] = {"period": period, "model": label}
+            for kind in ("base", "compound"):
+                ranges, solved = frame[f"{kind}_range"], frame[f"{kind}_solved"]
+                row |= {f"mean_{kind}_range": ranges.mean(), f"largest_{kind}_range": ranges.max()}
+                row[f"{kind}_missing"] = int((frame["tranches"] - solved).sum())
+            rows.append(row)
+        columns = [
+            Column(key, [row[key] for row in rows], *(("%", ".2f") if "range" in key else ()))
+            for key in rows[0]
+        ]
+        note = "A range covers the solved tranches only, so one that is missing flatters a model."
+        return Table("Flatness of the correlations implied under each model", columns, [note])
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -96,7 +122,7 @@ class HistoryComparison(Tabular):
         return found
 
     def _tables(self) -> Sequence[Table]:
-        tables = [self._summary()]
+        tables = [self._summary(), self._flatness()]
         for period, (first, last) in self.periods.items():
             parts = {label: fits for name, label, _, fits in self._parts() if name == period}
             where = f"{period}, {first} to {last}"
@@ -169,7 +195,8 @@ def compare_histories(
             an end open. The whole history always comes first, as "all dates".
 
     Returns:
-        For each period and model: model-to-market ratios, parameter ranges and the relative RMSE.
+        For each period and model: model-to-market ratios, parameter ranges, the relative RMSE
+        and the flatness of the implied correlations.
     """
     named = _labelled(histories)
     (first_label, first), *others = named.items()

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..._core.errors import DiffcdoError, InputError, NoSolutionError
 from ...market import DatedMarket, Pool
 from ...models import FIXED, AbstractModel, Gaussian, quoting_rule
-from ...products import run_pricer
+from ...products import PricingContext, run_pricer
 from .._fit import Fit, Options, Problem, quoted, timed_fit, tranches_of
 from .._implied import implied_by
 from ._outcomes import reason, with_effort_of
@@ -40,10 +40,21 @@ class Review(NamedTuple):
     base_correlation: Vector
     compound_correlations: tuple[tuple[float, ...], ...]
     warnings: tuple[str, ...]
+    model_base_correlation: Vector
+    model_compound_correlations: tuple[tuple[float, ...], ...]
+    model_notes: tuple[str, ...]
 
     @classmethod
     def blank(cls, count: int) -> Self:
-        return cls(np.full(count, np.nan), np.full(count, np.nan), ((),) * count, ())
+        return cls(np.full(count, np.nan), *no_smile(count), *no_smile(count))
+
+
+Smile = tuple[Vector, tuple[tuple[float, ...], ...], tuple[str, ...]]
+
+
+def no_smile(count: int, *reasons: str) -> Smile:
+    """Base and compound correlations that are all missing, and why."""
+    return np.full(count, np.nan), ((),) * count, reasons
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,19 +99,38 @@ class DayWork:
 
     def review(self, today: Fit | str, before: Fit | str | None = None) -> Review:
         """The errors of the model from `before`, and the correlations that the quotes imply."""
-        count = len(self.problem.market)
-        errors, missing = np.full((2, count), np.nan)
+        errors = np.full(len(self.problem.market), np.nan)
         if isinstance(before, Fit):
             errors = self._errors(before.model, today.pool if isinstance(today, Fit) else None)
         context = self.options.context
         context = context.replace(engine=None) if self.model.simulated else context
         rule = None if quoting_rule(self.model.name) == FIXED else self.model.recovery_rule
+        gaussian = own = self._smile(Gaussian().with_rule(rule), context)
+        is_same = self.model.copula.is_gaussian and rule is self.model.recovery_rule
+        if not (is_same and set(self.options.free) <= {"rho"}):
+            own = self._own_smile(today)
+        return Review(errors, *gaussian, *own)
+
+    def _own_smile(self, fit: Fit | str) -> Smile:
+        """The correlations under the date's fit: its `rho` moves, and the rest is held."""
+        name, rho = self.model.name, self.model.copula.parameters.get("rho")
+        if rho is None or rho.ndim:
+            why = f"{name} has no single parameter rho, so it implies no correlations of its own."
+        elif self.model.simulated:
+            why = f"{name} is simulated, so invert a date's fit with `implied --fit`."
+        elif isinstance(fit, str):
+            why = "There is no fit to imply correlations under."
+        else:
+            return self._smile(fit.model, self.options.context)
+        return no_smile(len(self.problem.market), why)
+
+    def _smile(self, model: AbstractModel, context: PricingContext) -> Smile:
+        count = len(self.problem.market)
         try:
-            found = implied_by(self.padded, Gaussian().with_rule(rule), context, self.options.times)
+            found = implied_by(self.padded, model, context, self.options.times)
         except DiffcdoError as error:
-            return Review(errors, missing, ((),) * count, (f"No implied correlations: {error}",))
-        base, compound = found.base_correlation[:count], found.compound_correlations[:count]
-        return Review(errors, base, compound, found.warnings)
+            return no_smile(count, f"No implied correlations: {error}")
+        return found.base_correlation[:count], found.compound_correlations[:count], found.warnings
 
     def _attempt(self, start: AbstractModel, options: Options) -> Fit | str:
         try:

@@ -4,20 +4,26 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, final
+from typing import TYPE_CHECKING, Any, Literal, final, get_args
 
 import numpy as np
 from jaxtyping import Float
 
-from ..._core.json import plain
-from ..._core.tables import Column, Table, Tabular
+from ..._core.errors import unknown_name
+from ..._core.json import plain, records
+from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...market import Market
-from ...models import FIXED, quoting_rule, recovery_words
+from ...models import FIXED, quoting_rule, recovery_words, rule_name
 from .._fit import Fit
+from .._implied import ImpliedRow, flatness_table
+from ._days import no_smile
 from ._outcomes import failed
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Under = Literal["gaussian", "model"]
+_KINDS = ("base", "compound")
 
 
 @final
@@ -36,6 +42,9 @@ class Day:
         compound_correlations: Every single correlation that reprices each quote, likewise.
         stale: Whether quotes did not move since the previous date.
         warnings: What needs a look, besides the fit's own warnings.
+        model_base_correlation, model_compound_correlations: The same under the date's own fit:
+            the values of its `rho` that reprice each quote, with its other parameters held.
+        model_notes: Why any of those is missing.
     """
 
     market: Market
@@ -46,6 +55,16 @@ class Day:
     compound_correlations: tuple[tuple[float, ...], ...]
     stale: bool
     warnings: tuple[str, ...]
+    model_base_correlation: Float[np.ndarray, " quote"] = dataclasses.field(
+        default_factory=lambda: np.empty(0)
+    )
+    model_compound_correlations: tuple[tuple[float, ...], ...] = ()
+    model_notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.model_base_correlation) != len(self.market):
+            base, compound, _ = no_smile(len(self.market))
+            vars(self).update(model_base_correlation=base, model_compound_correlations=compound)
 
     @property
     def date(self) -> datetime.date:
@@ -90,15 +109,32 @@ class History(Tabular):
         """The recovery rule of the days' implied correlations, such as "fixed"."""
         return quoting_rule(self.name)
 
-    def base_correlations(self) -> "pd.DataFrame":
+    def base_correlations(self, under: Under = "gaussian") -> "pd.DataFrame":
         """The surface of base correlations.
+
+        Args:
+            under: "gaussian", or "model" for those under each date's own fit.
 
         Returns:
             Decimals, with a row for each date and maturity and a column for each tranche.
         """
-        frame = self._surface("base_correlation").frame().set_index("maturity", append=True)
-        frame.attrs["recovery_model"] = self.implied_recovery_model
+        frame = self._surface("base", under).frame().set_index("maturity", append=True)
+        is_own = under == "model" and self.fits
+        rule = rule_name(self.fits[0].model) if is_own else self.implied_recovery_model
+        frame.attrs["recovery_model"] = rule
         return frame
+
+    def flatness(self, under: Under = "model") -> "pd.DataFrame":
+        """How far from flat the implied correlations are: 0 if the model explains the quotes.
+
+        Args:
+            under: "model" for those under each date's own fit, or "gaussian".
+
+        Returns:
+            By date and maturity, the columns of `ImpliedCorrelations.flatness`.
+        """
+        table = flatness_table(history_rows(self, under), under)
+        return table.frame().set_index("maturity", append=True)
 
     def to_list(self) -> list[dict[str, Any]]:
         """The list that `diffcdo history --json` prints.
@@ -113,6 +149,11 @@ class History(Tabular):
                 tranche["next_day_error"] = plain(day.next_day_errors[i])
                 tranche["base_correlation"] = plain(day.base_correlation[i])
                 tranche["compound_correlations"] = list(day.compound_correlations[i])
+                tranche["model_base_correlation"] = plain(day.model_base_correlation[i])
+                tranche["model_compound_correlations"] = list(day.model_compound_correlations[i])
+            flatness = flatness_table(_rows(day, "model"), self.name).columns
+            row["model_flatness"] = records(**{c.key: c.values for c in flatness[1:]})
+            row["model_notes"] = list(day.model_notes)
             row |= {"date": str(day.date), "next_day_mae": plain(day.next_day_mae)}
             row["implied_recovery_model"] = self.implied_recovery_model
             messages = [*row.get("warnings", ()), *day.warnings]
@@ -139,26 +180,54 @@ class History(Tabular):
         columns.append(Column("note", list(map(_note, self.days))))
         notes = ["The next-day error is that of the previous date's model, on this date's index."]
         notes += [day.warnings[0] for day in self.days if day.stale]
-        surfaces = map(self._surface, ("base_correlation", "compound_correlations"))
-        return [Table(f"{self.name} fitted on {len(self)} dates", columns, notes), *surfaces]
+        tables = [Table(f"{self.name} fitted on {len(self)} dates", columns, notes)]
+        tables += [self._surface(kind, "gaussian") for kind in _KINDS]
+        own = history_rows(self, "model")
+        reasons = [f"{day.date}: {note}" for day in self.days for note in day.model_notes]
+        if not any(row.compound or math.isfinite(row.base) for row in own):
+            notes += dict.fromkeys(note for day in self.days for note in day.model_notes)
+            return tables
+        if [row.compound for row in own] != [r.compound for r in history_rows(self, "gaussian")]:
+            tables += [self._surface(kind, "model") for kind in _KINDS]
+        flatness = flatness_table(own, f"{self.name}, as fitted on each date")
+        return [*tables, dataclasses.replace(flatness, notes=[*flatness.notes, *reasons])]
 
-    def _surface(self, field: str) -> Table:
+    def _surface(self, kind: str, under: Under) -> Table:
         rows: dict[tuple, dict[str, Any]] = {}
         points = {}
-        for day in self.days:
-            for quote, value in zip(day.market.quotes, getattr(day, field), strict=True):
-                rows.setdefault((quote.date, quote.maturity), {})[quote.label] = value
-                points[quote.label] = (quote.detach, quote.attach)
+        for row in history_rows(self, under):
+            (label,) = tranche_labels(row.attach, row.detach)
+            rows.setdefault((row.date, row.maturity), {})[label] = getattr(row, kind)
+            points[label] = (row.detach, row.attach)
         dates, maturities = ([str(key[i]) for key in rows] for i in range(2))
         columns = [Column("date", dates), Column("maturity", maturities)]
         for label in sorted(points, key=points.__getitem__):
             values = [row.get(label, math.nan) for row in rows.values()]
             columns.append(Column(label, values, "%", ".1f"))
-        kind = field.partition("_")[0].capitalize()
-        under = f"{self.implied_recovery_model} recovery"
-        if self.fits and self.implied_recovery_model != FIXED:
-            under = recovery_words(self.fits[0].model)
-        return Table(f"{kind} correlations implied by the quotes, under {under}", columns)
+        words = f"{self.implied_recovery_model} recovery"
+        if under == "model":
+            words = f"{self.name}, as fitted on each date"
+        elif self.fits and self.implied_recovery_model != FIXED:
+            words = recovery_words(self.fits[0].model)
+        return Table(
+            f"{kind.capitalize()} correlations implied by the quotes, under {words}", columns
+        )
+
+
+def history_rows(history: History, under: Under) -> list[ImpliedRow]:
+    if under not in get_args(Under):
+        raise unknown_name("value of under", under, get_args(Under))
+    return [row for day in history for row in _rows(day, under)]
+
+
+def _rows(day: Day, under: Under) -> list[ImpliedRow]:
+    found = day.base_correlation, day.compound_correlations
+    if under == "model":
+        found = day.model_base_correlation, day.model_compound_correlations
+    return [
+        ImpliedRow(quote.date, str(quote.maturity), quote.attach, quote.detach, float(base), roots)
+        for quote, base, roots in zip(day.market.quotes, *found, strict=True)
+    ]
 
 
 def _note(day: Day) -> str:

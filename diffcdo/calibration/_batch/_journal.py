@@ -26,13 +26,14 @@ from .._storage import (
     write_rates,
     write_settings,
 )
-from ._days import Review
+from ._days import Review, Smile, no_smile
 from ._lines import LineFile, digest, parse_lines
 
 # A line holds a saved fit, so raise this with the version of those.
 FORMAT_VERSION = 2
 Result = Fit | str | Review
-_NUMBERS = ("next_day_errors", "base_correlation")
+_NUMBERS = ("next_day_errors", "base_correlation", "model_base_correlation")
+_EARLIER = "The model's own correlations were not saved. Make the history again in a new file."
 
 
 class Journal:
@@ -145,9 +146,14 @@ def _read(record: Record, day: int, days: Sequence[Market]) -> tuple[int, Result
     if "review" not in record:
         return 2 * day, expect(record["error"], str)
     found = record["review"]
-    roots = tuple(tuple(map(float, each)) for each in found["compound_correlations"])
-    errors, base = (read_numbers(found[key]) for key in _NUMBERS)
-    review = Review(errors, base, roots, read_texts(found["warnings"]))
-    if {len(part) for part in review[:3]} != {len(days[day])}:
+
+    def smile(prefix: str, notes: str) -> Smile:
+        roots = tuple(tuple(map(float, each)) for each in found[f"{prefix}compound_correlations"])
+        return read_numbers(found[f"{prefix}base_correlation"]), roots, read_texts(found[notes])
+
+    count = len(days[day])
+    own = smile("model_", "model_notes") if "model_notes" in found else no_smile(count, _EARLIER)
+    review = Review(read_numbers(found["next_day_errors"]), *smile("", "warnings"), *own)
+    if {len(part) for part in (*review[:3], *own[:2])} != {count}:
         raise ValueError(f"the review of {record['date']} does not match its quotes")
     return 2 * day + 1, review

@@ -35,6 +35,10 @@ class QuotedTerms(NamedTuple):
     def quoted(self) -> float:
         return self.upfront or self.running
 
+    @property
+    def kind(self) -> str:
+        return "upfront" if self.upfront else "spread"
+
     def level(self, protection: Any, annuity: Any) -> float:
         """The quote, in the same terms, that these legs give."""
         return float(protection - self.running * annuity if self.upfront else protection / annuity)

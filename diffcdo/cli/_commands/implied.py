@@ -1,7 +1,9 @@
+import dataclasses
 from typing import Annotated
 
 from cyclopts import Parameter
 
+from .._dated import CarryForward, dated_inputs
 from .._options import (
     COMMON,
     ENGINE,
@@ -23,6 +25,7 @@ def implied(
     /,
     *,
     smile_of: Annotated[str | None, Parameter(metavar="MODEL|FIT", help=_SMILE_HELP)] = None,
+    carry_forward: CarryForward = False,
     model: ModelOptions = MODEL,
     quotes: QuoteOptions = QUOTES,
     engine: EngineOptions = ENGINE,
@@ -30,7 +33,8 @@ def implied(
 ) -> Output:
     """Base and compound correlations: Gaussian, or the rho of --model or --fit.
 
-    Recovery is fixed, unless --recovery-model or the fit gives a rule.
+    Recovery is fixed, unless --recovery-model or the fit gives a rule. A file of
+    several dates is solved date by date, with the flatness of each smile.
 
     Example: diffcdo implied itraxx-s9-5y
     """
@@ -52,6 +56,22 @@ def implied(
 
     inverted = build_model(model, load_fit(model), default="gaussian")
     market = build_market(file, quotes, common)
+    if smile_of is None:
+        first = dataclasses.replace(common, date=str(market.dates[0]))
+        keywords = pricing_keywords(model, engine, first) | {"convention": common.convention}
+        if len(market.dates) > 1 or carry_forward:
+            keywords |= dated_inputs(quotes, common, market.dates, quotes.coupon)
+        else:
+            keywords["rates"] = None if common.curve is None else given_rates(first)
+            keywords["pool"] = constituents(quotes, first)
+        found = dc.implied_correlations(
+            market, model=inverted, carry_forward=carry_forward, **keywords
+        )
+        failure = next(
+            (f"{day} cannot be solved: {why}" for day, why in found.failures.items()), None
+        )
+        return Output(found, found.to_dict(), failure)
+
     common = on_date_of(market, common)
     numerics = pricing_keywords(model, engine, common)
     inputs = {
@@ -59,10 +79,6 @@ def implied(
         "pool": constituents(quotes, common),
         "convention": common.convention,
     }
-    if smile_of is None:
-        found = dc.implied_correlations(market, model=inverted, **inputs, **numerics)
-        return Output(found, found.to_dict())
-
     if os.path.exists(smile_of) or smile_of.endswith(".json"):
         fit = dc.load_fit(smile_of)
         if fit.date == market.dates[0]:  # its own market: what is not given is the fit's

@@ -1,14 +1,14 @@
 """Implied correlations as smiles and surfaces."""
 
 import collections
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.checks import require_type
 from ..._core.tables import tranche_labels
-from ...calibration import History, ImpliedCorrelations
+from ...calibration import History, ImpliedCorrelations, ImpliedRow, history_rows, implied_rows
 from ...models import rule_name
 from ._axes import (
     MARKERS,
@@ -21,6 +21,7 @@ from ._axes import (
     labelled,
     new_axes,
     one_of,
+    plain,
 )
 
 Kind = Literal["base", "compound"]
@@ -40,9 +41,18 @@ class _Point(NamedTuple):
 def correlation_smile(
     implied: Several[ImpliedCorrelations], kind: Kind = "base", *, ax: "Axes | None" = None
 ) -> Axes:
-    """Base correlation by detachment, or compound correlation by tranche, for each maturity.
+    """Base correlation by detachment, or compound correlation by tranche.
 
-    The line joins the lowest compound roots, and further ones are hollow. No root leaves a gap.
+    There is a line for each date and maturity. It joins the lowest compound roots, and further
+    ones are hollow. No root leaves a gap.
+
+    Args:
+        implied: A result of `implied_correlations` or `implied_smile`, or a list or dict of them.
+        kind: "base" or "compound".
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     one_of("correlation", kind, ("base", "compound"))
     named, ax = labelled(implied, ImpliedCorrelations, _EXAMPLE), new_axes(ax)
@@ -50,16 +60,16 @@ def correlation_smile(
     models = list(dict.fromkeys(_under(each) for _, each in named))
     for i, (label, each) in enumerate(named):
         rows = collections.defaultdict(list)
-        for point in sorted(_points(each, kind), key=lambda point: (point.detach, point.attach)):
+        for point in _points(each, kind):
             rows[point.row].append(point)
-        for maturity in dict.fromkeys(each.maturity):
-            points = rows[maturity]
+        for row, points in rows.items():
+            points.sort(key=lambda point: (point.detach, point.attach))
             places = [
                 100 * p.detach if kind == "base" else columns.index((p.detach, p.attach))
                 for p in points
             ]
             lowest = [min(point.roots, default=np.nan) for point in points]
-            name = joined(label, maturity if len(rows) > 1 or not label else "")
+            name = joined(label, row if len(rows) > 1 or not label else "")
             name = joined(name, _under(each) if len(models) > 1 else "")
             (line,) = ax.plot(places, lowest, "-", marker=MARKERS[i % len(MARKERS)], label=name)
             more = [(x, root) for x, p in zip(places, points, strict=True) for root in p.roots[1:]]
@@ -74,16 +84,34 @@ def correlation_smile(
 
 
 def correlation_surface(
-    implied: ImpliedCorrelations | History, kind: Kind = "base", *, ax: "Axes | None" = None
+    implied: ImpliedCorrelations | History,
+    kind: Kind = "base",
+    *,
+    under: Literal["gaussian", "model"] = "gaussian",
+    ax: "Axes | None" = None,
 ) -> Axes:
-    """Implied correlations by tranche and maturity, or over the dates of a history.
+    """Implied correlations by tranche, and by date or maturity.
 
-    The colour is the lowest root's, and a cell with no root is blank.
+    The colour is the lowest root's, on one scale for all models. A cell with no root is blank.
+
+    Args:
+        implied: A result of `implied_correlations`, `implied_smile` or `history`.
+        kind: "base" or "compound".
+        under: For a history, "gaussian", or "model" for those under each date's own fit.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     one_of("correlation", kind, ("base", "compound"))
-    if not isinstance(implied, History):
+    if isinstance(implied, History):
+        title, dates = f"gaussian, {implied.implied_recovery_model} recovery", len(implied)
+        title = title if under == "gaussian" else f"{plain(implied.name)}, as fitted on each date"
+        points = _placed(history_rows(implied, under), kind)
+    else:
         require_type(implied, ImpliedCorrelations, "implied", _EXAMPLE)
-    ax, points = new_axes(ax), list(_points(implied, kind))
+        title, dates, points = _under(implied), len(set(implied.date)), _points(implied, kind)
+    ax = new_axes(ax)
 
     def column(point: _Point) -> tuple[float, float]:
         return point.detach, 0.0 if kind == "base" else point.attach
@@ -103,31 +131,27 @@ def correlation_surface(
     label_ticks(ax, "x", [tranche_labels(attach, detach)[0] for detach, attach in columns])
     label_ticks(ax, "y", list(rows), most=_MOST_WRITTEN)
     colour_bar(ax, mesh, f"{kind.capitalize()} correlation (%)")
-    y = "Date" if isinstance(implied, History) else "Maturity"
-    return finish(
-        ax, "Base tranche" if kind == "base" else "Tranche", y, _under(implied), grid=False
-    )
+    x, y = "Base tranche" if kind == "base" else "Tranche", "Date" if dates > 1 else "Maturity"
+    return finish(ax, x, y, title, grid=False)
 
 
-def _under(result: ImpliedCorrelations | History) -> str:
-    if isinstance(result, History):
-        return f"gaussian, {result.implied_recovery_model} recovery"
-    return f"{result.model.name.partition('+')[0]}, {rule_name(result.model)} recovery"
+def _under(result: ImpliedCorrelations) -> str:
+    return f"{plain(result.model.name.partition('+')[0])}, {rule_name(result.model)} recovery"
 
 
-def _points(result: ImpliedCorrelations | History, kind: Kind) -> Iterator[_Point]:
-    def roots(base: float, compound: Sequence[float]) -> list[float]:
-        found = [base] if kind == "base" else compound
-        return sorted(100 * float(root) for root in found if np.isfinite(root))
+def _points(result: ImpliedCorrelations, kind: Kind) -> list[_Point]:
+    return _placed(implied_rows(result), kind)
 
-    if isinstance(result, ImpliedCorrelations):
-        terms = (result.maturity, result.attach, result.detach)
-        found = map(roots, result.base_correlation, result.compound_correlations)
-        yield from map(_Point, *terms, found)
-        return
-    several = any(len(day.market.maturities) > 1 for day in result)
-    for day in result:
-        found = map(roots, day.base_correlation, day.compound_correlations)
-        for quote, each in zip(day.market.quotes, found, strict=True):
-            row = f"{quote.date} to {quote.maturity}" if several else str(quote.date)
-            yield _Point(row, quote.attach, quote.detach, each)
+
+def _placed(rows: Sequence[ImpliedRow], kind: Kind) -> list[_Point]:
+    """A point's row is named by its date or its maturity, or by both where both vary."""
+    dates, smiles = {row.date for row in rows}, {(row.date, row.maturity) for row in rows}
+
+    def point(row: ImpliedRow) -> _Point:
+        names = [str(row.date)] * (len(dates) > 1)
+        names += [row.maturity] * (len(dates) == 1 or len(smiles) > len(dates))
+        found = [row.base] if kind == "base" else row.compound
+        roots = sorted(100 * float(root) for root in found if np.isfinite(root))
+        return _Point(" to ".join(names), row.attach, row.detach, roots)
+
+    return list(map(point, rows))
