@@ -70,6 +70,7 @@ from .risk import ModelRisk as ModelRisk
 from .risk import Stress as Stress
 from .risk import ValueAtRisk as ValueAtRisk
 from .risk import backtest as backtest
+from .risk import crif as crif
 from .risk import delta_adjusted as delta_adjusted
 from .risk import explain as explain
 from .risk import greeks as greeks

@@ -67,7 +67,7 @@ def _read(arguments: Mapping[str, Any]) -> list[str]:
 
 
 def _is_output(name: str) -> bool:
-    return name == "save" or name.endswith("csv")
+    return name in ("save", "crif") or name.endswith("csv")
 
 
 def _flag(name: str) -> str:

@@ -3,7 +3,7 @@
 from ._backtest import Backtest, BacktestComparison, HedgedTranche, backtest
 from ._explanation import Explanation, explain
 from ._greeks import FIGURES, Greeks, greeks
-from ._hedging import Hedge, delta_adjusted, hedge
+from ._hedging import Hedge, crif, delta_adjusted, hedge
 from ._market_implied import MarketRisk, market_risk
 from ._model_risk import ModelRisk, model_risk
 from ._revaluation import BookCase, as_trades, dated_legs, entry_upfront, for_names, name_key
@@ -23,6 +23,7 @@ __all__ = [
     "Stress",
     "ValueAtRisk",
     "backtest",
+    "crif",
     "delta_adjusted",
     "explain",
     "greeks",

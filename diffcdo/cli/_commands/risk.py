@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .._inputs import Pricing
 
 Numbers = Annotated[str | None, Parameter(metavar="A,B", allow_leading_hyphen=True)]
+_OTHER_TABLES = ("stress", "market", "hedge", "crif")
 _QUOTES_HELP = "Tranche quotes to fit first, by default with base correlation; or an example."
 
 
@@ -82,6 +83,8 @@ class RiskOptions:
     """Write the trades of --hedge, as a book."""
     market_csv: File = None
     """Write the risk to each fitted quote."""
+    crif: File = None
+    """Write the sensitivities of --book for ISDA SIMM. --pool needs a column of buckets."""
 
 
 RISK = RiskOptions()
@@ -124,6 +127,8 @@ def risk(
     hedged = any((options.hedge, options.hedge_move, options.hedge_maturity, options.hedge_csv))
     if hedged and options.book is None:
         raise InputError("--hedge flattens a --book. Give one; a tranche's hedge is in its Greeks.")
+    if options.crif is not None and options.book is None:
+        raise InputError("--crif needs amounts of money. Give the positions as a --book.")
     if file is None:
         if (quoted, fitting) != (QUOTED, FITTING):
             raise InputError(
@@ -163,9 +168,12 @@ def risk(
         *arguments, include=include, index_coupon=options.index_coupon, **own_keywords
     )
     shown, data = [describe(inputs), greeks], _json(inputs, greeks)
-    tables = {by: greeks.for_file(by) for by in paths if by not in ("stress", "market", "hedge")}  # type: ignore
+    tables = {by: greeks.for_file(by) for by in paths if by not in _OTHER_TABLES}  # type: ignore
+    index = pool.index or ((saved := fit or load_fit(model)) and saved.market.quotes[0].index)
+    if options.crif is not None:
+        terms_of_book: dict[str, Any] = {"index": index, "currency": common.files.currency}
+        tables["crif"] = dc.crif(*arguments, **terms_of_book, **own_keywords)  # type: ignore
     if hedged:
-        index = pool.index or ((saved := fit or load_fit(model)) and saved.market.quotes[0].index)
         hedge = _hedge(arguments, options, index, own_keywords)
         shown.append(hedge)
         data["hedge"], tables["hedge"] = hedge.to_dict(), hedge.for_file()
@@ -243,6 +251,7 @@ def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
         "stress": options.stress_csv,
         "market": options.market_csv,
         "hedge": options.hedge_csv,
+        "crif": options.crif,
     }
     paths = {kind: path for kind, path in given.items() if path is not None}
     if len(set(map(os.path.realpath, paths.values()))) < len(paths):

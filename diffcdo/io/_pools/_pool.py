@@ -12,7 +12,7 @@ from ...market import MAX_NAMES
 from .._cells import folded, is_missing, shown, tenor_years
 from .._tables import Reading, Sheet, each_date
 from ._quotes import Curve, read_curves
-from ._rows import choose_rows, find_contracts, review_size
+from ._rows import choose_rows, find_contracts, review_size, simm_column
 from ._shapes import reshape
 
 # Points and prices have keys of their own, so that no code can take them for spreads.
@@ -136,15 +136,11 @@ def _defaults(sheet: Sheet) -> list[bool | None]:
 
 
 def _simm_labels(sheet: Sheet) -> dict[str, list[str | None]]:
-    """The columns that a CRIF file needs. "Bucket" alone heads other things in other tables."""
-    labels = {}
-    for role in ("bucket", "qualifier"):
-        bare = [column for column in sheet.having(None) if column.heading.words == (role,)]
-        if column := sheet.best(sheet.having(role) or bare, role):
-            labels[role] = [
-                None if is_missing(e.cell) else shown(e.cell) for e in sheet.entries(column)
-            ]
-    return labels
+    return {
+        role: [None if is_missing(cell) else shown(cell) for cell in sheet.cells(column)]
+        for role in ("bucket", "qualifier")
+        if (column := simm_column(sheet, role))
+    }
 
 
 def _complete(sheet: Sheet, curve: Curve, record: dict[str, Any], tenors: list[str]) -> None:

@@ -64,6 +64,12 @@ def find_contracts(sheet: Sheet) -> Contracts:
     return Contracts(terms, labels, named is not None, instruments)
 
 
+def simm_column(sheet: Sheet, role: str) -> Column | None:
+    """The buckets or the qualifiers of CRIF. "Bucket" alone heads other things in other tables."""
+    bare = [column for column in sheet.having(None) if column.heading.words == (role,)]
+    return sheet.best(sheet.having(role) or bare, role)
+
+
 def choose_rows(sheet: Sheet, contracts: Contracts) -> None:
     """Keep the rows of one date, and of one tier, currency and clause for each name."""
     given = {c: code(str(value)) for c in _CHOICES if (value := getattr(sheet.options, c))}
@@ -81,7 +87,9 @@ def choose_rows(sheet: Sheet, contracts: Contracts) -> None:
         contracts.only([date == sheet.day for date in dates])
     everyone = contracts.terms
     for choice in given:
-        if not any(getattr(terms, choice) for terms in everyone):
+        # Where there are buckets, the currency may be meant for CRIF, which needs one.
+        for_crif = choice == "currency" and simm_column(sheet, "bucket")
+        if not (for_crif or any(getattr(terms, choice) for terms in everyone)):
             sheet.warn(f"gives no {choice}, so --{choice} chooses nothing.")
     if not any(map(is_wanted, everyone)):
         found = dict.fromkeys(" ".join(getattr(t, c) or "-" for c in given) for t in everyone)

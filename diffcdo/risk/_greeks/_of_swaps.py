@@ -27,7 +27,7 @@ from ._programs import BP, POINT, hedges
 def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -> dict[str, Any]:
     """Each figure per unit of outstanding notional. An index hedge is on the pool `index`."""
     contracts, context, rates = case.tranches, case.context, case.rates
-    full = bool(wanted & {"gamma", "name_gamma", "rec01", "ir01"})
+    full = bool(wanted & {"gamma", "name_gamma", "parameter_sensitivity", "rec01", "ir01"})
     hedged = as_quoted(index, rates, context) if case.names else case.given
     hazards = context.hazards(index, rates).unlabelled() if case.names else case.pool
 

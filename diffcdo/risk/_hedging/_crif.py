@@ -1,0 +1,215 @@
+"""A book's credit sensitivities in CRIF, the input format of ISDA SIMM."""
+
+import dataclasses
+import datetime
+import math
+import re
+from collections.abc import Sequence
+from typing import final
+
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.checks import require_type
+from ..._core.errors import InputError
+from ..._core.plain import bounded
+from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ..._core.tables import Column, Table, Tabular
+from ...engines import AbstractEngine
+from ...market import Book, DiscountCurve, Issuer, Pool, find_index
+from ...market.dates import DateLike, Tenor, as_date, as_maturity, standard_maturity
+from ...models import AbstractModel
+from .._greeks import greeks
+
+_VERTICES = (1, 2, 3, 5, 10)  # years
+_BUCKETS = {str(number): str(number) for number in range(1, 13)} | {"residual": "Residual"}
+# Each family's name in CRIF, and its currency.
+_FAMILIES = {
+    "CDX.NA.IG": ("CDX IG", "USD"),
+    "CDX.NA.HY": ("CDX HY", "USD"),
+    "iTraxx Europe": ("iTraxx Main", "EUR"),
+    "iTraxx Crossover": ("iTraxx XO", "EUR"),
+}
+_KEYS = ("TradeID", "RiskType", "Qualifier", "Bucket", "Label1", "Label2", "Amount")
+
+
+@final
+@dataclasses.dataclass(frozen=True)
+class Crif(Tabular):
+    """The rows of a CRIF file. `write_table` writes them, and `to_frame` gives them."""
+
+    table: Table
+
+    def _tables(self) -> Sequence[Table]:
+        return [self.table]
+
+
+def crif(
+    model: AbstractModel,
+    pool: Pool,
+    book: Book,
+    rates: DiscountCurve,
+    *,
+    index: str | None = None,
+    currency: str | None = None,
+    usd_rate: float | None = None,
+    portfolio: str = "Book",
+    constituents: Pool | None = None,
+    date: DateLike | None = None,
+    convention: str | None = None,
+    engine: AbstractEngine | str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> Crif:
+    """A book's credit spread and base correlation sensitivities, as ISDA SIMM takes them.
+
+    The risk to each quoted spread is shared linearly between the two nearest of SIMM's tenors,
+    1, 2, 3, 5 and 10 years, so a name's amounts add up to its `cs01`.
+
+    Args:
+        model: Gaussian base correlation, or the Gaussian copula, under any recovery rule.
+        pool: The names, read from a file that gives each one's SIMM bucket.
+        book: The positions.
+        rates: The discount curve.
+        index: The index's name, such as "CDX.NA.IG.43". Tranches need it, as SIMM groups their
+            base correlation risk by index family.
+        currency: That of the book's notionals, such as "EUR"; by default the one in the pool's
+            file, or else that of the index.
+        usd_rate: The dollars that one unit of `currency` buys. Without it, a book in another
+            currency has no column `AmountUSD`, and the SIMM calculator must convert.
+        portfolio: The `PortfolioID` of every row, which stands for the netting set.
+        constituents, date, convention, engine, settings: As for `greeks`.
+
+    Returns:
+        A table for `write_table`, of the holder's gain in money: `Risk_CreditQ` per +1bp for each
+        position, name and tenor, and `Risk_BaseCorr` per +1 point of all base correlations.
+    """
+    require_type(model, AbstractModel, "model", "diffcdo.models.BaseCorrelation(...)")
+    require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
+    require_type(book, Book, "book", 'diffcdo.read_book("book.csv")')
+    issuers = _issuers(pool)
+    family, usual_currency = _family(index)
+    currency = _currency(currency, issuers, usual_currency)
+    if (
+        usd_rate is not None
+        and bounded(usd_rate, "usd_rate", 1e-9, math.inf) != 1
+        and currency == "USD"
+    ):
+        raise InputError("The book is in USD already. Leave out usd_rate.")
+    has_tranches = any(position.kind == "tranche" for position in book.positions)
+    if has_tranches and not model.copula.is_gaussian:
+        raise InputError(
+            f"SIMM takes a tranche's risk at Gaussian base correlations, which {model.name} does "
+            "not have. Fit base-correlation to the same quotes, and use that."
+        )
+    if has_tranches and not family:
+        raise InputError(
+            "SIMM groups base correlation risk by index family, and no index is named. Give "
+            "--index (index= in Python), such as CDX.NA.IG.43."
+        )
+    found = greeks(
+        model,
+        pool,
+        book,
+        rates,
+        include=["cs01_by_tenor", "parameter_sensitivity"],
+        constituents=constituents,
+        date=date,
+        convention=convention,
+        engine=engine,
+        settings=settings,
+    )
+    assert found.parameter_sensitivity is not None
+    spread_risk = np.asarray(found.cs01_by_tenor) @ _shares(found.tenors, date)
+    rows = []
+    for row, (label, kind) in enumerate(zip(found.trades.labels, found.trades.kinds, strict=True)):
+        for name, vertex in zip(*np.nonzero(spread_risk[row]), strict=True):
+            issuer, amount = issuers[name], spread_risk[row, name, vertex]
+            place = issuer.qualifier, issuer.bucket, f"{_VERTICES[vertex]}y", currency
+            rows.append((label, "Risk_CreditQ", *place, amount))
+        if kind == "tranche":
+            amount = 0.01 * np.asarray(found.parameter_sensitivity["rho"])[row].sum()
+            rows.append((label, "Risk_BaseCorr", family, "", "", "", amount))
+    return Crif(_table(rows, portfolio, currency, 1.0 if currency == "USD" else usd_rate))
+
+
+def _table(rows: list[tuple], portfolio: str, currency: str, usd_rate: float | None) -> Table:
+    cells = {key: [row[i] for row in rows] for i, key in enumerate(_KEYS)}
+    amounts, count = np.array(cells.pop("Amount"), dtype=float), len(rows)
+    constant = {"PortfolioID": [str(portfolio)] * count, "ProductClass": ["Credit"] * count}
+    texts = {"TradeID": cells["TradeID"]} | constant | cells
+    # Readers of CRIF take a backslash for an escape.
+    columns = [Column(key, [t.replace("\\", "/") for t in text]) for key, text in texts.items()]
+    columns += [Column("Amount", amounts, "", ",.2f"), Column("AmountCurrency", [currency] * count)]
+    if usd_rate is not None:
+        columns.append(Column("AmountUSD", usd_rate * amounts, "", ",.2f"))
+    title = "CRIF: the holder's gain in money, per +1bp of spread or +1 point of base correlation"
+    return Table(title, columns, quotes_all_text=False)
+
+
+def _issuers(pool: Pool) -> list[Issuer]:
+    """Each live name, with its qualifier and its bucket as CRIF spells them."""
+    known = {issuer.name: issuer for issuer in pool.issuers}
+    if not known or pool.names is None:
+        raise InputError(
+            "CRIF needs each name's SIMM bucket, and the pool has none. Add a column 'bucket' to "
+            "its file, with 1 to 12 or Residual, or name that column with --column "
+            "pool:bucket=HEADING (columns= in Python)."
+        )
+    issuers, buckets = [], {}
+    for name in pool.names:
+        issuer = known.get(name, Issuer(name))
+        bucket = _BUCKETS.get((issuer.bucket or "").lower().removesuffix(".0").lstrip("0"))
+        if bucket is None:
+            given = f"the SIMM bucket {issuer.bucket!r}" if issuer.bucket else "no SIMM bucket"
+            raise InputError(f"{name!r} has {given}. In the pool's file, give 1 to 12 or Residual.")
+        qualifier = issuer.qualifier or "/".join(filter(None, (name, issuer.tier)))
+        if buckets.setdefault(qualifier, bucket) != bucket:
+            raise InputError(
+                f"The qualifier {qualifier!r} is in the buckets {buckets[qualifier]} and {bucket}. "
+                "In the pool's file, make them agree."
+            )
+        issuers.append(issuer._replace(bucket=bucket, qualifier=qualifier))
+    return issuers
+
+
+def _family(index: str | None) -> tuple[str, str | None]:
+    """The index family's name in CRIF, and its currency if that is known."""
+    contract = find_index(index)
+    name = contract.family.name if contract else str(index or "").strip()
+    return _FAMILIES.get(name, (name, None))
+
+
+def _currency(given: str | None, issuers: Sequence[Issuer], usual: str | None) -> str:
+    stated = sorted({issuer.currency for issuer in issuers if issuer.currency})
+    if given is None and len(stated) == 1 and usual not in (None, stated[0]):
+        raise InputError(
+            f"The names are quoted in {stated[0]}, and the index trades in {usual}. Say which the "
+            "book is in with --currency (currency= in Python)."
+        )
+    currency = str(given or (stated[0] if len(stated) == 1 else usual) or "").strip().upper()
+    if not re.fullmatch("[A-Z]{3}", currency):
+        raise InputError(
+            "CRIF needs the currency of the book's notionals, as three letters. Give --currency "
+            "(currency= in Python), such as USD."
+        )
+    return currency
+
+
+def _shares(tenors: Sequence[str], date: DateLike | None) -> Float[np.ndarray, "tenor vertex"]:
+    """The share of each quoted tenor's risk that goes to each of SIMM's."""
+    if tenors == ("maturity",):
+        raise InputError(
+            "CRIF needs the risk by tenor, and this pool holds hazards that were not solved for "
+            "the book's date and convention. Give the pool as it was read, or the fit's date."
+        )
+    shares = []
+    for label in tenors:
+        tenor = float(label[:-1]) if label.endswith("Y") else as_maturity(label)
+        places: Sequence[float] = _VERTICES
+        if isinstance(tenor, datetime.date):
+            # The maturity of today's 5Y contract is the 5y vertex, though it is not 5 years away.
+            ends = (standard_maturity(as_date(date), f"{y}y", index=False) for y in _VERTICES)
+            tenor, places = tenor.toordinal(), [end.toordinal() for end in ends]
+        years = tenor.years if isinstance(tenor, Tenor) else tenor
+        shares.append([np.interp(years, places, unit) for unit in np.eye(len(_VERTICES))])
+    return np.array(shares)
