@@ -5,7 +5,6 @@ import functools
 import jax
 
 import diffcdo as dc
-from diffcdo.models._copulas._factor import AbstractFactorModel
 
 from .harness import faster, in_turn, timer, workload
 from .peer import peer
@@ -18,7 +17,7 @@ def run():
     pool = dc.Pool.flat(0.015)
     for name in dc.models.names():
         model = dc.models.get(name)()
-        if isinstance(model, AbstractFactorModel):
+        if model.is_factor:
             price = functools.partial(dc.price, model, pool, tranches, rates)
             ours, theirs = in_turn(timer(price), peer("price"), rounds=5)
             target = 5 if name.startswith(CHANGE_WITH_TIME) and "stable" not in name else 30

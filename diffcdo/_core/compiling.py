@@ -148,18 +148,3 @@ def _is_known(name: str, value: Any) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
-
-
-def concurrently(*tasks: Callable[[], Any]) -> list[Any]:
-    """The results of independent tasks, which share the cores: XLA compiles outside Python's lock.
-
-    The first runs on this thread, so only its warnings point at the user's line.
-    """
-    if len(tasks) < 2 or CORES < 2 or not is_top_level():
-        return [task() for task in tasks]
-    with ThreadPoolExecutor(min(CORES, len(tasks) - 1)) as threads:
-        # A `with jax.default_device(...)` or the like holds for this thread alone.
-        if threads.submit(lambda: jax.config.values).result() != jax.config.values:
-            return [task() for task in tasks]
-        others = [threads.submit(task) for task in tasks[1:]]
-        return [tasks[0](), *(other.result() for other in others)]

@@ -333,7 +333,7 @@ def _at_quote(
     upfront: Array,
     recovery: Array,
     rates: DiscountCurve,
-) -> tuple[tuple[Array, ...], Array]:
+) -> tuple[tuple[Any, ...], Array]:
     """Value each trade at the flat hazard that makes its `running` and `upfront` a fair pair."""
     rows = on_flat_hazards(schedule, running[None], upfront[None], recovery[None], rates)
     protection, annuity, hazard, status = (row[0] for row in rows)

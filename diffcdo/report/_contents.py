@@ -111,7 +111,7 @@ def of_history(history: History) -> Contents:
     ]
     caption = f"Gaussian base correlations under {history.implied_recovery_model} recovery."
     results += [Picture(caption, partial(plot.correlation_surface, history))]
-    if history.name != "gaussian" and history.flatness()["base_solved"].any():
+    if history.name != "gaussian" and history.flatness()["base_solved"].to_numpy().any():
         own = partial(plot.correlation_surface, history, under="model")
         results += [Picture(f"Base correlations under each date's fit of {history.name}.", own)]
     results += [*map(assumptions.folded_if_long, surfaces), Folded("Each date's fit", details)]

@@ -89,11 +89,11 @@ class HistoryComparison(Tabular):
             for kind in ("base", "compound"):
                 ranges, solved = frame[f"{kind}_range"], frame[f"{kind}_solved"]
                 row |= {f"mean_{kind}_range": ranges.mean(), f"largest_{kind}_range": ranges.max()}
-                row[f"{kind}_missing"] = int((frame["tranches"] - solved).sum())
+                row[f"{kind}_missing"] = int(np.sum(np.asarray(frame["tranches"] - solved)))
             rows.append(row)
         columns = [
-            Column(key, [row[key] for row in rows], *(("%", ".2f") if "range" in key else ()))
-            for key in rows[0]
+            Column(key, values, "%", ".2f") if "range" in key else Column(key, values)
+            for key, values in ((key, [row[key] for row in rows]) for key in rows[0])
         ]
         note = "A range covers the solved tranches only, so one that is missing flatters a model."
         return Table("Flatness of the correlations implied under each model", columns, [note])

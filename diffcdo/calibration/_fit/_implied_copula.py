@@ -261,5 +261,6 @@ def _roughness(
         + np.kron(np.eye(count), 0.02 / fine * knots * differences(knots, 1)),
         "recovery_fall": np.ones((1, 1)),
     }
-    stiffness, modes = np.linalg.eigh(block_diag(*(blocks[k] for k in free), np.eye(blanks)))
+    whole = np.asarray(block_diag(*(blocks[k] for k in free), np.eye(blanks)))
+    stiffness, modes = np.linalg.eigh(whole)
     return np.maximum(stiffness, 0), modes

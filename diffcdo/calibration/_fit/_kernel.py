@@ -123,7 +123,7 @@ class Kernel(Module):
             )
         pool = own.pool or self.pool
         legs, slopes, value = _legs(self.pricer, drawn, pool, self.rates, unknowns.size)
-        return Point(legs, slopes, *own._replace(pool=pool), value)
+        return Point(legs, slopes, own.values, own.value_slopes, own.model, pool, value)
 
 
 class _Own(NamedTuple):
@@ -169,8 +169,8 @@ def _whole(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
         return jnp.stack([value.protection, value.annuity]), value
 
     found, value, own = _differentiated(legs, kernel, unknowns)
-    own = own._replace(pool=own.pool or kernel.pool)
-    return Point(found.value, jnp.moveaxis(found.slopes, 0, -1), *own, value)
+    slopes, pool = jnp.moveaxis(found.slopes, 0, -1), own.pool or kernel.pool
+    return Point(found.value, slopes, own.values, own.value_slopes, own.model, pool, value)
 
 
 @functools.partial(_own_program, static="settings")

@@ -58,7 +58,8 @@ def implied(
     market = build_market(file, quotes, common)
     if smile_of is None:
         first = dataclasses.replace(common, date=str(market.dates[0]))
-        keywords = pricing_keywords(model, engine, first) | {"convention": common.convention}
+        keywords = pricing_keywords(model, engine, first)
+        keywords["convention"] = common.convention
         if len(market.dates) > 1 or carry_forward:
             keywords |= dated_inputs(quotes, common, market.dates, quotes.coupon)
         else:

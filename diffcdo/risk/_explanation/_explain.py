@@ -151,12 +151,9 @@ class _Period:
             contracts, trades = as_trades(Book(rows), start, context.convention)
         else:
             contracts, trades = as_trades(traded, context.date, context.convention)
-            terms: Any = (
-                np.asarray(contracts.attach),
-                np.asarray(contracts.detach),
-                contracts.maturity,
-            )
-            legs = [Position("", *each, 0, 1, "buy") for each in zip(*terms, strict=True)]
+            points: Any = np.asarray(contracts.attach), np.asarray(contracts.detach)
+            terms = zip(*points, contracts.maturity, strict=True)
+            legs = [Position("", low, high, end, 0, 1, "buy") for low, high, end in terms]
         start, convention = contracts.date, contracts.convention
         days = _days(start, days, end)
 
