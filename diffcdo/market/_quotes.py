@@ -221,10 +221,12 @@ class Market(Tabular):
 
     @property
     def dates(self) -> tuple[datetime.date, ...]:
+        """The dates that have quotes, earliest first."""
         return tuple(sorted({quote.date for quote in self.quotes}))
 
     @property
     def maturities(self) -> tuple[datetime.date, ...]:
+        """The maturities that have quotes, earliest first."""
         return tuple(sorted({quote.maturity for quote in self.quotes}))
 
     def select(

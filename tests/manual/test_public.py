@@ -23,6 +23,8 @@ MORE_COMMANDS = [
     "--greeks carry --spread-multiples 2",
     "risk --fit fit.json --tranches 4-8 --maturity 2013-06-20 --greeks carry --market-risk",
     "risk --model gaussian --hazard 1.5% --rate 3% --book book.csv",
+    "risk --model gaussian --hazard 1.5% --rate 3% --book book.csv --greeks carry --hedge index",
+    "value-at-risk simulated-quotes --model gaussian --starts 1 --level 90% --window 20",
 ]
 BOOK = "label,tranche,maturity,coupon_bp,notional,side\na,0-3,5Y,100,1e7,buy\nb,3-7,5Y,100,2e7,sell"
 

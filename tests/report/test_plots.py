@@ -51,6 +51,7 @@ RESULTS = {
     "density": lambda: {MARKUP: dc.laws.Normal()},
     "error_history": history,
     "expected_loss": lambda: dc.price(*INPUTS),
+    "explanation": lambda: dc.explain(*INPUTS, new_pool=POOL.scaled(1.1)),
     "fit": lambda: history().fits[0],
     "fit_errors": lambda: {MARKUP: history().fits[0]},
     "grid": lambda: dc.grid(*INPUTS, over={"rho": [0.1, 0.3], "hazard": [0.01, 0.02]}),
