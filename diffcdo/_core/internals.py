@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from equinox.internal import unvmap_any as unvmap_any  # keeps a branch a branch under vmap
 from jax._src.core import trace_state_clean
-from jax.core import ShapedArray, Tracer
+from jax.core import ShapedArray, Tracer, eval_jaxpr
 from jax.core import eval_context as eval_context  # runs a program now, inside a caller's trace
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -33,6 +33,16 @@ def is_staging() -> bool:
 def has_value(value: Any) -> bool:
     """Whether Python can branch on it: so it can under `jax.grad`, but not `jit` or `vmap`."""
     return not is_traced(value) or value.to_concrete_value() is not None
+
+
+def closure_as_data(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
+    """`function` as a PyTree whose leaves are the arrays that it closes over.
+
+    Equinox's `filter_closure_convert` refuses a call inside a mesh that it was not made in.
+    """
+    traced = jax.make_jaxpr(function)(example)
+    jaxpr = traced.jaxpr
+    return jax.tree_util.Partial(lambda held, x: eval_jaxpr(jaxpr, held, x)[0], traced.consts)
 
 
 def store_compilations_in(store: Any) -> None:

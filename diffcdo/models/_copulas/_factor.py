@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.errors import NoSolutionError
+from ..._core.internals import closure_as_data
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
 from .._contract import (
@@ -63,7 +64,7 @@ class AbstractFactorModel(AbstractScenarioModel):
         def on_date(time: Array, probability: Array) -> Any:
             sample = self.conditional(time, probability, request.settings).sample
             # The closure becomes data, so that tables and thresholds are built once, not per chunk.
-            return eqx.filter_closure_convert(sample, jnp.zeros((1, SAMPLE_DIMENSIONS)))
+            return closure_as_data(sample, jnp.zeros((1, SAMPLE_DIMENSIONS)))
 
         dates = eqx.filter_vmap(on_date)(request.times, interior(request.default_probability))
 
