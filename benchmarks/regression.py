@@ -29,6 +29,7 @@ def cases():
     work = {
         "Gaussian, different names": price("gaussian", mixed),
         "NIG, different names": price("nig", mixed),
+        "`three-state`, different names": price("three-state", mixed),
         "Base correlation, different names": price("base-correlation", mixed),
         **{f"`{n}`, equal names": price(n, flat) for n in ("gaussian", "nig", "sts", "cdpl")},
         "`first-passage`": price("first-passage", flat),

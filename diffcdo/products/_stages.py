@@ -75,7 +75,7 @@ def _if_changed(request: Request, pool: Pool) -> Pool | None:
     return None if request.pool is pool else request.pool
 
 
-@program("the {0.name} model", static=("settings", "quick"))
+@program("the {0.name} model", static=("settings", "quick"), hot=True)
 def _scenarios(
     model: AbstractScenarioModel,
     pool: Pool,
