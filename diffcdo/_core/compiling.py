@@ -50,7 +50,7 @@ def program(
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
     A `thorough` program keeps XLA's own options, for the few that run faster with them. A `hot`
-    one keeps only its optimisation level: a quarter longer to compile, up to a sixth faster to run.
+    one keeps only its optimisation level: a quarter longer to compile, and often faster to run.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:

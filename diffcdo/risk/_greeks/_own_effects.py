@@ -46,7 +46,7 @@ _DRIFT_TOLERANCE = 2e-4
 _Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
 
 
-@program("the jumps to default", static="quick")
+@program("the jumps to default", static="quick", hot=True)
 def jumps(
     pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, *, quick: bool
 ) -> Float[Array, "tranche name"]:
@@ -76,7 +76,7 @@ def jumps(
     return by_name(mapped(jump, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, pool)
 
 
-@program("the names' gammas", static="quick")
+@program("the names' gammas", static="quick", hot=True)
 def own_gammas(
     pricer: Pricer,
     model: AbstractModel,

@@ -44,7 +44,7 @@ class _DateByDate(AbstractEngine):
         return LayerMeans(value + change, jnp.zeros(()))
 
 
-@program("the deltas", static="full")
+@program("the deltas", static="full", hot=True)
 def first_order(
     pricer: Pricer,
     model: AbstractModel,
@@ -111,7 +111,7 @@ def hedges(
     }
 
 
-@program("the gammas")
+@program("the gammas", hot=True)
 def gammas(
     pricer: Pricer,
     model: AbstractModel,

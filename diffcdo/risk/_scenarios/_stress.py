@@ -224,7 +224,7 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     return gains, notes
 
 
-@program("the stress table", static="batch")
+@program("the stress table", static="batch", hot=True)
 def _upfronts(
     pricer: Pricer,
     models: AbstractModel,

@@ -73,7 +73,7 @@ class Today(Module):
         return self.pricer(move.model, pool, rates, names), failed
 
 
-@program("the value at risk")
+@program("the value at risk", hot=True)
 def _values(today: Today, moves: Move) -> tuple[Float[Array, "move position"], Int[Array, " move"]]:
     return jax.vmap(lambda move: today.value(move))(moves)
 
