@@ -10,6 +10,8 @@ import time
 from .harness import costs
 
 CALIBRATE = ("-m", "diffcdo", "calibrate", "itraxx-s9-5y", "--model", "nig")
+DESK = ("-m", "diffcdo", "risk", "made-up-quotes", "--pool", "made-up-names")
+DESK += ("--curve", "made-up-curve", "--recovery-model", "three-point")
 
 
 def seconds(arguments, cache):
@@ -30,3 +32,6 @@ def run():
     yield costs("`diffcdo calibrate itraxx-s9-5y --model nig`, empty cache", cold, "JAX", jax, 12)
     yield costs("The same, second run", second, "JAX", jax, 5)
     yield costs("`diffcdo --help`", helped, "JAX", jax, 1)
+    with tempfile.TemporaryDirectory() as cache:
+        yield costs("The README's `diffcdo risk`, empty cache", seconds(DESK, cache), "JAX", jax)
+        yield costs("The same, second run", seconds(DESK, cache), "JAX", jax)
