@@ -188,6 +188,10 @@ def entry_terms(sheet: Sheet, kinds: Sequence[str], coupon: Column | None) -> li
         for i, value in zip(rows, values, strict=True):
             if value is not None:
                 terms[i].setdefault(key, round(1 - value, 15) if quantity == "price" else value)
+            elif (cell := shown(entries[i].cell)).startswith("#"):
+                what = key.replace("_", " ")
+                message = f"'{cell}' is a spreadsheet error, so the trade has no {what}. Mend it."
+                sheet.warn(message, entries[i], grave=True)
 
     every = range(len(terms))
     for quantity in ("upfront", "price"):

@@ -90,3 +90,9 @@ def test_bad_rows(rows, message):
 def test_bad_positions(changes, message):
     with pytest.raises(dc.InputError, match=message):
         dataclasses.replace(BOOK[0], **changes)
+
+
+@pytest.mark.parametrize(("cell", "lacks"), [("28.5", "entry upfront"), ("7.5", "delta")])
+def test_a_spreadsheet_error_is_not_taken_for_a_blank(cell, lacks):
+    with pytest.warns(dc.DiffcdoWarning, match=f"row 2.*'#REF!'.*has no {lacks}"):
+        read(LAYOUTS[0].replace(cell, "#REF!"))

@@ -16,6 +16,7 @@ from ._values import (
     number_share,
     parse_number,
     parse_tenor,
+    readings_of,
     shown,
     tenor_years,
     tidy,

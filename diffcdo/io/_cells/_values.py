@@ -110,6 +110,12 @@ def parse_number(cell: Cell) -> tuple[dict[str, float], str | None]:
     return values, UNIT_WORDS.get(match["unit"])
 
 
+def readings_of(cell: Cell, unit: str | None = None) -> list[float]:
+    """The decimals that a cell could mean, in its own unit or else in `unit`."""
+    values, own = parse_number(cell)
+    return [scaled(value, own or unit or "decimal") for value in values.values()]
+
+
 def typed_number(text: str) -> float | None:
     """`3%`, `300bp` or `0.03` in an option, as a decimal. There a comma parts two values."""
     values, unit = parse_number(text.strip())

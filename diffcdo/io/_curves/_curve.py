@@ -6,7 +6,15 @@ from typing import Any
 
 from ...market import USUAL_TERMS
 from ...market.dates import TENOR
-from .._cells import Cell, folded, is_missing, is_number, parse_tenor, shown, tenor_years
+from .._cells import (
+    Cell,
+    folded,
+    is_number,
+    parse_tenor,
+    readings_of,
+    shown,
+    tenor_years,
+)
 from .._tables import Column, Entry, Reading, Row, Sheet, each_date
 from ._terms import given_terms, names_its_instruments, read_terms
 
@@ -62,11 +70,7 @@ def read_pillars(sheet: Sheet) -> Reading:
             sources[pillar] = entry
     if not points:
         raise sheet.error("holds no point of a curve. Give tenors and their rates.")
-    if (
-        role != "discount_factor"
-        and min(points.values()) > 0.002
-        and _falls_from_one(entries, sheet)
-    ):
+    if role != "discount_factor" and min(points.values()) > 0.002 and _falls_from_one(entries):
         sheet.warn("the rates look like discount factors. If so, give --curve-kind discount.")
     if role == "zero_rate":
         sheet.notes.append("Zero rates are continuously compounded, Act/365F.")
@@ -167,11 +171,8 @@ def _is_today(sheet: Sheet, pillar: Pillar, entry: Entry, role: str, value: floa
     return today
 
 
-def _falls_from_one(entries: list[Entry], sheet: Sheet) -> bool:
-    bare = [entry._replace(unit="decimal") for entry in entries if not is_missing(entry.cell)]
-    values = sheet.numbers(bare, "notional")
-    sheet.units.pop("notional", None)
-    known = [value for value in values if value is not None]
+def _falls_from_one(entries: list[Entry]) -> bool:
+    known = [min(found) for entry in entries if (found := readings_of(entry.cell))]
     return len(known) > 2 and 0.9 < known[0] <= 1 and known == sorted(set(known), reverse=True)
 
 

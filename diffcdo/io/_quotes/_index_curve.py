@@ -12,7 +12,7 @@ from ..._core.errors import InputError
 from ...market import IndexLevel, find_index
 from ...market.dates import as_maturity
 from ...market.indices import index_maturity, is_named, name_parts, series_key, usual_coupon
-from .._cells import folded, shown
+from .._cells import folded, readings_of, shown
 from .._tables import (
     Column,
     Reading,
@@ -204,8 +204,8 @@ def _meaning(kind: str) -> str:
 def _bare_type(sheet: Sheet, column: Column, names: Sequence[str | None]) -> str:
     """Bare levels are spreads, unless they could be the prices of an index that trades so."""
     contracts = [find_index(name) for name in set(names)]
-    numbers = sheet.numbers(sheet.entries(column), "notional")
-    near_par = any(number and 80 < number < 120 for number in numbers)
+    numbers = (x for entry in sheet.entries(column) for x in readings_of(entry.cell, entry.unit))
+    near_par = any(80 < number < 120 for number in numbers)
     if near_par and any(c is None or c.family.quoted_in_price for c in contracts):
         raise sheet.error(
             f"the levels under {column} could be prices or spreads. Give --index-quote-type "

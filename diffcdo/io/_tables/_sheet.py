@@ -247,6 +247,10 @@ class Sheet:
             european = self._separator == ";" or (quantity == "notional" and self._separator != ",")
             if not marks and "." in shown(entry.cell) and not european:
                 marks = {"."}
+            stated = unit or self.options.units.get(quantity) or entry.unit
+            if not marks and stated in EXPONENTS:
+                kind = QUANTITIES[quantity]
+                marks = {m for m, x in values.items() if kind.low <= scaled(x, stated) <= kind.high}
             if len(marks) != 1:
                 raise self.error(
                     f"'{entry.cell}' could be {values['.']:g} or {values[',']:g}. "

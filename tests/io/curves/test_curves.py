@@ -146,3 +146,10 @@ def test_check_shows_the_terms(run, saved):
     line = f"check {path} --fixed-frequency 1Y --day-count 30E/360 --spot-lag 1"
     assert "Swaps are annual, 30e/360, with a spot lag of 1." in run(line).out
     assert [row["instrument"] for row in run(f"{line} --json").json["rows"]] == ISDA
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(";", "."), (";", ","), ("\t", "."), ("\t", ",")])
+def test_three_decimals_are_not_thousands_that_the_stated_unit_rules_out(saved, separator, mark):
+    text = "tenor|zero_rate_pct\n1Y|3.572\n5Y|3.272".replace("|", separator).replace(".", mark)
+    curve = dc.read_curve(saved(text))
+    np.testing.assert_allclose(curve.discount(np.array([1, 5])), np.exp([-0.03572, -5 * 0.03272]))
