@@ -98,7 +98,8 @@ def compiling(subject: str) -> Iterator[None]:
 
     Enter it around a compilation, and not around every call: where it shows, it starts a timer.
     """
-    if not (_on_terminal() or _in_notebook()):
+    # Under a bar, older versions of rich replace standard error with one that is no terminal.
+    if not (_notice.on_bar or _on_terminal() or _in_notebook()):
         yield
         return
     with _notice.lock:
