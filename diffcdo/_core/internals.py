@@ -70,7 +70,8 @@ def on_device(array: np.ndarray) -> Array:
 @functools.cache
 def _quick_put() -> Callable[[np.ndarray], Array] | None:
     device = jax.local_devices()[0]
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    make = getattr(jax.sharding, "make_single_device_sharding", None)  # newer JAX's name
+    sharding = (make or jax.sharding.SingleDeviceSharding)(device)
     try:
         from jax._src.interpreters.pxla import batched_device_put
 
