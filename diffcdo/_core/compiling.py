@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .internals import eval_context, is_staging, is_top_level, is_traced, restore_fast_dispatch
@@ -79,9 +80,9 @@ def program(
                 with eval_context():  # a constant under a caller's `jax.grad` or `jax.vmap`
                     return run(*args, **kwargs)
             if _state.rehearsal is not None:
-                lowered = outermost().lower(*args, **kwargs)
-                _state.rehearsal.append(_compilers().submit(lowered.compile))
-                return jax.tree.map(_stand_in, lowered.out_info)
+                trace = outermost().trace(*args, **kwargs)
+                _state.rehearsal.append(_compilers().submit(trace.lower().compile))
+                return jax.tree.map(_stand_in, trace.out_info)
             try:
                 return outermost()(*args, **kwargs)
             except _NotCompiled:
@@ -129,7 +130,13 @@ def _compilers() -> ThreadPoolExecutor:
 
 
 def _stand_in(result: Any) -> jax.Array:
-    return jax.device_put(np.ones(result.shape, result.dtype))
+    ones = np.ones(result.shape, result.dtype)
+    # The next program would compile twice if it were rehearsed on another type.
+    return (
+        jnp.full(ones.shape, ones.dtype.type(1).item())
+        if result.weak_type
+        else jax.device_put(ones)
+    )
 
 
 @functools.cache

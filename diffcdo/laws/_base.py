@@ -1,6 +1,5 @@
 """What every probability law offers."""
 
-import math
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Self
 
@@ -8,12 +7,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from .._core.checks import as_float, concrete
 from .._core.errors import InputError, warn
 from .._core.module import Module
+from .._core.normal import far_normal_score, normal_logit
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._inversion import Frame, invert
 from ._table import FIRST_NODE, Table, density_at, logit_at, point_at
@@ -131,7 +130,7 @@ class AbstractLaw(Module):
         Returns:
             The point below which each probability lies.
         """
-        return self.quantile_at_score(ndtri(as_probability(p)))
+        return self._point_with_tail(as_probability(p), side=1.0)
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         """The quantile at the standard normal probability of `z`, accurate in both tails.
@@ -173,6 +172,10 @@ class AbstractLaw(Module):
     def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         """`survival` where the traced flag `upper` is set, else `cdf`."""
         return jnp.where(upper, self.survival(x), self.cdf(x))
+
+    def _point_with_tail(self, p: Values, *, side: ArrayLike) -> Values:
+        """The point with probability `p` below it if `side` is 1, and above it if that is -1."""
+        return self.quantile_at_score(side * far_normal_score(p))
 
     def _has_cf(self) -> bool:
         kind = type(self)
@@ -228,13 +231,12 @@ class Tabulated(AbstractTabulated):
     def pdf(self, x: ArrayLike) -> Values:
         return density_at(self.table, as_point(x))
 
-    def quantile(self, p: ArrayLike) -> Values:
-        p = as_probability(p)
-        return point_at(self.table, jnp.log(p / (1 - p)))
+    def _point_with_tail(self, p: Values, *, side: ArrayLike) -> Values:
+        return point_at(self.table, side * jnp.log(p / (1 - p)))
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
-        z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE) / math.sqrt(2)
-        return point_at(self.table, jnp.log(lax.erfc(-z) / lax.erfc(z)))
+        z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE)
+        return point_at(self.table, normal_logit(z))
 
     def moments(self) -> Moments:
         """The moments of the table itself, whose tails end; ask the law for exact ones."""

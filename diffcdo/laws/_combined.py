@@ -67,6 +67,9 @@ class Scaled(AbstractLaw):
     def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         return self.law._tail(self._reduced(x), upper=upper ^ (self.scale < 0))
 
+    def _point_with_tail(self, p: Values, *, side: ArrayLike) -> Values:
+        return self.shift + self.scale * self.law._point_with_tail(p, side=self._sign * side)
+
     def _has_cf(self) -> bool:
         return self.law._has_cf()
 

@@ -1,6 +1,5 @@
 """The sum of two laws that lack a characteristic function, by quadrature."""
 
-import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -11,6 +10,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float
+from .._core.fusion import stored
+from .._core.normal import normal_cdf
 from .._core.roots import increasing_root
 from .._core.settings import Settings
 from ._base import AbstractLaw, AbstractTabulated, Tabulated
@@ -28,6 +29,7 @@ class Convolution(AbstractTabulated):
     first: AbstractLaw
     second: AbstractLaw
     landmarks: Float[Array, "2 5"]  # each law's quantiles at _SCORES
+    graded: Float[Array, "2 edge"]  # each law's panels, before they are split at its kinks
     settings: Settings = eqx.field(static=True)
 
     def __init__(
@@ -40,7 +42,8 @@ class Convolution(AbstractTabulated):
         """`guides` place the panels in the laws' stead: the same laws, with fewer derivatives."""
         self.first, self.second, self.settings = first, second, settings
         guides = guides or (first, second)
-        self.landmarks = jnp.stack([law.quantile_at_score(_SCORES) for law in guides])
+        self.landmarks = stored(jnp.stack([law.quantile_at_score(_SCORES) for law in guides]))
+        self.graded = _graded(self.landmarks, np.linspace(0, 1, settings.count(34)))
 
     @property
     def error(self) -> Scalar:
@@ -68,21 +71,25 @@ class Convolution(AbstractTabulated):
         return _table(self).quantile_at_score(z) if z.size > _FEW else _solve(self, z)
 
     def _edges(self) -> list[Float[Array, " edge"]]:
-        shares, edges = np.linspace(0, 1, self.settings.count(34)), []
-        for law, (low, below, middle, above, high) in zip(
-            (self.first, self.second), self.landmarks, strict=True
-        ):
-            width = (above - below) / 2 + 1e-12 * (high - low) + 1e-100
-            start, end = jnp.arcsinh((jnp.stack([low, high]) - middle) / width)
-            graded = middle + width * jnp.sinh(start + (end - start) * shares)
-            edges.append(jnp.concatenate([graded, jnp.clip(law._kinks(), low, high)]))
-        return edges
+        laws = zip((self.first, self.second), self.graded, self.landmarks, strict=True)
+        return [
+            jnp.concatenate([graded, jnp.clip(law._kinks(), marks[0], marks[-1])])
+            for law, graded, marks in laws
+        ]
 
     def _spread(self) -> tuple[Scalar, Scalar, Float[Array, "2"]]:
         """The sum's rough centre and width, and the ends of its range in those units."""
         total = lax.stop_gradient(self.landmarks.sum(axis=0))
         centre, width = total[2], total[3] - total[1]
         return centre, width, (total[::4] - centre) / width
+
+
+@jax.jit
+def _graded(landmarks: Float[Array, "2 5"], shares: Float[ArrayLike, " edge"]) -> Array:
+    low, below, middle, above, high = landmarks.T[..., None]
+    width = (above - below) / 2 + 1e-12 * (high - low) + 1e-100
+    start, end = jnp.arcsinh((jnp.stack([low, high]) - middle[None]) / width[None])
+    return stored(middle + width * jnp.sinh(start + (end - start) * jnp.atleast_2d(shares)))
 
 
 def _gauss(edges: Float[Array, "point edge"]) -> tuple[Array, Array]:
@@ -116,7 +123,7 @@ def _tail_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
     upper, sign = (z > 0).reshape(-1, 1, 1), jnp.where(z > 0, 1.0, -1.0)
     x = centre + width * jnp.sinh(s)
     (tail,) = _expectations(law, x, lambda rest: law.second._tail(rest, upper=upper))
-    return sign * jnp.log(lax.erfc(sign * z / math.sqrt(2)) / (2 * tail + 1e-60))
+    return sign * jnp.log(normal_cdf(-sign * z) / (tail + 1e-60))
 
 
 @jax.jit

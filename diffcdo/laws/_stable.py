@@ -1,6 +1,5 @@
 """Stable laws: an FFT centre and series tails."""
 
-import math
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -11,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from .._core.checks import as_float, require
+from .._core.normal import normal_cdf
 from .._core.roots import increasing_root
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
@@ -144,7 +144,7 @@ class SeriesTails(AbstractTabulated):
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
         z = jnp.clip(as_float(z, "z"), -LARGEST_SCORE, LARGEST_SCORE)
-        upper, tail = z > 0, lax.erfc(jnp.abs(z) / math.sqrt(2)) / 2
+        upper, tail = z > 0, normal_cdf(-jnp.abs(z))
         terms = self._terms(upper)
         at_cut = horner(terms, jnp.ones_like(z))
         far = tail < at_cut

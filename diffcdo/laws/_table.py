@@ -93,9 +93,8 @@ def _pick(values: Float[Array, " node"], place: Array) -> Values:
 
 
 def _cell(table: Table, place: Array) -> list[Values]:
-    """Eight gathers of one number fuse into the caller's loop; one gather of a row does not."""
-    flat, count = table.cells.ravel(), table.cells.shape[1]
-    return [_pick(flat, place + row * count) for row in range(8)]
+    """Eight gathers at one index fuse into the caller's loop, and share its check of the bounds."""
+    return [_pick(row, place) for row in table.cells]
 
 
 def _polynomial(s: Values, cell: list[Values]) -> Values:
@@ -122,7 +121,7 @@ def density_at(table: Table, x: Values) -> Values:
     return rise * lax.logistic(logit) * lax.logistic(-logit)
 
 
-def _count_at_or_below(ascending: Nodes, x: Values) -> Array:
+def count_at_or_below(ascending: Nodes, x: Values) -> Array:
     """`searchsorted` as two rounds of comparisons, which compile far quicker than its loop."""
     size = math.isqrt(ascending.size) + 1
     blocks = jnp.pad(ascending, (0, size**2 - ascending.size), constant_values=jnp.inf)
@@ -140,7 +139,7 @@ def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
 @jax.jit
 def point_at(table: Table, logit: Values) -> Values:
     starts = lax.stop_gradient(table.cells[2, 1:])
-    place = _count_at_or_below(starts, lax.stop_gradient(logit))
+    place = count_at_or_below(starts, lax.stop_gradient(logit))
     cell = list(lax.optimization_barrier(jnp.take(table.cells, place, axis=1, mode="clip")))
     frozen = lax.stop_gradient((cell, logit))
     lowest = jnp.where(place == 0, -jnp.inf, 0.0)

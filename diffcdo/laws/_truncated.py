@@ -5,6 +5,7 @@ tail in density and mass at a point continues that curve along its tangent. The 
 points are chosen, one on each side of the inflection, to give mean 0 and variance 1.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,19 +15,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete, require
 from .._core.compiling import program
 from .._core.errors import InputError
+from .._core.fusion import stored
 from .._core.internals import eval_context
+from .._core.normal import far_normal_score, normal_cdf
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
 from ._inversion import invert
 from ._normal import Normal
 from ._stable import UnitStable, with_series_tails
+from ._table import count_at_or_below
 from ._values import Scalar, Values, as_parameter, as_point, as_positive
 
 Pair = Float[Array, "2"]  # the lower side, then the upper
@@ -133,7 +136,7 @@ class _Spliced(AbstractTabulated):
 
     def _tail(self, x: ArrayLike, *, upper: Array | bool) -> Values:
         outside, score, _ = self._normal_tail(x)
-        normal = Normal().cdf(jnp.where(upper, -score, score))
+        normal = normal_cdf(jnp.where(upper, -score, score))
         return jnp.where(outside, normal, self.core._tail(x, upper=upper))
 
     def quantile_at_score(self, z: ArrayLike) -> Values:
@@ -182,13 +185,14 @@ def _radius(node: ArrayLike) -> Values:
     return jnp.sinh(4 * jnp.sinh((jnp.asarray(node) - _MIDDLE) * _STRIDE))
 
 
-def _cell_integrals(values: Float[Array, "2 node"]) -> Float[Array, "2 cell"]:
+def _cell_integrals(values: Float[Array, "row node"]) -> Float[Array, "row cell"]:
     """Sixth-order integrals between neighbouring nodes."""
-    padded = jnp.pad(values, ((0, 0), (2, 2)), mode="edge")
+    padded = stored(values[:, np.clip(np.arange(-2, _NODES + 2), 0, _NODES - 1)])
     weights = np.array([11, -93, 802, 802, -93, 11]) / 1440
     return jnp.asarray(sum(w * padded[:, k : k + _NODES - 1] for k, w in enumerate(weights)))
 
 
+@functools.partial(jax.jit, static_argnames="settings")
 def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     unit = UnitStable(alpha, beta, jnp.zeros(()))
     table = Tabulated(invert(unit, settings))
@@ -196,10 +200,11 @@ def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     steps = (np.arange(_NODES) - _MIDDLE) * _STRIDE
     radius = np.sinh(4 * np.sinh(steps))
     stretch = (np.cosh(4 * np.sinh(steps)) * 4 * np.cosh(steps) * _STRIDE)[None, :]
-    below, above = (jnp.maximum(tail, 1e-100) for tail in (law.cdf(radius), law.survival(radius)))
-    density = jnp.maximum(law.pdf(radius), 1e-135)
+    tails = law._tail(np.stack([radius, radius]), upper=jnp.array([[False], [True]]))
+    below, above = stored(jnp.maximum(tails, 1e-100))
+    density = stored(jnp.maximum(law.pdf(radius), 1e-135))
     lower = below < above
-    score = ndtri(jnp.where(lower, below, above)) * jnp.where(lower, 1.0, -1.0)
+    score = far_normal_score(jnp.where(lower, below, above)) * jnp.where(lower, 1.0, -1.0)
     height = Normal().pdf(score)
 
     def outwards(left: Array, right: Array) -> Array:
@@ -214,11 +219,13 @@ def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     squared = scale * (scale * tail - score * excess)
 
     beyond = tail[:, -1:] * radius[-1] / (alpha - 1)
-    cells = jnp.concatenate([_cell_integrals(tail * stretch), beyond], axis=1)
-    lost_mean = lax.cumsum(cells, axis=1, reverse=True) - excess
-    cells = _cell_integrals(density * x**2 * stretch)
-    onwards = jnp.pad(jnp.cumsum(cells[:, _MIDDLE:], axis=1), ((0, 0), (1, 0)))
-    inside = jnp.concatenate([-lax.cumsum(cells[:, :_MIDDLE], axis=1, reverse=True), onwards], 1)
+    cells = _cell_integrals(jnp.concatenate([tail * stretch, density * x**2 * stretch]))
+    # Each sum starts where its terms are small. They are taken at once, as each is slow to compile.
+    inwards = jnp.concatenate([cells[:2], beyond], axis=1)[:, ::-1]
+    halves = jnp.concatenate([cells[2:, _MIDDLE - 1 :: -1], cells[2:, _MIDDLE:]])
+    sums = jnp.cumsum(jnp.concatenate([inwards, jnp.pad(halves, ((0, 0), (1, _MIDDLE)))]), axis=1)
+    lost_mean = sums[:2, ::-1] - excess
+    inside = jnp.concatenate([-sums[2:4, _MIDDLE:0:-1], sums[4:, : _MIDDLE + 1]], axis=1)
     turn = jnp.argmin(jnp.where(jnp.abs(score[1]) < 5, scale[1], jnp.inf))
     return _Profile(
         Scaled(table, 1.0, unit.offset),
@@ -249,6 +256,20 @@ def _running_maximum(rows: Float[Array, "2 node"]) -> Float[Array, "2 node"]:
     return jnp.take_along_axis(rows, lax.cummax(records, axis=1), axis=1, mode="clip")
 
 
+def _place_in(ascending: Float[Array, " node"], value: Values) -> Values:
+    """The fractional position of a value. With `_at_place` it is `jnp.interp`, in fewer kernels."""
+    after = count_at_or_below(*lax.stop_gradient((ascending, value)))
+    before = jnp.clip(after - 1, 0, ascending.size - 2)
+    low, high = (jnp.take(ascending, before + step, mode="clip") for step in (0, 1))
+    return before + jnp.clip((value - low) / jnp.where(high > low, high - low, jnp.inf), 0, 1)
+
+
+def _at_place(values: Float[Array, " node"], place: Values) -> Values:
+    before = jnp.clip(lax.stop_gradient(place).astype(int), 0, values.size - 2)
+    low, high = (jnp.take(values, before + step, mode="clip") for step in (0, 1))
+    return low + (place - before) * (high - low)
+
+
 def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[Array, " point"]]:
     """Pairs of nodes that lose the same mean, from the innermost outwards, and their sigmas."""
     place = np.arange(_NODES, dtype=float)
@@ -258,8 +279,8 @@ def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[
     depth = _running_maximum(jnp.where(usable, depth, innermost - 1e-6))
     start, end = jnp.max(innermost), jnp.min(depth[:, -16])
     levels = start + (end - start) * np.linspace(0, 1, 257) ** 4
-    nodes = jax.vmap(lambda row: jnp.interp(levels, row, place))(depth)
-    second = jax.vmap(jnp.interp, (0, None, 0))(nodes, place, profile.second_moment)
+    nodes = jax.vmap(_place_in, (0, None))(depth, levels)
+    second = jax.vmap(_at_place)(profile.second_moment, nodes)
     return nodes, jnp.where(start < end, second.sum(axis=0) ** -0.5, 0.0)
 
 
@@ -273,8 +294,8 @@ def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
 def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _Spliced:
     profile = _profile(alpha, beta, settings)
     curve, sigmas = _mean_zero_curve(lax.stop_gradient(profile))
-    place = jnp.interp(-jnp.log(lax.stop_gradient(sigma)), -jnp.log(sigmas), np.arange(257.0))
-    guess = jax.vmap(lambda row: jnp.interp(place, np.arange(257.0), row))(curve)
+    place = _place_in(-jnp.log(sigmas), -jnp.log(lax.stop_gradient(sigma)))
+    guess = jax.vmap(_at_place, (0, None))(curve, place)
     rows = jnp.stack([profile.log_lost_mean, profile.second_moment])
 
     def conditions(nodes: Pair) -> Pair:
@@ -295,12 +316,9 @@ def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _
     # Traced parameters pass the constructor unchecked: give NaN rather than some other law.
     solved = jnp.abs(conditions(nodes)).max() < _TOLERANCE
     sigma = sigma * jnp.where(solved, 1.0, jnp.nan)
-    return _Spliced(
-        Scaled(profile.core, sigma),
-        sigma * (_SIDES * _radius(nodes) + profile.core.shift),
-        _SIDES * score,
-        sigma * jnp.exp(log_scale),
-    )
+    points = sigma * (_SIDES * _radius(nodes) + profile.core.shift)
+    tails = stored(jnp.stack([points, _SIDES * score, sigma * jnp.exp(log_scale)]))
+    return _Spliced(Scaled(profile.core.law, sigma, sigma * profile.core.shift), *tails)
 
 
 def _solve_two(matrix: Float[Array, "2 2"], vector: Pair) -> Pair:

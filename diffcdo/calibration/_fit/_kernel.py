@@ -117,7 +117,7 @@ class Kernel(Module):
         if getattr(type(self.model), "canonical", None) is AbstractScenarioModel.canonical:
             drawn, own = _own_scenarios(bare, unknowns, *terms)
         else:
-            own, moving = _canonical(bare, unknowns)
+            own, moving = _canonical(bare, unknowns, self.pricer.settings)
             drawn = _family_scenarios(
                 moving, unknowns.size, own.pool or self.pool, self.rates, *terms
             )
@@ -149,20 +149,7 @@ class _Drawn(NamedTuple):
     defect: Float[Array, ""] | None
 
 
-def _own_program(function: Callable[..., Any], static: str | tuple[()] = ()) -> Callable[..., Any]:
-    """A program of a kernel's own model, optimised in full unless that would not pay in a fit."""
-    hot, plain = (
-        program("the fit of {0.model.name}", static, hot=x)(function) for x in (True, False)
-    )
-
-    @functools.wraps(function)
-    def run(kernel: Kernel, *args: Any) -> Any:
-        return (plain if kernel.model.compiles_slowly else hot)(kernel, *args)
-
-    return run
-
-
-@_own_program
+@program("the fit of {0.model.name}", hot=True)
 def _whole(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
     def legs(model: AbstractModel, pool: Pool) -> tuple[Array, Valuation]:
         value = kernel.pricer(model, pool, kernel.rates)
@@ -173,7 +160,7 @@ def _whole(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
     return Point(found.value, slopes, own.values, own.value_slopes, own.model, pool, value)
 
 
-@functools.partial(_own_program, static="settings")
+@program("the fit of {0.model.name}", static="settings", hot=True)
 def _own_scenarios(
     kernel: Kernel, unknowns: Array, times: Array, settings: Settings
 ) -> tuple[_Drawn, _Own]:
@@ -182,10 +169,10 @@ def _own_scenarios(
     return _Drawn(found, defect), own
 
 
-@program("the fit of {0.model.name}")
-def _canonical(kernel: Kernel, unknowns: Array) -> tuple[_Own, _Moving]:
+@program("the fit of {0.model.name}", static="settings")
+def _canonical(kernel: Kernel, unknowns: Array, settings: Settings) -> tuple[_Own, _Moving]:
     def shared(model: Any, pool: Pool) -> tuple[Any, None]:
-        return (model.canonical(), pool.hazards if kernel.blank else None), None
+        return (model.canonical(settings), pool.hazards if kernel.blank else None), None
 
     def padded(rows: Array) -> Array:
         return jnp.pad(rows, [(0, -len(rows) % _ROWS)] + [(0, 0)] * (rows.ndim - 1))

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 from ..._core.checks import concrete
 from ..._core.errors import InputError, unknown_name
 from ..._core.module import Module
+from ..._core.settings import Settings
 from ._parameters import Domain
 from ._sampler import Sampler, node_sampler
 from ._scenarios import LayerMeans, Layers, Request, Scenarios
@@ -41,8 +42,6 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     name: ClassVar[str] = "custom"
     #: How many starts a fit tries unless it is told.
     default_starts: ClassVar[int] = 6
-    #: Whether its program takes far longer to compile than a whole fit takes to run.
-    compiles_slowly: ClassVar[bool] = False
     #: Whether prices come from simulation alone.
     simulated: ClassVar[bool] = False
     #: The command-line name of the model's recovery rule.
@@ -282,7 +281,7 @@ class AbstractScenarioModel(AbstractModel):
         """An error in the scenarios that the pool's expected loss does not show, if any."""
         return None
 
-    def canonical(self) -> "AbstractScenarioModel":
+    def canonical(self, settings: Settings) -> "AbstractScenarioModel":
         """A model with the same scenarios, in a form whose programs its whole family shares."""
         return self
 

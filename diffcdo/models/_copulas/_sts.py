@@ -30,7 +30,7 @@ from .._contract import (
 )
 from .._quadrature import OneFactor
 from ._additive import AbstractAdditiveModel, additive_factor
-from ._factor import loadings
+from ._factor import AbstractFactorModel, loadings
 from ._gaussian import Gaussian
 
 _SEARCHED_ALPHA = Domain(1.02, 1.999)
@@ -121,7 +121,6 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
     """
 
     name: ClassVar[str] = "sts"
-    compiles_slowly: ClassVar[bool] = True
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation()
     alpha: Scalar = parameter(1.5, Domain(1.0, 2.0), typical=(1.2, 1.85))
@@ -133,7 +132,27 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
         return laws.Scaled(self.law, common), laws.Scaled(self.law, own)
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
-        law = self.law.tabulate(settings)
+        return self.canonical(settings).conditional(time, marginal, settings)
+
+    def canonical(self, settings: Settings) -> "_TabulatedSTS":
+        return _TabulatedSTS(self.rho, self.law.tabulate(settings))
+
+    def special_cases(self) -> SpecialCases:
+        return (
+            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
+        )
+
+
+@final
+class _TabulatedSTS(AbstractFactorModel):
+    """The model once its law is a table. A fit compiles the two halves at the same time."""
+
+    name: ClassVar[str] = "sts"
+    rho: Scalar
+    law: Any
+
+    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
+        law = self.law
         common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
         # Panels must shrink with a loading. Following the law's shape too would change no integral,
         # and its derivatives are slow to compile.
@@ -142,8 +161,3 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
         # The law has a kink where each normal tail begins.
         centre = jnp.append(0.5, normal_cdf(law.scores)) if marginal.size <= 4 else 0.5
         return additive_factor(common, own, thresholds, centre=centre, breaks=law.scores)
-
-    def special_cases(self) -> SpecialCases:
-        return (
-            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
-        )

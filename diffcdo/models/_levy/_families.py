@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError
+from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...laws import AbstractLaw, gamma_function
 from .._contract import (
     UNIT,
@@ -77,7 +78,7 @@ class AbstractPresetModel(AbstractJumpModel):
         return jnp.asarray(next(values[name] for name in names if name in values), dtype=float)
 
     @abc.abstractmethod
-    def canonical(self) -> AbstractSplit: ...
+    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractSplit: ...
 
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
         return self.canonical()._laws(time)
@@ -123,7 +124,7 @@ class DampenedPowerLaw(AbstractPresetModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def canonical(self) -> DampenedSplit:
+    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> DampenedSplit:
         gamma, beta = (
             jnp.stack([self._value(f"{name}_up", name), self._value(f"{name}_down", name)])
             for name in ("gamma", "beta")
@@ -153,7 +154,7 @@ class Shifted(AbstractPresetModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def canonical(self) -> DampenedSplit:
+    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> DampenedSplit:
         alpha, a = self._value("alpha"), self.a[None]
         if dict(self.pinned)["alpha"] == 0:
             gamma, beta = a, jnp.sqrt(a)
@@ -192,7 +193,7 @@ class Stable(AbstractPresetModel):
         if self.gamma is not None and alpha == 2:
             raise InputError("With gamma, alpha must be below 2. Lower alpha, or leave gamma out.")
 
-    def canonical(self) -> StableSplit:
+    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> StableSplit:
         up_and_down = jnp.ones(2)
         if self.common == "both":
             up_and_down = (1 + self._value("skew") * jnp.array([1.0, -1.0])) / 2
