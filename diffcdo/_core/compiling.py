@@ -124,6 +124,11 @@ def compiled_together(what: str, work: Callable[[], Result]) -> Result:
     return work()
 
 
+def is_rehearsal() -> bool:
+    """Whether programs are returning ones, so that their results must not be checked."""
+    return _state.rehearsal is not None
+
+
 @functools.cache
 def _compilers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(CORES, "diffcdo-compiler")

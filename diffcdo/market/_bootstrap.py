@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from .._core.arrays import namespace, numbers
 from .._core.chain import implicit_chain
 from .._core.checks import as_float, concrete
-from .._core.compiling import program
+from .._core.compiling import is_rehearsal, program
 from .._core.errors import InputError, NoSolutionError
 from .._core.internals import is_staging, is_traced, on_device
 from .._core.module import Module, changed
@@ -257,7 +257,7 @@ def require_solved(
 ) -> None:
     """Raise for the first failure in `status[knot, curve]`, unless it is traced."""
     known = concrete(status)
-    if known is None or (known == SOLVED).all():
+    if known is None or (known == SOLVED).all() or is_rehearsal():
         return
     failed = np.flatnonzero((known != SOLVED).any(axis=0))
     curve = int(failed[0])

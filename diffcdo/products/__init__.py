@@ -12,7 +12,7 @@ from ._price import numerical_error, price
 from ._pricer import Pricer, make_request, request_for
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared
-from ._stages import run_pricer
+from ._stages import plan_and_run, run_pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 

@@ -8,9 +8,9 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
-from ._checks import checked, prepare
+from ._checks import checked
 from ._context import PricingContext
-from ._stages import run_pricer
+from ._stages import plan_and_run
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 
@@ -38,9 +38,8 @@ def price(
     Returns:
         Each tranche's upfront, par spread, legs and expected loss, to the protection buyer.
     """
-    pool = prepare(model, pool, tranches, rates)
-    pricer = PricingContext(engine, settings).pricer(model, pool, tranches)
-    return checked(run_pricer(pricer, model, pool.unlabelled(), rates), model)
+    *_, value = plan_and_run(model, pool, tranches, rates, PricingContext(engine, settings))
+    return checked(value, model)
 
 
 def numerical_error(

@@ -111,7 +111,7 @@ def hedges(
     }
 
 
-@program("the gammas", hot=True)
+@program("the gammas")
 def gammas(
     pricer: Pricer,
     model: AbstractModel,

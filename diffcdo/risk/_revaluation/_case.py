@@ -8,17 +8,25 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.arrays import namespace, numbers
+from ..._core.checks import as_float
 from ..._core.errors import DiffcdoError, warn
 from ...engines import replicate_engine
 from ...market import DiscountCurve, Pillars, Pool
 from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
-from ...products import Pricer, PricingContext, Tranches, Valuation, checked, prepare, run_pricer
+from ...products import (
+    Pricer,
+    PricingContext,
+    Tranches,
+    Valuation,
+    checked,
+    plan_and_run,
+    run_pricer,
+)
 from ._curves import as_quoted
 from ._defaults import default_gains
 from ._factor_rules import Rules, is_finite
@@ -47,10 +55,8 @@ class Case:
         rates: DiscountCurve,
         context: PricingContext,
     ) -> Self:
-        hazards = prepare(model, pool, tranches, rates).unlabelled()
+        hazards, pricer, value = plan_and_run(model, pool, tranches, rates, context)
         context = context.replace(date=tranches.date, convention=tranches.convention)
-        pricer = context.pricer(model, hazards, tranches)
-        value = run_pricer(pricer, model, hazards, rates)
         return cls(
             model, as_quoted(pool, rates, context), hazards, tranches, rates, pricer, context, value
         )
@@ -173,6 +179,6 @@ def in_order(parts: Sequence[Any], groups: Sequence[np.ndarray]) -> Any:
     first = np.unique(np.concatenate(groups), return_index=True)[1]
 
     def joined(*leaves: Array) -> Array:
-        return jnp.asarray(namespace(*leaves).concatenate(list(map(numbers, leaves)))[first])
+        return as_float(namespace(*leaves).concatenate(list(map(numbers, leaves)))[first])
 
     return jax.tree.map(joined, *parts)
