@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
@@ -34,13 +35,42 @@ def _implicit_chain_jvp(residual: Callable, primals: Any, tangents: Any) -> tupl
     def slope(direction: Array) -> Array:
         return jax.jvp(lambda x: residual(x, args), (roots,), (direction,))[1]
 
+    inverse = _inverse(jax.vmap(slope, out_axes=1)(units))
+    _, shift = jax.jvp(lambda a: residual(roots, a), (args,), (tangents[1],))
+    return roots, -jnp.sum(inverse * shift[None], axis=1)
+
+
+def chain_slopes(
+    residual: Callable[[Array, Array], Array],
+    roots: Float[Array, "link curve"],
+    count: int,
+    along: Float[np.ndarray, " move"] | None,
+) -> tuple[Float[Array, "link curve move"], Float[Array, "link curve"] | None]:
+    """The roots' derivatives in the `count` moves of `residual(roots, moves)`, at no move.
+
+    With a direction `along`, also their second derivative in it. This is half the program that
+    differentiating `implicit_chain` twice would make.
+    """
+    links = len(roots)
+    both = jax.jacfwd(lambda x: residual(roots + x[:links, None], x[links:]))
+    jacobian, shifts = jnp.split(both(jnp.zeros(links + count)), [links], axis=2)
+    inverse = _inverse(jacobian.swapaxes(1, 2))
+    slopes = -jnp.sum(inverse[..., None] * shifts[None], axis=1)
+    if along is None:
+        return slopes, None
+
+    def slope(e: Array) -> Array:
+        return jax.jvp(lambda e: residual(roots + e * (slopes @ along), e * along), (e,), (1.0,))[1]
+
+    return slopes, -jnp.sum(inverse * jax.jvp(slope, (0.0,), (1.0,))[1][None], axis=1)
+
+
+def _inverse(lower: Float[Array, "link link curve"]) -> Float[Array, "link link curve"]:
     def substitute(inverse: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
         slopes, unit = row
         known = jnp.sum(slopes[:, None] * inverse, axis=0)
         solved = (unit - known) / jnp.sum(slopes * unit, axis=0, keepdims=True)
         return inverse + unit[:, None] * solved[None], None
 
-    jacobian = jax.vmap(slope, out_axes=1)(units)
-    inverse, _ = lax.scan(substitute, jnp.zeros_like(jacobian), (jacobian, units))
-    _, shift = jax.jvp(lambda a: residual(roots, a), (args,), (tangents[1],))
-    return roots, -jnp.sum(inverse * shift[None], axis=1)
+    units = jnp.broadcast_to(jnp.eye(len(lower))[:, :, None], lower.shape)
+    return lax.scan(substitute, jnp.zeros_like(lower), (lower, units))[0]

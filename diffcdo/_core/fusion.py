@@ -1,5 +1,7 @@
 """Keeping XLA from fusing work that runs faster as a loop of its own."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -16,9 +18,20 @@ def stored(values: Shaped[Array, "row *rest"]) -> Shaped[Array, "row *rest"]:
 
 
 @jax.custom_jvp
+@jax.jit
 def cos_and_sin(angle: Float[Array, "*shape"]) -> Float[Array, "2 *shape"]:
-    """Both, computed once. XLA takes them for cheap, and repeats them for every derivative."""
-    return lax.optimization_barrier(jnp.stack([jnp.cos(angle), jnp.sin(angle)]))
+    """Both, computed once, from series in the half angle.
+
+    XLA's own are not vectorised, yet it takes them for cheap and repeats them for every derivative.
+    """
+    turns = angle * (0.5 / math.pi)
+    half = math.pi * (turns - lax.round(turns, lax.RoundingMethod.TO_NEAREST_EVEN))
+    square, cos, sin = half * half, 0.0, 0.0
+    for n in range(10, 0, -1):
+        cos = (cos + (-1) ** n / math.factorial(2 * n)) * square
+        sin = (sin + (-1) ** n / math.factorial(2 * n + 1)) * square
+    cos, sin = 1 + cos, half + half * sin
+    return lax.optimization_barrier(jnp.stack([1 - 2 * sin * sin, 2 * sin * cos]))
 
 
 @cos_and_sin.defjvp

@@ -1,6 +1,7 @@
 from ._book import Book as Book
 from ._book import Position as Position
 from ._bootstrap import Pillars as Pillars
+from ._bootstrap import hazard_slopes as hazard_slopes
 from ._dated import Curves as Curves
 from ._dated import DatedMarket as DatedMarket
 from ._dated import Pools as Pools
@@ -28,6 +29,7 @@ from ._pool_checks import positions_of as positions_of
 from ._quote_checks import check_quotes as check_quotes
 from ._quote_checks import stale_quotes as stale_quotes
 from ._quote_types import checked_types as checked_types
+from ._quote_types import fair_quotes as fair_quotes
 from ._quote_types import on_flat_hazards as on_flat_hazards
 from ._quotes import MAX_NAMES as MAX_NAMES
 from ._quotes import Market as Market

@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, Self, final
+from typing import Any, NamedTuple, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._core.arrays import namespace, numbers
-from .._core.chain import implicit_chain
+from .._core.chain import chain_slopes, implicit_chain
 from .._core.checks import as_float, concrete
 from .._core.compiling import is_rehearsal, program
 from .._core.errors import InputError, NoSolutionError
@@ -123,54 +123,69 @@ _Value = Callable[[Array, LegTerms, Array, Any], Array]
 Quotes = tuple[Array, Array | None]
 
 
+class _Chain(NamedTuple):
+    """Contracts in order of maturity, each of which one root makes fair."""
+
+    source: Float[Array, "knot root curve"]  # 1 where a knot's level is that root
+    data: Any
+    links: tuple[LegTerms, Array, Array | None, Array, Array]
+
+    @classmethod
+    def build(
+        cls, data: Any, terms: LegTerms, order: Array, quotes: Quotes, guesses: Array
+    ) -> Self:
+        """`quotes` and `guesses` are [knot, curve], and a gap has a NaN coupon."""
+        spreads, upfronts = quotes
+        positions, quoted = np.arange(order.size), ~jnp.isnan(spreads)
+        spreads, guesses = jnp.where(quoted, spreads, 0.0), jnp.where(quoted, guesses, 0.0)
+        # Each knot takes the level of the next quoted contract, or else of the last.
+        ahead = (positions[None, :] >= positions[:, None])[..., None]
+        distance = np.abs(positions[None, :] - positions[:, None])[..., None] + order.size * ~ahead
+        distance = jnp.where(quoted[None], distance, 2 * order.size)
+        source = quoted[None] & (distance == distance.min(axis=1, keepdims=True))
+        contracts = jax.tree.map(lambda rows: rows[order], terms)
+        links = (contracts, spreads, upfronts, lax.stop_gradient(guesses), quoted.astype(float))
+        return cls(source.astype(float), data, links)
+
+    def levels(self, roots: Float[Array, "root curve"]) -> Float[Array, "knot curve"]:
+        return jnp.sum(self.source * roots[None], axis=1)
+
+
+def _residual(value: _Value, root: Array, levels: Array, data: Any, link: Any) -> Array:
+    contract, spread, upfront, guess, live = link
+    worth = value(levels, contract, spread, data)
+    return live * (worth if upfront is None else worth - upfront) + _PULL * (root - guess)
+
+
+def _residuals(value: _Value, roots: Array, chain: _Chain) -> Array:
+    each = jax.vmap(functools.partial(_residual, value), (0, None, None, 0))
+    return each(roots, chain.levels(roots), chain.data, chain.links)
+
+
 def _solve_in_turn(
-    value: _Value, data: Any, terms: LegTerms, order: Array, quotes: Quotes, guesses: Array
+    value: _Value, chain: _Chain
 ) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
     """The piecewise-flat levels at which each contract is fair, and how each solve ended.
 
-    `quotes` and `guesses` are [knot, curve]. Where a coupon is NaN the next quoted contract's
-    level reaches back over the gap. A curve with any failure is NaN throughout.
+    A curve with any failure is NaN throughout.
     """
-    spreads, upfronts = quotes
-    positions, quoted = np.arange(order.size), ~jnp.isnan(spreads)
-    spreads, guesses = jnp.where(quoted, spreads, 0.0), jnp.where(quoted, guesses, 0.0)
-    # Each knot takes the level of the next quoted contract, or else of the last.
-    ahead = (positions[None, :] >= positions[:, None])[..., None]
-    distance = np.abs(positions[None, :] - positions[:, None])[..., None] + order.size * ~ahead
-    distance = jnp.where(quoted[None], distance, 2 * order.size)
-    source = quoted[None] & (distance == distance.min(axis=1, keepdims=True))
-    source, live = source.astype(float), quoted.astype(float)
-    contracts = jax.tree.map(lambda rows: rows[order], terms)
-    args = (source, data, (contracts, spreads, upfronts, lax.stop_gradient(guesses), live))
-
-    def levels_of(roots: Array, source: Array) -> Array:
-        return jnp.sum(source * roots[None], axis=1)
-
-    def residual(root: Array, levels: Array, data: Any, link: Any) -> Array:
-        contract, spread, upfront, guess, live = link
-        worth = value(levels, contract, spread, data)
-        return live * (worth if upfront is None else worth - upfront) + _PULL * (root - guess)
 
     def trial(root: Array, args: Any) -> Array:
         levels, reach, data, link = args
-        return residual(root, levels + reach * root[None], data, link)
-
-    def residuals(roots: Array, args: Any) -> Array:
-        source, data, links = args
-        return jax.vmap(residual, (0, None, None, 0))(roots, levels_of(roots, source), data, links)
+        return _residual(value, root, levels + reach * root[None], data, link)
 
     def solve(levels: Array, step: Any) -> tuple[Array, Array]:
         reach, link = step
         bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
-        inputs = (levels, reach, fixed_data, link)
+        inputs = (levels, reach, data, link)
         root = increasing_root(trial, *bounds, inputs, guess=link[-2], tolerance=1e-8)
         return levels + reach * root[None], root
 
-    fixed_source, fixed_data, links = lax.stop_gradient(args)
-    _, roots = lax.scan(solve, jnp.zeros(spreads.shape), (fixed_source.swapaxes(0, 1), links))
-    roots, status = settle(implicit_chain(residuals, roots, args))
-    sound = jnp.all(status == SOLVED, axis=0) & jnp.any(quoted, axis=0)
-    return levels_of(roots, source) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
+    source, data, links = lax.stop_gradient(chain)
+    _, roots = lax.scan(solve, jnp.zeros_like(links[-1]), (source.swapaxes(0, 1), links))
+    roots, status = settle(implicit_chain(functools.partial(_residuals, value), roots, chain))
+    sound = jnp.all(status == SOLVED, axis=0) & jnp.any(links[-1] > 0, axis=0)
+    return chain.levels(roots) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
 
 
 def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
@@ -195,9 +210,7 @@ def solve_hazards(
     return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
 
 
-def _solve_hazards(
-    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
-) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
+def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve) -> _Chain:
     grid, terms = LegGrid.build(pillars.schedule, pillars.knots, rates)
     quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
     spreads, upfronts = quotes
@@ -205,13 +218,36 @@ def _solve_hazards(
         spreads = jnp.maximum(spreads + upfronts / terms.riskless[pillars.order, None], 0.0)
     forward = jnp.diff(spreads * knots, axis=0, prepend=0.0) / jnp.diff(knots, axis=0, prepend=0.0)
     guesses = jnp.where(forward > 0.1 * spreads, forward, spreads) / (1 - recovery).reshape(1, -1)
-    data = (grid, recovery)
-    hazards, status = _solve_in_turn(_name_value, data, terms, pillars.order, quotes, guesses)
+    return _Chain.build((grid, recovery), terms, pillars.order, quotes, guesses)
+
+
+def _solve_hazards(
+    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
+) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
+    hazards, status = _solve_in_turn(_name_value, _name_chain(pillars, quotes, recovery, rates))
     return hazards.T, status
 
 
 _solve_few = program("the bootstrap")(_solve_hazards)
 _solve_many = program("the bootstrap", thorough=True)(_solve_hazards)  # runs a quarter faster
+
+
+def hazard_slopes(
+    pillars: Pillars,
+    inputs: Callable[[Array], tuple[Quotes, Array, DiscountCurve]],
+    hazards: Float[Array, "curve knot"],
+    count: int,
+    along: Float[np.ndarray, " move"] | None,
+) -> tuple[Float[Array, "curve knot move"], Float[Array, "curve knot"] | None]:
+    """`chain_slopes` of solved `hazards`, whose quotes, recovery and rates are `inputs(moves)`."""
+
+    def residuals(roots: Array, moves: Array) -> Array:
+        return _residuals(_name_value, roots, _name_chain(pillars, *inputs(moves)))
+
+    slopes, curvature = chain_slopes(residuals, hazards.T, count, along)
+    levels = _name_chain(pillars, *inputs(jnp.zeros(count))).levels
+    slopes = jax.vmap(levels, 2, 2)(slopes).swapaxes(0, 1)
+    return slopes, None if curvature is None else levels(curvature).T
 
 
 def _index_value(factors: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
@@ -242,7 +278,9 @@ def scale_to_index(
     quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)
     data = (grid, recovery, weights, hazards, interval)
     ones = jnp.ones_like(quotes[0])
-    factors, status = _solve_in_turn(_index_value, data, terms, pillars.order, quotes, ones)
+    factors, status = _solve_in_turn(
+        _index_value, _Chain.build(data, terms, pillars.order, quotes, ones)
+    )
     factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
     return (hazards * (interval @ factors)).T, status
 

@@ -17,7 +17,7 @@ from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
 from ._legs import curve_legs, par_spreads
 from ._pool_base import NO_QUOTES, PAR, AbstractPool, Selection
-from ._quote_types import checked_types, fair_pairs, quote_fields, spread_type
+from ._quote_types import checked_types, fair_quotes, quote_fields, spread_type
 from .dates import LONGEST_MATURITY, DateLike, Maturities, as_maturities
 
 
@@ -223,13 +223,10 @@ class Pool(AbstractPool):
         if self.hazards is not None:
             return self
         require_curve(rates)
-        tables, quotes = (self.spreads, self.upfronts), (self.spreads, None)
         quoted = check.by_column(self._is_quoted, pillars.order.size, "spreads", "tenors")
-        if self.coupon is not None:
-            terms = self.coupon, self.spread_multiple, self.recovery
-            quotes = fair_pairs(pillars.schedule, *tables, *terms, rates)
+        quotes = fair_quotes(self, pillars, rates)
         hazards, status = solve_hazards(pillars, quotes, self.recovery, rates)
-        require_solved(status, pillars, self.tenors, *tables, self._subject)
+        require_solved(status, pillars, self.tenors, self.spreads, self.upfronts, self._subject)
         labels = NO_QUOTES | {"quoted": self.tenors and 1.0 * quoted}
         return dataclasses.replace(self, knots=pillars.knots, hazards=hazards, **labels)
 

@@ -18,10 +18,11 @@ from .._core.compiling import program
 from .._core.errors import InputError, unknown_name
 from .._core.roots import increasing_root
 from . import _pool_checks as check
-from ._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, settle
+from ._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, Pillars, settle
 from ._discount import DiscountCurve
 from ._index_level import QUOTE_TYPES
 from ._legs import LegGrid, LegTerms
+from ._pool_base import AbstractPool
 from ._schedule import Schedule
 
 # Upfronts that no hazard gives, so that the bootstrap reports a conversion that failed.
@@ -119,6 +120,14 @@ def conventional_spreads(
         schedule, running, _known(upfronts), recovery.reshape(-1, 1), rates
     )
     return jnp.where(jnp.isnan(upfronts) | (status != SOLVED), jnp.nan, protection / annuity)
+
+
+def fair_quotes(pool: AbstractPool, pillars: Pillars, rates: DiscountCurve) -> tuple[Any, Any]:
+    """A quoted pool's running coupons, and the upfronts that make them fair, if it has any."""
+    if pool.coupon is None:
+        return pool.spreads, None
+    terms = pool.coupon, pool.spread_multiple, pool.recovery
+    return fair_pairs(pillars.schedule, pool.spreads, pool.upfronts, *terms, rates)
 
 
 @program("the conversion of quotes")

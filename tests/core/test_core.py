@@ -6,7 +6,8 @@ import pytest
 from scipy import special
 
 import diffcdo as dc
-from diffcdo._core.normal import normal_cdf, normal_score
+from diffcdo._core.fusion import cos_and_sin
+from diffcdo._core.normal import far_normal_score, normal_cdf, normal_logit, normal_score
 from diffcdo._core.roots import increasing_root
 from diffcdo._core.tables import Column, Table
 
@@ -22,6 +23,29 @@ def test_normal_score_inverts_it():
     tail = np.geomspace(2e-16, 0.5, 200)
     probability = np.concatenate([tail, 1 - tail])
     np.testing.assert_allclose(normal_score(probability), special.ndtri(probability), atol=2e-13)
+
+
+def test_the_far_score_holds_deep_in_the_tail():
+    probability = np.append(np.geomspace(1e-100, 0.4, 400), [0.6, 1 - 1e-15])
+    np.testing.assert_allclose(far_normal_score(probability), special.ndtri(probability), 1e-14)
+
+
+def test_the_logit_and_its_slope_hold_in_both_tails():
+    scores = np.linspace(-30, 30, 601)
+    below, above = special.log_ndtr(scores), special.log_ndtr(-scores)
+    value, slope = jax.jvp(normal_logit, (scores,), (np.ones_like(scores),))
+    np.testing.assert_allclose(value, below - above, rtol=0, atol=5e-13)
+    exact = np.exp(-(scores**2) / 2 - below - above) / np.sqrt(2 * np.pi)
+    np.testing.assert_allclose(slope, exact, rtol=1e-12)
+
+
+def test_cos_and_sin_lose_no_more_than_the_angles_last_digit():
+    sizes = np.append(np.geomspace(1e-300, 1e9, 2000), np.linspace(0, 7, 2000))
+    angles = np.concatenate([sizes, -sizes])
+    cos, sin = cos_and_sin(angles)
+    assert np.all(np.abs(cos - np.cos(angles)) <= 8e-16 * np.maximum(np.abs(angles), 1))
+    assert np.all(np.abs(sin - np.sin(angles)) <= 8e-16 * np.abs(angles))
+    assert np.abs(cos_and_sin(np.array([1e17, 1e300]))).max() <= 1
 
 
 @pytest.mark.parametrize("function, at", [(normal_cdf, 0.0), (normal_score, 0.5)])

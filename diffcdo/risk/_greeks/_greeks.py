@@ -128,7 +128,8 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     tranches, quoted, moves = case.tranches, case.given.spreads is not None, None
     if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
         pillars, full = case.pillars(case.given), bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
-        moves = quoted_slopes(pillars.rounded(), case.given.unlabelled(), case.rates, full=full)
+        curves = case.given.unlabelled(), case.pool.curves()[1]
+        moves = quoted_slopes(pillars.rounded(), *curves, case.rates, full=full)
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
     whole = case.pricer.rounded(case.model)
     pricers = [whole] if len(groups) == 1 else [select_tranches(whole, g) for g in groups]

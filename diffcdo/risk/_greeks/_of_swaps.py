@@ -34,7 +34,8 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
     def slopes(given: Pool, pool: Pool, maturity: Any) -> HazardSlopes:
         if given.spreads is None:
             return flat_slopes(context.tranches(0, 1, maturity).schedule, pool, rates)
-        return quoted_slopes(case.pillars(given).rounded(), given.unlabelled(), rates, full=full)
+        curves = given.unlabelled(), pool.curves()[1]
+        return quoted_slopes(case.pillars(given).rounded(), *curves, rates, full=full)
 
     def to_maturity(maturity: Any) -> dict[str, Any]:
         own = slopes(case.given, case.pool, maturity)

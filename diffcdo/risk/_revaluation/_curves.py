@@ -14,7 +14,17 @@ from jaxtyping import Array, Float
 from ..._core.checks import concrete
 from ..._core.compiling import program
 from ..._core.errors import InputError
-from ...market import DiscountCurve, Pillars, Pool, Schedule, as_spreads, curve_legs
+from ..._core.module import changed
+from ...market import (
+    DiscountCurve,
+    Pillars,
+    Pool,
+    Schedule,
+    as_spreads,
+    curve_legs,
+    fair_quotes,
+    hazard_slopes,
+)
 from ...products import PricingContext
 from ._derivatives import ratio, taylor
 
@@ -56,22 +66,22 @@ def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool
 
 @program("the curves' derivatives", static="full")
 def quoted_slopes(
-    pillars: Pillars, pool: Pool, rates: DiscountCurve, *, full: bool
+    pillars: Pillars, pool: Pool, hazards: Array, rates: DiscountCurve, *, full: bool
 ) -> HazardSlopes:
-    """Through the bootstrap. Names are independent, so one tangent a tenor serves them all."""
+    """Of a quoted pool's `hazards`. Names are independent, so one tangent a tenor serves all."""
     tenors = pillars.order.size
 
-    def hazards(rise: Array) -> Array:
-        moved = dataclasses.replace(pool, spreads=pool.spreads + rise[None, :tenors])  # type: ignore
-        if not full:
-            return moved.bootstrap_on(pillars, rates).curves()[1]
-        moved = dataclasses.replace(moved, recovery=pool.recovery + rise[-2])
-        return moved.bootstrap_on(pillars, rates.shifted(rise[-1])).curves()[1]
+    def inputs(rise: Array) -> tuple[Any, Array, DiscountCurve]:
+        moved = changed(pool, spreads=pool.spreads + rise[None, :tenors])  # type: ignore
+        curve = rates.shifted(rise[-1]) if full else rates
+        if full:
+            moved = changed(moved, recovery=pool.recovery + rise[-2])
+        return fair_quotes(moved, pillars, curve), moved.recovery, curve
 
     if not full:
-        return HazardSlopes(jax.jacfwd(hazards)(jnp.zeros(tenors)))
-    slopes, parallel = jax.jacfwd(hazards)(jnp.zeros(tenors + 2)), np.arange(tenors + 2) < tenors
-    curvature = taylor(lambda e: hazards(e * parallel))[2]
+        return HazardSlopes(*hazard_slopes(pillars, inputs, hazards, tenors, None))
+    parallel = 1.0 * (np.arange(tenors + 2) < tenors)
+    slopes, curvature = hazard_slopes(pillars, inputs, hazards, tenors + 2, parallel)
     return HazardSlopes(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
 
 
