@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import gc
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -64,6 +65,7 @@ def program(
             if _state.notice is None and _state.rehearsal is None:
                 _state.notice = contextlib.ExitStack()
                 _state.notice.enter_context(compiling(what.format(*args)))
+                _state.notice.enter_context(_no_collections())
             return stored_trace(nested, args, kwargs)
 
         @functools.cache
@@ -116,7 +118,8 @@ def compiled_together(what: str, work: Callable[[], Result]) -> Result:
     with compiling(what):
         _state.rehearsal = compilations = []
         try:
-            work()
+            with _no_collections():
+                work()
         finally:
             _state.rehearsal = None
         for compilation in compilations:
@@ -127,6 +130,19 @@ def compiled_together(what: str, work: Callable[[], Result]) -> Result:
 def is_rehearsal() -> bool:
     """Whether programs are returning ones, so that their results must not be checked."""
     return _state.rehearsal is not None
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """Tracing makes millions of objects and few cycles. Looking for those slows it by a tenth."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @functools.cache
