@@ -4,26 +4,25 @@ import dataclasses
 import datetime as dt
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self, final
+from typing import Any, Self, final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._core.arrays import namespace, numbers
-from .._core.chain import chain_slopes, implicit_chain
+from .._core.chain import chain_slopes
 from .._core.checks import as_float, concrete
 from .._core.compiling import is_rehearsal, program
 from .._core.errors import InputError, NoSolutionError
 from .._core.internals import is_staging, is_traced, on_device
 from .._core.module import Module, changed
-from .._core.roots import increasing_root
 from .._core.sizes import rounded_names
 from ._arrays import as_index
 from ._discount import DiscountCurve
 from ._legs import LegGrid, LegTerms
+from ._levels import NEGATIVE, SOLVED, Chain, Quotes, chain_residuals, solve_in_turn
 from ._schedule import Schedule
 from .dates import (
     DAY,
@@ -38,12 +37,6 @@ from .dates import (
     years_between,
 )
 
-SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
-# A root is sought from just below 0, so that one that needs a negative hazard shows itself.
-LOWEST_LEVEL, HIGHEST_LEVEL, _ROUNDING = -1e-3, 1e4, 1e-9
-# Once a name has all but surely defaulted, later hazards do not move its price. A pull this
-# faint toward the first guess settles them, and leaves every other root where it is.
-_PULL = 1e-13
 _FEW_CURVES = 32
 
 
@@ -110,84 +103,6 @@ def merge_quotes(
     return (*tenors, *ends), xp.pad(quoted, ((0, 0), (0, len(ends))), constant_values=1.0)
 
 
-def settle(root: Array) -> tuple[Array, Array]:
-    """A root with any rounding below 0 removed, but not its derivative, and its status."""
-    status = jnp.where(root < 0.99 * HIGHEST_LEVEL, SOLVED, UNREACHABLE)
-    status = jnp.where(root < -_ROUNDING, NEGATIVE, status)
-    return root - lax.stop_gradient(jnp.minimum(root, 0.0)), status
-
-
-# From levels [knot, curve], one contract's terms, its coupons and data: the buyer's value.
-_Value = Callable[[Array, LegTerms, Array, Any], Array]
-# Running coupons, and the upfronts that make them fair: None if they are par spreads.
-Quotes = tuple[Array, Array | None]
-
-
-class _Chain(NamedTuple):
-    """Contracts in order of maturity, each of which one root makes fair."""
-
-    source: Float[Array, "knot root curve"]  # 1 where a knot's level is that root
-    data: Any
-    links: tuple[LegTerms, Array, Array | None, Array, Array]
-
-    @classmethod
-    def build(
-        cls, data: Any, terms: LegTerms, order: Array, quotes: Quotes, guesses: Array
-    ) -> Self:
-        """`quotes` and `guesses` are [knot, curve], and a gap has a NaN coupon."""
-        spreads, upfronts = quotes
-        positions, quoted = np.arange(order.size), ~jnp.isnan(spreads)
-        spreads, guesses = jnp.where(quoted, spreads, 0.0), jnp.where(quoted, guesses, 0.0)
-        # Each knot takes the level of the next quoted contract, or else of the last.
-        ahead = (positions[None, :] >= positions[:, None])[..., None]
-        distance = np.abs(positions[None, :] - positions[:, None])[..., None] + order.size * ~ahead
-        distance = jnp.where(quoted[None], distance, 2 * order.size)
-        source = quoted[None] & (distance == distance.min(axis=1, keepdims=True))
-        contracts = jax.tree.map(lambda rows: rows[order], terms)
-        links = (contracts, spreads, upfronts, lax.stop_gradient(guesses), quoted.astype(float))
-        return cls(source.astype(float), data, links)
-
-    def levels(self, roots: Float[Array, "root curve"]) -> Float[Array, "knot curve"]:
-        return jnp.sum(self.source * roots[None], axis=1)
-
-
-def _residual(value: _Value, root: Array, levels: Array, data: Any, link: Any) -> Array:
-    contract, spread, upfront, guess, live = link
-    worth = value(levels, contract, spread, data)
-    return live * (worth if upfront is None else worth - upfront) + _PULL * (root - guess)
-
-
-def _residuals(value: _Value, roots: Array, chain: _Chain) -> Array:
-    each = jax.vmap(functools.partial(_residual, value), (0, None, None, 0))
-    return each(roots, chain.levels(roots), chain.data, chain.links)
-
-
-def _solve_in_turn(
-    value: _Value, chain: _Chain
-) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
-    """The piecewise-flat levels at which each contract is fair, and how each solve ended.
-
-    A curve with any failure is NaN throughout.
-    """
-
-    def trial(root: Array, args: Any) -> Array:
-        levels, reach, data, link = args
-        return _residual(value, root, levels + reach * root[None], data, link)
-
-    def solve(levels: Array, step: Any) -> tuple[Array, Array]:
-        reach, link = step
-        bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
-        inputs = (levels, reach, data, link)
-        root = increasing_root(trial, *bounds, inputs, guess=link[-2], tolerance=1e-8)
-        return levels + reach * root[None], root
-
-    source, data, links = lax.stop_gradient(chain)
-    _, roots = lax.scan(solve, jnp.zeros_like(links[-1]), (source.swapaxes(0, 1), links))
-    roots, status = settle(implicit_chain(functools.partial(_residuals, value), roots, chain))
-    sound = jnp.all(status == SOLVED, axis=0) & jnp.any(links[-1] > 0, axis=0)
-    return chain.levels(roots) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
-
-
 def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
     grid, recovery = data
     protection, annuity = grid.legs(contract, hazards)
@@ -210,7 +125,7 @@ def solve_hazards(
     return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
 
 
-def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve) -> _Chain:
+def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve) -> Chain:
     grid, terms = LegGrid.build(pillars.schedule, pillars.knots, rates)
     quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
     spreads, upfronts = quotes
@@ -218,13 +133,13 @@ def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: Discou
         spreads = jnp.maximum(spreads + upfronts / terms.riskless[pillars.order, None], 0.0)
     forward = jnp.diff(spreads * knots, axis=0, prepend=0.0) / jnp.diff(knots, axis=0, prepend=0.0)
     guesses = jnp.where(forward > 0.1 * spreads, forward, spreads) / (1 - recovery).reshape(1, -1)
-    return _Chain.build((grid, recovery), terms, pillars.order, quotes, guesses)
+    return Chain.build((grid, recovery), terms, pillars.order, quotes, guesses)
 
 
 def _solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
-    hazards, status = _solve_in_turn(_name_value, _name_chain(pillars, quotes, recovery, rates))
+    hazards, status = solve_in_turn(_name_value, _name_chain(pillars, quotes, recovery, rates))
     return hazards.T, status
 
 
@@ -242,7 +157,7 @@ def hazard_slopes(
     """`chain_slopes` of solved `hazards`, whose quotes, recovery and rates are `inputs(moves)`."""
 
     def residuals(roots: Array, moves: Array) -> Array:
-        return _residuals(_name_value, roots, _name_chain(pillars, *inputs(moves)))
+        return chain_residuals(_name_value, roots, _name_chain(pillars, *inputs(moves)))
 
     slopes, curvature = chain_slopes(residuals, hazards.T, count, along)
     levels = _name_chain(pillars, *inputs(jnp.zeros(count))).levels
@@ -278,8 +193,8 @@ def scale_to_index(
     quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)
     data = (grid, recovery, weights, hazards, interval)
     ones = jnp.ones_like(quotes[0])
-    factors, status = _solve_in_turn(
-        _index_value, _Chain.build(data, terms, pillars.order, quotes, ones)
+    factors, status = solve_in_turn(
+        _index_value, Chain.build(data, terms, pillars.order, quotes, ones)
     )
     factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
     return (hazards * (interval @ factors)).T, status

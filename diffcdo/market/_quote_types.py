@@ -18,10 +18,11 @@ from .._core.compiling import program
 from .._core.errors import InputError, unknown_name
 from .._core.roots import increasing_root
 from . import _pool_checks as check
-from ._bootstrap import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, Pillars, settle
+from ._bootstrap import Pillars
 from ._discount import DiscountCurve
 from ._index_level import QUOTE_TYPES
 from ._legs import LegGrid, LegTerms
+from ._levels import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, settle
 from ._pool_base import AbstractPool
 from ._schedule import Schedule
 

@@ -10,7 +10,7 @@ from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
 from ._checks import checked
 from ._context import PricingContext
-from ._stages import plan_and_run
+from ._running import plan_and_run
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 

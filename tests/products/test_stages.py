@@ -67,14 +67,8 @@ def test_a_second_model_compiles_its_scenarios_alone(compilations):
     assert len(compilations) == 1
 
 
-@pytest.mark.parametrize("rho", [0.3, 0.97])
-def test_gradients_agree_with_and_without_a_callers_jit(rho):
-    pool = dc.Pool.flat(np.geomspace(0.002, 0.2, 12))
-
-    def upfront(rho):
-        return dc.price(dc.models.Gaussian(rho), pool, tranches(), RATES).upfront[1]
-
-    step = 1e-5
-    bumped = float(upfront(rho + step) - upfront(rho - step)) / (2 * step)
-    assert float(jax.grad(upfront)(rho)) == pytest.approx(bumped, rel=1e-5)
-    assert float(jax.jit(jax.grad(upfront))(rho)) == pytest.approx(bumped, rel=1e-5)
+def test_a_first_price_still_refuses_a_quote_that_has_no_hazard():
+    """The shape is new, so the bootstrap is rehearsed before it is run."""
+    pool = dc.Pool.from_spreads([[0.05, 0.001, 0.01]] * 3, ["1Y", "2Y", "3Y"])
+    with pytest.raises(dc.NoSolutionError, match="2Y spread of 10bp is so far below"):
+        dc.price(dc.models.Gaussian(), pool, tranches(), RATES)
