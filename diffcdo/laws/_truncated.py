@@ -286,6 +286,8 @@ def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[
 
 @program("the STS law")
 def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
+    # The range is even in beta, with a kink at 0. Rounding must not pick a side for the slope.
+    beta = jnp.where(jnp.abs(beta) < 1e-9, lax.stop_gradient(beta), beta)
     sigmas = _mean_zero_curve(_profile(alpha, beta, DEFAULT_SETTINGS))[1]
     return jnp.stack([sigmas[-1], sigmas[0]])
 

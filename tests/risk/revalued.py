@@ -73,7 +73,8 @@ class Revalued:
             recovery = np.asarray(self.pool.recovery) + rise
             return self.upfront(pool=dataclasses.replace(self.pool, recovery=recovery))
 
-        return 0.01 * slope(upfront, 1e-7)
+        # The curvature jumps where a strike meets a sum of losses, so the error is of first order.
+        return 0.01 * (2 * slope(upfront, 1e-6) - slope(upfront, 2e-6))
 
     def ir01(self):
         return BP * slope(lambda rise: self.upfront(rates=self.rates.shifted(rise)), BP)
