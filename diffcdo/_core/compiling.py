@@ -21,8 +21,10 @@ Result = TypeVar("Result")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _LEVEL = "xla_backend_optimization_level"
-# Together these halve the time that a CPU program takes to compile, and most run as fast.
+_WIDTH = "xla_cpu_prefer_vector_width"
 _CPU_OPTIONS = {
+    _WIDTH: 512,  # a quarter faster where the processor has such vectors; XLA stops at 256 bits
+    # Together these halve the time that a CPU program takes to compile, and most run as fast.
     "xla_cpu_use_fusion_emitters": False,
     _LEVEL: 1,
     "xla_cpu_parallel_codegen_split_count": min(CORES, 32),
@@ -51,7 +53,7 @@ def program(
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
-    A `thorough` program keeps XLA's own options, for the few that run faster with them. A `hot`
+    A `thorough` program keeps XLA's slower compiler, for the few that then run faster. A `hot`
     one keeps only its optimisation level: a quarter longer to compile, and often faster to run.
     """
 
@@ -71,7 +73,7 @@ def program(
         @functools.cache
         def outermost() -> Any:
             options = {k: v for k, v in compiler_options().items() if not (hot and k == _LEVEL)}
-            options = None if thorough else options
+            options = {k: v for k, v in options.items() if k == _WIDTH or not thorough}
             return jax.jit(traced, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)

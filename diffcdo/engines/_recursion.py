@@ -14,9 +14,9 @@ from ._base import AbstractScenarioEngine, curve_means, pool_of, register
 from ._counts import count_amounts, count_payoffs, counted_names, group_law, has_equal_losses
 from ._leave_one_out import LeaveOneOut
 
-_GROUP = 3  # names added in one pass over the state; with more, second derivatives slow down
+_GROUP = 4  # names added in one pass over the state
 # Scenarios at a time. On a CPU the state then stays in the first-level cache.
-_CPU_CHUNKS, _ACCELERATOR_CHUNK = (16, 24), 8192
+_CPU_CHUNKS, _ACCELERATOR_CHUNK = (24, 16), 8192
 
 
 @register

@@ -8,9 +8,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, cast
 
+import jax
 from jaxtyping import Array, Float
 
 from .._core.compiling import program
+from .._core.internals import is_top_level
 from .._core.module import changed
 from .._core.settings import Settings
 from ..engines import AbstractScenarioEngine
@@ -25,6 +27,9 @@ TERMS = ("attach", "detach", "coupon")
 def with_fallback(attempt: Callable[..., tuple[Any, Array | None]], *inputs: Any) -> Any:
     """The attempt's result under the quick factor rule if that holds, or else the general one."""
     result, resolved = attempt(*inputs, quick=True)
+    if resolved is not None and is_top_level():
+        # Waking after the first stage as well as the last would add a tenth to a quick price.
+        jax.tree.leaves(result)[0].block_until_ready()
     return result if resolved is None or resolved else attempt(*inputs, quick=False)[0]
 
 
