@@ -10,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 import diffcdo as dc
+from diffcdo._core import cache
 from diffcdo._core.programs import make_room
 from diffcdo.cli import _main
 
@@ -33,6 +34,24 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def share_compilations(pytestconfig):
+    """A function that shares compiled programs between the test processes and with the next run.
+
+    Traces are not kept, so every test runs the library's Python. `--cache-clear` starts afresh.
+    """
+
+    def share():
+        folder = pytestconfig.cache.mkdir("compiled") if hasattr(pytestconfig, "cache") else None
+        jax.config.update("jax_compilation_cache_dir", folder and str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
+        cache.store_compilations_in(folder and cache._Store(folder, 2**30, is_ours=False))
+
+    share()
+    return share
 
 
 @pytest.fixture(autouse=True)

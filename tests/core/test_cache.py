@@ -15,18 +15,15 @@ from diffcdo._core import cache
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    """The default folder. Afterwards the cache is as the other tests have it."""
-    names = ["jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"]
-    names.append("jax_persistent_cache_min_entry_size_bytes")
-    before, store = {name: getattr(jax.config, name) for name in names}, cache._store
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+def folder(tmp_path, monkeypatch, share_compilations):
+    """The default folder, with the cache off. Afterwards it is as the other tests have it."""
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+    dc.enable_cache()
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     yield tmp_path / "diffcdo"
-    for name, value in before.items():
-        jax.config.update(name, value)
-    cache._store = store
-    cache.store_compilations_in(store)
+    cache._store = None
+    share_compilations()
 
 
 def served(power):

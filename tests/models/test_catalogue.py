@@ -20,6 +20,7 @@ from diffcdo.calibration._fit._calibrate import choose_free
 from diffcdo.calibration._fit._kernel import Kernel
 from diffcdo.calibration._fit._problem import Problem
 from diffcdo.models._copulas._factor import AbstractFactorModel
+from diffcdo.models._levy._families import AbstractPresetModel
 from diffcdo.products import PricingContext
 
 POINTS = np.array([0.0, 0.03, 0.07, 0.10, 0.15, 0.30, 1.0])
@@ -131,7 +132,11 @@ def test_base_loss_is_increasing_and_concave(name):
 @every_model
 def test_simulation_agrees_within_four_standard_errors(name):
     tranches = dc.Tranches(POINTS[:-1], POINTS[1:], 0.25)
-    inputs = MODELS[name], dc.Pool.flat(0.09), tranches, dc.DiscountCurve.flat(0.03)
+    model = MODELS[name]
+    # A preset draws its family's laws. One of each class shows that, and the rest share a program.
+    if isinstance(model, AbstractPresetModel) and name not in ("cdpl", "shifted-gamma", "stable"):
+        model = model.canonical()
+    inputs = model, dc.Pool.flat(0.09), tranches, dc.DiscountCurve.flat(0.03)
     value = dc.price(*inputs, engine=dc.engines.MonteCarlo(paths=32_768))
     miss = np.abs(np.asarray(value.expected_loss) - losses_at(name, {}, 0.09)[:, 0])
     np.testing.assert_array_less(miss, 4 * np.asarray(value.standard_error.expected_loss) + 1e-8)
