@@ -21,9 +21,9 @@ Result = TypeVar("Result")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _LEVEL = "xla_backend_optimization_level"
-_WIDTH = "xla_cpu_prefer_vector_width"
 _CPU_OPTIONS = {
-    _WIDTH: 512,  # a quarter faster where the processor has such vectors; XLA stops at 256 bits
+    # XLA stops at 256 bits. A processor with wider vectors runs a price a quarter faster.
+    "xla_cpu_prefer_vector_width": 512,
     # Together these halve the time that a CPU program takes to compile, and most run as fast.
     "xla_cpu_use_fusion_emitters": False,
     _LEVEL: 1,
@@ -36,7 +36,7 @@ class _State(threading.local):
     notice: contextlib.ExitStack | None = None
     #: Within `compiled_together`: True on the first try, and the compilations in a rehearsal.
     trying: bool = False
-    rehearsal: list[Future] | None = None
+    rehearsal: dict[Any, Future] | None = None
 
 
 class _NotCompiled(BaseException):
@@ -47,14 +47,13 @@ _state = _State()
 
 
 def program(
-    what: str, static: str | Sequence[str] = (), *, thorough: bool = False, hot: bool = False
+    what: str, static: str | Sequence[str] = (), *, hot: bool = False
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
-    A `thorough` program keeps XLA's slower compiler, for the few that then run faster. A `hot`
-    one keeps only its optimisation level: a quarter longer to compile, and often faster to run.
+    A `hot` one keeps XLA's optimisation level: a quarter longer to compile, often faster to run.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -73,7 +72,6 @@ def program(
         @functools.cache
         def outermost() -> Any:
             options = {k: v for k, v in compiler_options().items() if not (hot and k == _LEVEL)}
-            options = {k: v for k, v in options.items() if k == _WIDTH or not thorough}
             return jax.jit(traced, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)
@@ -85,7 +83,8 @@ def program(
                     return run(*args, **kwargs)
             if _state.rehearsal is not None:
                 trace = outermost().trace(*args, **kwargs)
-                _state.rehearsal.append(_compilers().submit(trace.lower().compile))
+                if trace.jaxpr not in _state.rehearsal:  # a repeat would hold a core, waiting
+                    _state.rehearsal[trace.jaxpr] = _compilers().submit(trace.lower().compile)
                 return jax.tree.map(_stand_in, trace.out_info)
             try:
                 return outermost()(*args, **kwargs)
@@ -118,13 +117,13 @@ def compiled_together(what: str, work: Callable[[], Result]) -> Result:
     finally:
         _state.trying = False
     with compiling(what):
-        _state.rehearsal = compilations = []
+        _state.rehearsal = compilations = {}
         try:
             with _no_collections():
                 work()
         finally:
             _state.rehearsal = None
-        for compilation in compilations:
+        for compilation in compilations.values():
             compilation.result()
     return work()
 

@@ -37,8 +37,6 @@ from .dates import (
     years_between,
 )
 
-_FEW_CURVES = 32
-
 
 @final
 class Pillars(Module):
@@ -114,14 +112,13 @@ def solve_hazards(
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
     if any(map(is_traced, jax.tree.leaves((pillars, quotes, recovery, rates)))) or is_staging():
-        return _solve_few(pillars, quotes, recovery, rates)
+        return _solve_hazards(pillars, quotes, recovery, rates)
     pillars, count = pillars.rounded(), len(quotes[0])
-    solve = _solve_few if count <= _FEW_CURVES else _solve_many
     if not (more := (rounded_names(count) or count) - count):
-        return solve(pillars, quotes, recovery, rates)
+        return _solve_hazards(pillars, quotes, recovery, rates)
     rows = np.minimum(np.arange(count + more), count - 1)  # the last name again
     inputs = jax.tree.map(lambda t: np.asarray(t)[rows] if t.ndim else t, (quotes, recovery))
-    hazards, status = map(np.asarray, solve(pillars, *inputs, rates))
+    hazards, status = map(np.asarray, _solve_hazards(pillars, *inputs, rates))
     return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
 
 
@@ -136,15 +133,12 @@ def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: Discou
     return Chain.build((grid, recovery), terms, pillars.order, quotes, guesses)
 
 
+@program("the bootstrap")
 def _solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
     hazards, status = solve_in_turn(_name_value, _name_chain(pillars, quotes, recovery, rates))
     return hazards.T, status
-
-
-_solve_few = program("the bootstrap")(_solve_hazards)
-_solve_many = program("the bootstrap", thorough=True)(_solve_hazards)  # runs a quarter faster
 
 
 def hazard_slopes(

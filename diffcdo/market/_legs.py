@@ -108,9 +108,8 @@ class LegGrid(Module):
         for coefficient in _SERIES[1:]:
             series = series * decay + coefficient
         # The integrals over u in (0, 1) of u exp(-decay u) and exp(-decay u), times risky[:-1].
-        first = jnp.where(
-            small, risky[:-1] * series, (risky[:-1] - risky[1:] * (1 + large)) / large**2
-        )
+        first = jnp.where(small, risky[:-1] * series, risky[:-1] - risky[1:] * (1 + large))
+        first /= large * large  # outside the branches, where it vectorises
         zeroth = risky[1:] + decay * first
         length = jnp.diff(self.nodes)[:, None] * _ACCRUAL_RATE
         return chance, hazard * zeroth, hazard * first * length

@@ -45,3 +45,16 @@ def test_the_garbage_collector_is_left_as_it_was_even_by_an_error(together, coll
         assert gc.isenabled() == collects
     finally:
         gc.enable()
+
+
+def test_a_program_that_is_called_twice_is_sent_to_the_compiler_once():
+    twice = compiling.program("it")(lambda x: 3 * x)
+    sent = []
+
+    def work():
+        result = twice(twice(np.ones(2)))
+        sent.append(len(compiling._state.rehearsal or ()))
+        return result
+
+    assert compiling.compiled_together("it", work).tolist() == [9, 9]
+    assert sent == [1, 0]
