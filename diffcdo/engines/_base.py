@@ -97,7 +97,7 @@ class AbstractEngine(Module):
         """The engine without what `plan` tuned, for losses or strikes that will move."""
         return self
 
-    def with_fillers(self, size: int, filled: int) -> Self | None:
+    def with_fillers(self, size: int, filled: int) -> "AbstractEngine | None":
         """The engine for a pool that names without notional fill up, if it can price that."""
         return None
 

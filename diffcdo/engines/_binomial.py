@@ -1,5 +1,6 @@
 """The exact binomial engine for homogeneous pools."""
 
+import functools
 import math
 from typing import Any, ClassVar, final
 
@@ -12,7 +13,7 @@ from .._core.fusion import stored
 from ..market import Pool
 from ..models import AbstractModel, Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, in_layers, pool_of, register
-from ._counts import count_amounts, count_payoffs, has_equal_losses, log_choose
+from ._counts import count_amounts, has_equal_losses, log_choose
 from ._fft import FFT
 
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
@@ -41,23 +42,13 @@ class Binomial(AbstractScenarioEngine):
         # With random recovery, even equal names' losses are not multiples of one amount.
         return FFT() if model.has_random_recovery else self
 
+    def with_fillers(self, size: int, filled: int) -> AbstractScenarioEngine:
+        return self if size == filled else _AmongFillers(_real_defaults(size, filled))
+
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request
     ) -> Float[Array, "amount layer date"]:
-        size, probability = pool_of(request).size, scenarios.probability[..., 0]
-        if scenarios.loss_given_default is None:
-            payoffs = count_payoffs(layers, request)
-            means = _binomial_means(payoffs.reshape(-1, size + 1), scenarios.weights, probability)
-            return means.T.reshape(*layers.lower.shape, -1)
-
-        def one_date(date: tuple[Array, Array, Array]) -> Array:
-            weights, chance, lost = date
-            each = jnp.stack([lost, 1 - lost])[: layers.lower.shape[0], :, None]
-            payoffs = in_layers(each * (np.arange(size + 1) / size)[None, None, :], layers)
-            return jnp.einsum("alsk,sk->al", payoffs, weights[:, None] * _pmf(size, chance))
-
-        dates = (scenarios.weights, probability, scenarios.loss_given_default[..., 0])
-        return jnp.moveaxis(lax.map(one_date, dates), 0, -1)
+        return _expected_layers(scenarios, layers, request, None)
 
     def loss_law(
         self, scenarios: Scenarios, request: Request
@@ -68,6 +59,56 @@ class Binomial(AbstractScenarioEngine):
             (scenarios.weights, scenarios.probability),
         )
         return jnp.broadcast_to(count_amounts(request)[:1], mass.shape), mass
+
+
+@final
+class _AmongFillers(AbstractScenarioEngine):
+    """The binomial engine for a pool whose size counts fillers, which default but lose nothing.
+
+    `real` has the law of the number of real names among each number of defaults.
+    """
+
+    name: ClassVar[str] = "binomial"
+    exact: ClassVar[bool] = True
+    real: Float[Array, "count real"]
+
+    def expected_layers(
+        self, scenarios: Scenarios, layers: Layers, request: Request
+    ) -> Float[Array, "amount layer date"]:
+        return _expected_layers(scenarios, layers, request, self.real)
+
+
+@functools.lru_cache(maxsize=32)
+def _real_defaults(size: int, filled: int) -> Any:
+    """Hypergeometric laws, by row."""
+    real, fillers = np.ogrid[: size + 1, : filled - size + 1]
+    ways = np.zeros((filled + 1, filled + 1))
+    ways[real + fillers, real] = np.exp(log_choose(size)[real] + log_choose(filled - size)[fillers])
+    return ways / ways.sum(axis=1, keepdims=True)
+
+
+def _expected_layers(
+    scenarios: Scenarios, layers: Layers, request: Request, real: Float[Array, "count real"] | None
+) -> Float[Array, "amount layer date"]:
+    pool, probability, rows = pool_of(request), scenarios.probability[..., 0], len(layers.lower)
+    counts = np.arange(pool.size + 1.0)
+    defaulted = counts / (pool.size if real is None else real[-1] @ counts)
+    if scenarios.loss_given_default is None:
+        shares = jnp.stack([1 - pool.recovery, pool.recovery])[:rows, None]
+        payoffs = in_layers(shares * defaulted[None, :], layers).reshape(-1, counts.size)
+        payoffs = payoffs if real is None else payoffs @ real.T
+        means = _binomial_means(payoffs, scenarios.weights, probability)
+        return means.T.reshape(*layers.lower.shape, -1)
+
+    def one_date(date: tuple[Array, Array, Array]) -> Array:
+        weights, chance, lost = date
+        each = jnp.stack([lost, 1 - lost])[:rows, :, None]
+        mass = weights[:, None] * _pmf(pool.size, chance)
+        payoffs = in_layers(each * defaulted[None, None, :], layers)
+        return jnp.einsum("alsk,sk->al", payoffs, mass if real is None else mass @ real)
+
+    dates = (scenarios.weights, probability, scenarios.loss_given_default[..., 0])
+    return jnp.moveaxis(lax.map(one_date, dates), 0, -1)
 
 
 def _pmf(size: int, probability: Any, xp: Any = jnp) -> Float[Array, "node count"]:

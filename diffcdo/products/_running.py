@@ -61,12 +61,16 @@ def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: Discount
 
 
 def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:
-    """The pool brought to a usual size by names that have no notional and cannot default."""
+    """The pool brought to a usual size by names that lose nothing."""
     size, hazards = rounded_names(pool.size), pool.curves()[1]
-    if size is None or len(hazards) == 1 or model.differs_by_name or not model.allows_fillers:
+    if size is None or model.differs_by_name or not model.allows_fillers:
+        return pricer, pool
+    if len(hazards) == 1 and (size == pool.size or not pricer.engine.needs_equal_names):
         return pricer, pool
     if (engine := pricer.engine.with_fillers(pool.size, size)) is None:
         return pricer, pool
+    if len(hazards) == 1:  # the names stay equal, and the engine knows how many are real
+        return changed(pricer, engine=engine), changed(pool, size=size)
     notional = np.zeros(size)
     notional[: pool.size] = pool.notional
     filled = {"size": size, "notional": notional}

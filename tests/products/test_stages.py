@@ -46,6 +46,23 @@ def test_fillers_and_further_dates_change_nothing(model, recovery):
         np.testing.assert_allclose(getattr(ours, field), getattr(theirs, field), atol=1e-9, rtol=0)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [dc.models.Gaussian(0.3), dc.models.with_recovery(dc.models.Gaussian(0.6), "amraoui-hitier")],
+)
+def test_equal_names_keep_their_price_and_their_program_through_defaults(model, compilations):
+    def pool(defaults):
+        return dc.Pool.flat(0.15, size=88).after_default(list(range(defaults)))
+
+    dc.price(model, pool(1), tranches(), RATES)
+    compilations.clear()
+    ours = dc.price(model, pool(3), tranches(), RATES)
+    assert not compilations
+    theirs = plain(model, pool(3))
+    for field in ("upfront", "annuity", "outstanding", "expected_loss_curve"):
+        np.testing.assert_allclose(getattr(ours, field), getattr(theirs, field), atol=1e-9, rtol=0)
+
+
 def test_an_ageing_trade_on_a_shrinking_pool_compiles_nothing(compilations):
     def price(size, date):
         spreads = np.geomspace(0.002, 0.03, size)[:, None] * np.array([[0.8, 1.0]])
