@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._core.compiling import program
+from .._core.fusion import stored
 from .._core.module import Module
 from ._arrays import exposure
 from ._discount import DiscountCurve
@@ -100,7 +101,7 @@ class LegGrid(Module):
         chance = jnp.where(jnp.abs(hazard) < 1e-3, slight, survival[:-1] - survival[1:])
         if self.log_discount is None:
             return chance, chance, jnp.zeros_like(chance)
-        risky = survival * jnp.exp(self.log_discount)[:, None]
+        risky = stored(survival * jnp.exp(self.log_discount)[:, None])
         decay = hazard - jnp.diff(self.log_discount)[:, None]
         small = jnp.abs(decay) < 0.1
         large = jnp.where(small, 1.0, decay)  # or the unused branch's 0/0 would reach gradients

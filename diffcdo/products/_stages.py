@@ -22,6 +22,7 @@ from ._pricer import Pricer, make_request, request_for, with_standard_errors
 from ._valuation import Valuation
 
 TERMS = ("attach", "detach", "coupon")
+_QUICK = 200_000  # probabilities; a third program would add a tenth to so small a price
 
 
 def with_fallback(attempt: Callable[..., tuple[Any, Array | None]], *inputs: Any) -> Any:
@@ -43,7 +44,7 @@ def in_stages(
     times, settings = pricer.schedule.times, pricer.settings
     seen, scenarios, defect = _scenarios(model, pool, times, rates, settings, quick=quick)
     given, priced = changed(scenarios, resolved=None), seen or pool
-    if scenarios.probability.shape[2] == 1:  # too quick a price to bear a third program
+    if scenarios.probability.shape[2] == 1 or scenarios.probability.size <= _QUICK:
         return _losses_and_legs(pricer, given, defect, priced, rates), scenarios.resolved
     found = _losses(pricer, given, defect, priced, rates)
     return _legs(_for_legs(pricer), found, priced, rates), scenarios.resolved
