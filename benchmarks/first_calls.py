@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,9 +24,14 @@ def against_release(work, label):
         return costs(label, seconds(work)["total"], RELEASE, seconds(work, folder)["total"])
 
 
+def medians(tours):
+    return {step: statistics.median(tour[step] for tour in tours) for step in tours[0]}
+
+
 def run():
     with released() as folder, tempfile.TemporaryDirectory() as cache:
-        theirs, ours = seconds("tour", folder), seconds("tour")
+        rounds = [(seconds("tour", folder), seconds("tour")) for _ in range(3)]
+        theirs, ours = map(medians, zip(*rounds, strict=True))
         filling, cached = (seconds("cached", cache=cache)["total"] for _ in range(2))
     for step, time in ours.items():
         yield costs(f"The tour: {step}", time, RELEASE, theirs[step])

@@ -1,7 +1,7 @@
 """A price as a few programs, so that a new model, date or default compiles as little as it can.
 
 Only the scenarios depend on the model. The engine's program serves every model with as many
-scenarios, and that of the legs serves all.
+scenarios, and that of the legs serves all. A quick price has those two as one.
 """
 
 import dataclasses
