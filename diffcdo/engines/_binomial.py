@@ -92,10 +92,10 @@ def _expected_layers(
 ) -> Float[Array, "amount layer date"]:
     pool, probability, rows = pool_of(request), scenarios.probability[..., 0], len(layers.lower)
     counts = np.arange(pool.size + 1.0)
-    defaulted = counts / (pool.size if real is None else real[-1] @ counts)
+    stretch = 1.0 if real is None else pool.size / (real[-1] @ counts)  # fillers have no share
     if scenarios.loss_given_default is None:
-        shares = jnp.stack([1 - pool.recovery, pool.recovery])[:rows, None]
-        payoffs = in_layers(shares * defaulted[None, :], layers).reshape(-1, counts.size)
+        amounts = stretch * count_amounts(request)[:rows]
+        payoffs = in_layers(amounts, layers).reshape(-1, counts.size)
         payoffs = payoffs if real is None else payoffs @ real.T
         means = _binomial_means(payoffs, scenarios.weights, probability)
         return means.T.reshape(*layers.lower.shape, -1)
@@ -104,7 +104,7 @@ def _expected_layers(
         weights, chance, lost = date
         each = jnp.stack([lost, 1 - lost])[:rows, :, None]
         mass = weights[:, None] * _pmf(pool.size, chance)
-        payoffs = in_layers(each * defaulted[None, None, :], layers)
+        payoffs = in_layers(each * (stretch * counts / pool.size)[None, None, :], layers)
         return jnp.einsum("alsk,sk->al", payoffs, mass if real is None else mass @ real)
 
     dates = (scenarios.weights, probability, scenarios.loss_given_default[..., 0])
