@@ -11,7 +11,7 @@ from ...calibration import Fit, PenalisedSearch, Problem
 from ._optimum import Optimum
 from ._through_fit import Chain, Fitted, index_pool_at
 
-_UPFRONT_STEP, _SPREAD_STEP, _LOG_STEP = 1e-6, 1e-7, 1e-5
+_UPFRONT_STEP, _SPREAD_STEP, _LOG_STEP = 1e-6, 3e-7, 1e-5
 _SAME_FIT = 1e-3  # in the unknowns, which are logarithms
 
 

@@ -39,14 +39,15 @@ def test_a_matched_quote_hedges_itself_and_a_missed_one_is_named():
     assert any("misses 12-100%" in note for note in risk.notes)
 
 
-def test_a_fit_that_stopped_short_is_taken_to_its_optimum():
+@pytest.mark.parametrize("stretch", [1.02, 1.05, 1.08])  # each ends with other rounding errors
+def test_a_fit_that_stopped_short_is_taken_to_its_optimum(stretch):
     fit = fitted("mae")
-    paths = fit.model.paths * np.linspace(1, 1.05, 48)[:, None]
+    paths = fit.model.paths * np.linspace(1, stretch, 48)[:, None]
     with pytest.warns(dc.DiffcdoWarning, match="stopped short"):
         found = dc.market_risk(
             dataclasses.replace(fit, model=fit.model.replace(paths=paths)), BESPOKE
         )
-    assert_close(found.sensitivity, dc.market_risk(fit, BESPOKE).sensitivity, 1e-4)
+    assert_close(found.sensitivity, dc.market_risk(fit, BESPOKE).sensitivity, 3e-5)
 
 
 @pytest.mark.parametrize(
