@@ -75,8 +75,10 @@ def _quick_put() -> Callable[[np.ndarray], Array] | None:
     try:
         from jax._src.interpreters.pxla import batched_device_put
 
+        kind = functools.lru_cache(maxsize=256)(ShapedArray)
+
         def put(x: np.ndarray) -> Array:
-            return batched_device_put(ShapedArray(x.shape, x.dtype), sharding, [x], [device], False)
+            return batched_device_put(kind(x.shape, x.dtype), sharding, [x], [device], False)
 
         put(np.zeros(1, np.int32))
     except (ImportError, TypeError):
@@ -103,6 +105,26 @@ def call_exported(exported: Any, *tracers: Any) -> list[Array]:
     Tied ones would make the next program compile a second time.
     """
     return _exported.bind(*tracers, exported=exported)
+
+
+def quicker_on_rows(
+    name: str, plain: Callable[[Array], Array], quick: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """`plain`, computed by `quick` wherever no derivative is taken. Both map each row to its like.
+
+    JAX can drop a `jax.custom_jvp` rule inside a loop, and `quick` would then give a slope of 0.
+    """
+    primitive = Primitive(name)
+    primitive.def_impl(quick)
+    primitive.def_abstract_eval(lambda rows: rows)
+    mlir.register_lowering(primitive, mlir.lower_fun(quick, multiple_results=False))
+    ad.primitive_jvps[primitive] = lambda x, dx: jax.jvp(plain, tuple(x), tuple(dx))
+
+    def batched(arrays: Any, axes: Any) -> tuple[Array, int]:
+        return primitive.bind(jnp.moveaxis(arrays[0], axes[0], 0)), 0
+
+    batching.primitive_batchers[primitive] = batched
+    return primitive.bind
 
 
 def linear_in_last(

@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from ..._core.normal import normal_cdf, normal_score
+from ..._core.sorting import ascending
 from .._contract import Curves, Request
 from ._conditional import AbstractConditional, Nodes
 from ._panels import FEW_CURVES, SCORE_LIMIT, Rule, gauss_nodes, panel_edges
@@ -82,7 +83,7 @@ class OneFactor(AbstractConditional):
         """Sorted edges in range. One that lands on an end moves with that end."""
         for low, high in filter(None, (self.within, (-SCORE_LIMIT, SCORE_LIMIT))):
             edges = jnp.where(edges <= low, low, jnp.where(edges >= high, high, edges))
-        return jnp.sort(edges)
+        return ascending(edges)
 
     def _cross(
         self, levels: Float[Array, "level #curve"], thresholds: PyTree
