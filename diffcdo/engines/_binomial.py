@@ -19,6 +19,7 @@ from ._fft import FFT
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
 _PIECES = 256
 _LARGEST_CONSTANT = 200
+_AT_BOTH_KNOTS = lax.ScatterDimensionNumbers((2,), (), (0,))  # six weights side by side
 
 
 @register
@@ -145,11 +146,11 @@ def _binomial_means(
     start = _knot(piece, pieces)
     width = _knot(piece + 1, pieces) - start
     basis = weights[..., None] * _hermite_basis((probability - start) / width, width)
-    # Summing the scenarios of each piece first is quicker than fetching a table row for each.
-    where = np.arange(len(weights))[:, None], piece
-    sums = jnp.zeros((len(weights), pieces, 6)).at[where].add(basis, wrap_negative_indices=False)
-    both_ends = jnp.concatenate([table[:-1], table[1:]], axis=1)
-    return sums.reshape(len(weights), -1) @ both_ends.reshape(-1, len(payoffs))
+    # Summing the scenarios at each knot first is quicker than fetching table rows for each.
+    dates, row = len(weights), 3 * (pieces + 1)
+    first = 3 * piece + np.arange(0, dates * row, row, dtype=np.int32)[:, None]
+    sums = lax.scatter_add(jnp.zeros(dates * row), first[..., None], basis, _AT_BOTH_KNOTS)
+    return sums.reshape(dates, row) @ table.reshape(row, len(payoffs))
 
 
 def _hermite_basis(t: Float[Array, "*n"], width: Float[Array, "*n"]) -> Float[Array, "*n 6"]:
