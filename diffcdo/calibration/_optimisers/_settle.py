@@ -18,7 +18,7 @@ Matrix = Float[np.ndarray, "unknown unknown"]
 
 _SETTLED, _LONGEST_STEPS, _MOST_STEPS = 1e-7, (0.3, 0.1, 0.03), 100
 # The step, in the unknowns, of a difference of Jacobians. The curvature that it measures is faint,
-# so rounding spoils a shorter one: 1e-5 costs the risk two of its six digits.
+# so rounding spoils a shorter one: 1e-5 leaves ten times the noise in the risk.
 _DIFFERENCE = 1e-3
 
 
