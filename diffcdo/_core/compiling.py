@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .internals import eval_context, is_staging, is_top_level, is_traced, restore_fast_dispatch
+from .internals import eval_context, is_constant, is_top_level, restore_fast_dispatch
 from .progress import compiling
 from .traces import stored_trace
 
@@ -77,7 +77,7 @@ def program(
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Result:
             if not is_top_level():  # only the outermost program may have compiler options
-                if any(map(is_traced, jax.tree.leaves((args, kwargs)))) or is_staging():
+                if not is_constant(args, kwargs):
                     return nested(*args, **kwargs)
                 with eval_context():  # a constant under a caller's `jax.grad` or `jax.vmap`
                     return run(*args, **kwargs)

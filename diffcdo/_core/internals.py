@@ -30,6 +30,11 @@ def is_staging() -> bool:
     return not is_top_level() and is_traced(jax.device_put(0))
 
 
+def is_constant(*trees: Any) -> bool:
+    """Whether all their numbers are known, and work on them would be carried out now."""
+    return is_top_level() or not (any(map(is_traced, jax.tree.leaves(trees))) or is_staging())
+
+
 def has_value(value: Any) -> bool:
     """Whether Python can branch on it: so it can under `jax.grad`, but not `jit` or `vmap`."""
     return not is_traced(value) or value.to_concrete_value() is not None

@@ -12,7 +12,7 @@ from ._base import (
 )
 from ._binomial import Binomial
 from ._choose import choose_engine, named_engine, simulating
-from ._counts import count_reach
+from ._counts import count_reach, counted_names
 from ._fft import FFT
 from ._large_pool import LargePool
 from ._monte_carlo import MonteCarlo, as_key, per_unit_weight

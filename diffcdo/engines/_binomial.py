@@ -13,7 +13,7 @@ from .._core.fusion import stored
 from ..market import Pool
 from ..models import AbstractModel, Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, in_layers, pool_of, register
-from ._counts import count_amounts, has_equal_losses, log_choose
+from ._counts import count_amounts, count_payoffs, counted_names, has_equal_losses, log_choose
 from ._fft import FFT
 
 # Quintic pieces at this spacing, for 125 names, are within 1e-10 of the binomial sum.
@@ -93,10 +93,8 @@ def _expected_layers(
 ) -> Float[Array, "amount layer date"]:
     pool, probability, rows = pool_of(request), scenarios.probability[..., 0], len(layers.lower)
     counts = np.arange(pool.size + 1.0)
-    stretch = 1.0 if real is None else pool.size / (real[-1] @ counts)  # fillers have no share
     if scenarios.loss_given_default is None:
-        amounts = stretch * count_amounts(request)[:rows]
-        payoffs = in_layers(amounts, layers).reshape(-1, counts.size)
+        payoffs = count_payoffs(layers, request).reshape(-1, counts.size)
         payoffs = payoffs if real is None else payoffs @ real.T
         means = _binomial_means(payoffs, scenarios.weights, probability)
         return means.T.reshape(*layers.lower.shape, -1)
@@ -105,7 +103,7 @@ def _expected_layers(
         weights, chance, lost = date
         each = jnp.stack([lost, 1 - lost])[:rows, :, None]
         mass = weights[:, None] * _pmf(pool.size, chance)
-        payoffs = in_layers(each * (stretch * counts / pool.size)[None, None, :], layers)
+        payoffs = in_layers(each * (counts / counted_names(pool))[None, None, :], layers)
         return jnp.einsum("alsk,sk->al", payoffs, mass if real is None else mass @ real)
 
     dates = (scenarios.weights, probability, scenarios.loss_given_default[..., 0])

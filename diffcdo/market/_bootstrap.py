@@ -16,13 +16,12 @@ from .._core.chain import chain_slopes
 from .._core.checks import as_float, concrete
 from .._core.compiling import is_rehearsal, program
 from .._core.errors import InputError, NoSolutionError
-from .._core.internals import is_staging, is_traced, on_device
 from .._core.module import Module, changed
-from .._core.sizes import rounded_names
 from ._arrays import as_index
 from ._discount import DiscountCurve
 from ._legs import LegGrid, LegTerms
 from ._levels import NEGATIVE, SOLVED, Chain, Quotes, chain_residuals, solve_in_turn
+from ._rounding import curve_by_curve
 from ._schedule import Schedule
 from .dates import (
     DAY,
@@ -109,17 +108,9 @@ def _name_value(hazards: Array, contract: LegTerms, spread: Array, data: Any) ->
 
 def solve_hazards(
     pillars: Pillars, quotes: tuple[Any, Any], recovery: Array, rates: DiscountCurve
-) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
+) -> tuple[Float[Array, "curve knot"], Int[Array, "curve knot"]]:
     """The hazards at which these quotes, `[curve, tenor]`, are fair, and each solve's status."""
-    if any(map(is_traced, jax.tree.leaves((pillars, quotes, recovery, rates)))) or is_staging():
-        return _solve_hazards(pillars, quotes, recovery, rates)
-    pillars, count = pillars.rounded(), len(quotes[0])
-    if not (more := (rounded_names(count) or count) - count):
-        return _solve_hazards(pillars, quotes, recovery, rates)
-    rows = np.minimum(np.arange(count + more), count - 1)  # the last name again
-    inputs = jax.tree.map(lambda t: np.asarray(t)[rows] if t.ndim else t, (quotes, recovery))
-    hazards, status = map(np.asarray, _solve_hazards(pillars, *inputs, rates))
-    return on_device(hazards[:count].copy()), on_device(status[:, :count].copy())
+    return curve_by_curve(_solve_hazards, pillars, (quotes, recovery), rates)
 
 
 def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve) -> Chain:
@@ -136,9 +127,9 @@ def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: Discou
 @program("the bootstrap")
 def _solve_hazards(
     pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
-) -> tuple[Float[Array, "curve knot"], Int[Array, "knot curve"]]:
+) -> tuple[Float[Array, "curve knot"], Int[Array, "curve knot"]]:
     hazards, status = solve_in_turn(_name_value, _name_chain(pillars, quotes, recovery, rates))
-    return hazards.T, status
+    return hazards.T, status.T
 
 
 def hazard_slopes(
@@ -179,7 +170,7 @@ def scale_to_index(
     recovery: Array,
     weights: Float[Array, " curve"],
     rates: DiscountCurve,
-) -> tuple[Float[Array, "curve knot"], Int[Array, "tenor 1"]]:
+) -> tuple[Float[Array, "curve knot"], Int[Array, "1 tenor"]]:
     """The curves on `knots` (theirs and the pillars'), scaled to make the index quotes fair."""
     grid, terms = LegGrid.build(pillars.schedule, knots, rates)
     hazards = _intervals(knots, curves[0]) @ curves[1].T
@@ -191,7 +182,7 @@ def scale_to_index(
         _index_value, Chain.build(data, terms, pillars.order, quotes, ones)
     )
     factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
-    return (hazards * (interval @ factors)).T, status
+    return (hazards * (interval @ factors)).T, status.T
 
 
 def require_solved(
@@ -202,13 +193,13 @@ def require_solved(
     upfronts: Any,
     subject: Callable[[int], str],
 ) -> None:
-    """Raise for the first failure in `status[knot, curve]`, unless it is traced."""
+    """Raise for the first failure in `status[curve, knot]`, unless it is traced."""
     known = concrete(status)
     if known is None or (known == SOLVED).all() or is_rehearsal():
         return
-    failed = np.flatnonzero((known != SOLVED).any(axis=0))
+    failed = np.flatnonzero((known != SOLVED).any(axis=1))
     curve = int(failed[0])
-    knot = int(np.flatnonzero(known[:, curve])[0])
+    knot = int(np.flatnonzero(known[curve])[0])
     column = int(np.asarray(pillars.order)[knot])
     tenor = round(float(pillars.knots[knot]), 2) if tenors is None else tenors[column]
     spread, upfront = (
@@ -219,7 +210,7 @@ def require_solved(
     level = "" if np.isnan(spread) else f" of {1e4 * spread:g}bp"
     if not np.isnan(upfront):
         level = f" of {100 * upfront:g} points (a price of {100 - 100 * upfront:g})"
-    if known[knot, curve] != NEGATIVE:
+    if known[curve, knot] != NEGATIVE:
         cause = f"is higher than any hazard can give, with its recovery and any shorter {what}s"
     elif knot == 0 and what == "upfront":
         cause = "is so low for its coupon that it needs a negative hazard"

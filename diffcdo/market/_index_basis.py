@@ -9,11 +9,14 @@ import numpy as np
 from .._core.arrays import namespace, numbers
 from .._core.checks import as_float
 from .._core.errors import InputError
+from .._core.internals import is_constant
+from .._core.sizes import rounded_names
 from . import _pool_checks as check
 from ._bootstrap import Pillars, require_solved, scale_to_index
 from ._discount import DiscountCurve, require_curve
 from ._pool_base import PAR, AbstractPool
 from ._quote_types import checked_types, fair_pairs, quote_fields
+from ._rounding import curve_by_curve, cut, with_fillers
 
 
 def index_pairs(
@@ -36,8 +39,8 @@ def index_pairs(
         None if fields[key] is None else fields[key] + np.zeros((1, count))
         for key in ("spreads", "upfronts")
     )
-    recovery = check.checked_recovery(recovery)
-    pairs = fair_pairs(pillars.schedule, spreads, upfronts, fields["coupon"], None, recovery, rates)
+    tables = spreads, upfronts, fields["coupon"], None, check.checked_recovery(recovery)
+    pairs = curve_by_curve(fair_pairs, pillars.schedule, tables, rates)
     running, upfronts = (numbers(table).diagonal() for table in pairs)
     return running, upfronts
 
@@ -55,9 +58,14 @@ def matched(
     ends = numbers(pool.curves()[0]), numbers(pillars.knots)
     knots = np.union1d(*ends) if namespace(*ends) is np else jnp.sort(jnp.concatenate(ends))
     quotes = as_float(running), None if upfronts is None else as_float(upfronts)
+    count, filled = len(pool.curves()[1]), pool
+    if count > 1 and (size := rounded_names(count)) and is_constant(pillars, quotes, pool, rates):
+        filled = with_fillers(pool, size)
+    names = filled.recovery, filled.curve_weights
     hazards, status = scale_to_index(
-        pillars.rounded(), quotes, pool.curves(), knots, pool.recovery, pool.curve_weights, rates
+        pillars.rounded(), quotes, filled.curves(), knots, *names, rates
     )
+    hazards = cut(hazards, count)
     shown = (running, None) if upfronts is None else (None, upfronts)
     require_solved(status, pillars, labels, *shown, lambda _: "the index")
     unquoted = {"tenors": None, "quoted": None, **PAR}

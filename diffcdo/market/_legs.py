@@ -150,10 +150,13 @@ def curve_legs(
     return grid.legs(terms, hazards.T)
 
 
-@jax.jit
-def par_spreads(protection: Array, annuity: Array, recovery: Array, quoted: Array | None) -> Array:
-    """From `curve_legs`, as `[curve, trade]`; NaN where `quoted` is 0."""
-    spreads = (1 - recovery).reshape(-1, 1) * (protection / annuity).T
+@program("the par spreads")
+def par_spreads(
+    schedule: Schedule, pool: AbstractPool, quoted: Array | None, rates: DiscountCurve
+) -> Float[Array, "curve trade"]:
+    """NaN where `quoted` is 0."""
+    protection, annuity = curve_legs(schedule, *pool.curves(), rates)
+    spreads = (1 - pool.recovery).reshape(-1, 1) * (protection / annuity).T
     return spreads if quoted is None else jnp.where(quoted > 0, spreads, jnp.nan)
 
 

@@ -15,9 +15,10 @@ from ._arrays import Numbers
 from ._bootstrap import Pillars, merge_quotes, require_solved, solve_hazards
 from ._discount import DiscountCurve, require_curve
 from ._index_basis import index_pairs, matched
-from ._legs import curve_legs, par_spreads
+from ._legs import par_spreads
 from ._pool_base import NO_QUOTES, PAR, AbstractPool, Selection
 from ._quote_types import checked_types, fair_quotes, quote_fields, spread_type
+from ._rounding import curve_by_curve
 from .dates import LONGEST_MATURITY, DateLike, Maturities, as_maturities
 
 
@@ -256,8 +257,8 @@ class Pool(AbstractPool):
             asked = dataclasses.replace(self, tenors=as_maturities(tenors), index_tenors=index)
         schedule = asked.pillars(date=date, convention=convention).schedule
         pool = self.bootstrap(rates, date=date, convention=schedule.convention)
-        legs = curve_legs(schedule, *pool.curves(), rates)
-        return par_spreads(*legs, pool.recovery, pool.quoted if tenors is None else None)
+        tables = pool.unlabelled(), pool.quoted if tenors is None else None
+        return curve_by_curve(par_spreads, schedule, tables, rates)
 
     def match_index(
         self,

@@ -24,6 +24,7 @@ from ._index_level import QUOTE_TYPES
 from ._legs import LegGrid, LegTerms
 from ._levels import HIGHEST_LEVEL, LOWEST_LEVEL, NEGATIVE, SOLVED, settle
 from ._pool_base import AbstractPool
+from ._rounding import curve_by_curve
 from ._schedule import Schedule
 
 # Upfronts that no hazard gives, so that the bootstrap reports a conversion that failed.
@@ -127,8 +128,8 @@ def fair_quotes(pool: AbstractPool, pillars: Pillars, rates: DiscountCurve) -> t
     """A quoted pool's running coupons, and the upfronts that make them fair, if it has any."""
     if pool.coupon is None:
         return pool.spreads, None
-    terms = pool.coupon, pool.spread_multiple, pool.recovery
-    return fair_pairs(pillars.schedule, pool.spreads, pool.upfronts, *terms, rates)
+    tables = pool.spreads, pool.upfronts, pool.coupon, pool.spread_multiple, pool.recovery
+    return curve_by_curve(fair_pairs, pillars.schedule, tables, rates)
 
 
 @program("the conversion of quotes")

@@ -13,6 +13,7 @@ from ._discount import DiscountCurve
 from ._legs import curve_legs
 from ._pool import Pool
 from ._quote_types import conventional_spreads, spread_type
+from ._rounding import curve_by_curve
 from ._schedule import Schedule
 from .dates import DateLike
 
@@ -32,8 +33,8 @@ def as_spreads(
     else:
         pillars = pool.pillars(**terms)
         solved = pool.bootstrap_on(pillars, rates)
-        labels = solved.coupon, solved.quoted
-        spreads = _own_spreads(pillars.schedule, solved.unlabelled(), *labels, rates)
+        tables = solved.unlabelled(), solved.coupon, solved.quoted
+        spreads = curve_by_curve(_own_spreads, pillars.schedule, tables, rates)
     return dataclasses.replace(
         pool,
         **dict.fromkeys(("knots", "hazards", "quoted", "upfronts", "spread_multiple")),

@@ -10,7 +10,7 @@ from ._mapping import map_base_correlation
 from ._option import OptionValuation, price_option
 from ._price import numerical_error, price
 from ._pricer import Pricer, make_request, request_for
-from ._running import plan_and_run, run_pricer
+from ._running import on_own_dates, plan_and_run, rounded, run_pricer
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared
 from ._tranches import Tranches

@@ -3,13 +3,12 @@
 import functools
 
 import jax
-import numpy as np
 
 from .._core.compiling import compiled_together
-from .._core.internals import has_value, is_staging, is_top_level, on_device
+from .._core.internals import has_value, is_staging, is_top_level
 from .._core.module import changed
 from .._core.sizes import rounded_names
-from ..market import DiscountCurve, Pool
+from ..market import DiscountCurve, Pool, Schedule, cut, with_fillers
 from ..models import AbstractModel
 from ._checks import prepare, require_inputs
 from ._context import PricingContext
@@ -43,8 +42,8 @@ def plan_and_run(
 def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
     """`pricer(model, pool, rates)` on a pool of hazards without labels."""
     if is_top_level():
-        rounded, pool = _with_fillers(pricer.rounded(model), model, pool)
-        work = functools.partial(with_fallback, in_stages, rounded, model, pool, rates)
+        usual, pool = rounded(pricer, model, pool)
+        work = functools.partial(with_fallback, in_stages, usual, model, pool, rates)
         value = compiled_together(f"the {model.name} price", work)
     elif is_staging() or not all(map(has_value, jax.tree.leaves((pricer, model, pool, rates)))):
         return _whole(pricer, model, pool, rates)
@@ -53,29 +52,23 @@ def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: Discount
     else:
         # Under `jax.grad` the values are known, so a fallback that is not needed never compiles.
         value = with_fallback(in_stages, pricer, model, pool, rates)
-    times, curve = pricer.schedule.times, value.expected_loss_curve
-    if curve.shape[1] > times.size:
-        curve = on_device(np.asarray(curve)[:, : times.size].copy())
     terms = {name: getattr(pricer, name) for name in TERMS}
-    return changed(value, **terms, times=times, expected_loss_curve=curve)
+    return on_own_dates(changed(value, **terms), pricer.schedule)
 
 
-def _with_fillers(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:
-    """The pool brought to a usual size by names that lose nothing."""
-    size, hazards = rounded_names(pool.size), pool.curves()[1]
-    if size is None or model.differs_by_name or not model.allows_fillers:
+def rounded(pricer: Pricer, model: AbstractModel, pool: Pool) -> tuple[Pricer, Pool]:
+    """On a usual number of dates and, outside JAX's transformations, of names."""
+    pricer, size = pricer.rounded(model), rounded_names(pool.size)
+    if size is None or model.differs_by_name or not (model.allows_fillers and is_top_level()):
         return pricer, pool
-    if len(hazards) == 1 and (size == pool.size or not pricer.engine.needs_equal_names):
+    if len(pool.curves()[1]) == 1 and (size == pool.size or not pricer.engine.needs_equal_names):
         return pricer, pool
     if (engine := pricer.engine.with_fillers(pool.size, size)) is None:
         return pricer, pool
-    if len(hazards) == 1:  # the names stay equal, and the engine knows how many are real
-        return changed(pricer, engine=engine), changed(pool, size=size)
-    notional = np.zeros(size)
-    notional[: pool.size] = pool.notional
-    filled = {"size": size, "notional": notional}
-    if more := size - pool.size:
-        filled["hazards"] = np.pad(np.asarray(hazards), ((0, more), (0, 0)))
-        if pool.recovery.ndim:
-            filled["recovery"] = np.pad(pool.recovery, (0, more), "edge")
-    return changed(pricer, engine=engine), changed(pool, **filled)
+    return changed(pricer, engine=engine), with_fillers(pool, size)
+
+
+def on_own_dates(value: Valuation, schedule: Schedule) -> Valuation:
+    """Without the dates that rounding added to the schedule."""
+    curve = cut(value.expected_loss_curve, schedule.times.size, axis=1)
+    return changed(value, times=schedule.times, expected_loss_curve=curve)

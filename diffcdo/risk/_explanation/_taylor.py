@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.compiling import program
-from ...market import DiscountCurve, Pillars, Pool, same_contracts
+from ...market import DiscountCurve, Pillars, Pool, curve_by_curve, padded, same_contracts
 from ...models import AbstractModel
 from .._revaluation import Case, SwapCase, mapped, taylor
 
@@ -26,8 +26,7 @@ def taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
         for c in (start, end)
     ]
     hazards = start.context.hazards(pools[0], rates[0]).unlabelled()
-    old, new = zip(map(Pool.unlabelled, pools), rates, strict=True)
-    paths = _hazard_paths(pillars and pillars.rounded(), old, new)
+    paths = curve_by_curve(_hazard_paths, pillars, list(map(Pool.unlabelled, pools)), *rates)
 
     names, pricer, models = list(start.model.parameters), start.pricer, None
     if not isinstance(start, SwapCase):
@@ -38,8 +37,11 @@ def taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
         moved += ["recovery"] * (not np.array_equal(pools[0].recovery, pools[1].recovery))
         # Wide enough for either pool: equal recoveries or names may have come to differ.
         pricer = start.context.pricer(start.model, hazards, start.tranches)
-        pricer = pricer.moving(start.model, moved).rounded(start.model)
-    target = (pools[1].recovery, rates[1])
+        pricer = pricer.moving(start.model, moved)
+    pricer, hazards = start.rounded(pricer, hazards)
+    curves, recovery = len(hazards.curves()[1]), pools[1].recovery
+    target = (padded(recovery, curves, mode="edge") if recovery.ndim else recovery, rates[1])
+    paths = tuple(padded(path, curves) for path in paths)
     found = _derivatives(pricer, models, (hazards, rates[0]), target, paths)
     (spreads, recovery, rate, _, *own), curvatures = map(np.asarray, found)
     return {
@@ -90,18 +92,19 @@ def _moved(start: Curves, recovery: Array, rates: DiscountCurve, shares: Array) 
 
 @program("the explanation")
 def _hazard_paths(
-    pillars: Pillars | None, start: Curves, end: Curves
-) -> tuple[Float[Array, "direction curve knot"], Float[Array, "direction curve knot"]]:
+    pillars: Pillars | None, start: Pool, end: Pool, old: DiscountCurve, new: DiscountCurve
+) -> tuple[Float[Array, "curve direction knot"], ...]:
     """The hazards' first two derivatives along `_OF_THE_CURVES`, for every kind of trade."""
 
     def hazards(shares: Array) -> Array:
         if pillars is None:
-            return _between(start[0].hazards, end[0].hazards, shares[0])
-        pool, rates = _moved(start, end[0].recovery, end[1], shares)
-        pool = dataclasses.replace(pool, spreads=_between(pool.spreads, end[0].spreads, shares[0]))
+            return _between(start.hazards, end.hazards, shares[0])
+        pool, rates = _moved((start, old), end.recovery, new, shares)
+        pool = dataclasses.replace(pool, spreads=_between(pool.spreads, end.spreads, shares[0]))
         return pool.bootstrap_on(pillars, rates).curves()[1]
 
-    return mapped(lambda d: taylor(lambda e: hazards(e * d))[1:], _OF_THE_CURVES, 1)
+    found = mapped(lambda d: taylor(lambda e: hazards(e * d))[1:], _OF_THE_CURVES, 1)
+    return tuple(path.swapaxes(0, 1) for path in found)
 
 
 @program("the explanation")
@@ -110,7 +113,7 @@ def _derivatives(
     models: tuple[AbstractModel, AbstractModel] | None,
     start: Curves,
     target: tuple[Array, DiscountCurve],
-    paths: tuple[Array, Array],
+    paths: tuple[Array, ...],
 ) -> tuple[Float[Array, "direction tranche"], Float[Array, "direction tranche"]]:
     """The first two derivatives along `_OF_THE_CURVES`, and then along each parameter alone.
 
@@ -118,9 +121,8 @@ def _derivatives(
     """
     names = list(models[0].parameters) if models else []
     own = np.vstack([np.zeros((3, len(names))), np.ones(len(names)), np.eye(len(names))])
-    shared = [
-        jnp.pad(x, [(0, len(names))] + [(0, 0)] * (x.ndim - 1)) for x in (_OF_THE_CURVES, *paths)
-    ]
+    shared = [_OF_THE_CURVES, *(path.swapaxes(0, 1) for path in paths)]
+    shared = [jnp.pad(x, [(0, len(names))] + [(0, 0)] * (x.ndim - 1)) for x in shared]
 
     def along(direction: tuple[Array, ...]) -> Any:
         of_model, shares, slope, curvature = direction

@@ -13,6 +13,7 @@ from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, concrete
 from ..._core.compiling import compiled_together
 from ..._core.errors import InputError, NoSolutionError, unknown_name
+from ..._core.module import changed
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine, replicated
 from ...market import Book, DiscountCurve, Pool
@@ -34,7 +35,7 @@ from .._revaluation import (
 )
 from ._of_swaps import swap_figures
 from ._own_effects import jumps, own_gammas
-from ._programs import first_order, gammas, hedges
+from ._programs import first_order, gammas, hedges, without_fillers
 from ._result import FIGURES, Greeks
 
 _TRANCHES_AT_ONCE = 8
@@ -104,13 +105,19 @@ def greeks(
 
 def book_figures(book: BookCase, pool: Pool, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     """The figures of each row, in money for a book. "per_factor" is per unit on all hazards."""
-    tenors, found = _tenors(*book.cases), []
-    for part, case in zip(book.parts, book.cases, strict=True):
-        figures = _figures(case, numbers(coupon)[part.rows], wanted, pool)
+
+    def of_case(case: Case, rows: np.ndarray) -> dict[str, Any]:
+        if isinstance(case, SwapCase):
+            return swap_figures(case, numbers(coupon)[rows], wanted, pool)
+        return _derivatives(case, numbers(coupon)[rows], wanted)
+
+    tenors, rows = _tenors(*book.cases), [part.rows for part in book.parts]
+    found = compiled_together("the Greeks", lambda: list(map(of_case, book.cases, rows)))
+    for case, figures in zip(book.cases, found, strict=True):
+        _complete(figures, case, wanted)
         if "cs01_by_tenor" in figures and (own := _tenors(case)) != tenors:
             places = np.array([[mine == tenor for tenor in tenors] for mine in own], dtype=float)
             figures["cs01_by_tenor"] = numbers(figures["cs01_by_tenor"]) @ places
-        found.append(figures)
     # A swap's figures come all at once, so keep those that a tranche would have.
     keys = wanted | {"cs01", "cs01_by_tenor", "per_factor"} if wanted & _FIRST_ORDER else wanted
     keys = keys.union(*(group for group in (_HEDGES, _BEYOND_SPREADS) if wanted & group))
@@ -128,8 +135,7 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     tranches, quoted, moves = case.tranches, case.given.spreads is not None, None
     if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
         pillars, full = case.pillars(case.given), bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
-        curves = case.given.unlabelled(), case.pool.curves()[1]
-        moves = quoted_slopes(pillars.rounded(), *curves, case.rates, full=full)
+        moves = quoted_slopes(pillars, case.given, case.pool, case.rates, full=full)
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
     whole = case.pricer.rounded(case.model)
     pricers = [whole] if len(groups) == 1 else [select_tranches(whole, g) for g in groups]
@@ -140,12 +146,9 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     return in_order(parts, groups)
 
 
-def _figures(case: Case, coupon: Array, wanted: set[str], pool: Pool) -> dict[str, Any]:
+def _complete(found: dict[str, Any], case: Case, wanted: set[str]) -> None:
+    """Add the figures that are no derivatives, and check them all."""
     tranches = case.tranches
-    if isinstance(case, SwapCase):
-        found = swap_figures(case, coupon, wanted, pool)
-    else:
-        found = compiled_together("the Greeks", lambda: _derivatives(case, coupon, wanted))
     if "jump_to_default" in wanted and "jump_to_default" not in found:
         found["jump_to_default"] = _repriced_jumps(case)
     if "theta" in wanted:
@@ -160,7 +163,6 @@ def _figures(case: Case, coupon: Array, wanted: set[str], pool: Pool) -> dict[st
                 f"{case.model} has no finite {name} on this pool. Move the parameters away from "
                 "the edge of their domain, or leave that figure out with `include`."
             )
-    return found
 
 
 def _wanted(include: str | Iterable[str] | None) -> set[str]:
@@ -192,26 +194,25 @@ def _groups(kinds: list[Any]) -> list[np.ndarray]:
 
 
 def _of_group(
-    case: Case, pricer: Pricer, coupon: Array, moves: HazardSlopes | None, wanted: set[str]
+    case: Case, own: Pricer, coupon: Array, own_moves: HazardSlopes | None, wanted: set[str]
 ) -> dict[str, Any]:
-    inputs, found = (case.model, case.pool, case.rates), {}
-    if moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
-        moves = flat_slopes(pricer.schedule, case.pool, case.rates)
-    by_name = pricer
-    if (engine := pricer.engine.for_name_risk()) is not pricer.engine:
-        by_name = dataclasses.replace(pricer, engine=engine, reach=None)
+    if own_moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
+        own_moves = flat_slopes(own.schedule, case.pool, case.rates)
+    pricer, pool = case.rounded(own)
+    moves = own_moves and own_moves.among_fillers(pool)
+    by_name, inputs, found = _for_name_risk(pricer), (case.model, pool, case.rates), {}
 
     if wanted & _FIRST_ORDER:
         full = bool(wanted & _BEYOND_SPREADS)
         found = case.rules.run(first_order, by_name, *inputs, moves, full=full)
     if "rec01" in wanted and (step := _step_off_kink(case)):
-        recovery = numbers(case.pool.recovery)
-        found["rec01"] = sum(_rec01(case, by_name, moves, recovery + s) for s in (-step, step)) / 2
+        assert own_moves is not None
+        found["rec01"] = sum(_rec01(case, own, own_moves, side) for side in (-step, step)) / 2
     if wanted & _HEDGES:
         risks = (found["cs01"], found["per_factor"])
-        found |= hedges(pricer.schedule, coupon, case.pool, case.rates, moves, *risks)
+        found |= hedges(pricer.schedule, coupon, pool, case.rates, moves, *risks)
     if "gamma" in wanted:
-        together = np.ones((1, case.curves))
+        together = np.ones((1, len(pool.curves()[1])))
         found["gamma"] = numbers(case.rules.run(gammas, pricer, *inputs, moves, together))[:, 0]
 
     def all_at_once(program: Any, *more: Any) -> Array:
@@ -226,23 +227,30 @@ def _of_group(
     if "jump_to_default" in wanted and linear and case.pool.size > 1:
         found["jump_to_default"] = all_at_once(jumps)
     if "name_gamma" in wanted:
-        assert moves is not None
+        assert own_moves is not None
 
         def one_by_one() -> Array:
-            return _repriced_gammas(case, pricer, moves)
+            return _repriced_gammas(case, own, own_moves)
 
-        own = all_at_once(own_gammas, moves) if linear else None
-        found["name_gamma"] = one_by_one() if own is None else or_else(own, one_by_one)
-    return found
+        each = all_at_once(own_gammas, moves) if linear else None
+        found["name_gamma"] = one_by_one() if each is None else or_else(each, one_by_one)
+    return without_fillers(found, case.pool.size)
 
 
-def _rec01(case: Case, pricer: Pricer, moves: HazardSlopes | None, recovery: Any) -> Any:
-    pool = dataclasses.replace(case.pool, recovery=recovery)
+def _for_name_risk(pricer: Pricer) -> Pricer:
+    engine = pricer.engine.for_name_risk()
+    return pricer if engine is pricer.engine else changed(pricer, engine=engine, reach=None)
+
+
+def _rec01(case: Case, pricer: Pricer, moves: HazardSlopes, step: float) -> Any:
+    """At a recovery that is higher by `step`."""
+    pool = dataclasses.replace(case.pool, recovery=numbers(case.pool.recovery) + step)
     if pricer.engine.general() is not pricer.engine:  # its lattices depend on the recovery
         engine = case.context.pricer(case.model, pool, case.tranches).engine
         pricer = dataclasses.replace(pricer, engine=engine)
-    found = case.rules.run(first_order, pricer, case.model, pool, case.rates, moves, full=True)
-    return numbers(found["rec01"])
+    pricer, pool = case.rounded(pricer, pool)
+    inputs = case.model, pool, case.rates, moves.among_fillers(pool)
+    return numbers(case.rules.run(first_order, _for_name_risk(pricer), *inputs, full=True)["rec01"])
 
 
 def _step_off_kink(case: Case) -> float:

@@ -21,7 +21,7 @@ from .._revaluation import (
     quoted_slopes,
     taylor,
 )
-from ._programs import BP, POINT, hedges
+from ._programs import BP, POINT, hedges, without_fillers
 
 
 def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -> dict[str, Any]:
@@ -30,23 +30,24 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
     full = bool(wanted & {"gamma", "name_gamma", "parameter_sensitivity", "rec01", "ir01"})
     hedged = as_quoted(index, rates, context) if case.names else case.given
     hazards = context.hazards(index, rates).unlabelled() if case.names else case.pool
+    pricer, pool = case.rounded(case.pricer)
 
-    def slopes(given: Pool, pool: Pool, maturity: Any) -> HazardSlopes:
+    def slopes(given: Pool, own: Pool, maturity: Any) -> HazardSlopes:
         if given.spreads is None:
-            return flat_slopes(context.tranches(0, 1, maturity).schedule, pool, rates)
-        curves = given.unlabelled(), pool.curves()[1]
-        return quoted_slopes(case.pillars(given).rounded(), *curves, rates, full=full)
+            return flat_slopes(context.tranches(0, 1, maturity).schedule, own, rates)
+        return quoted_slopes(case.pillars(given), given, own, rates, full=full)
 
     def to_maturity(maturity: Any) -> dict[str, Any]:
-        own = slopes(case.given, case.pool, maturity)
-        found = _derivatives(case.pricer, case.pool, rates, own)
+        own = slopes(case.given, case.pool, maturity).among_fillers(pool)
+        found = _derivatives(pricer, pool, rates, own)
         risks = (found["cs01"], found["per_factor"])
-        found |= hedges(contracts.schedule, coupon, case.pool, rates, own, *risks)
+        found |= hedges(pricer.schedule, coupon, pool, rates, own, *risks)
         if case.names:
-            moves = slopes(hedged, hazards, maturity)
-            on_index = hedges(contracts.schedule, coupon, hazards, rates, moves, *risks)
+            filled = case.rounded(case.pricer, hazards)[1]
+            moves = slopes(hedged, hazards, maturity).among_fillers(filled)
+            on_index = hedges(pricer.schedule, coupon, filled, rates, moves, *risks)
             found |= {key: value for key, value in on_index.items() if key != "hedge_notional"}
-        return found
+        return without_fillers(found, case.pool.size)
 
     # Without quotes, the spread that moves is the one to each swap's own maturity.
     quoted = case.given.spreads is not None and hedged.spreads is not None

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from ..._core.compiling import program
 from ..._core.fusion import stored
-from ...engines import AbstractScenarioEngine, in_layers, pool_of
+from ...engines import AbstractScenarioEngine, counted_names, in_layers, pool_of
 from ...market import DiscountCurve, Pool
 from ...models import (
     AbstractModel,
@@ -164,7 +164,7 @@ def _own_effects(
     dates, curves = request.default_probability.shape
     value, effects = vjp_rows(means, jnp.zeros((2, dates, curves)), each_layer)
     effects = effects.reshape(*value.shape[:2], 2, dates, curves).transpose(4, 2, 0, 1, 3)
-    return value, effects * (curves / pool.size)
+    return value, effects / _names_on_a_curve(pool)
 
 
 def _chances(scenarios: Scenarios) -> Float[Array, "date scenario level curve"]:
@@ -183,7 +183,11 @@ def _request(
 def _share_of_one(pool: Pool, curve: Array) -> Float[Array, " curve"]:
     """The weight of one name on this curve, and 0 for other curves."""
     weights = pool.curve_weights
-    return jnp.where(jnp.arange(weights.size) == curve, weights * (weights.size / pool.size), 0.0)
+    return jnp.where(jnp.arange(weights.size) == curve, weights / _names_on_a_curve(pool), 0.0)
+
+
+def _names_on_a_curve(pool: Pool) -> Array | int:
+    return counted_names(pool) if len(pool.curves()[1]) == 1 else 1
 
 
 def _valued(pricer: Pricer, means: Array, request: Request, pool: Pool) -> Valuation:

@@ -10,12 +10,13 @@ from jaxtyping import Array, Float
 
 from ..._core.compiling import program
 from ...engines import AbstractEngine
-from ...market import DiscountCurve, Pool, Schedule
+from ...market import DiscountCurve, Pool, Schedule, cut
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
 from .._revaluation import HazardSlopes, cds_slopes, each_layer, mapped, ratio, taylor, vjp_rows
 
 BP, POINT = 1e-4, 1e-2
+_BY_NAME = {"cs01", "cs01_by_tenor", "hedge_notional", "jump_to_default", "name_gamma"}
 
 
 @final
@@ -73,7 +74,7 @@ def first_order(
     value, slopes = vjp_rows(upfront, inputs, lambda value: jnp.eye(value.size))
     # Equal names share a curve, and its risk equally. NaN in the value must not be lost.
     by_tenor = jnp.sum(slopes["hazards"][..., None] * moves.by_tenor[None], axis=2)
-    by_tenor = by_name(by_tenor * (BP * by_tenor.shape[1] / pool.size), pool)
+    by_tenor *= BP * pool.weights[None, :, None] if by_tenor.shape[1] == 1 else BP
     by_tenor += 0 * value[:, None, None]
     found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
     found["per_factor"] = jnp.sum(slopes["hazards"] * pool.curves()[1][None], axis=(1, 2))
@@ -126,6 +127,10 @@ def gammas(
         return taylor(lambda e: pricer(model, moves.hazards(pool, e * rise), rates).upfront)[2]
 
     return BP**2 * (gamma(rises[0])[:, None] if len(rises) == 1 else mapped(gamma, rises, 1).T)
+
+
+def without_fillers(figures: dict[str, Any], size: int) -> dict[str, Any]:
+    return figures | {key: cut(figures[key], size, axis=1) for key in _BY_NAME & set(figures)}
 
 
 def by_name(figure: Float[Array, "tranche curve *rest"], pool: Pool) -> Array:

@@ -12,7 +12,6 @@ from jaxtyping import Array, Float, Int
 
 from ..._core.arrays import as_leaf, namespace, numbers
 from ..._core.checks import require_type
-from ..._core.compiling import program
 from ..._core.module import Module
 from ...market import Book, DiscountCurve, Pool
 from ...models import AbstractModel
@@ -187,7 +186,7 @@ class BookCase:
 
         found = fields([case.value for case in self.cases], _BY_ROW)
         swaps: list[Any] = others
-        losses = [_expected_loss(case.pricer, case.pool, first.value.times) for case in swaps]
+        losses = [case.expected_loss(first.value.times) for case in swaps]
         found["expected_loss_curve"] = as_leaf(
             self.joined([first.value.expected_loss_curve, *losses])
         )
@@ -197,8 +196,3 @@ class BookCase:
             noise = fields([errors, *exact], FIGURES)
             found["standard_error"] = dataclasses.replace(errors, **noise, **points)
         return dataclasses.replace(first.value, **found)
-
-
-@program("the swaps")
-def _expected_loss(pricer: SwapPricer, pool: Pool, times: Array) -> Array:
-    return pricer.expected_loss(pool, times)

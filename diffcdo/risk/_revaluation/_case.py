@@ -25,6 +25,7 @@ from ...products import (
     Valuation,
     checked,
     plan_and_run,
+    rounded,
     run_pricer,
 )
 from ._curves import as_quoted
@@ -77,6 +78,10 @@ class Case:
 
     def value_of(self, pricer: Pricer, pool: Pool) -> Valuation:
         return run_pricer(pricer, self.model, pool, self.rates)
+
+    def rounded(self, pricer: Pricer, pool: Pool | None = None) -> tuple[Pricer, Pool]:
+        """The pricer and the pool, by default this case's, on shapes that seldom change."""
+        return rounded(pricer, self.model, self.pool if pool is None else pool)
 
     def replicate(self, number: Any) -> Self:
         """The same inputs on an independent share of the simulation's paths."""
@@ -143,8 +148,9 @@ class Case:
         size, gains = self.pool.size, {}
         some = [at for at, names in enumerate(cases) if len(names) < size]
         if some and not self.symmetric:
-            flags = np.array([np.isin(np.arange(size), cases[at]) for at in some], dtype=float)
-            inputs = (self.pricer, self.model, self.pool, self.rates, flags)
+            pricer, pool = self.rounded(self.pricer)
+            flags = np.array([np.isin(np.arange(pool.size), cases[at]) for at in some], dtype=float)
+            inputs = (pricer, self.model, pool, self.rates, flags)
             found = numbers(self.rules.run(default_gains, *inputs, batch=batch))
             gains = dict(zip(some, found.T, strict=True))
         each = [gains[at] if at in gains else self._repriced(n) for at, n in enumerate(cases)]

@@ -21,9 +21,11 @@ from ...market import (
     Pool,
     Schedule,
     as_spreads,
+    curve_by_curve,
     curve_legs,
     fair_quotes,
     hazard_slopes,
+    padded,
 )
 from ...products import PricingContext
 from ._derivatives import ratio, taylor
@@ -43,6 +45,10 @@ class HazardSlopes(NamedTuple):
         rise = rise.reshape(-1, 1)
         moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.curvature / 2)
         return dataclasses.replace(pool, hazards=moved)
+
+    def among_fillers(self, pool: Pool) -> "HazardSlopes":
+        """For the same names in a pool that has gained fillers, whose hazards never move."""
+        return jax.tree.map(lambda slope: padded(slope, len(pool.curves()[1])), self)
 
 
 def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool:
@@ -64,11 +70,24 @@ def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool
     return as_spreads(pool, rates, **terms) if same else pool
 
 
-@program("the curves' derivatives", static="full")
 def quoted_slopes(
+    pillars: Pillars, quoted: Pool, pool: Pool, rates: DiscountCurve, *, full: bool
+) -> HazardSlopes:
+    """For a pool of spreads, whose hazards are those of `pool`."""
+    tables = quoted.unlabelled(), pool.curves()[1]
+    return curve_by_curve(_quoted_slopes, pillars, tables, rates, full=full)
+
+
+def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
+    """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
+    return curve_by_curve(_flat_slopes, schedule, (pool,), rates)
+
+
+@program("the curves' derivatives", static="full")
+def _quoted_slopes(
     pillars: Pillars, pool: Pool, hazards: Array, rates: DiscountCurve, *, full: bool
 ) -> HazardSlopes:
-    """Of a quoted pool's `hazards`. Names are independent, so one tangent a tenor serves all."""
+    """Names are independent, so one tangent a tenor serves all."""
     tenors = pillars.order.size
 
     def inputs(rise: Array) -> tuple[Any, Array, DiscountCurve]:
@@ -86,8 +105,7 @@ def quoted_slopes(
 
 
 @program("the curves' derivatives")
-def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
-    """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
+def _flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
     knots, hazards = pool.curves()
 
     def spread(shift: Array) -> Array:

@@ -11,10 +11,12 @@ from jaxtyping import Array, Float, Int
 
 from ..._core.arrays import numbers
 from ..._core.compiling import program
-from ..._core.module import Module
-from ...market import DiscountCurve, Pool, Schedule, curve_legs
+from ..._core.internals import is_top_level
+from ..._core.module import Module, changed
+from ..._core.sizes import rounded_dates, rounded_names
+from ...market import DiscountCurve, Pool, Schedule, curve_legs, cut, padded, with_fillers
 from ...models import AbstractModel
-from ...products import PricingContext, Tranches, Valuation, prepare
+from ...products import PricingContext, Tranches, Valuation, on_own_dates, prepare
 from ._case import Case
 from ._curves import as_quoted
 from ._derivatives import ratio
@@ -84,6 +86,23 @@ class SwapPricer(Module):
         )
 
 
+def _rounded(pricer: SwapPricer, pool: Pool) -> tuple[SwapPricer, Pool]:
+    if not is_top_level():
+        return pricer, pool
+    size = rounded_names(pool.size)
+    pricer = changed(pricer, schedule=pricer.schedule.rounded())
+    return pricer, pool if size is None else with_fillers(pool, size)
+
+
+def _value(pricer: SwapPricer, pool: Pool, rates: DiscountCurve) -> Valuation:
+    return on_own_dates(_run(*_rounded(pricer, pool), rates), pricer.schedule)
+
+
+@program("the swaps")
+def _expected_loss(pricer: SwapPricer, pool: Pool, times: Array) -> Array:
+    return pricer.expected_loss(pool, times)
+
+
 @program("the swaps")
 def _run(pricer: SwapPricer, pool: Pool, rates: DiscountCurve) -> Valuation:
     return pricer(None, pool, rates)
@@ -117,7 +136,7 @@ class SwapCase(Case):
         hazards = prepare(model, pool, tranches, rates).unlabelled()
         context = context.replace(date=tranches.date, convention=tranches.convention)
         pricer = SwapPricer.plan(pool, tranches, names)
-        given, value = as_quoted(pool, rates, context), _run(pricer, hazards, rates)
+        given, value = as_quoted(pool, rates, context), _value(pricer, hazards, rates)
         return cls(model, given, hazards, tranches, rates, pricer, context, value, names)
 
     def rebuilt(
@@ -132,10 +151,18 @@ class SwapCase(Case):
         return self
 
     def value_of(self, pricer: Any, pool: Pool) -> Valuation:
-        return _run(pricer, pool, self.rates)
+        return _value(pricer, pool, self.rates)
+
+    def rounded(self, pricer: Any, pool: Pool | None = None) -> tuple[Any, Pool]:
+        return _rounded(pricer, self.pool if pool is None else pool)
+
+    def expected_loss(self, times: Array) -> Float[Array, "swap date"]:
+        count = rounded_dates(times.size) if is_top_level() else times.size
+        found = _expected_loss(*self.rounded(self.pricer), padded(numbers(times), count))
+        return cut(found, times.size, axis=1)
 
     def jumps(self) -> Any:
-        return numbers(_jumps(self.pricer, self.pool, self.rates))
+        return numbers(_jumps(*self.rounded(self.pricer), self.rates))[:, : self.pool.size]
 
     def gains_on_default(self, cases: Sequence[Sequence[int]], batch: int = 1) -> Any:
         return self.jumps() @ np.array([np.isin(range(self.pool.size), c) for c in cases]).T

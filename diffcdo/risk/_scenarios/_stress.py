@@ -11,13 +11,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import as_float, concrete, require
-from ..._core.compiling import program
+from ..._core.compiling import compiled_together, program
 from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
 from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Table
 from ...engines import AbstractEngine, replicated
-from ...market import Book, DiscountCurve, Pool, positions_of
+from ...market import Book, DiscountCurve, Pool, padded, positions_of
 from ...market.dates import DateLike
 from ...models import AbstractModel
 from ...products import MEAN_TOLERANCE, Pricer, PricingContext, Tranches
@@ -131,15 +131,17 @@ def stress(
     markets = {f"{kind} x{m:g}": functools.partial(_scaled, multiple=m) for m in multiples}
     markets |= {k: functools.partial(_shifted, shift=shift) for k, shift in shifts.items()}
 
+    def of_case(case: Case) -> tuple[np.ndarray, list[str]]:
+        found, notes = _market_gains(case, markets)
+        if names:
+            jumps = case.gains_on_default(list(names.values()), _batch(case))
+            found |= dict(zip(names, jumps.T, strict=True))
+        return np.stack(list(found.values()), axis=1), notes
+
     def on(book: BookCase) -> Stress:
-        gains, notes = [], []
-        for part in book.cases:
-            found, more = _market_gains(part, markets)
-            if names:
-                jumps = part.gains_on_default(list(names.values()), _batch(part))
-                found |= dict(zip(names, jumps.T, strict=True))
-            gains.append(np.stack(list(found.values()), axis=1))
-            notes += [note for note in more if note not in notes]
+        found = compiled_together("the stress table", lambda: list(map(of_case, book.cases)))
+        gains = [gain for gain, _ in found]
+        notes = list(dict.fromkeys(note for _, own in found for note in own))
         for note in notes:
             warn(note)
         if names and pool.names and not (case.symmetric and len(book.cases) == 1):
@@ -185,7 +187,8 @@ def _order(case: Case, pool: Pool, order: Any) -> list[int]:
         if len(set(first)) < len(first):
             raise InputError("order has a name twice. A name defaults only once.")
         return first
-    chance = np.asarray(case.pool.default_probability(case.value.times))[-1]
+    end = np.asarray(case.value.times)[-1:]
+    chance = np.asarray(case.rounded(case.pricer)[1].default_probability(end))[0, : case.curves]
     return np.argsort(-np.broadcast_to(chance, pool.size), kind="stable").tolist()
 
 
@@ -212,8 +215,9 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
     now = case.model.parameters
     moved = [k for k, v in stacked[0].parameters.items() if (v != np.asarray(now[k])).any()]
-    pricer = case.pricer.moving(case.model, moved)
-    found = _upfronts(pricer, *stacked, case.pool, case.rates, batch=_batch(case))
+    pricer, pool = case.rounded(case.pricer.moving(case.model, moved))
+    hazards = padded(stacked[1], len(pool.curves()[1]), axis=1)
+    found = _upfronts(pricer, stacked[0], hazards, pool, case.rates, batch=_batch(case))
     for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
         gains[label] = upfront - np.asarray(case.value.upfront)
         if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):
