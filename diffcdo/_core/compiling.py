@@ -28,6 +28,8 @@ _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     _LEVEL: 1,
     "xla_cpu_parallel_codegen_split_count": min(CORES, 32),
+    # Splitting each long sum into a tree of kernels adds a tenth to compiling, and no speed.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 
 
@@ -168,12 +170,14 @@ def compiler_options() -> dict[str, Any]:
         return {}
     flags = os.environ.get("XLA_FLAGS", "")
     options = {name: value for name, value in _CPU_OPTIONS.items() if name not in flags}
-    return {name: value for name, value in options.items() if _is_known(name, value)}
+    if _are_known(options):
+        return options
+    return {name: value for name, value in options.items() if _are_known({name: value})}
 
 
-def _is_known(name: str, value: Any) -> bool:
+def _are_known(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True
