@@ -97,7 +97,8 @@ def _log_cf(nu: Scalar, u: Values) -> Transform:
     low, high = -spread - jnp.sqrt(2 * spread), jnp.log1p(spread + jnp.sqrt(2 * spread))
     log_precision = low + (high - low) * np.linspace(0, 1, _MIXTURE_NODES)
     weights = jax.nn.softmax(shape * (log_precision - jnp.expm1(log_precision)))
-    value = jnp.exp(jnp.outer(u.ravel() ** 2, -jnp.exp(-log_precision) / 2)) @ weights
+    # Nodes by row: XLA would unroll a loop over them, with a copy of `exp` for each.
+    value = weights @ jnp.exp(jnp.outer(-jnp.exp(-log_precision) / 2, u.ravel() ** 2))
     return jnp.log(jnp.maximum(value, 1e-80)).reshape(u.shape) + 0j
 
 

@@ -38,7 +38,7 @@ def trapezoid_nodes(cross: Cross, thresholds: PyTree, nodes: int, request: Reque
 
 def gathered(centre: Scalar, width: Scalar, limit: Array | float, count: int) -> Rule:
     """Scores within ±`limit`, closest within `width` of `centre`, and standard normal weights."""
-    first, last = (jnp.arcsinh((end - centre) / width) for end in (-limit, limit))
+    first, last = jnp.arcsinh((limit * np.array([-1.0, 1.0]) - centre) / width)
     growth = jnp.exp(first + (last - first) * np.linspace(0, 1, count))
     scores = centre + width * (growth - 1 / growth) / 2
     mass = (growth + 1 / growth) * jnp.exp(-(scores**2) / 2)
