@@ -6,24 +6,38 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jax
+import jaxlib._jax
 import pytest
 from hypothesis import settings
 
 import diffcdo as dc
 from diffcdo._core import cache
+from diffcdo._core.compiling import CORES
 from diffcdo._core.programs import make_room
 from diffcdo.cli import _main
 
 # Most test programs run once, so compiling them quickly matters more than running them quickly.
-_FLAGS = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
+_FLAGS = [
+    "--xla_backend_optimization_level=0",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_disable_hlo_passes=tree_reduction_rewriter",
+]
 if jax.__version_info__ < (0, 11):
     _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
+# With a test process for each core, XLA's threads would only take turns with the other processes.
+# The library has counted the cores by now, so it still compiles programs together as for a user.
+if hasattr(os, "sched_setaffinity") and os.environ.get("PYTEST_XDIST_WORKER_COUNT") == str(CORES):
+    _worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
+    os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[_worker % CORES]})
+
 dc.enable_x64()
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_traceback_in_locations_limit", 0)
-gc.set_threshold(200_000, 50, 1000)  # tracing makes millions of objects, and few cycles
+getattr(jaxlib._jax, "set_tracebacks_enabled", bool)(False)  # one for each operation that is traced
+gc.set_threshold(2_000_000, 1000, 1000)  # tracing makes millions of objects, and few cycles
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -34,6 +48,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest's last collections would walk every trace five times
 
 
 @pytest.fixture(scope="session", autouse=True)
