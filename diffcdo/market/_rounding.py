@@ -72,4 +72,4 @@ def cut(table: Any, count: int, axis: int = 0) -> Any:
     """The first rows, which undoes `padded`."""
     if table.shape[axis] <= count:
         return table
-    return on_device(np.asarray(table).take(np.arange(count), axis))
+    return on_device(np.asarray(table)[(slice(None),) * axis + (slice(count),)].copy())
