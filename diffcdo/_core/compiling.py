@@ -48,27 +48,60 @@ class _NotCompiled(BaseException):
 _state = _State()
 
 
+def announced(
+    what: str, jit: Any = jax.jit, **options: Any
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """`jit` with these `options` and JAX's own settings. A long wait names `what` is compiled."""
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        @functools.wraps(function)
+        def traced(*args: Any, **kwargs: Any) -> Result:
+            _open_notice(what, args)
+            return function(*args, **kwargs)
+
+        compiled = jit(traced, **options)
+        return functools.wraps(function)(lambda *args, **kwargs: _call(compiled, args, kwargs))
+
+    return decorate
+
+
+def _open_notice(what: str, args: Any) -> None:
+    """For a function being traced, as only a trace tells that a call has to compile."""
+    if _state.notice is None and _state.rehearsal is None:
+        _state.notice = contextlib.ExitStack()
+        _state.notice.enter_context(compiling(what.format(*args)))
+        _state.notice.enter_context(_no_collections())
+
+
+def _call(compiled: Callable[..., Result], args: Any, kwargs: Any) -> Result:
+    """Call it, and close the notice that its trace may have opened."""
+    outer = _state.notice
+    try:
+        return compiled(*args, **kwargs)
+    finally:
+        if outer is None and _state.notice is not None:
+            notice, _state.notice = _state.notice, None
+            notice.close()
+
+
 def program(
     what: str, static: str | Sequence[str] = (), *, hot: bool = False
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
-    alone, as the cache keeps its trace. Inside a JAX transformation it is a plain `jax.jit`.
+    alone, as the cache keeps its trace. Inside a JAX transformation it is only `announced`.
     A `hot` one keeps XLA's optimisation level: a quarter longer to compile, often faster to run.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
-        nested = jax.jit(function, static_argnames=static)
+        nested = announced(what, static_argnames=static)(function)
 
         @functools.wraps(function)
         def traced(*args: Any, **kwargs: Any) -> Result:
             if _state.trying:
                 raise _NotCompiled
-            if _state.notice is None and _state.rehearsal is None:
-                _state.notice = contextlib.ExitStack()
-                _state.notice.enter_context(compiling(what.format(*args)))
-                _state.notice.enter_context(_no_collections())
+            _open_notice(what, args)
             return stored_trace(nested, args, kwargs)
 
         @functools.cache
@@ -89,14 +122,10 @@ def program(
                     _state.rehearsal[trace.jaxpr] = _compilers().submit(trace.lower().compile)
                 return jax.tree.map(_stand_in, trace.out_info)
             try:
-                return outermost()(*args, **kwargs)
+                return _call(outermost(), args, kwargs)
             except _NotCompiled:
                 restore_fast_dispatch(outermost())
                 raise
-            finally:
-                if _state.notice is not None:
-                    notice, _state.notice = _state.notice, None
-                    notice.close()
 
         return run
 

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from .._core.checks import as_float, concrete
+from .._core.compiling import announced
 from .._core.errors import InputError, warn
 from .._core.module import Module
 from .._core.normal import far_normal_score, normal_logit
@@ -287,7 +288,7 @@ def from_cumulants(first: ArrayLike, second: Scalar, third: Scalar, fourth: Scal
     return Moments(jnp.asarray(first), second, third / second**1.5, fourth / second**2)
 
 
-@eqx.filter_jit
+@announced("the law's moments", eqx.filter_jit)
 def _moments_from_cf(law: AbstractLaw) -> Moments:
     derivative, cumulants = law.log_cf, []
     for order in range(1, 5):

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float
+from .._core.compiling import announced
 from .._core.fusion import stored
 from .._core.normal import normal_cdf
 from .._core.roots import increasing_root
@@ -84,7 +85,7 @@ class Convolution(AbstractTabulated):
         return centre, width, (total[::4] - centre) / width
 
 
-@jax.jit
+@announced("the sum of two laws")
 def _graded(landmarks: Float[Array, "2 5"], shares: Float[ArrayLike, " edge"]) -> Array:
     low, below, middle, above, high = landmarks.T[..., None]
     width = (above - below) / 2 + 1e-12 * (high - low) + 1e-100
@@ -111,7 +112,7 @@ def _expectations(
     return [(jnp.sum(mass * f(rest), axis=(1, 2)) / total).reshape(x.shape) for f in functions]
 
 
-@jax.jit
+@announced("the sum of two laws")
 def _integrals(law: Convolution, x: Values) -> list[Values]:
     """The cdf, the survival function and the density."""
     return _expectations(law, x, law.second.cdf, law.second.survival, law.second.pdf)
@@ -126,7 +127,7 @@ def _tail_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
     return sign * jnp.log(normal_cdf(-sign * z) / (tail + 1e-60))
 
 
-@jax.jit
+@announced("the sum of two laws")
 def _solve(law: Convolution, z: Values) -> Values:
     z = jnp.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE)
     centre, width, ends = law._spread()
@@ -143,7 +144,7 @@ def _solve(law: Convolution, z: Values) -> Values:
     return centre + width * jnp.sinh(s)
 
 
-@jax.jit
+@announced("the sum of two laws")
 def _table(law: Convolution) -> Tabulated:
     centre, width, ends = law._spread()
     half, unit = law.settings.count(160), width / 8

@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from .._core.compiling import announced
 from .._core.fusion import cos_and_sin
 from .._core.settings import Settings
 from ._table import FIRST_NODE, Table, build_table, mirrored
@@ -108,7 +109,7 @@ def blur_width(law: _Law) -> Scalar:
     return jnp.where(frame.blurred, _TOP_FREQUENCY / frame.frequency, 0.0)
 
 
-@eqx.filter_jit
+@announced("the law's table", eqx.filter_jit)
 def invert(law: _Law, settings: Settings) -> Table:
     """Tabulate `law` from its characteristic function at real arguments."""
     plan = _plan(settings)

@@ -14,6 +14,7 @@ from jax.scipy.special import logsumexp, ndtr
 from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
 from .._core.checks import as_float, concrete, require
+from .._core.compiling import announced
 from .._core.errors import InputError
 from .._core.matrices import ROUNDING, check_correlation
 from .._core.module import Module
@@ -240,7 +241,7 @@ def _at_each(function: Callable[[Vector], Array], points: Array, nodes: int) -> 
     return lax.map(function, rows, batch_size=max(_AT_ONCE // nodes, 1)).reshape(points.shape[:-1])
 
 
-@jax.jit
+@announced("the multivariate law")
 def _cf(law: MultivariateNTS, u: Array) -> Array:
     shift = jnp.exp(1j * (u @ (law.mean - law.beta)))
     normal = jnp.outer(law.gamma, law.gamma) * law.correlation
@@ -257,7 +258,7 @@ def _cf(law: MultivariateNTS, u: Array) -> Array:
     return shift * _at_each(one, u, weights.size)
 
 
-@jax.jit
+@announced("the multivariate law")
 def _pdf(law: MultivariateNTS, x: Array) -> Array:
     root, size = jnp.linalg.cholesky(law.correlation), law.beta.size
     whiten = solve_triangular(root, jnp.eye(size), lower=True)
@@ -279,7 +280,7 @@ def _pdf(law: MultivariateNTS, x: Array) -> Array:
     return _at_each(one, x, weights.size)
 
 
-@jax.jit
+@announced("the multivariate law")
 def _cdf(law: MultivariateNTS, x: Array) -> Array:
     weights, times = _pair_rule(law)
     # Plackett's integral of the normal density over the correlation, which is the sine of an angle.
@@ -296,7 +297,7 @@ def _cdf(law: MultivariateNTS, x: Array) -> Array:
     return _at_each(one, x, weights.size * _ANGLES)
 
 
-@eqx.filter_jit
+@announced("the multivariate law", eqx.filter_jit)
 def _sample(law: MultivariateNTS, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
     clock_key, normal_key = jax.random.split(key)
     count, size = math.prod(shape), law.beta.size

@@ -11,6 +11,7 @@ from jax import lax
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from .._core.checks import as_float, require
+from .._core.compiling import announced
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, Moments, Tabulated
 from ._combined import Scaled
@@ -89,7 +90,7 @@ def _shape(nu: Scalar, x: Values) -> Values:
     return jnp.exp(-(nu + 1) / 2 * jnp.log1p(x**2 / nu))
 
 
-@jax.jit
+@announced("the t law")
 def _log_cf(nu: Scalar, u: Values) -> Transform:
     """A t law is a normal whose precision is gamma: take the trapezoid rule in its logarithm."""
     shape = nu / 2
@@ -102,7 +103,7 @@ def _log_cf(nu: Scalar, u: Values) -> Transform:
     return jnp.log(jnp.maximum(value, 1e-80)).reshape(u.shape) + 0j
 
 
-@eqx.filter_jit
+@announced("the t law", eqx.filter_jit)
 def _tabulate(nu: Scalar, settings: Settings) -> Table:
     """Integrate the density inwards from the far tail, cell by cell."""
     half = max(settings.count(320), 200)

@@ -5,7 +5,6 @@ tail in density and mass at a point continues that curve along its tangent. The 
 points are chosen, one on each side of the inflection, to give mean 0 and variance 1.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete, require
-from .._core.compiling import program
+from .._core.compiling import announced, program
 from .._core.errors import InputError
 from .._core.fusion import stored
 from .._core.internals import eval_context
@@ -192,7 +191,7 @@ def _cell_integrals(values: Float[Array, "row node"]) -> Float[Array, "row cell"
     return jnp.asarray(sum(w * padded[:, k : k + _NODES - 1] for k, w in enumerate(weights)))
 
 
-@functools.partial(jax.jit, static_argnames="settings")
+@announced("the truncated law", static_argnames="settings")
 def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
     unit = UnitStable(alpha, beta, jnp.zeros(()))
     table = Tabulated(invert(unit, settings))
@@ -292,7 +291,7 @@ def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
     return jnp.stack([sigmas[-1], sigmas[0]])
 
 
-@eqx.filter_jit
+@announced("the truncated law", eqx.filter_jit)
 def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _Spliced:
     profile = _profile(alpha, beta, settings)
     curve, sigmas = _mean_zero_curve(lax.stop_gradient(profile))

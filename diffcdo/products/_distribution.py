@@ -1,6 +1,5 @@
 """The law of a pool's loss, and the risk figures that follow from it."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, final
 
@@ -10,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import as_float, concrete, require
-from .._core.compiling import program
+from .._core.compiling import announced, program
 from .._core.errors import InputError
 from .._core.module import Module
 from .._core.settings import DEFAULT_SETTINGS, Settings
@@ -214,7 +213,7 @@ def _checked_point(point: Any) -> Array:
     return point
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@announced("the loss distribution", static_argnums=0)
 def _each(figure: Any, law: LossDistribution, arguments: Array) -> Array:
     """`figure` of one date's law and one number, for every date and number."""
     fields = (law.losses, law.probabilities, law.half_widths)

@@ -4,7 +4,7 @@ import functools
 
 import jax
 
-from .._core.compiling import compiled_together
+from .._core.compiling import announced, compiled_together
 from .._core.internals import has_value, is_staging, is_top_level
 from .._core.module import changed
 from .._core.sizes import rounded_names
@@ -18,7 +18,7 @@ from ._stages import TERMS, in_stages, with_fallback
 from ._tranches import Tranches
 from ._valuation import Valuation
 
-_whole = jax.jit(Pricer.__call__)
+_whole = announced("the {1.name} price")(Pricer.__call__)
 
 
 def plan_and_run(

@@ -1,13 +1,18 @@
 """What a wait shows, and where."""
 
+import contextlib
 import io
 import sys
 import threading
 import types
 
+import jax
+import numpy as np
 import pytest
 
+import diffcdo as dc
 from diffcdo._core import progress as module
+from diffcdo._core.compiling import announced, program
 from diffcdo._core.progress import compiling, progress
 
 
@@ -86,3 +91,50 @@ def test_a_notebook_gets_one_output_that_is_emptied(clock, monkeypatch):
     monkeypatch.setitem(sys.modules, "IPython.display", types.SimpleNamespace(display=display))
     wait(clock, 3)
     assert shown == ["Compiling part 0...", ""]
+
+
+@pytest.fixture
+def notices(monkeypatch):
+    """Each notice's subject as it opens, and None as it closes."""
+    seen = []
+
+    @contextlib.contextmanager
+    def record(subject):
+        seen.append(subject)
+        try:
+            yield
+        finally:
+            seen.append(None)
+
+    monkeypatch.setattr("diffcdo._core.compiling.compiling", record)
+    return seen
+
+
+@pytest.mark.parametrize("outer", [announced, program])
+@pytest.mark.parametrize("inner", [announced, program])
+def test_one_notice_lasts_through_the_programs_within_a_program(outer, inner, notices):
+    part = inner("a part")(lambda x: x + 1)
+
+    @outer("the whole")
+    def whole(x):
+        result = part(x) * part(np.float64(2))
+        assert notices == ["the whole"]
+        return result
+
+    assert [whole(1.0), whole(2.0)] == [6, 9]
+    assert notices == ["the whole", None]
+
+
+def test_a_program_is_announced_under_a_users_gradient(notices):
+    assert jax.grad(program("the square")(lambda x: x * x))(3.0) == 6
+    assert notices == ["the square", None]
+
+
+def test_a_first_grid_and_a_first_copula_measure_are_announced(notices):
+    class Unseen(dc.models.Gaussian):  # a new type, so nothing is compiled for it yet
+        pass
+
+    tranches, rates = dc.Tranches([0], [0.1], 1.0), dc.DiscountCurve.flat(0.03)
+    dc.grid(Unseen(), dc.Pool.flat(0.01), tranches, rates, over={"rho": [0.1, 0.2]})
+    dc.models.kendall_tau(Unseen())
+    assert {"the grid", "the copula"} <= set(notices)

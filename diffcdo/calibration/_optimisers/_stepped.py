@@ -10,6 +10,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from ..._core.compiling import announced
 from ..._core.errors import InputError
 from ._absolute import least_absolute
 from ._descent import Descent, Linearise, Unknowns
@@ -36,12 +37,12 @@ def _levenberg_marquardt() -> tuple[Any, Any]:
     search = optimistix.ClassicalTrustRegion(high_cutoff=0.25)
     solver = eqx.tree_at(lambda solver: solver.search, solver, search)
 
-    @eqx.filter_jit
+    @announced("the optimiser", eqx.filter_jit)
     def begin(unknowns: jax.Array, point: Any) -> Any:
         shape = jax.ShapeDtypeStruct(point[1].shape, point[1].dtype)
         return solver.init(_tangent, unknowns, point, {}, shape, None, frozenset())
 
-    @eqx.filter_jit
+    @announced("the optimiser", eqx.filter_jit)
     def step(unknowns: jax.Array, point: Any, state: Any) -> Any:
         return solver.step(_tangent, unknowns, point, {}, state, frozenset())[:2]
 

@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from ..._core.checks import as_float, concrete, require, require_type
+from ..._core.compiling import announced
 from ..._core.errors import InputError, NoSolutionError, unknown_name, warn
 from ..._core.normal import normal_cdf
 from ..._core.settings import DEFAULT_SETTINGS, Settings
@@ -285,7 +286,7 @@ def _deviations(
     return weights, probability - mean[None, :], mean
 
 
-@eqx.filter_jit
+@announced("the copula", eqx.filter_jit)
 def _covariances(
     model: AbstractFactorModel, time: Scalar, pairs: Float[Array, "pair 2"], settings: Settings
 ) -> Float[Array, "pair 2"]:
@@ -300,7 +301,7 @@ def _covariances(
     return jax.vmap(one)(pairs)
 
 
-@eqx.filter_jit
+@announced("the copula", eqx.filter_jit)
 def _densities(
     model: AbstractFactorModel, time: Scalar, pairs: Float[Array, "pair 2"], settings: Settings
 ) -> Float[Array, " pair"]:
@@ -317,7 +318,7 @@ def _densities(
     return jax.vmap(one)(pairs)
 
 
-@eqx.filter_jit
+@announced("the copula", eqx.filter_jit)
 def _has_diagonal_mass(
     model: AbstractFactorModel, time: Scalar, settings: Settings
 ) -> Bool[Array, ""]:
@@ -343,7 +344,7 @@ def _graded(cells: int) -> Float[np.ndarray, " edge"]:
     return np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
 
 
-@eqx.filter_jit
+@announced("the copula", eqx.filter_jit)
 def _rank_correlations(
     model: AbstractFactorModel, time: Scalar, settings: Settings
 ) -> Float[Array, "2"]:
@@ -362,7 +363,7 @@ def _rank_correlations(
     return (8 * on_cells(1) - 6 * on_cells(2) + on_cells(4)) / 3
 
 
-@eqx.filter_jit
+@announced("the copula", eqx.filter_jit)
 def _draws(
     model: AbstractFactorModel, time: Scalar, scores: Float[Array, "path 5"], settings: Settings
 ) -> Float[Array, "path 2"]:

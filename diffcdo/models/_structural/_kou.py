@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..._core.checks import as_float, concrete, require
+from ..._core.compiling import announced
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.roots import increasing_root
 from ..._core.settings import Settings
@@ -193,7 +194,7 @@ def _spread_shortfall(log_distance: Curves, args: tuple[Any, ...]) -> Array:
     return jnp.log((spreads + _LEAST_SPREAD) / (jnp.abs(spread) + _LEAST_SPREAD / 2))
 
 
-@jax.jit
+@announced("the barrier")
 def _solve_distance(
     model: Kou, spreads: Curves, times: Float[Array, " date"], rates: DiscountCurve
 ) -> Curves:

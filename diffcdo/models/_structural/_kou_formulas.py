@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..._core.checks import as_float, require
+from ..._core.compiling import announced
 from ..._core.normal import normal_cdf
 from .._contract import Curves, Scalar
 
@@ -53,7 +54,7 @@ def _decay_rates(
     return product / larger, larger
 
 
-@jax.jit
+@announced("Kou's formulas")
 def passage_probability(
     distance: Curves,
     times: Float[Array, " date"],
@@ -118,7 +119,7 @@ def kou_option(
     return _options(*(column.ravel() for column in columns)).reshape(columns[0].shape)
 
 
-@jax.jit
+@announced("Kou's formulas")
 @jax.vmap
 def _options(
     spot: Scalar,

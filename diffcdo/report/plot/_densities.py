@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ... import laws, models
+from ..._core.compiling import announced
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.module import Module
 from ...products import LossDistribution
@@ -138,17 +139,17 @@ def _law_of(source: Module, time: float) -> laws.AbstractLaw:
     return source.total(np.asarray(time, float))  # type: ignore[arg-type]
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _landmarks(table: laws.AbstractLaw) -> Array:
     return table.quantile_at_score(np.array([-3.72, -1.2816, 0.0, 1.2816, 3.72]))
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _pdf(table: laws.AbstractLaw, x: np.ndarray) -> Array:
     return table.pdf(x)
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _atom(table: laws.AbstractLaw) -> Array:
     """The probability within a ten-millionth of the law's range of its peak."""
     ends = _landmarks(table)

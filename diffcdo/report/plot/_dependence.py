@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ... import laws, models
+from ..._core.compiling import announced
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.module import Module
 from ._axes import Axes, Several, finish, labelled, new_axes, one_of, plain
@@ -137,7 +138,7 @@ def _name(source: Source, *, brief: bool = False) -> str:
     return textwrap.fill(", ".join(map(plain, parts)), _TITLE_WIDTH, break_on_hyphens=False)
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _margins(law: laws.MultivariateNTS, scores: np.ndarray) -> tuple[Array, Array]:
     """Each variable's quantiles at these normal scores, and its density there."""
     tables = laws.tabulate_all([law.marginal(0), law.marginal(1)])

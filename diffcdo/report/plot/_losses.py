@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..._core.compiling import announced
 from ..._core.errors import InputError
 from ..._core.tables import tranche_labels
 from ...laws import AbstractLaw
@@ -135,13 +136,13 @@ def tails(
     return finish(ax, "x (units of the law)", "Probability beyond x")
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _tabulated(law: AbstractLaw) -> tuple[AbstractLaw, Array]:
     table = law.tabulate()
     return table, table.quantile_at_score(np.array([-0.6745, 0.0, 0.6745]))
 
 
-@eqx.filter_jit
+@announced("the plot", eqx.filter_jit)
 def _nearer_tail(table: AbstractLaw, x: np.ndarray) -> Array:
     return jnp.minimum(table.cdf(x), table.survival(x))
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._core.compiling import program
+from ..._core.compiling import announced, program
 from ..._core.errors import InputError, warn
 from ...calibration import Fit
 from ...market import Book, Pool
@@ -41,7 +41,9 @@ def prices_of(
     if callable(tranches):
         if pool is not None:
             raise InputError("A price function chooses its own pool. Leave out `pool`.")
-        slopes = jax.jit(jax.jacfwd(lambda chain, x: jnp.ravel(tranches(*chain.inputs(x))), 1))
+        slopes = announced("the price function's risk")(
+            jax.jacfwd(lambda chain, x: jnp.ravel(tranches(*chain.inputs(x))), 1)
+        )
         return Prices(lambda chain, point: np.asarray(slopes(chain, point)), None, [])
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
     context, priced = (

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.checks import as_float, require
+from ..._core.compiling import announced
 from ..._core.errors import InputError, unknown_name, warn
 from ..._core.executor import in_order
 from ..._core.module import Module
@@ -217,7 +218,7 @@ def _is_defined(model: AbstractModel) -> Array:
     return inside
 
 
-@functools.partial(jax.jit, static_argnames="devices")
+@announced("the grid", static_argnames="devices")
 def _price_chunk(surface: _Surface, points: Float[Array, "point axis"], devices: tuple) -> Any:
     on_one_device = jax.vmap(_Surface.__call__, (None, 0))
     if len(devices) == 1:
