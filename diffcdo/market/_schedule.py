@@ -105,7 +105,9 @@ class Schedule(Module):
             raise InputError(f"The schedule has {times.size} times and cannot shrink to {count}.")
         extra = np.arange(1, count - times.size + 1) / DAYS_A_YEAR
         times = np.concatenate([times, times[-1] + extra])
-        more = (0, _step_count(count, self.accrued.size, self.convention) - self.steps.size)
+        # A few trades taken from a larger schedule keep all its steps, which may be more.
+        steps = _step_count(count, self.accrued.size, self.convention)
+        more = (0, max(steps - self.steps.size, 0))
         return dataclasses.replace(
             self,
             times=times,
