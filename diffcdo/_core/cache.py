@@ -6,13 +6,16 @@ writes in place, never replaces an entry, and has no limit without a lock, so ou
 """
 
 import contextlib
+import functools
 import hashlib
 import math
 import os
 import re
 import secrets
 import threading
+import urllib.parse
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -25,6 +28,12 @@ _USUAL_BYTES = 2**30
 _OURS = re.compile(r"diffcdo-[0-9a-f]{64}(\.[0-9a-f]{12}\.tmp)?")
 _OLD = re.compile(r".+-[0-9a-f]{64}-cache")  # as JAX's store, which diffcdo 0.1 used, names them
 _LEFT_BY_TRIMMING = 0.9  # of the limit, so that not every write has to list the folder
+_SIZE = "JAX_COMPILATION_CACHE_MAX_SIZE"
+# JAX's default for each, and ours unless the user has chosen.
+_THRESHOLDS = {
+    "jax_persistent_cache_min_compile_time_secs": (1, 0),
+    "jax_persistent_cache_min_entry_size_bytes": (0, -1),
+}
 
 
 class _Store:
@@ -85,13 +94,18 @@ class _Store:
             with contextlib.suppress(OSError):
                 (self._path / name).unlink()
         # Other processes write too, so look again long before the room is used up.
-        self._room = min(self._limit - size, self._limit - target)
+        self._room = min(self._limit - size, (1 - _LEFT_BY_TRIMMING) * self._limit)
 
 
 _store: _Store | None = None
+# The folder that `open_cache` gave JAX, and the one that the user had given it before.
+_our_setting: str | None = None
+_users_setting: str | None = None
 
 
-def enable_cache(folder: PathLike | None = None, *, max_bytes: int | None = None) -> Path | None:
+def enable_cache(
+    folder: PathLike | None = None, *, max_bytes: int | None = None
+) -> Path | str | None:
     """Keep compiled programs on disk, so that the next session starts without compiling them.
 
     Call it at any time; it keeps whatever JAX compiles from then on, your own programs too. The
@@ -99,14 +113,14 @@ def enable_cache(folder: PathLike | None = None, *, max_bytes: int | None = None
 
     Args:
         folder: Where to keep them. JAX runs what it finds there, so nobody else should be able to
-            write to it. The default is `JAX_COMPILATION_CACHE_DIR`, or else a private folder
-            `diffcdo` in the user's cache.
+            write to it. The default is JAX's own, from `jax.config` or `JAX_COMPILATION_CACHE_DIR`,
+            or else a private folder `diffcdo` in the user's cache. A URL is left to JAX.
         max_bytes: The size at which the programs unused for longest are deleted. The default is
-            `JAX_COMPILATION_CACHE_MAX_SIZE`, or else 1 GiB.
+            JAX's own, as from `JAX_COMPILATION_CACHE_MAX_SIZE`, or else 1 GiB.
 
     Returns:
-        The folder. It is None if `JAX_COMPILATION_CACHE_DIR` is empty, which turns the cache off,
-        or, with a warning, if the folder cannot be written or is open to other users.
+        The folder, or the URL as text. It is None if an empty folder or a size of 0 turns the cache
+        off, or, with a warning, if the folder cannot be written or is open to other users.
     """
     if max_bytes is not None:
         bounded(max_bytes, "max_bytes", 1, math.inf)
@@ -122,25 +136,58 @@ def enable_cache(folder: PathLike | None = None, *, max_bytes: int | None = None
         return None
 
 
-def open_cache(folder: PathLike | None = None, max_bytes: int | None = None) -> Path | None:
+def open_cache(folder: PathLike | None = None, max_bytes: int | None = None) -> Path | str | None:
     """`enable_cache`, but for a folder that cannot be used the cache is off and this raises."""
-    global _store
-    named = os.environ.get("JAX_COMPILATION_CACHE_DIR") if folder is None else os.fspath(folder)
-    configured = jax.config.jax_compilation_cache_max_size  # type: ignore[attr-defined]
-    limit = max_bytes or (configured if configured > 0 else _USUAL_BYTES)
-    _store = None
+    global _store, _our_setting
+    configured, limit = _configured_folder(), max_bytes or _configured_limit()
+    named = configured if folder is None else os.fspath(folder)
+    if named and named.startswith("file://"):
+        named = urllib.parse.unquote(named.removeprefix("file://"))
+    _store = place = None
     try:
-        if named != "":
+        if named and "://" in named and limit:
+            place = named
+            if max_bytes is not None:
+                jax.config.update("jax_compilation_cache_max_size", max_bytes)
+        elif named != "" and limit:
             store = _Store(_checked_folder(named), limit, is_ours=named is None)
             store.trim()
-            _store = store
+            _store, place = store, store._path
+            tracing_context()  # now, as JAX must not be at work on another thread meanwhile
     finally:
-        jax.config.update("jax_compilation_cache_dir", _store and str(_store._path))
+        _our_setting = place and str(place)
+        jax.config.update("jax_compilation_cache_dir", _our_setting)
         store_compilations_in(_store)
     # A first run compiles dozens of small programs, and together they count.
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
-    return _store and _store._path
+    for name, (default, ours) in _THRESHOLDS.items():
+        if getattr(jax.config, name) == default and name.upper() not in os.environ:
+            jax.config.update(name, ours)
+    return place
+
+
+def _configured_folder() -> str | None:
+    """The one that the user gave JAX. An empty one in the environment turns the cache off."""
+    global _users_setting
+    variable = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if (setting := jax.config.jax_compilation_cache_dir) != _our_setting:  # type: ignore[attr-defined]
+        _users_setting = None if setting == variable or variable == "" else setting
+    return variable if variable == "" or _users_setting is None else _users_setting
+
+
+def _configured_limit() -> float:
+    """To JAX, 0 means no cache and -1 no limit. As -1 is also its default, that must be said."""
+    limit, variable = jax.config.jax_compilation_cache_max_size, os.environ.get(_SIZE, "").strip()  # type: ignore[attr-defined]
+    if limit >= 0:
+        return limit
+    if variable.isdecimal():  # set since JAX was imported
+        return int(variable)
+    return math.inf if variable == "-1" else _USUAL_BYTES
+
+
+@functools.cache
+def tracing_context() -> Any:
+    """JAX reuses an inner trace only under the same value of this. Making it costs one retrace."""
+    return jax.make_user_context()
 
 
 def _checked_folder(named: str | None) -> Path:

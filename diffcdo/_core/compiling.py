@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .devices import platform
 from .internals import eval_context, is_constant, is_top_level, restore_fast_dispatch
 from .progress import compiling
 from .traces import stored_trace
@@ -105,7 +106,7 @@ def program(
             return stored_trace(nested, args, kwargs)
 
         @functools.cache
-        def outermost() -> Any:
+        def jitted_for(_platform: str) -> Any:
             options = {k: v for k, v in compiler_options().items() if not (hot and k == _LEVEL)}
             return jax.jit(traced, static_argnames=static, compiler_options=options)
 
@@ -116,15 +117,16 @@ def program(
                     return nested(*args, **kwargs)
                 with eval_context():  # a constant under a caller's `jax.grad` or `jax.vmap`
                     return run(*args, **kwargs)
+            outermost = jitted_for(platform())
             if _state.rehearsal is not None:
-                trace = outermost().trace(*args, **kwargs)
+                trace = outermost.trace(*args, **kwargs)
                 if trace.jaxpr not in _state.rehearsal:  # a repeat would hold a core, waiting
                     _state.rehearsal[trace.jaxpr] = _compilers().submit(trace.lower().compile)
                 return jax.tree.map(_stand_in, trace.out_info)
             try:
-                return _call(outermost(), args, kwargs)
+                return _call(outermost, args, kwargs)
             except _NotCompiled:
-                restore_fast_dispatch(outermost())
+                restore_fast_dispatch(outermost)
                 raise
 
         return run
@@ -192,11 +194,13 @@ def _stand_in(result: Any) -> jax.Array:
     )
 
 
-@functools.cache
 def compiler_options() -> dict[str, Any]:
+    return _cpu_options() if platform() == "cpu" else {}
+
+
+@functools.cache
+def _cpu_options() -> dict[str, Any]:
     """Those of ours that this JAX knows, and that the user has not set in XLA_FLAGS."""
-    if jax.default_backend() != "cpu":
-        return {}
     flags = os.environ.get("XLA_FLAGS", "")
     options = {name: value for name, value in _CPU_OPTIONS.items() if name not in flags}
     if _are_known(options):

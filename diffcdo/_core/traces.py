@@ -1,39 +1,61 @@
 """Keeping traced programs in the cache, which JAX's own does not: tracing is most of a warm start.
 
-A trace is filed under all that it can depend on: the library's source, JAX's version and settings,
-and the arguments without their numbers. Nothing is kept for an argument with code from outside
-the library, such as a user's model: that is traced again, and JAX's cache goes by the result.
+A trace is filed under all that it can depend on: the code in memory, the libraries' versions, JAX's
+settings, and the arguments without their numbers. Where that cannot be told, as with a user's
+model, nothing is read or written. The program is traced again, and JAX's cache goes by the result.
 """
 
 import functools
 import hashlib
-import importlib.metadata
-import inspect
-import io
 import pickle
 import sys
+import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
 
 from . import cache
+from .devices import platform
 from .internals import call_exported, is_traced
+from .live_code import LIBRARIES, ForeignCode, LiveCode
+from .version import installed_version, source_digest, source_files
 
 _IMPORTED = time.time()
-_LIBRARIES = ("equinox", "jax", "jaxlib", "numpy", "scipy")
-_KNOWN = {"diffcdo", *_LIBRARIES, *sys.stdlib_module_names}
+
+
+class _Edits:
+    """Counts the changes to the library's code that this process has seen."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, bytes] = {}
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def until(self, code: LiveCode) -> int:
+        with self._lock:
+            if any(self._parts.get(name, part) != part for name, part in code.parts.items()):
+                self._parts, self._count = {}, self._count + 1
+            self._parts |= code.parts
+            return self._count
+
+
+_edits = _Edits()
 
 
 def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
     """`function(*args, **kwargs)` on tracers, from the cache if that has its trace."""
     leaves, structure = jax.tree.flatten((args, kwargs))
     tracers = list(filter(is_traced, leaves))
-    if not (tracers and cache.is_enabled() and (key := _key(function, leaves, structure))):
+    if not (tracers and _may_store()):
         return function(*args, **kwargs)
-    if (entry := cache.get(key)) is None:
+    kinds = [repr(jax.typeof(leaf)) if is_traced(leaf) else leaf for leaf in leaves]
+    try:
+        code = LiveCode((function, structure.unflatten(kinds)))
+    except ForeignCode:
+        return function(*args, **kwargs)
+    if (entry := cache.get(key := _key(code))) is None:
         shape = []
 
         def flat(*numbers: Any) -> list[Any]:
@@ -43,10 +65,15 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
             shape.append(kind.unflatten(range(len(results))))
             return results
 
+        # JAX's inner traces and our remembered tables may be from code that has since changed.
+        for memo in code.memos:
+            memo.cache_clear()
+        export = jax.export.export(jax.jit(flat), platforms=["cpu"])
         try:
-            exported = jax.export.export(jax.jit(flat))(*map(jax.typeof, tracers))
-            entry = _pickled((bytes(exported.serialize()), shape[0]))
-        except (pickle.PicklingError, ValueError, NotImplementedError):
+            with cache.tracing_context()(_edits.until(code)):
+                exported = export(*map(jax.typeof, tracers))
+            entry = pickle.dumps((bytes(exported.serialize()), shape[0]))
+        except (pickle.PicklingError, AttributeError, ValueError, NotImplementedError):
             return function(*args, **kwargs)  # which raises again if the fault was its own
         cache.put(key, entry)
     # The first run calls the stored form too, so that later ones find what it compiled.
@@ -55,44 +82,24 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
     return jax.tree.map(results.__getitem__, positions)
 
 
-def _key(function: Callable[..., Any], leaves: list[Any], structure: Any) -> str | None:
-    if (source := _source()) is None or jax.device_count() > 1:
-        return None
-    kinds = [repr(jax.typeof(leaf)) if is_traced(leaf) else leaf for leaf in leaves]
-    settings = sorted(f"{k}={v!r}" for k, v in jax.config.values.items() if "cache" not in k)
-    name = f"{function.__module__}.{function.__qualname__}"
+def _may_store() -> bool:
+    """A stored trace runs on one platform, and beside a GPU the inputs may be on either."""
+    if not cache.is_enabled() or platform() != "cpu" or jax.device_count("cpu") > 1:
+        return False
     try:
-        described = _pickled((name, jax.default_backend(), settings, structure.unflatten(kinds)))
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return None
-    return None if "<locals>" in name else "trace-" + hashlib.sha256(source + described).hexdigest()
+        stamps = [file.stat() for file in source_files()]
+    except OSError:
+        return False
+    # After an edit, some modules in memory may be older than their files and some not.
+    return bool(stamps) and all(max(s.st_mtime, s.st_ctime) <= _IMPORTED for s in stamps)
+
+
+def _key(code: LiveCode) -> str:
+    settings = sorted(f"{k}={v!r}" for k, v in jax.config.values.items() if "cache" not in k)
+    described = repr((_versions(), settings, code.text, sorted(code.parts.items())))
+    return "trace-" + hashlib.sha256(described.encode()).hexdigest()
 
 
 @functools.cache
-def _source() -> bytes | None:
-    """A digest of the library and of what it traces with; None if it changed since its import."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    if not files or any(file.stat().st_mtime > _IMPORTED for file in files):
-        return None
-    versions = str([sys.version, *map(importlib.metadata.version, _LIBRARIES)]).encode()
-    return hashlib.sha256(b"\0".join([versions, *(file.read_bytes() for file in files)])).digest()
-
-
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, type) or inspect.isroutine(obj):
-            # A class of ours may have had a method replaced.
-            members = [m for base in getattr(obj, "__mro__", ()) for m in vars(base).values()]
-            code = [getattr(m, "fget", m) for m in members if hasattr(m, "__get__")]
-            for module in (getattr(each, "__module__", None) for each in (obj, *code)):
-                if isinstance(module, str) and module.partition(".")[0] not in _KNOWN:
-                    raise pickle.PicklingError(f"{obj} has code from {module}")
-        return NotImplemented
-
-
-def _pickled(value: Any) -> bytes:
-    buffer = io.BytesIO()
-    pickler = _Pickler(buffer)
-    pickler.fast = True  # without references to earlier objects, equal values give equal bytes
-    pickler.dump(value)
-    return buffer.getvalue()
+def _versions() -> list[str]:
+    return [sys.version, source_digest(), *map(installed_version, LIBRARIES)]

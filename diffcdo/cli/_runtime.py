@@ -1,8 +1,9 @@
 """Setting JAX up for a command: float64, the device, and the cache of compiled programs."""
 
 import contextlib
+import importlib.util
 
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
 
 
 def start_jax(device: str | None) -> None:
@@ -25,4 +26,6 @@ def keep_compilations() -> None:
     from .._core.cache import open_cache
 
     with contextlib.suppress(OSError):  # a command runs as well without, only slower
-        open_cache()
+        place = open_cache()
+        if isinstance(place, str) and importlib.util.find_spec("etils") is None:
+            warn(f"Compiled programs are not kept in {place}. For a URL, install etils[epath].")

@@ -11,6 +11,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
+from .._core.devices import platform
 from .._core.errors import InputError
 from ._convolution import convolve, power
 from ._lattice import SPARE_POINTS, Lattice, common_unit
@@ -136,7 +137,7 @@ def _mass(
     varying, (_, nodes, _, curves) = steps[0].ndim > 2, outcomes.level_or_worse.shape
     one_curve = curves == 1
     # Amounts that vary by scenario shift each one's law differently.
-    width = _CPU_CHUNK if jax.default_backend() == "cpu" else nodes
+    width = _CPU_CHUNK if platform() == "cpu" else nodes
     width = 1 if varying and not one_curve else width
 
     def in_chunks(values: Array) -> Array:

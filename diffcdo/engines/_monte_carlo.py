@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from .._core.devices import local_devices
 from .._core.errors import InputError
 from .._core.replicates import standard_error
 from ..models import (
@@ -93,10 +94,10 @@ class MonteCarlo(AbstractEngine):
                 f"conditional is {self.conditional!r}. Give an exact engine, such as "
                 "diffcdo.engines.LargePool(), or leave it out."
             )
-        if self.devices is not None and self.devices not in range(1, jax.local_device_count() + 1):
+        if self.devices is not None and self.devices not in range(1, len(local_devices()) + 1):
             raise InputError(
                 f"devices is {self.devices!r}. Give a number from 1 to the "
-                f"{jax.local_device_count()} that JAX has."
+                f"{len(local_devices())} that JAX has."
             )
 
     def general(self) -> Self:
@@ -202,7 +203,7 @@ class MonteCarlo(AbstractEngine):
 
     def _shared_out(self, estimate: Callable[[Array], PyTree], count: int) -> PyTree:
         """`estimate` of each batch number. A batch's paths do not depend on where it runs."""
-        devices = jax.local_devices()[: self.devices]
+        devices = local_devices()[: self.devices]
         # Inside a caller's mesh, such as a grid's, the devices are taken already.
         if len(devices) == 1 or not jax.sharding.get_abstract_mesh().empty:
             return lax.map(estimate, jnp.arange(count))

@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.devices import platform
 from ..market import Pool
 from ..models import AbstractModel, Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, curve_means, pool_of, register
@@ -74,7 +75,7 @@ def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "d
     dates, nodes = scenarios.weights.shape
     # Padding is slow in XLA, so look for a chunk size that needs none.
     chunk = min(_CPU_CHUNKS, key=lambda width: -(dates * nodes) % width)
-    if jax.default_backend() != "cpu":
+    if platform() != "cpu":
         chunk = min(dates * nodes, _ACCELERATOR_CHUNK)
     flat = scenarios.probability.reshape(dates * nodes, -1)
     flat = jnp.pad(flat, ((0, -len(flat) % chunk), (0, 0)))

@@ -37,8 +37,8 @@ _RANGES = {
 }
 _REQUIRED = ("attach", "detach", "upfront", "running", "recovery", "weight")
 # The values of a quote that names no known index. Their types mark them as not given.
-_USUAL_RECOVERY: float = type("Usual", (float,), {})(0.4)
-_USUAL_SIZE: int = type("Usual", (int,), {})(125)
+_USUAL_RECOVERY: float = type("UsualRecovery", (float,), {})(0.4)
+_USUAL_SIZE: int = type("UsualSize", (int,), {})(125)
 
 
 def check_points(attach: float, detach: float) -> None:

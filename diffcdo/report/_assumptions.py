@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import importlib.metadata
 import inspect
 import os
 import platform
@@ -12,8 +11,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from .._core import devices
 from .._core.settings import Settings
 from .._core.tables import Column, Table, tranche_labels
+from .._core.version import installed_version
 from ..engines import AbstractEngine, MonteCarlo, choose_engine
 from ..market import DiscountCurve, Pool
 from ..market.dates import calendar_of, leg_rule, maturity_label
@@ -178,14 +179,6 @@ def file_blocks(paths: Iterable[str]) -> list[Block]:
 
 
 def versions() -> dict[str, str]:
-    def version(package: str) -> str:
-        try:
-            return importlib.metadata.version(package)
-        except importlib.metadata.PackageNotFoundError:  # run from a checkout
-            return "not installed"
-
-    default = jax.config.jax_default_device  # type: ignore[attr-defined]
-    device = getattr(default, "platform", default) or jax.default_backend()
-    system = f"{platform.system()} {platform.machine()}, JAX on {device}"
-    packages = {package: version(package) for package in _PACKAGES}
+    system = f"{platform.system()} {platform.machine()}, JAX on {devices.platform()}"
+    packages = {package: installed_version(package) for package in _PACKAGES}
     return packages | {"Python": platform.python_version(), "System": system}

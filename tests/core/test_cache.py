@@ -114,3 +114,45 @@ def test_importing_changes_nothing(folder):
     )
     subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
     assert not folder.exists()
+
+
+@pytest.fixture
+def jax_setting():
+    """Sets one of JAX's options for the test."""
+    before = {}
+
+    def update(name, value):
+        before.setdefault(name, getattr(jax.config, name))
+        jax.config.update(name, value)
+
+    yield update
+    for name, value in before.items():
+        jax.config.update(name, value)
+
+
+def test_jaxs_size_limit_means_what_it_does_to_jax(folder, jax_setting, monkeypatch):
+    assert dc.enable_cache() == folder and cache._store._limit == 2**30
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_MAX_SIZE", "-1")
+    assert dc.enable_cache() == folder and cache._store._limit == np.inf
+    jax_setting("jax_compilation_cache_max_size", 0)
+    assert dc.enable_cache() is None
+    assert [served(8), served(8)] == [False, False] and not any(folder.iterdir())
+    assert dc.enable_cache(max_bytes=10**6) == folder
+
+
+def test_a_folder_and_a_threshold_from_jaxs_settings_are_kept(folder, tmp_path, jax_setting):
+    jax_setting("jax_compilation_cache_dir", str(tmp_path / "mine"))
+    assert dc.enable_cache() == dc.enable_cache() == tmp_path / "mine"
+    assert [served(9), served(9)] == [False, True] and not folder.exists()
+    assert dc.enable_cache(tmp_path / "other") == tmp_path / "other"
+    jax_setting("jax_persistent_cache_min_compile_time_secs", 100.0)
+    assert dc.enable_cache() == tmp_path / "mine"
+    assert [served(10), served(10)] == [False, False]
+
+
+def test_a_url_is_left_to_jax(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", url := "made-up://bucket/programs")
+    assert dc.enable_cache() == url == jax.config.jax_compilation_cache_dir
+    assert not cache.is_enabled() and not any(tmp_path.iterdir())
+    assert dc.enable_cache((tmp_path / "a b").as_uri()) == tmp_path / "a b"

@@ -1,5 +1,7 @@
 """Traced programs on disk, and programs that compile together."""
 
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -14,7 +16,6 @@ TRACED = []
 
 
 def scaled(model, settings):
-    TRACED.append(model)
     return model.replace(rho=model.rho * settings.resolution * model.default_starts / 60)
 
 
@@ -22,8 +23,13 @@ def in_a_new_process(model, resolution=1):
     """The result, and whether it took a trace."""
     TRACED.clear()
     traces.cache.is_enabled() or dc.enable_cache()
-    anew = type(scaled)(scaled.__code__, globals())  # JAX's caches go by the function
-    found = program("it", static="settings")(anew)(model, dc.Settings(resolution=resolution))
+    # JAX's caches go by the function, and only one that is the library's own is stored.
+    anew = type(scaled)(scaled.__code__, {"__name__": "diffcdo.made_up"})
+    sys.setprofile(lambda frame, *_: frame.f_code is scaled.__code__ and TRACED.append(model))
+    try:
+        found = program("it", static="settings")(anew)(model, dc.Settings(resolution=resolution))
+    finally:
+        sys.setprofile(None)
     assert type(found) is type(model) and not found.rho.committed
     return pytest.approx(float(found.rho.sum())), bool(TRACED)
 
@@ -37,7 +43,7 @@ def test_a_trace_serves_other_numbers_but_not_other_shapes_or_settings():
 
 def test_another_version_is_traced_again(monkeypatch):
     in_a_new_process(dc.models.Gaussian(0.3))
-    monkeypatch.setattr(traces, "_source", lambda: b"another")
+    monkeypatch.setattr(traces, "_versions", lambda: ["another"])
     assert in_a_new_process(dc.models.Gaussian(0.3)) == (0.03, True)
 
 
