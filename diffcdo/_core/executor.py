@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import jax
 
-from .checks import enable_x64
 from .compiling import CORES
 from .errors import InputError, NoSolutionError, warn
 from .internals import is_top_level
 from .progress import progress
+from .version import installed_version, source_digest
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10.0
@@ -148,28 +148,25 @@ def _on_cluster(client: Any, function: Callable, ready: Callable[[], Iterator]) 
         while True:
             for position, arguments in ready():
                 task = cloudpickle.dumps((function, arguments))
-                future = client.submit(_in_worker, task, key=f"diffcdo-{uuid.uuid4().hex}")
+                key = f"diffcdo-{uuid.uuid4().hex}"
+                future = client.submit(_worker_function(), source_digest(), task, key=key)
                 running[future] = position
                 finished.add(future)
             if not running:
                 return
             future = next(finished)
-            yield running.pop(future), pickle.loads(_result(future))
+            yield running.pop(future), _result(future)
     finally:
         for future in running:
             future.release()
 
 
-def _result(future: Any) -> bytes:
+def _result(future: Any) -> Any:
     from distributed import KilledWorker
     from distributed.comm.core import CommClosedError
 
     try:
-        return future.result()
-    except ImportError as error:
-        raise InputError(
-            f"A worker cannot run the task ({error}). Install this version of diffcdo on each."
-        ) from None
+        outcome, content = future.result()
     except KilledWorker:
         raise NoSolutionError(
             "Several workers died on one task. Give them more memory, and run it again."
@@ -178,12 +175,47 @@ def _result(future: Any) -> bytes:
         raise NoSolutionError(
             "The scheduler was lost, or cancelled the work. Check it, and run it again."
         ) from None
+    if outcome == "version":
+        raise InputError(
+            f"The worker at {content}. Install this version of diffcdo on each worker: "
+            f"{installed_version('diffcdo')}, from the same commit (source {source_digest()})."
+        )
+    if outcome == "task":
+        raise InputError(
+            f"The worker at {content}. Install the code of your own model on each worker, or "
+            "define the model in the script that you run."
+        )
+    if outcome == "raised":
+        raise pickle.loads(content)
+    return pickle.loads(content)
 
 
-def _in_worker(task: bytes) -> bytes:
-    import cloudpickle
+def _worker_function() -> Callable[[str, bytes], tuple[str, Any]]:
+    """Dask unpacks a task's function on the scheduler too, and a failure there stalls the run.
 
-    # The task travels as bytes: unpacked in float32 mode, its arrays would be rounded.
-    enable_x64()
-    function, arguments = pickle.loads(task)
-    return cloudpickle.dumps(function(*arguments))
+    So this one is local, which makes it travel as code. It uses no global name, and takes and
+    returns only text and bytes.
+    """
+
+    def run(digest: str, task: bytes) -> "tuple[str, Any]":
+        import cloudpickle
+        import distributed
+
+        worker = distributed.get_worker().address
+        try:
+            from diffcdo._core import checks, version
+        except Exception as error:
+            return "version", f"{worker} cannot import this diffcdo ({error})"
+        if (own := version.source_digest()) != digest:
+            return "version", f"{worker} has another diffcdo (source {own})"
+        checks.enable_x64()  # before the task is unpacked, or its arrays would be rounded
+        try:
+            function, arguments = cloudpickle.loads(task)
+        except (ImportError, AttributeError) as error:
+            return "task", f"{worker} cannot unpack the task ({error})"
+        try:
+            return "returned", cloudpickle.dumps(function(*arguments))
+        except Exception as error:
+            return "raised", cloudpickle.dumps(error)
+
+    return run
