@@ -1,6 +1,8 @@
 """What makes a correlation matrix."""
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from .errors import InputError
 
@@ -16,3 +18,9 @@ def check_correlation(matrix: np.ndarray) -> None:
             "The correlation matrix is not positive semi-definite: its smallest eigenvalue is "
             f"{smallest:.4g}. Repair it, as by shrinking it toward the identity."
         )
+
+
+def is_correlation(matrix: Float[Array, "name name"]) -> Bool[Array, ""]:
+    """The same test, for a matrix that JAX is tracing."""
+    flaw = jnp.maximum(jnp.abs(matrix - matrix.T).max(), jnp.abs(matrix.diagonal() - 1).max())
+    return (flaw <= ROUNDING) & (jnp.linalg.eigvalsh(matrix)[0] >= -ROUNDING)

@@ -2,7 +2,7 @@
 
 from ._basket import BasketValuation, basket
 from ._cds import CDS, CDSValuation
-from ._checks import MEAN_TOLERANCE, checked, prepare, valuation_warnings
+from ._checks import MEAN_TOLERANCE, checked, nan_if_undefined, prepare, valuation_warnings
 from ._context import PricingContext
 from ._distribution import LossDistribution, loss_distribution
 from ._forward import price_forward

@@ -22,7 +22,7 @@ from ..engines import Binomial, MonteCarlo, Recursion, per_unit_weight
 from ..market import DiscountCurve, Pool, Schedule, leg_weights, require_curve
 from ..market.dates import DateLike, with_calendar
 from ..models import AbstractModel, AbstractScenarioModel, Request, Scenarios
-from ._checks import check_miss, require_inputs, require_scenarios
+from ._checks import check_miss, nan_if_undefined, require_inputs, require_scenarios
 from ._pricer import make_request
 from ._tranches import require_coupon
 
@@ -130,7 +130,7 @@ def basket(
     equal = dataclasses.replace(hazards, notional=1.0)
     value, miss = _value(model, equal, _paid(schedule, frequency), coupon, rates, engine, settings)
     check_miss(miss, model, model.simulated, "price", "the names' mean default probability")
-    return dataclasses.replace(value, defaulted=len(pool.defaulted))
+    return nan_if_undefined(dataclasses.replace(value, defaulted=len(pool.defaulted)), model, pool)
 
 
 def _simulation(engine: Any, model: AbstractModel) -> MonteCarlo | None:

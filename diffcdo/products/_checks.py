@@ -1,23 +1,28 @@
 """Checks on what goes into a price, and on what comes out."""
 
 import weakref
-from typing import Any
+from typing import Any, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from .._core.checks import concrete, require_type, require_x64
 from .._core.errors import InputError, NoSolutionError, warn
 from .._core.programs import make_room
 from .._core.tables import tranche_labels
 from ..market import DiscountCurve, Pool, require_curve
-from ..models import AbstractModel
+from ..models import AbstractModel, is_defined, nan_unless
 from ._arbitrage import seniority_warnings
 from ._tranches import Tranches
 from ._valuation import Valuation
 
+Result = TypeVar("Result")
+
 MEAN_TOLERANCE = 1e-5
 _DECREASE_TOLERANCE = 1e-5
+_ROUNDING = 1e-12  # of a hazard that was solved to be 0
 # Models cannot change, so each is checked once.
 _SOUND: weakref.WeakValueDictionary[int, AbstractModel] = weakref.WeakValueDictionary()
 
@@ -46,6 +51,23 @@ def prepare(model: AbstractModel, pool: Pool, tranches: Tranches, rates: Discoun
     require_type(tranches, Tranches, "tranches", "diffcdo.Tranches(0, 0.03, maturity=5)")
     require_curve(rates)
     return pool.bootstrap(rates, date=tranches.date, convention=tranches.convention)
+
+
+def nan_if_undefined(
+    result: Result, model: AbstractModel, pool: Pool, tranches: Tranches | None = None
+) -> Result:
+    """`result`, or NaN in its place if a traced input has a value that would have been refused."""
+    points = () if tranches is None else (tranches.attach, tranches.detach)
+    result = nan_unless(_are_possible, result, pool.unlabelled(), *points)
+    return nan_unless(is_defined, result, model)
+
+
+@jax.jit
+def _are_possible(pool: Pool, attach: Any = 0.0, detach: Any = 1.0) -> Bool[Array, ""]:
+    faults = [attach < 0, attach >= detach, detach > 1, pool.recovery < 0, pool.recovery >= 1]
+    sizes = (pool.hazards, pool.spreads, pool.notional)
+    faults += [size < -_ROUNDING for size in sizes if size is not None]
+    return ~jnp.stack([jnp.any(fault) for fault in faults]).any()
 
 
 def check_miss(

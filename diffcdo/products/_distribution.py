@@ -18,7 +18,7 @@ from ..engines import AbstractEngine, choose_engine
 from ..market import DiscountCurve, Pool, Schedule
 from ..market.dates import DateLike
 from ..models import AbstractModel, AbstractScenarioModel
-from ._checks import check_miss, require_inputs, require_scenarios
+from ._checks import check_miss, nan_if_undefined, require_inputs, require_scenarios
 from ._pricer import make_request
 
 _TIE = 1e-12  # a loss this close to a level is at that level
@@ -166,7 +166,7 @@ def loss_distribution(
     dates = _observed(model, times)
     law, miss = _distribution(model, pool.unlabelled(), times, dates, rates, engine, settings)
     check_miss(miss, model, engine.simulates, "law", "the pool's expected loss")
-    return law
+    return nan_if_undefined(law, model, pool)
 
 
 def _observed(model: AbstractModel, times: Array) -> Array:

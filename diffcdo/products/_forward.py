@@ -24,7 +24,7 @@ from ..models import (
     Scenarios,
     without_derivative,
 )
-from ._checks import checked, prepare, require_scenarios
+from ._checks import checked, nan_if_undefined, prepare, require_scenarios
 from ._context import PricingContext
 from ._pricer import Pricer, make_request, with_standard_errors
 from ._tranches import Tranches
@@ -70,7 +70,8 @@ def price_forward(
         engine = simulating(engine)
     both = with_start(tranches, start)
     pricer = PricingContext(engine, settings).pricer(model, pool, both)
-    return checked(_forward(pricer, model, pool.unlabelled(), rates, reset), model)
+    value = checked(_forward(pricer, model, pool.unlabelled(), rates, reset), model)
+    return nan_if_undefined(value, model, pool, tranches)
 
 
 def with_start(tranches: Tranches, start: Any) -> Tranches:

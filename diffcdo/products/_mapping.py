@@ -17,6 +17,7 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine, choose_engine, pool_of
 from ..market import Pool
 from ..models import AbstractModel, BaseCorrelation, Gaussian, LayerMeans, Layers, Request
+from ._checks import nan_if_undefined
 from ._pricer import make_request
 
 _RULES = ("ratio", "share")
@@ -67,6 +68,7 @@ def map_base_correlation(
     rho, detach = _mapped(quoted, pools, engines, rule, settings)
     if (known := concrete(detach)) is not None and not np.isfinite(known).all():
         raise NoSolutionError("A pool has no expected loss, so no strike maps. Check its hazards.")
+    rho = nan_if_undefined(nan_if_undefined(rho, model, index), model, bespoke)
     return _Moving(quoted, pools[0], rule) if moving else quoted.replace(rho=rho, detach=detach)
 
 
@@ -89,6 +91,9 @@ class _Moving(AbstractModel):
     has_recovery_levels = _of_index("has_recovery_levels")
     loss_levels, mean_level = map(_of_index, ("loss_levels", "mean_level"))  # type: ignore
     loss_parameters = _of_index("loss_parameters")  # type: ignore
+
+    def _is_defined(self) -> Array:
+        return self.model._is_defined()
 
     def replace(self, **parameters: Any) -> Self:
         return dataclasses.replace(self, model=self.model.replace(**parameters))

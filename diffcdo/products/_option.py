@@ -17,7 +17,7 @@ from .._core.tables import Column, Table, Tabular, tranche_labels
 from ..engines import AbstractEngine, exact_means, in_layers, per_unit_weight, pool_of, simulating
 from ..market import DiscountCurve, Pool
 from ..models import DEFAULT_PATHS, AbstractModel, AbstractStructuralModel, without_derivative
-from ._checks import checked, prepare
+from ._checks import checked, nan_if_undefined, prepare
 from ._context import PricingContext
 from ._forward import forward_valuation, with_start
 from ._pricer import Pricer, make_request, with_standard_errors
@@ -95,7 +95,7 @@ def price_option(
     pricer = PricingContext(simulation, settings).pricer(model, pool, both)
     value = _options(pricer, model, pool.unlabelled(), rates)
     checked(value.forward, model)
-    return value
+    return nan_if_undefined(value, model, pool, tranches)
 
 
 @program("the options")

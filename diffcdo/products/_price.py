@@ -8,7 +8,7 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
-from ._checks import checked
+from ._checks import checked, nan_if_undefined
 from ._context import PricingContext
 from ._running import plan_and_run
 from ._tranches import Tranches
@@ -39,7 +39,7 @@ def price(
         Each tranche's upfront, par spread, legs and expected loss, to the protection buyer.
     """
     *_, value = plan_and_run(model, pool, tranches, rates, PricingContext(engine, settings))
-    return checked(value, model)
+    return nan_if_undefined(checked(value, model), model, pool, tranches)
 
 
 def numerical_error(

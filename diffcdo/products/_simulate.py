@@ -17,7 +17,7 @@ from ..engines import as_key
 from ..market import DiscountCurve, Pool, Schedule, require_curve
 from ..market.dates import DateLike
 from ..models import AbstractModel, AbstractStructuralModel, between_scores, without_derivative
-from ._checks import require_inputs
+from ._checks import nan_if_undefined, require_inputs
 from ._pricer import make_request
 
 _MOST_ENTRIES = 25_000_000
@@ -95,7 +95,8 @@ def simulate(
             "and call again with another key for more."
         )
     pool = pool.bootstrap(rates, date=date, convention=schedule.convention).unlabelled()
-    return _paths(model, pool, schedule.times, rates, as_key(key), int(paths), settings)
+    found = _paths(model, pool, schedule.times, rates, as_key(key), int(paths), settings)
+    return nan_if_undefined(found, model, pool)
 
 
 def require_structural(model: AbstractModel, wanted: str) -> None:

@@ -24,7 +24,7 @@ from ..models import (
     Layers,
     with_first_derivative_only,
 )
-from ._checks import checked, prepare, require_scenarios
+from ._checks import checked, nan_if_undefined, prepare, require_scenarios
 from ._context import PricingContext
 from ._pricer import Pricer, make_request, with_standard_errors
 from ._tranches import Tranches
@@ -135,7 +135,8 @@ def price_squared(
     if simulation.conditional is not None:
         raise InputError("A CDO-squared simulates every name. Give a plain MonteCarlo engine.")
     pricer = PricingContext(simulation, settings).pricer(model, pool, tranches).general()
-    return checked(_squared(pricer, model, pool.unlabelled(), inner, rates), model)
+    value = checked(_squared(pricer, model, pool.unlabelled(), inner, rates), model)
+    return nan_if_undefined(value, model, pool, tranches)
 
 
 def _payoff(amounts: Array, inner: InnerTranches, layers: Layers) -> Array:

@@ -5,8 +5,9 @@ import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError, unknown_name
@@ -245,6 +246,15 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
                         f"{self.name} model. Give a decimal inside it: 30% is 0.3."
                     )
             known[name] = value
+
+    def _is_defined(self) -> Bool[Array, ""]:
+        """`check` for traced values. A model that adds a limit to one adds it to the other."""
+        inside, known = jnp.asarray(True), {}
+        for name, value in self.parameters.items():
+            for domain in (self.domains[name], self.domain_given(name, known)):
+                inside &= jnp.all(domain.contains(value))
+            known[name] = value
+        return inside
 
     def __str__(self) -> str:
         def shown(value: Any) -> str:

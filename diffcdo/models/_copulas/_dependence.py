@@ -20,7 +20,7 @@ from ..._core.compiling import announced
 from ..._core.errors import InputError, NoSolutionError, unknown_name, warn
 from ..._core.normal import normal_cdf
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from .._contract import AbstractModel, Curves, Request, Scalar
+from .._contract import AbstractModel, Curves, Request, Scalar, is_defined, nan_unless
 from .._quadrature import SAMPLE_DIMENSIONS
 from ._factor import AbstractFactorModel, interior
 
@@ -94,7 +94,7 @@ def kendall_tau(
     Returns:
         One number, from -1 to 1.
     """
-    return _rank_correlations(*_checked(model, time), settings)[0]
+    return nan_unless(is_defined, _rank_correlations(*_checked(model, time), settings)[0], model)
 
 
 def spearman_rho(
@@ -110,7 +110,7 @@ def spearman_rho(
     Returns:
         One number, from -1 to 1.
     """
-    return _rank_correlations(*_checked(model, time), settings)[1]
+    return nan_unless(is_defined, _rank_correlations(*_checked(model, time), settings)[1], model)
 
 
 def tail_dependence(
@@ -138,7 +138,8 @@ def tail_dependence(
     if side not in sides:
         raise unknown_name("side", side, sides)
     if level is None:
-        return jnp.asarray(_checked(model, time)[0]._tail_limits()[sides.index(side)], dtype=float)
+        limit = _checked(model, time)[0]._tail_limits()[sides.index(side)]
+        return nan_unless(is_defined, jnp.asarray(limit, dtype=float), model)
     level = as_float(level, "level")
     message = f"level is {{}}. Give a probability from {_SMALLEST_LEVEL:g} to below 1."
     require(level, lambda x: (x >= _SMALLEST_LEVEL) & (x < 1), message)
@@ -176,7 +177,7 @@ def copula_density(
             "diagonal. Use joint_default_probability or copula_sample."
         )
     density = _by_chunks(lambda part: _densities(model, time, part, settings), pairs)
-    return jnp.where(singular, jnp.nan, density)
+    return nan_unless(is_defined, jnp.where(singular, jnp.nan, density), model)
 
 
 def copula_sample(
@@ -206,7 +207,8 @@ def copula_sample(
         raise InputError(f"count is {count!r}. Give a whole number of pairs, at least 1.")
     key = jax.random.key(key) if isinstance(key, int | np.integer) else key
     scores = jax.random.normal(key, (count, SAMPLE_DIMENSIONS + 2))
-    return _by_chunks(lambda part: _draws(model, time, part, settings), scores)
+    draws = _by_chunks(lambda part: _draws(model, time, part, settings), scores)
+    return nan_unless(is_defined, draws, model)
 
 
 def _checked(model: Any, time: ArrayLike) -> tuple[AbstractFactorModel, Scalar]:
@@ -272,7 +274,7 @@ def _pair_covariance(
             f"The numerics of {model} miss a name's probability by {miss.max():.1%} of its tail, "
             "so this measure may be as far off. Raise the resolution, or use a less remote level."
         )
-    return found[..., 0]
+    return nan_unless(is_defined, found[..., 0], model)
 
 
 def _deviations(

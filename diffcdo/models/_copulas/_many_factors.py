@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ... import laws
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from ..._core.matrices import check_correlation
+from ..._core.matrices import check_correlation, is_correlation
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
 from .._contract import Curves, Domain, Request, Sampler, Scalar, Scenarios, parameter
@@ -136,6 +136,9 @@ class MultiFactorCopula(AbstractManyFactorCopula):
                 f"{common.max():.4g}, above the name's whole variance of 1. Lower them."
             )
 
+    def _is_defined(self) -> Array:
+        return super()._is_defined() & (jnp.sum(self.loadings**2, axis=1).max() <= 1 + _ROUNDING)
+
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         return self.loadings, 1 + 2 * _ROUNDING - jnp.sum(self.loadings**2, axis=1)
 
@@ -171,6 +174,9 @@ class MatrixCopula(AbstractManyFactorCopula):
         super().check()
         if (known := concrete(self.correlation)) is not None:
             check_correlation(known)
+
+    def _is_defined(self) -> Array:
+        return super()._is_defined() & is_correlation(self.correlation)
 
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         identity = jnp.eye(len(self.correlation))

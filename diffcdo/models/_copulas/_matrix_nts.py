@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ... import laws
 from ..._core.errors import InputError
-from ..._core.matrices import ROUNDING
+from ..._core.matrices import ROUNDING, is_correlation
 from ..._core.settings import Settings
 from .._contract import Curves, Domain, Scalar, parameter
 from ._many_factors import AbstractManyFactorCopula, MatrixCopula
@@ -50,6 +50,9 @@ class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
     def check(self) -> None:
         super().check()
         MatrixCopula(self.correlation).check()
+
+    def _is_defined(self) -> Array:
+        return super()._is_defined() & is_correlation(self.correlation)
 
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         return MatrixCopula(self.correlation).factors()

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ... import laws
 from ..._core.checks import concrete
@@ -55,6 +55,10 @@ class AbstractTruncatedStable(AbstractModel):
         known = concrete((self.alpha, self.beta, self.sigma))
         if known is not None:
             _require_law(*known.tolist())
+
+    def _is_defined(self) -> Array:
+        low, high = laws.STS.sigma_range(self.alpha, self.beta)
+        return super()._is_defined() & (low <= self.sigma) & (self.sigma <= high)
 
     def at_positions(self, positions: Mapping[str, Float[ArrayLike, "..."]]) -> Self:
         known = self._others(positions)

@@ -193,6 +193,10 @@ class Stable(AbstractPresetModel):
         if self.gamma is not None and alpha == 2:
             raise InputError("With gamma, alpha must be below 2. Lower alpha, or leave gamma out.")
 
+    def _is_defined(self) -> Array:
+        sized = self.diffusion == 0 if self.gamma is None else self.alpha < 2
+        return AbstractPresetModel._is_defined(self) & sized
+
     def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> StableSplit:
         up_and_down = jnp.ones(2)
         if self.common == "both":

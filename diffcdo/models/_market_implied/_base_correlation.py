@@ -117,6 +117,10 @@ class BaseCorrelation(AbstractModel):
             if known is not None and (np.diff(known.reshape(-1)) <= 0).any():
                 raise InputError(f"The base correlations' {name} must rise. Sort them, with rho.")
 
+    def _is_defined(self) -> Array:
+        rises = jnp.concatenate([jnp.diff(self.detach.ravel()), jnp.diff(self.years.ravel())])
+        return super()._is_defined() & jnp.all(rises > 0)
+
     @property
     def surface(self) -> Float[Array, "maturity strike"]:
         """`rho` with a row for each of `years`."""

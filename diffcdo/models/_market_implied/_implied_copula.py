@@ -97,6 +97,10 @@ class ImpliedCopula(AbstractScenarioModel):
         if not 1e-4 <= self.smoothness <= 1e6:
             raise InputError(f"smoothness is {self.smoothness:g}; give a value from 1e-4 to 1e6.")
 
+    def _is_defined(self) -> Array:
+        rising = jnp.all(jnp.diff(self.knots.ravel()) > 0)
+        return super()._is_defined() & rising & (self.weights.sum() > 0)
+
     def scenarios(self, request: Request) -> Scenarios:
         weights = self.weights / self.weights.sum()
         paths = self.paths.reshape(weights.size, -1).T

@@ -173,6 +173,9 @@ class AbstractRecoveryModel(AbstractScenarioModel):
         self.model.check()
         super().check()
 
+    def _is_defined(self) -> Array:
+        return self.model._is_defined() & super()._is_defined()
+
     def _fixed_recovery(self) -> dict[str, float]:
         return {}
 

@@ -19,7 +19,7 @@ from ...engines import AbstractEngine, replicated
 from ...market import Book, DiscountCurve, Pool
 from ...market.dates import DAYS_A_YEAR, DateLike, maturity_label
 from ...models import AbstractModel
-from ...products import Pricer, PricingContext, Tranches
+from ...products import Pricer, PricingContext, Tranches, nan_if_undefined
 from .._revaluation import (
     BookCase,
     Case,
@@ -88,8 +88,9 @@ def greeks(
 
     def on(book: BookCase) -> Greeks:
         found = book_figures(book, pool, coupon, wanted)
+        value, found = nan_if_undefined((book.value, found), model, pool, book.contracts)
         return Greeks(
-            value=book.value,
+            value=value,
             trades=book.trades,
             names=pool.names or tuple(str(position + 1) for position in pool.positions),
             tenors=_tenors(*book.cases),

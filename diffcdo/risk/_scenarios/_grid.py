@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.checks import as_float, require
 from ..._core.compiling import announced
+from ..._core.devices import local_devices, platform
 from ..._core.errors import InputError, unknown_name, warn
 from ..._core.executor import in_order
 from ..._core.module import Module
@@ -22,7 +23,7 @@ from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular, tranche_labels
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pillars, Pool, as_spreads
-from ...models import AbstractModel, Domain
+from ...models import AbstractModel, Domain, is_defined
 from ...products import FIGURES, MEAN_TOLERANCE, Pricer, PricingContext, Tranches, prepare
 
 MAX_POINTS = 10_000_000
@@ -149,7 +150,7 @@ def grid(
     points = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
     if chunk is None:
         per_point = tranches.schedule.times.size * 200 * len(hazards.curves()[1])
-        numbers = _CPU_NUMBERS if jax.default_backend() == "cpu" else _ACCELERATOR_NUMBERS
+        numbers = _CPU_NUMBERS if platform() == "cpu" else _ACCELERATOR_NUMBERS
         chunk = 1 if model.simulated else min(max(numbers // per_point, 1), len(points))
     elif not (isinstance(chunk, int) and chunk > 0):
         raise InputError(f"chunk is {chunk!r}. Give a positive number of points, or leave it out.")
@@ -202,20 +203,11 @@ class _Surface(Module):
         found = [part for part in (value, value.standard_error) if part is not None]
         figures = jnp.stack([getattr(part, name) for part in found for name in FIGURES])
         error = value.mean_error * (value.standard_error is None)
-        return jnp.where(_is_defined(model), figures, jnp.nan), error
+        return jnp.where(is_defined(model), figures, jnp.nan), error
 
 
 def _at_recovery(pool: Pool, recovery: Any) -> Pool:
     return dataclasses.replace(pool, recovery=recovery)
-
-
-def _is_defined(model: AbstractModel) -> Array:
-    """Whether the parameters keep their joint limits."""
-    inside, known = jnp.asarray(True), {}
-    for name, value in model.parameters.items():
-        inside &= jnp.all(model.domain_given(name, known).contains(value))
-        known[name] = value
-    return inside
 
 
 @announced("the grid", static_argnames="devices")
@@ -231,8 +223,7 @@ def _price_chunk(surface: _Surface, points: Float[Array, "point axis"], devices:
 
 
 def _price_points(surface: _Surface, chunk: int, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    platform = getattr(jax.config.jax_default_device, "platform", None)  # type: ignore
-    devices = tuple(jax.local_devices(backend=platform))
+    devices = tuple(local_devices())
     step = chunk * len(devices)
     padded = np.pad(points, ((0, -len(points) % step), (0, 0)), "edge")
     parts = [

@@ -1,0 +1,85 @@
+"""Outside its domain a model gives NaN while JAX is tracing it, as it raises otherwise."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import diffcdo as dc
+from diffcdo.models import is_defined
+
+POOL, RATES = dc.Pool.flat(0.015, size=10), dc.DiscountCurve.flat(0.03)
+TRANCHES = dc.Tranches([0, 0.1], [0.1, 0.3], 1.0)
+M = dc.models
+MATRIX = np.array([[1, 0.5, 0.2], [0.5, 1, 0.3], [0.2, 0.3, 1]])
+OTHERS = [
+    M.with_recovery(M.NIG(), "amraoui-hitier"),
+    M.with_recovery(M.BaseCorrelation(), "krekel"),
+    M.MatrixCopula(MATRIX, nu=5.0),
+    M.MatrixNTS(MATRIX),
+    M.MultiFactorCopula([[0.5, 0.6], [0.3, 0.7]]),
+    M.LocalCorrelationCurve([0.5, 0.2], knots=[-1, 1]),
+]
+
+
+def is_accepted(model):
+    try:
+        model.check()
+    except dc.InputError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("model", [*(M.get(n)() for n in M.names()), *OTHERS], ids=lambda m: m.name)
+def test_the_traced_test_agrees_with_the_check(model):
+    """Each number in turn is moved as an optimiser would move it, without any check."""
+    leaves, structure = jax.tree.flatten(model)
+    moved = [model]
+    for at, leaf in enumerate(map(np.asarray, leaves)):
+        first = np.arange(leaf.size).reshape(leaf.shape) == 0
+        for value in (np.nan, -3.0, -0.05, 0.0, 0.9, 1.0, 1.05, 2.0, 30.0):
+            other = jnp.asarray(np.where(first, value, leaf))
+            moved.append(structure.unflatten([*leaves[:at], other, *leaves[at + 1 :]]))
+    verdicts = [(bool(is_defined(each)), is_accepted(each)) for each in moved]
+    assert all(ours == theirs for ours, theirs in verdicts)
+    assert verdicts[0] == (True, True) and (False, False) in verdicts
+
+
+def test_a_price_and_its_gradient_are_nan():
+    def upfront(q_common):
+        return dc.price(M.ThreeState(0.3, 0.5, q_common), POOL, TRANCHES, RATES).upfront[0]
+
+    batched = jax.jit(jax.vmap(jax.value_and_grad(upfront)))(np.array([-0.05, 0.05, 1.05]))
+    assert np.isnan(batched).tolist() == [[True, False, True]] * 2
+    assert batched[0][1] == pytest.approx(float(upfront(0.05)), abs=1e-12)
+    assert np.isnan(jax.value_and_grad(upfront)(-0.05)).all()
+
+
+VERBS = {
+    "price": lambda m: dc.price(m, POOL, TRANCHES, RATES).expected_loss_curve,
+    "greeks": lambda m: dc.greeks(m, POOL, TRANCHES, RATES, include="cs01").cs01,
+    "forward": lambda m: dc.price_forward(m, POOL, TRANCHES, RATES, start=0.5).upfront,
+    "basket": lambda m: dc.basket(m, POOL, 1.0, RATES).par_spread,
+    "distribution": lambda m: dc.loss_distribution(m, POOL, 1.0).quantile(0.99),
+    "joint": lambda m: M.joint_default_probability(m, 0.1, 0.2),
+    "tail": M.tail_dependence,
+}
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_verb_gives_nan(verb):
+    inside, compiled = M.ThreeState(0.3, 0.5, 0.05), jax.jit(VERBS[verb])
+    outside = eqx.tree_at(lambda model: model.q_common, inside, -inside.q_common)
+    assert np.isnan(compiled(outside)).all() and np.isfinite(compiled(inside)).all()
+
+
+def test_a_pool_or_a_tranche_that_cannot_be_gives_nan():
+    @jax.jit
+    def upfront(hazard, recovery, detach):
+        pool, tranches = dc.Pool.flat(hazard, recovery, 10), dc.Tranches(0.1, detach, 1.0)
+        return dc.price(M.Gaussian(), pool, tranches, RATES).upfront[0]
+
+    assert np.isfinite(upfront(0.01, 0.4, 0.3))
+    for inputs in ((-0.01, 0.4, 0.3), (0.01, -0.1, 0.3), (0.01, 0.4, 0.05), (0.01, 0.4, 1.2)):
+        assert np.isnan(upfront(*inputs))
