@@ -18,7 +18,7 @@ from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
 from ...products import Pricer, PricingContext, Tranches, Valuation, valuation_warnings
 from .._optimisers import Optimiser, as_optimiser
-from ._diagnostics import diagnose, fitted_index_note
+from ._diagnostics import diagnose, fitted_index_note, undeclared_note
 from ._kernel import Kernel
 from ._objectives import Objective
 from ._problem import Problem
@@ -126,11 +126,19 @@ def choose_free(
         if name in held and name in freed:
             raise InputError(f"{name} is both fixed and free. Choose one.")
     model.check()
-    return model, tuple(
+    names = tuple(
         name
         for name, declaration in declared.items()
         if name in freed or not (declaration["held"] or name in held)
     )
+    if not (names or held):
+        cause = undeclared_note(model) or (
+            f"It holds {', '.join(declared)} by default: name one in free= (--free)."
+            if declared
+            else "It has no parameter: declare one with diffcdo.models.parameter."
+        )
+        raise InputError(f"The {model.name} model has nothing to fit. {cause}")
+    return model, names
 
 
 def timed_fit(model: AbstractModel, problem: Problem, options: Options) -> Fit:
@@ -195,6 +203,9 @@ def make_fit(
         **{**details, "converged": bool(details["converged"])},
     )
     messages = [*_failure(fit, options), *warnings, *valuation_warnings(value, model)]
+    messages += filter(None, [undeclared_note(model)])
+    if not options.free:
+        messages.append("No parameter was fitted, as all are held.")
     messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
     return dataclasses.replace(fit, warnings=tuple(messages))
 

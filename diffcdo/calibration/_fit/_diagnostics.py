@@ -1,11 +1,16 @@
 """How well the quotes pin a fit's unknowns down."""
 
 import dataclasses
+from collections.abc import Iterator
 
+import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Float
 
+from ...laws import AbstractLaw
 from ...market import Market
+from ...models import AbstractModel
 from ._kernel import Kernel, Point
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem
@@ -94,3 +99,24 @@ def index_label(maturity: object) -> str:
 
 def fitted_index_note(maturity: object, spread: float) -> str:
     return f"The {index_label(maturity)} is blank, and is fitted at {1e4 * spread:.2f}bp."
+
+
+def undeclared_note(model: AbstractModel) -> str | None:
+    """A sentence on the fields that hold numbers and are no parameters, if there are any."""
+    if not (names := list(_undeclared(model))):
+        return None
+    return (
+        f"A fit does not move {', '.join(names)}, which {model.name} does not declare as a "
+        "parameter. Declare such a field with diffcdo.models.parameter, with held=True for one "
+        "that is to stay."
+    )
+
+
+def _undeclared(model: AbstractModel) -> Iterator[str]:
+    for field in dataclasses.fields(model):
+        value = getattr(model, field.name)
+        if isinstance(value, AbstractModel):
+            yield from _undeclared(value)
+        elif not (field.metadata.keys() & {"domain", "static"} or isinstance(value, AbstractLaw)):
+            numbers = filter(eqx.is_inexact_array_like, jax.tree.leaves(value))
+            yield from [field.name] * (next(numbers, None) is not None)
