@@ -22,6 +22,9 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _STRAY = re.compile("[\udc80-\udcff]")
 _RULED = re.compile(r"[-=:+ ]*|```\w*")
+# What follows a break in a cell, if a spreadsheet could take it for a formula. We write ' before it.
+FORMULA_AFTER_BREAK = r"(?='* *[-=+@])"
+_GUARD = re.compile(rf"(?<=[\t\r\n])'{FORMULA_AFTER_BREAK}")
 _ALIGNED = "runs of spaces"
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ")
 
@@ -107,13 +110,14 @@ def split(text: str, source: str, options: Options) -> tuple[list[tuple[int, lis
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines = io.StringIO(text, newline=None)
+    # Where lines end in a plain line feed, a carriage return in a quoted cell is the cell's own.
+    lines = io.StringIO(text, newline=None if re.match(r"[^\r\n]*\r", text) else "")
     if separator == _ALIGNED:
         parsed = enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), start=1)
     else:
         parsed = _delimited(lines, separator)
     for number, cells in parsed:
-        cells = [tidy(cell) for cell in cells]
+        cells = [tidy(_GUARD.sub("", cell) if "'" in cell else cell) for cell in cells]
         if not _RULED.fullmatch("".join(cells)):
             yield number, cells
 

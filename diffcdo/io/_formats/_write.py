@@ -13,9 +13,13 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, write_atomically
 from ..._core.tables import Table, Tabular, printable
 from .._cells import FORMULA_STARTS
+from ._text import FORMULA_AFTER_BREAK
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Characters that drive a terminal or reverse the text. Line breaks and tabs are part of a name.
+_UNSAFE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def write_table(
@@ -69,18 +73,21 @@ def _plain(value: Any, *, zones: bool) -> str | float | datetime.date | None:
         return value
     if isinstance(value, list | tuple):
         value = " ".join(map(str, value))
-    return printable(str(value))
+    return _UNSAFE.sub(lambda found: printable(found[0]), str(value))
 
 
 def _text(rows: list[list[Any]], separator: str, *, quote_all: bool) -> str:
     def inert(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
-        return "'" + value if risky else value
+        if not isinstance(value, str):
+            return value
+        # A spreadsheet that splits at another mark may start a cell after a line break or a tab.
+        value = re.sub(rf"(?<=[\t\r\n]){FORMULA_AFTER_BREAK}", "'", value)
+        return "'" + value if value.lstrip().startswith(FORMULA_STARTS) else value
 
     out = io.StringIO()
     # Text is quoted, so that a spreadsheet which splits on ";" cannot start a cell inside a name.
     for row in rows:
-        needs_all = quote_all or any(isinstance(v, str) and re.search("[,;]", v) for v in row)
+        needs_all = quote_all or any(isinstance(v, str) and re.search("[,;\t\r]", v) for v in row)
         quoting = csv.QUOTE_NONNUMERIC if needs_all else csv.QUOTE_MINIMAL
         writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=quoting)
         writer.writerow(map(inert, row))
@@ -94,6 +101,8 @@ def _xlsx(rows: list[list[Any]]) -> bytes:
     sheet = workbook.worksheets[0]
     for row_number, row in enumerate(rows, start=1):
         for column_number, value in enumerate(row, start=1):
+            # XML would turn a carriage return into a line feed. This is Excel's spelling of one.
+            value = value.replace("\r", "_x000D_") if isinstance(value, str) else value
             cell = sheet.cell(row_number, column_number, value)
             if isinstance(value, str):
                 cell.data_type = "s"  # openpyxl takes any text that starts with = for a formula

@@ -14,7 +14,8 @@ from ...models import AbstractModel
 
 
 def name_key(name: str) -> str:
-    return " ".join(name.casefold().split())
+    """A file that we write spells control characters out, and they match in either form."""
+    return printable(" ".join(name.casefold().split()))
 
 
 def position_of(name: str, pool: Pool) -> int:

@@ -47,5 +47,7 @@ def _cells(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
 
 
 def _value(cell: Any) -> Cell:
+    if isinstance(cell.value, str):  # openpyxl leaves a carriage return as Excel spells it
+        return as_cell(cell.value.replace("_x000D_", "\r"))
     is_number = isinstance(cell.value, int | float)
     return as_cell(cell.value, percent=is_number and is_percent(cell.number_format))
