@@ -28,8 +28,10 @@ from ._fit import (
     calibrate,
     fit_model,
     index_label,
+    lacks_equity,
     load_fit,
     quoted,
+    with_gaps_filled,
 )
 from ._implied import (
     ImpliedCorrelations,

@@ -8,6 +8,7 @@ from typing import Any
 import diffcdo as dc
 
 from .._core.errors import InputError
+from ..market import require_traded_on
 from ..market.dates import as_maturity
 from ..risk import as_trades, dated_legs
 from ._files import file_options, parse_maturity
@@ -46,6 +47,16 @@ def book_inputs(
     date, convention = inputs.tranches.date, inputs.tranches.convention
     book = in_series(book, index, date)
     return inputs._replace(tranches=as_trades(book, date, convention)[0]), book
+
+
+def traded_on(book: dc.Book, index: str | None, common: Common) -> dc.Book:
+    """The book, unless it is on another index or in another currency than the market."""
+    require_traded_on(book.positions, index, currency := common.files.currency)
+    if currency is None:
+        return book
+    # --currency overrules the index's usual one, which the library would check again.
+    positions = [dataclasses.replace(position, currency=None) for position in book.positions]
+    return dataclasses.replace(book, positions=positions)
 
 
 def in_series(book: dc.Book, index: str | None, date: datetime.date | None) -> dc.Book:

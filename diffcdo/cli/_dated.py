@@ -12,6 +12,16 @@ from ._options import Common, FitOptions, PoolOptions, QuoteOptions
 CarryForward = Annotated[
     bool, Parameter(help="Where --pool or --curve lacks a date, use the latest one before it.")
 ]
+LeaveOut = Annotated[
+    tuple[str, ...],
+    Parameter(metavar="DATE,DATE", help="Dates whose quotes are not to be used."),
+]
+
+
+def listed_dates(texts: Sequence[str]) -> list[datetime.date]:
+    from ..market.dates import as_date
+
+    return [as_date(part.strip()) for text in texts for part in text.split(",") if part.strip()]
 
 
 def dated_inputs(

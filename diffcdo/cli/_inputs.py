@@ -127,6 +127,7 @@ def load_fit(options: ModelOptions) -> Any:
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
     """The options, with a fit's date and convention if its pool is used or a date is needed."""
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)
+    dated |= pool.index_basis
     if fit is None or (pool.is_given and not moves_fit(pool, fit) and (common.date or not dated)):
         return common
     saved = leg_rule(fit.convention) if common.calendar else fit.convention

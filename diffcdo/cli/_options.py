@@ -75,6 +75,8 @@ class PoolOptions(IndexOptions):
     """A file of names and their spreads, or made-up-pool."""
     index_spread: Spread = None
     """Scale the hazards of --pool or --fit to this index spread, at the trade's maturity."""
+    index_basis: bool = False
+    """Scale the hazards of --pool by the factors that matched the --fit's names to its index."""
     correlation: File = None
     """A correlation matrix of the names, in place of rho in gaussian or student-t."""
     mapping: Literal["none", "ratio", "share"] | None = None

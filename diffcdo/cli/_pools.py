@@ -18,11 +18,15 @@ from ..market import (
     find_index,
     names_left,
     seasoned,
+    with_basis,
 )
 from ..market.dates import Tenor, as_date
 from ..market.indices import family_names, index_maturity, is_named, name_parts, usual_coupon
+from ..risk import name_key
 from ._files import file_options, parse_maturity
 from ._options import Common, PoolOptions, QuoteOptions, TradeOptions
+
+_NO_BASIS = 1e-4  # a factor this close to 1 moves no upfront by a hundredth of a point
 
 
 def _date(common: Common) -> datetime.date | None:
@@ -102,13 +106,16 @@ def build_pool(
         if contract and options.recovery is None:
             check_recovery(pool, contract.family.recovery, f"'{index}' assumes")
         pool = seasoned(pool, index, factor, loss)
+        if fit is not None and factor is None and has_names_of(fit, pool):
+            _warn_of_lost_defaults(fit, pool)
+        if fit is not None and options.index_basis:
+            return with_basis(pool, fit.index_basis, rates, **terms)
+        if fit is not None and not levels:
+            warn_of_basis(fit, pool, "give --index-basis")
         return at_levels(pool, levels, rates, recovery=recovery, **terms) if levels else pool
     if fit is not None:
-        if fit.pool.defaulted and factor is None:
-            warn(
-                "This pool has none of the fit's past defaults. To keep them, give --factor and "
-                "--realised-loss."
-            )
+        if factor is None:
+            _warn_of_lost_defaults(fit, None)
         size = fit.pool.size if (options.names, contract, factor) == (None, None, None) else size
         recovery = _first(recovery, None if fit.pool.recovery.ndim else fit.pool.recovery)
     recovery = _first(recovery, 0.4)
@@ -121,6 +128,41 @@ def build_pool(
     else:
         pool = at_levels(dc.Pool.flat(0.02, recovery, size), levels, rates, **terms)
     return seasoned(pool, index, factor, loss)
+
+
+def _warn_of_lost_defaults(fit: dc.Fit, pool: dc.Pool | None) -> None:
+    if fit.pool.defaulted and not (pool and pool.defaulted):
+        warn(
+            "This pool has none of the fit's past defaults. To keep them, give --factor and "
+            "--realised-loss."
+        )
+
+
+def has_names_of(fit: dc.Fit, pool: dc.Pool) -> bool:
+    own, given = (set(map(name_key, each.names or ())) for each in (fit.pool, pool))
+    return bool(own) and own == given
+
+
+def is_on_index(options: PoolOptions, fit: dc.Fit, pool: dc.Pool) -> bool:
+    """Whether `pool`, which the options gave, stands for the fit's index and not for a bespoke."""
+    return {options.hazard, options.spread, options.pool} == {None} or has_names_of(fit, pool)
+
+
+def warn_of_basis(fit: dc.Fit, pool: dc.Pool, remedy: str) -> None:
+    """For names that are priced at their own spreads, under a fit that was made at the index's."""
+    factors = list(fit.index_basis.values())
+    if any(abs(factor - 1) > _NO_BASIS for factor in factors):
+        shown = ", ".join(f"{factor:.4g}" for factor in factors)
+        own = " They no longer reprice its quotes." * has_names_of(fit, pool)
+        warn(
+            f"The fit scaled its names' hazards to the index, by {shown}, and the names of --pool "
+            f"are not scaled.{own} To carry the scaling over, {remedy}."
+        )
+    elif fit.constituents is None and pool.size == fit.pool.size:
+        warn(
+            "The fit was made on equal names at the index's level, and the names of --pool are not "
+            "scaled to that level. If they are the index's own, calibrate with them."
+        )
 
 
 def _first(*values: Any) -> Any:
@@ -149,6 +191,12 @@ def _refuse_rivals(options: PoolOptions, fit: Any) -> None:
         given = [f"--{k.replace('_', '-')}" for k in names if getattr(options, k) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each give {what}. Keep one.")
+    if options.index_basis and None in (fit, options.pool):
+        raise InputError("--index-basis carries the scaling of a --fit to a --pool. Give both.")
+    for name in levels if options.index_basis else ():
+        if getattr(options, name) is not None:
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"--index-basis and {flag} each scale the pool. Keep one.")
     if options.index_spread is not None and options.pool is None and fit is None:
         raise InputError("--index-spread moves a --pool or a --fit. For equal names give --spread.")
 

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from .._core.errors import InputError
 from ._options import (
+    POOL,
     Common,
     Coupon,
     EngineOptions,
@@ -63,11 +64,12 @@ def fit_to_quotes(
 
     from ._inputs import build_engine, build_market, build_model, fit_keywords, load_fit, on_date_of
 
-    for name in ("hazard", "correlation", "mapping"):
-        if getattr(pool, name) is not None:
+    for name in ("hazard", "correlation", "mapping", "index_basis"):
+        if getattr(pool, name) is not getattr(POOL, name):
             raise InputError(
-                f"With a quotes file the pool is the index's own, so --{name} does not apply. "
-                "For another pool, run calibrate --save FILE, and give --fit FILE without quotes."
+                f"With a quotes file the pool is the index's own, so --{name.replace('_', '-')} "
+                "does not apply. For another pool, run calibrate --save FILE, and give --fit FILE "
+                "without quotes."
             )
     if None not in (pool.spread, pool.index_spread):
         raise InputError("--spread and --index-spread both give the index's spread. Keep one.")

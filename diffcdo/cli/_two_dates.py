@@ -8,7 +8,7 @@ from typing import Any
 import diffcdo as dc
 
 from .._core.errors import InputError, warn_all
-from ..market import Market, on_dates
+from ..market import Market, on_dates, suspect_quotes
 from ..market.dates import as_date
 from ..market.indices import series_key
 from ..products import PricingContext
@@ -85,6 +85,7 @@ def fitted_dates(
             f"The period runs from {dates[0]} to {dates[1]}. Give quotes of two dates, the earlier "
             "as --from and the later as --to."
         )
+    warn_all(finding.message for finding in suspect_quotes(market, dates))
     keywords = dated_fit_keywords(fitting, quotes, common, dates)
     pools, rates = keywords.pop("pool"), keywords.pop("rates")
     # Both fits start from the same model, so that a date's marks do not depend on the period.

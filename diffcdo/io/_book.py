@@ -4,7 +4,7 @@ import re
 from typing import Any, Literal
 
 from .._core.tables import tranche_labels
-from ..market import Position
+from ..market import Position, find_index
 from ..market.indices import index_maturity
 from ._book_columns import entry_terms, row_kinds, warn_of_mixtures
 from ._cells import folded
@@ -35,7 +35,7 @@ def read_positions(sheet: Sheet) -> Reading:
         )
     positions = []
     for i, row in enumerate(sheet.rows):
-        (kind, points, name, index, label), notional = rows[i], notionals[i]
+        (kind, points, name, index, currency, label), notional = rows[i], notionals[i]
         coupon = options.coupon if coupons[i] is None else coupons[i]
         entry = maturities and Entry(row, maturities)
         maturity = sheet.maturity(entry) if entry and entry.cell != "" else options.maturity
@@ -56,12 +56,14 @@ def read_positions(sheet: Sheet) -> Reading:
             side = _side(sheet, Entry(row, sheet.use(sides, "side")))
         on = tranche_labels(*points)[0] if kind == "tranche" else name or "index"
         terms: dict[str, Any] = {"kind": kind, "name": name, **entries[i]}
+        terms |= {"index_name": index, "currency": currency}
         with sheet.at(row):
-            if index and (traded := terms.get("trade_date")) and isinstance(maturity, str):
+            traded = terms.get("trade_date")
+            if find_index(index) and traded and isinstance(maturity, str):
                 maturity = index_maturity(traded, maturity, index)  # a tenor is the series' own
             contract = (*points, maturity, coupon, abs(notional), side)
             positions.append(Position(label or f"{on} {maturity}", *contract, **terms))
-    warn_of_mixtures(sheet, rows, positions)
+    warn_of_mixtures(sheet, positions)
     sheet.notes.append("Buy and sell refer to protection.")
     return sheet.reading("book", positions)
 

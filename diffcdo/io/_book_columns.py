@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..market import Position, find_index
-from ..market.indices import series_key
+from ..market import Position, distinct_indices, find_index
+from ..market.indices import is_index_name
+from ._book_underlying import row_currency, row_index
 from ._cells import folded, is_missing, parse_heading, parse_instrument, shown
 from ._tables import Column, Entry, Sheet, row_tranches, tranche_column
 
@@ -34,12 +35,13 @@ _REFERENCES = {
 
 
 class Traded(NamedTuple):
-    """What a row is on. `name` is a CDS's, and `series` is set if the row names a known index."""
+    """What a row is on. `name` is a CDS's, and the index and currency are set if it says."""
 
     kind: str
     points: tuple[float, float]
     name: str | None
-    series: str | None
+    index_name: str | None
+    currency: str | None
     label: str
 
 
@@ -66,6 +68,7 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
         tranche = None
     points = [*sheet.having("attach", "detach"), *[tranche] * bool(tranche)]
     label = None if label == stated else label
+    of_companies = [column for column in entities if column.heading.words == ("entity",)]
 
     found = []
     for row in sheet.rows:
@@ -75,7 +78,6 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
             return [shown(cell) for cell in each if not is_missing(cell)]
 
         on, written = cells(*entities), cells(*points)
-        index = next((text for text in (*on, *written) if find_index(text)), None)
         kind = next(filter(None, map(_kind_of, cells(stated))), None)
         if stated and cells(stated) and not kind:
             raise sheet.error(
@@ -83,12 +85,13 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
                 "tranche, index or cds, or take the row out.",
                 Entry(row, stated),
             )
+        companies = cells(*of_companies) if kind == "cds" else []
         # Desks book tranches and indices as "CDS" too, so the other cells can overrule that word.
         if kind in (None, "cds") and (label_kind := _word_in(sheet, row, tranche)):
             kind = label_kind
         elif kind in (None, "cds") and written and not (kind and _is_whole(written)):
             kind = "tranche"
-        elif kind in (None, "cds") and on and all(find_index(t) or _is_index(t) for t in on):
+        elif kind in (None, "cds") and on and all(_means_index(t, companies) for t in on):
             kind = "index"
         elif (
             kind == "index"
@@ -99,18 +102,20 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
         kind = kind or ("cds" if on else "tranche")
         name = None
         if kind == "cds":
-            names = [text for text in on if not find_index(text)] or cells(*named)
+            names = [t for t in on if not _means_index(t, companies)] or cells(*named)
             if not names:
                 raise sheet.error("the CDS has no name. Add a column named entity.", row)
             terms = parse_instrument(names[0])
             name = terms.name if terms else names[0]
-        found.append(
-            Traded(kind, (0.0, 1.0), name, index if not name else None, "".join(cells(label)))
-        )
+        own_label = "".join(cells(label))
+        index = None if name else row_index(sheet, row, [*on, *written], own_label)
+        found.append(Traded(kind, (0.0, 1.0), name, index, row_currency(sheet, row, on), own_label))
 
     for column, meaning in ((stated, "kind"), (label, "name"), *((c, "entity") for c in entities)):
         if column:
             sheet.use(column, meaning)
+    for column in sheet.having("currency", "series"):
+        sheet.use(column, str(column.heading.role))
     return _with_points(sheet, found)
 
 
@@ -134,8 +139,11 @@ def _kind_of(text: str) -> str | None:
     return next((k for k, known in _KINDS.items() if re.search(rf"\b({known})\b", words)), None)
 
 
-def _is_index(text: str) -> bool:
-    return _kind_of(text) == "index"
+def _means_index(text: str, companies: Sequence[str]) -> bool:
+    """Among `companies`, MAIN or Index Ventures is no index."""
+    if text in companies:
+        return is_index_name(text)
+    return bool(find_index(text)) or _kind_of(text) == "index"
 
 
 def _word_in(sheet: Sheet, row: Any, tranche: Column | None) -> str | None:
@@ -243,11 +251,11 @@ def _entry_column(sheet: Sheet, what: str, dated: bool, coupon: Column | None) -
     return sheet.best(explicit or columns, f"entry_{what}")
 
 
-def warn_of_mixtures(sheet: Sheet, rows: Sequence[Traded], positions: Sequence[Position]) -> None:
+def warn_of_mixtures(sheet: Sheet, positions: Sequence[Position]) -> None:
     """Every row is priced on one pool, in one currency, and as a live trade."""
-    indices = {series_key(row.series): row.series for row in rows if row.series}
-    currencies = {folded(e.cell) for c in sheet.having("currency") for e in sheet.entries(c)} - {""}
-    for what, found in (("indices", list(indices.values())), ("currencies", sorted(currencies))):
+    indices = distinct_indices(position.index_name for position in positions)
+    currencies = sorted({position.currency for position in positions if position.currency})
+    for what, found in (("indices", indices), ("currencies", currencies)):
         if len(found) > 1:
             sheet.warn(
                 f"has several {what} ({', '.join(map(str, found[:4]))}), but a book is priced on "

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, Literal, Self, final
 
@@ -46,6 +47,9 @@ class Position:
         reference_spread, reference_upfront: The index level of that exchange, as a conventional
             spread or as a clean upfront.
         index_coupon: The coupon of that index, a decimal a year; by default the tranche's.
+        index_name: The index that a tranche or an index position is on, such as "CDX.NA.IG.45".
+        currency: That of the notional, such as "EUR". This and `index_name` guard against pricing
+            on another market, and two positions are equal whatever these say.
     """
 
     label: str
@@ -65,6 +69,8 @@ class Position:
     reference_spread: float | None = None
     reference_upfront: float | None = None
     index_coupon: float | None = None
+    index_name: str | None = dataclasses.field(default=None, compare=False)
+    currency: str | None = dataclasses.field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for key, limits in (_RANGES | _ENTRY | _DELTA).items():
@@ -86,6 +92,14 @@ class Position:
                     f"The maturity {maturity} is not after the trade date {traded}. Check both."
                 )
         self._check_kind()
+        if not isinstance(self.index_name, str | None):
+            raise InputError(
+                f"index_name is {self.index_name!r}. Give text, such as 'CDX.NA.IG.45'."
+            )
+        if self.currency is not None:
+            object.__setattr__(self, "currency", currency := str(self.currency).strip().upper())
+            if not re.fullmatch("[A-Z]{3}", currency):
+                raise InputError(f"currency is {currency!r}. Give three letters, such as USD.")
 
     def _check_kind(self) -> None:
         if self.kind not in _KINDS:
@@ -182,7 +196,9 @@ class Position:
             entry_upfront=self.reference_upfront,
             entry_spread=self.reference_spread,
         )
-        return dataclasses.replace(self, **dict.fromkeys(_DELTA)), exchanged
+        market: Any = {"index_name": self.index_name, "currency": self.currency}
+        bare = dataclasses.replace(self, **dict.fromkeys(_DELTA))
+        return bare, dataclasses.replace(exchanged, **market)
 
     @property
     def underlying(self) -> str:
@@ -251,9 +267,10 @@ class Book(Tabular):
         return [getattr(position, key) for position in self.positions]
 
     def _trade_columns(self) -> list[Column]:
-        """What is known of how the positions were entered."""
+        """What is known of the positions' market, and of how they were entered."""
         dates = [date and str(date) for date in self._values("trade_date")]
-        columns = [Column("trade_date", dates)]
+        columns = [Column(key, self._values(key)) for key in ("index_name", "currency")]
+        columns.append(Column("trade_date", dates))
         for key in _ENTRY | _DELTA:
             unit: Any = "" if key == "delta" else "%" if key.endswith("upfront") else "bp"
             columns.append(Column(key, self._values(key), unit, ".4f" if unit == "%" else ".2f"))

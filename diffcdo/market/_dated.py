@@ -4,14 +4,18 @@ import bisect
 import dataclasses
 import datetime
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from .._core.checks import require_type
 from .._core.errors import InputError
 from ._discount import DiscountCurve
 from ._names import in_order_of
 from ._pool import Pool
+from ._quote_checks import Finding, spikes_in
 from ._quotes import Market
 from .dates import DateLike, as_date
 
@@ -81,6 +85,46 @@ def on_dates(
         found.append(DatedInputs(day, names, curve, notes))
         before = names
     return found
+
+
+def dates_to_leave_out(given: Any, dates: Sequence[datetime.date]) -> set[datetime.date]:
+    """One date or several, each of which must be among `dates`."""
+    is_one = isinstance(given, str) or not np.iterable(given)
+    chosen = set(map(as_date, [given] if is_one else given))
+    if unknown := sorted(chosen - set(dates)):
+        raise InputError(
+            f"There is no market for {_listing(unknown)}, which is to be left out. Check the date."
+        )
+    if chosen and chosen == set(dates):
+        raise InputError("Every date is left out. Keep some.")
+    return chosen
+
+
+def spiking_names(pools: Mapping[datetime.date, Pool | None]) -> list[Finding]:
+    """Names whose quotes jump and come back: one finding for each name and date."""
+    series: dict[tuple, dict[datetime.date, float]] = {}
+    for date, pool in pools.items():
+        for place, value in _levels(pool) if pool else ():
+            series.setdefault(place, {})[date] = value
+    found: dict[tuple, Finding] = {}
+    for (name, *_), values in series.items():
+        for finding in spikes_in(f"the quote of '{name}'", values):
+            found.setdefault((finding.date, name), finding)
+    return [found[key] for key in sorted(found)]
+
+
+def _levels(pool: Pool) -> Iterator[tuple[tuple, float]]:
+    """Each quote by name, kind and tenor. Spreads and hazards move in proportion, so take logs."""
+    names = pool.names or [f"name {position + 1}" for position in pool.positions]
+    for kind in ("spreads", "upfronts", "hazards"):
+        if (table := getattr(pool, kind)) is None:
+            continue
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rows = np.asarray(table) if kind == "upfronts" else np.log(np.asarray(table))
+        for name, row in zip(names, rows.tolist(), strict=False):
+            for column, value in zip(pool.tenors or range(len(row)), row, strict=False):
+                if math.isfinite(value):
+                    yield (name, kind, column), value
 
 
 def _chosen(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ._discount import DiscountCurve
 from ._index_level import ROUNDING, IndexLevel, missing_loss
 from ._legs import curve_legs
 from ._pool import Pool
+from .dates import as_date
 from .indices import find_index, has_todays_size
 
 
@@ -34,6 +35,40 @@ def par_spreads(
     protection, annuity = map(np.asarray, curve_legs(schedule, *pool.curves(), rates))
     shares = np.asarray(pool.curve_weights)
     return protection @ (shares * (1 - np.asarray(pool.recovery))) / (annuity @ shares)
+
+
+def basis_between(
+    names: Pool, matched: Pool, maturities: Sequence[datetime.date], **terms: Any
+) -> dict[datetime.date, float]:
+    """The factor that `match_index` put on the hazards of `names`, up to each rising maturity."""
+    times = np.asarray(Pillars.build(maturities, **terms).knots)
+    scaled, own = (
+        np.diff(np.log1p(-np.asarray(pool.default_probability(times))).sum(axis=1), prepend=0.0)
+        for pool in (matched, names)
+    )
+    return dict(zip(maturities, (scaled / own).tolist(), strict=True))
+
+
+def with_basis(
+    pool: Pool, basis: Mapping[datetime.date, float], rates: DiscountCurve, **terms: Any
+) -> Pool:
+    """The pool's hazards times each factor up to its maturity. The last holds ever after."""
+    basis = {end: factor for end, factor in basis.items() if end > as_date(terms["date"])}
+    if not basis:
+        raise InputError(
+            "The fit has no scaling of names to the index that could be carried over. Calibrate "
+            "with the index's level and its names (--pool), to a maturity that has not passed."
+        )
+    ends = np.asarray(Pillars.build(list(basis), **terms).knots)
+    pool = pool.bootstrap(rates, **terms)
+    own, hazards = map(np.asarray, pool.curves())
+    knots = np.union1d(own, ends)
+    factors = np.array(list(basis.values()))[np.searchsorted(ends[:-1], knots)]
+    hazards = hazards[:, np.searchsorted(own[:-1], knots)] * factors[None, :]
+    scaled = dataclasses.replace(pool.unlabelled(), knots=knots, hazards=hazards)
+    # Matching to its own spreads gives `scaled` again, with the tenors that the Greeks need.
+    spreads = par_spreads(scaled, list(basis), rates, **terms)
+    return pool.match_index(spreads, list(basis), rates, **terms)
 
 
 def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | None) -> Pool:

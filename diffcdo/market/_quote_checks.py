@@ -1,9 +1,9 @@
-"""Checks on quotes that need no model: arbitrage, the sum of the tranches, and stale quotes."""
+"""Checks on quotes that need no model: arbitrage, the sum of the tranches, stale quotes, spikes."""
 
 import dataclasses
 import datetime
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._core.errors import Grave, warn
 from .._core.plain import grouped
 from ._index_level import IndexLevel, missing_loss
 from ._quotes import Market, Quote
+from ._spikes import spikes
 from .indices import series_key
 
 # What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
@@ -21,7 +22,8 @@ _MOST_QUOTES = 200
 _UNKNOWN_RATES = (0.03, 0.0, 0.06)
 # Digits beyond the second, summed over a day's unchanged quotes, that chance does not repeat.
 _TELLING_DIGITS = 3
-Kind = Literal["strike", "maturity", "index", "stale", "defaults"]
+LEAVE_OUT = "To do without that date, give --leave-out (leave_out= in Python)."
+Kind = Literal["strike", "maturity", "index", "stale", "defaults", "spike"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,9 +35,38 @@ class Finding:
 
 def check_quotes(market: Market) -> list[Finding]:
     """Everything that looks wrong in `market`, by date."""
-    days = grouped(market.quotes, lambda quote: (quote.date, series_key(quote.index))).values()
+    findings = suspect_quotes(market, market.dates) + stale_quotes(market)
+    return sorted(findings, key=lambda finding: finding.date)
+
+
+def suspect_quotes(market: Market, dates: Collection[datetime.date]) -> list[Finding]:
+    """What is inconsistent on `dates`, or is a spike among the market's other dates."""
+    wanted = [quote for quote in market.quotes if quote.date in dates]
+    days = grouped(wanted, lambda quote: (quote.date, series_key(quote.index))).values()
     findings = [finding for quotes in days for finding in _arbitrage(quotes)]
-    return sorted(findings + stale_quotes(market), key=lambda finding: finding.date)
+    findings += [finding for finding in _spiking_quotes(market) if finding.date in dates]
+    return sorted(findings, key=lambda finding: finding.date)
+
+
+def _spiking_quotes(market: Market) -> list[Finding]:
+    series: dict[tuple, dict[datetime.date, float]] = {}
+    for quote in market.quotes:
+        label = quote.label
+        levels = {f"upfront of {label}": quote.upfront, f"spread of {label}": quote.running}
+        if level := quote.index_level:
+            levels["level of the index"] = level.value
+        for what, value in levels.items():
+            key = series_key(quote.index), f"the {what} maturing {quote.maturity}"
+            series.setdefault(key, {}).setdefault(quote.date, value)
+    return [finding for (_, what), values in series.items() for finding in spikes_in(what, values)]
+
+
+def spikes_in(what: str, values: dict[datetime.date, float]) -> list[Finding]:
+    dates, findings = list(values), []
+    for at, times in spikes(list(values.values())):
+        message = f"{dates[at]}: {what} jumps by {times:.0f} times its usual move, and comes back."
+        findings.append(Finding(dates[at], "spike", Grave(message)))
+    return findings
 
 
 def stale_quotes(market: Market) -> list[Finding]:

@@ -238,6 +238,39 @@ def is_named(name: str, wanted: str) -> bool:
     )
 
 
+def is_index_name(text: str) -> bool:
+    """`HY 43` and `iTraxx Main` name an index; `MAIN` alone may be a company's ticker."""
+    contract = find_index(text)
+    return bool(re.search(r"\b(cdx|itraxx|itrx)", text.lower()) or (contract and contract.series))
+
+
+def family_name(name: str) -> str:
+    """The same for every series, version and tenor of any index, known or not."""
+    if contract := find_index(name):
+        return contract.family.name
+    key, *terms = name_parts(name)
+    brand = next((brand for brand in ("CDX", "iTraxx") if key.startswith(brand.lower())), None)
+    if brand is None and not any(terms):
+        return name.strip()
+    text = name
+    for pattern in (_RUN_TOGETHER, _SERIES, _VERSION, _TENOR):
+        text = re.sub(pattern.pattern, " ", text, flags=re.IGNORECASE)
+    if brand is None:
+        text = re.sub(r"(?<!\d)\d{1,3}(?!\d)|[._]", " ", text)
+        return " ".join(text.split()).strip("- ") or name
+    words = [w for w in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLER.fullmatch(w)]
+    words = re.sub("^(cdx|itraxx|itrx|itx)", "", " ".join(words)).split()
+    return " ".join([brand, *(word.upper() if len(word) < 5 else word.title() for word in words)])
+
+
+def usual_currency(index: str | None) -> str | None:
+    """That in which the index trades, if it is one of the four families."""
+    contract = find_index(index)
+    if contract is None or contract.family not in _STANDARD:
+        return None
+    return "USD" if contract.family.name.startswith("CDX") else "EUR"
+
+
 def has_todays_terms(contract: IndexContract, date: datetime.date | None) -> bool:
     """Whether the family's coupon and tranche points can be assumed for this series."""
     start = contract.family.roll_date(contract.series) if contract.series else date

@@ -1,5 +1,6 @@
 """One date of a history: its fit, and its review. All dates share their compiled code."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -11,7 +12,16 @@ from ..._core.errors import DiffcdoError, InputError, NoSolutionError
 from ...market import DatedMarket, Pool
 from ...models import FIXED, AbstractModel, Gaussian, quoting_rule
 from ...products import PricingContext, run_pricer
-from .._fit import Fit, Options, Problem, quoted, timed_fit, tranches_of
+from .._fit import (
+    Fit,
+    Options,
+    Problem,
+    fit_across_gaps,
+    lacks_equity,
+    quoted,
+    timed_fit,
+    tranches_of,
+)
 from .._implied import implied_by
 from ._outcomes import reason, with_effort_of
 
@@ -74,6 +84,12 @@ class DayWork:
         knots = max(problem.pool.curves()[0].size for problem in problems)
         return [cls(model, p, padded_problem(p, quotes, knots), options) for p in problems]
 
+    @property
+    def needs_previous(self) -> bool:
+        """Whether the quotes alone may not do, as base correlations start from the equity's."""
+        problem = self.problem
+        return self.model.by_strike and not problem.blank and lacks_equity(problem.market)
+
     def fit(self, before: Start | None = None) -> Fit | str:
         """The better of a warm start and a full search, or why there is neither.
 
@@ -86,6 +102,9 @@ class DayWork:
             if isinstance(warm, Fit) and (self.model.by_strike or self._quiet(before, warm)):
                 return warm
         cold = self._attempt(self.model, self.options)
+        if before is not None and isinstance(cold, str) and self.needs_previous:
+            with contextlib.suppress(DiffcdoError):
+                return fit_across_gaps(before.model, self.problem, self.options)
         if not isinstance(warm, Fit):
             return cold
         if not isinstance(cold, Fit):

@@ -137,7 +137,8 @@ def _run(
     tasks, after = [], {}
     for i, (day, plan) in enumerate(zip(days, work, strict=True)):
         tasks += [(False, len(day.market), plan), (True, len(day.market), plan)]
-        after[2 * i] = [2 * i - 2] if i % RESTART_EVERY else []
+        follows = i % RESTART_EVERY or (i and isinstance(plan, DayWork) and plan.needs_previous)
+        after[2 * i] = [2 * i - 2] if follows else []
         after[2 * i + 1] = [2 * i, 2 * i - 2] if i else [0]
     label = "Fitting and reviewing dates"
     arrivals = as_they_come(_task, tasks, label=label, client=client, after=after, done=results)

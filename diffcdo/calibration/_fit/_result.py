@@ -8,13 +8,13 @@ from typing import Any, final
 import numpy as np
 from jaxtyping import Float
 
-from ..._core.checks import require_x64
+from ..._core.checks import require_type, require_x64
 from ..._core.files import PathLike
 from ..._core.json import plain, records
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
-from ...market import DiscountCurve, Market, Pool
+from ...market import DiscountCurve, Market, Pool, basis_between, with_basis
 from ...models import AbstractModel, rule_keys, rule_note
 from ...products import Tranches
 from .._storage import Record, fit_fields, opened_fit, write_file, write_fit
@@ -131,6 +131,30 @@ class Fit(Tabular):
         """What the fit minimised."""
         objective = Objective.build(self.objective, self.market, match_equity=self.match_equity)
         return objective.value(objective.errors(self.protection, self.annuity))
+
+    @property
+    def index_basis(self) -> dict[datetime.date, float]:
+        """The factor on the names' hazards up to each of the index's maturities, if any."""
+        levels = (x for q in self.market.quotes for x in (q.index_level, *(q.index_curve or ())))
+        ends = sorted({level.maturity for level in levels if level})
+        if self.constituents is None or not ends:
+            return {}
+        terms: Any = {"date": self.date, "convention": self.convention}
+        names = self.constituents.bootstrap(self.rates, **terms)
+        return basis_between(names, self.pool, ends, **terms)
+
+    def with_basis(self, pool: Pool) -> Pool:
+        """Other names, with their hazards scaled as the fit scaled its own to the index.
+
+        Args:
+            pool: The names of a bespoke pool, as quotes or as hazards.
+
+        Returns:
+            Their hazards on the fit's date and rates. For `constituents`, that is the fit's `pool`.
+        """
+        require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
+        terms = {"date": self.date, "convention": self.convention}
+        return with_basis(pool, self.index_basis, self.rates, **terms)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `diffcdo calibrate --json` prints. None stands for no finite value."""

@@ -4,7 +4,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from .._batch import Resumable, Scheduler
-from .._dated import CarryForward, dated_fit_keywords
+from .._dated import CarryForward, LeaveOut, dated_fit_keywords, listed_dates
 from .._options import (
     COMMON,
     ENGINE,
@@ -36,6 +36,7 @@ def backtest(
     keep_stale: Annotated[
         bool, Parameter(help="Take quotes that look stale as prices, and do not wait for a move.")
     ] = False,
+    leave_out: LeaveOut = (),
     carry_forward: CarryForward = False,
     save: Resumable = None,
     scheduler: Scheduler = None,
@@ -75,6 +76,7 @@ def backtest(
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates)
     keywords |= {"engine": build_engine(engine, simulated), "client": scheduler, "path": save}
     keywords |= {"carry_forward": carry_forward, "keep_stale": keep_stale}
+    keywords["leave_out"] = listed_dates(leave_out)
     result = dc.backtest(chosen, market, **keywords, **{} if window is None else {"window": window})
     each = list(result) if isinstance(result, dc.BacktestComparison) else [result]
     failure = None if any(one.has_fits for one in each) else "No date has a fit."

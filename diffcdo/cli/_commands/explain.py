@@ -68,7 +68,7 @@ def explain(
     import diffcdo as dc
 
     from ..._core.files import check_writable
-    from .._book import in_series
+    from .._book import in_series, traded_on
     from .._files import file_options, input_files
     from .._parsing import parse_pairs
     from .._two_dates import fitted_dates, saved_dates
@@ -98,7 +98,8 @@ def explain(
     old, new = days.old, days.new
     traded, terms = old.tranches, {}
     if book is not None:
-        traded = days.entered(in_series(book, old.market.quotes[0].index, old.date))
+        index = old.market.quotes[0].index or new.market.quotes[0].index
+        traded = days.entered(in_series(traded_on(book, index, common), index, old.date))
         terms = {"date": old.date, "convention": old.convention}
     dates = parse_pairs(period.default_date, "--default-date")
     result = dc.explain(

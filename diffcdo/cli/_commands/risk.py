@@ -115,9 +115,11 @@ def risk(
     """
     import diffcdo as dc
 
-    from .._book import book_inputs, own_quotes
+    from ...market import underlying_of
+    from .._book import book_inputs, own_quotes, traded_on
     from .._files import input_files
     from .._inputs import load_fit, mapping_rule, moving_mapping, pricing_inputs, pricing_keywords
+    from .._pools import is_on_index
     from .._results import describe
 
     read = input_files(file, options.book, model, pool, common)
@@ -148,10 +150,17 @@ def risk(
         priced = functools.partial(priced_by, fit, common=common)
         inputs, book = book_inputs(priced, trade, options.book, common, fit.market.quotes[0].index)
         keywords = {"engine": fit.engine, "settings": fit.settings}
-    traded = inputs.tranches if book is None else book
+    saved = fit or load_fit(model)
+    fitted, currency = saved and saved.market.quotes[0].index, common.files.currency
+    index = pool.index or fitted
     if book is not None:
+        on_index = file is not None or (saved and is_on_index(pool, saved, inputs.pool))
+        stated = underlying_of(book.positions)
+        book = traded_on(book, pool.index or (fitted if on_index else None), common)
+        index = index if on_index else pool.index or stated.index_name or fitted
+        currency = currency or stated.currency
         keywords |= {"date": inputs.tranches.date, "convention": inputs.tranches.convention}
-    names = None
+    traded, names = inputs.tranches if book is None else book, None
     if book is not None and (hedged or any(leg.kind == "cds" for leg in book.legs)):
         dated = dataclasses.replace(common, date=inputs.tranches.date and str(inputs.tranches.date))
         names = (
@@ -169,9 +178,8 @@ def risk(
     )
     shown, data = [describe(inputs), greeks], _json(inputs, greeks)
     tables = {by: greeks.for_file(by) for by in paths if by not in _OTHER_TABLES}  # type: ignore
-    index = pool.index or ((saved := fit or load_fit(model)) and saved.market.quotes[0].index)
     if options.crif is not None:
-        terms_of_book: dict[str, Any] = {"index": index, "currency": common.files.currency}
+        terms_of_book: dict[str, Any] = {"index": index, "currency": currency}
         tables["crif"] = dc.crif(*arguments, **terms_of_book, **own_keywords)  # type: ignore
     if hedged:
         hedge = _hedge(arguments, options, index, own_keywords)

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from ..._core.errors import InputError
 from .._batch import Resumable, Scheduler
-from .._dated import CarryForward, dated_fit_keywords, dated_inputs
+from .._dated import CarryForward, LeaveOut, dated_fit_keywords, dated_inputs, listed_dates
 from .._options import (
     COMMON,
     ENGINE,
@@ -36,7 +36,7 @@ class TailOptions:
     level: Annotated[float, number(0.5, 1)] = 0.99
     """The confidence level, such as 97.5%."""
     window: Annotated[int, Parameter(metavar="DAYS")] = 250
-    """How many of the latest dates' moves to use."""
+    """How many of the latest weekdays' moves to use."""
     csv: File = None
     """Write each position's gain under each move to this file."""
 
@@ -51,6 +51,7 @@ def value_at_risk(
     /,
     *,
     options: TailOptions = TAIL,
+    leave_out: LeaveOut = (),
     carry_forward: CarryForward = False,
     save: Resumable = None,
     scheduler: Scheduler = None,
@@ -74,8 +75,10 @@ def value_at_risk(
     from ..._core.files import check_writable
     from ...market.dates import as_date
     from ...risk import require_enough_dates
+    from .._book import traded_on
     from .._files import input_files
     from .._inputs import build_engine, build_market, build_model, load_fit, pricing_keywords
+    from .._pools import has_names_of, warn_of_basis
 
     read = input_files(file, options.book, model, quotes, common)
     for path, others in ((save, read), (options.csv, [*read, *filter(None, [save])])):
@@ -83,7 +86,8 @@ def value_at_risk(
             check_writable(path, inputs=others)
     date, undated = common.date and as_date(common.date), dataclasses.replace(common, date=None)
     tail: dict[str, Any] = {"level": options.level, "window": options.window, "date": date}
-    start = build_model(model, load_fit(model), default=file and "base-correlation")
+    tail["leave_out"], fit = listed_dates(leave_out), load_fit(model)
+    start = build_model(model, fit, default=file and "base-correlation")
     if file is None:
         if options.book is None or save or scheduler or fitting != FITTING:
             raise InputError(
@@ -91,18 +95,27 @@ def value_at_risk(
                 "--book, --model and a dated --pool, and no option of fitting."
             )
         keywords = _markets(quotes, undated) | pricing_keywords(model, engine, common, start)
-        book = _book(options.book, quotes.index, date or max(keywords["pool"]), common)
+        today = require_enough_dates(sorted(keywords["pool"]), **tail).dates[-1]
+        book, names = _book(options.book, quotes.index, today, common), keywords["pool"][today]
+        if fit is not None:
+            warn_of_basis(fit, names, "give the quotes file in place of --fit")
+            if has_names_of(fit, names):
+                book = traded_on(book, fit.market.quotes[0].index, common)
         keywords |= {"carry_forward": carry_forward, "convention": common.convention}
         result = dc.value_at_risk(start, book, **tail, **keywords)
     else:
         market = build_market(file, quotes, undated)
-        dates = require_enough_dates(list(market.dates), **tail)  # before any is fitted
+        window = require_enough_dates(list(market.dates), **tail)  # before any is fitted
+        dates, today = sorted({*window.dates, *window.skipped}), window.dates[-1]
+        tail["leave_out"] = [day for day in tail["leave_out"] if day in dates]
         market = dataclasses.replace(market, quotes=[q for q in market.quotes if q.date in dates])
-        book = options.book and _book(options.book, market.quotes[-1].index, dates[-1], common)
+        index = market.select(date=today).quotes[-1].index
+        book = options.book and _book(options.book, index, today, common)
         keywords = dated_fit_keywords(fitting, quotes, undated, dates)
         keywords |= {"engine": build_engine(engine, start), "client": scheduler, "path": save}
         history = dc.history(start, market, carry_forward=carry_forward, **keywords)
-        traded: Any = book or (history[-1].fit and history[-1].fit.tranches)
+        last = history[dates.index(today)].fit
+        traded: Any = book or (last and last.tranches)
         result = dc.value_at_risk(history, traded, **tail)
     if options.csv is not None:
         dc.write_table(options.csv, result.for_file(), inputs=read)
@@ -133,8 +146,9 @@ def _book(path: str, index: str | None, date: datetime.date, common: Common) -> 
     """The positions, whose tenors are those of the series `index`."""
     import diffcdo as dc
 
-    from .._book import in_series
+    from .._book import in_series, traded_on
     from .._files import file_options
 
     dated = dataclasses.replace(common, date=str(date))
-    return in_series(dc.read_book(path, **file_options(dated, "book")), index, date)
+    book = traded_on(dc.read_book(path, **file_options(dated, "book")), index, common)
+    return in_series(book, index, date)

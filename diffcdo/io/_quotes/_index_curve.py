@@ -11,7 +11,14 @@ from typing import Any
 from ..._core.errors import InputError
 from ...market import IndexLevel, find_index
 from ...market.dates import as_maturity
-from ...market.indices import index_maturity, is_named, name_parts, series_key, usual_coupon
+from ...market.indices import (
+    index_maturity,
+    is_index_name,
+    is_named,
+    name_parts,
+    series_key,
+    usual_coupon,
+)
 from .._cells import folded, readings_of, shown
 from .._tables import (
     Column,
@@ -19,7 +26,6 @@ from .._tables import (
     Sheet,
     chosen_indices,
     index_column,
-    is_index_name,
     past_defaults,
     row_indices,
     settle_defaults,

@@ -5,10 +5,10 @@ from ._history import UndatedError, each_date
 from ._index_terms import (
     chosen_indices,
     index_column,
-    is_index_name,
     name_from_titles,
     past_defaults,
     row_indices,
+    series_in,
     settle_defaults,
 )
 from ._keyed import as_table

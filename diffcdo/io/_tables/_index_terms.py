@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...market import MAX_NAMES, IndexContract, find_index
-from ...market.indices import is_named, name_parts
+from ...market.indices import is_index_name, is_named, name_parts
 from .._cells import Cell, Options, folded, is_missing, parse_number, shown, tranche_match
 from .._formats import CellGrid
 from ._layout import Column
@@ -35,25 +35,19 @@ def index_column(sheet: Sheet, labels: Column | None = None) -> Column | None:
     return column and sheet.use(column, "index")
 
 
-def is_index_name(text: str) -> bool:
-    """`HY 43` and `iTraxx Main` name an index; `MAIN` alone may be a company's ticker."""
-    contract = find_index(text)
-    return bool(re.search(r"\b(cdx|itraxx|itrx)", text.lower()) or (contract and contract.series))
-
-
 def name_from_titles(sheet: Sheet, grid: CellGrid) -> None:
     """Take the one series that the titles name as the index, where no column or option does."""
     if sheet.options.index or sheet.having("series") or index_column(sheet):
         return
     above = [cells for number, cells in grid.rows[:_TITLE_ROWS] if number < sheet.rows[0].number]
     lines = [grid.sheet or "", *(" ".join(map(shown, cells[:20])) for cells in above[:-1])]
-    found = {dataclasses.replace(c, tenor=None) for line in lines for c in _series_in(line)}
+    found = {dataclasses.replace(c, tenor=None) for line in lines for c in series_in(line)}
     if len(found) == 1:
         sheet.options = Options(**vars(sheet.options) | {"index": str(found.pop())})
         sheet.notes.append(f"The title names the index {sheet.options.index}.")
 
 
-def _series_in(title: str) -> Iterator[IndexContract]:
+def series_in(title: str) -> Iterator[IndexContract]:
     """The longest run of words after each `CDX` or `iTraxx` that names a series."""
     for part in re.split(r"(?=\b(?:cdx|itraxx|itrx))", _DATE.sub(" on ", title[:300].lower()))[1:]:
         words = part.split()[:8]

@@ -18,13 +18,13 @@ from ..._core.files import PathLike
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...calibration import Measured, measure_daily, named_model
 from ...engines import AbstractEngine
-from ...market import Curves, DatedMarket, Market, Pools, dated_markets
-from ...market.dates import as_convention
+from ...market import Curves, DatedMarket, Market, Pools, dated_markets, dates_to_leave_out
+from ...market.dates import DateLike, as_convention
 from ...models import AbstractModel
 from ...products import PricingContext
-from ._events import events_of
+from ._events import events_of, suspect_dates
 from ._marks import Mark, mark
-from ._periods import Close, Contract, Marked, Period, find_closes, find_periods, series_of
+from ._periods import Close, Contract, Event, Marked, Period, find_closes, find_periods, series_of
 from ._result import Backtest, BacktestComparison
 from ._rules import FEWEST_PERIODS
 from ._tranche import hedged
@@ -57,6 +57,7 @@ class _Keywords(TypedDict, total=False):
     engine: AbstractEngine | str | None
     settings: Settings
     client: "Client | str | None"
+    leave_out: DateLike | Iterable[DateLike]
 
 
 @overload
@@ -86,6 +87,7 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     engine: AbstractEngine | str | None = None,
     settings: Settings = DEFAULT_SETTINGS,
     client: "Client | str | None" = None,
+    leave_out: DateLike | Iterable[DateLike] = (),
 ) -> Backtest | BacktestComparison:
     """Show whether a model's deltas would have hedged each quoted tranche with its index.
 
@@ -118,6 +120,7 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
         engine: An engine or its name; by default the fastest exact one for the pool.
         settings: The numerical resolution.
         client: A Dask client or a scheduler's address. The results are the same without one.
+        leave_out: Dates whose quotes are not to be used. The hedges are held across them.
 
     Returns:
         Each tranche's hedges and P&L under each rule, or for several models their comparison.
@@ -127,6 +130,9 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     require_type(market, Market, "market", 'diffcdo.example("simulated-quotes")')
     if not isinstance(window, numbers.Integral) or window < FEWEST_PERIODS:
         raise InputError(f"window is {window!r}. Give a whole number from {FEWEST_PERIODS} up.")
+    left_out = dates_to_leave_out(leave_out, market.dates)
+    kept = [quote for quote in market.quotes if quote.date not in left_out]
+    market = dataclasses.replace(market, quotes=kept)
     series = _by_series(dated_markets(market, pool=pool, rates=rates, carry_forward=carry_forward))
     intrinsic = _check_prices(market, series, has_names=isinstance(pool, Mapping))
     convention = as_convention(convention or "isda")
@@ -139,8 +145,10 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     terms = {"market": market, "convention": convention, "window": int(window)}
     terms |= {"engine": engine, "settings": settings, "objective": objective}
     terms["inputs"] = {"names": _told(pool, "all alike"), "rates": _told(rates, "the quotes' own")}
+    events = [Event(date, "inputs", f"{date}: left out on request.") for date in sorted(left_out)]
+    events += suspect_dates(market, series)
     results = {
-        label: _assembled(each, series, found, keep_stale, intrinsic, terms)
+        label: _assembled(each, series, found, events, keep_stale, intrinsic, terms)
         for (label, each), found in zip(models.items(), measured, strict=True)
     }
     return results.popitem()[1] if isinstance(model, Model) else BacktestComparison(results)
@@ -211,13 +219,14 @@ def _assembled(
     model: AbstractModel,
     series: Sequence[Sequence[DatedMarket]],
     measured: Sequence[Sequence[Measured]],
+    of_inputs: Sequence[Event],
     keep_stale: bool,
     intrinsic: bool,
     terms: dict[str, Any],
 ) -> Backtest:
     closes: dict[Contract, list[Close]] = {}
     periods: dict[Contract, list[Period]] = {}
-    events = []
+    events = list(of_inputs)
     for days, found in zip(series, measured, strict=True):
         marked = [
             Marked.of(day.market, Mark.of(each.numbers, day.market))

@@ -3,9 +3,10 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
+from ..._core.errors import Grave
 from ..._core.tables import tranche_labels
 from ...calibration import Measured
-from ...market import DatedMarket
+from ...market import LEAVE_OUT, DatedMarket, Market, spiking_names, suspect_quotes
 from ._periods import Close, Contract, Event, Period, series_of
 
 
@@ -38,6 +39,14 @@ def events_of(
         message = f"{date}: {label} to {contract.maturity} has no later price, and so no P&L."
         yield Event(date, "missing", message)
     yield from _of_rolls(series, dates)
+
+
+def suspect_dates(market: Market, series: Sequence[Sequence[DatedMarket]]) -> list[Event]:
+    """What `diffcdo check` finds in the quotes, and spikes in the names. They are used as given."""
+    findings = suspect_quotes(market, set(market.dates))
+    for days in series:
+        findings += spiking_names({day.date: day.pool for day in days})
+    return [Event(each.date, "suspect", Grave(f"{each.message} {LEAVE_OUT}")) for each in findings]
 
 
 def _of_fits(days: Sequence[DatedMarket], found: Sequence[Measured]) -> Iterator[Event]:

@@ -32,7 +32,7 @@ class Backtest(Tabular):
         market: The quotes.
         tranches: One for each tranche and maturity, so a roll starts new ones.
         events: What was met on the way, each with its `date`, `kind` and `message`. The kinds
-            are "stale", "gap", "roll", "default", "missing", "fit" and "inputs".
+            are "suspect", "stale", "gap", "roll", "default", "missing", "fit" and "inputs".
         spacing: The median number of business days that a hedge was held.
         window: How many past P&Ls the estimated rules learnt from.
         inputs: In words, which "names" and "rates" each date had.

@@ -16,19 +16,19 @@ from ..._core.plain import bounded
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
-from ...market import Book, DiscountCurve, Issuer, Pool, find_index
+from ...market import Book, DiscountCurve, Issuer, Pool, require_traded_on, underlying_of
 from ...market.dates import DateLike, Tenor, as_date, as_maturity, standard_maturity
+from ...market.indices import family_name, usual_currency
 from ...models import AbstractModel
 from .._greeks import greeks
 
 _VERTICES = (1, 2, 3, 5, 10)  # years
 _BUCKETS = {str(number): str(number) for number in range(1, 13)} | {"residual": "Residual"}
-# Each family's name in CRIF, and its currency.
-_FAMILIES = {
-    "CDX.NA.IG": ("CDX IG", "USD"),
-    "CDX.NA.HY": ("CDX HY", "USD"),
-    "iTraxx Europe": ("iTraxx Main", "EUR"),
-    "iTraxx Crossover": ("iTraxx XO", "EUR"),
+_IN_CRIF = {
+    "CDX.NA.IG": "CDX IG",
+    "CDX.NA.HY": "CDX HY",
+    "iTraxx Europe": "iTraxx Main",
+    "iTraxx Crossover": "iTraxx XO",
 }
 _KEYS = ("TradeID", "RiskType", "Qualifier", "Bucket", "Label1", "Label2", "Amount")
 
@@ -70,10 +70,10 @@ def crif(
         pool: The names, read from a file that gives each one's SIMM bucket.
         book: The positions.
         rates: The discount curve.
-        index: The index's name, such as "CDX.NA.IG.43". Tranches need it, as SIMM groups their
-            base correlation risk by index family.
-        currency: That of the book's notionals, such as "EUR"; by default the one in the pool's
-            file, or else that of the index.
+        index: The index's name, such as "CDX.NA.IG.43"; by default the book's own. Tranches need
+            it, as SIMM groups their base correlation risk by index family.
+        currency: That of the book's notionals, such as "EUR"; by default the book's own, or
+            else the one in the pool's file, or else that of the index.
         usd_rate: The dollars that one unit of `currency` buys. Without it, a book in another
             currency has no column `AmountUSD`, and the SIMM calculator must convert.
         portfolio: The `PortfolioID` of every row, which stands for the netting set.
@@ -87,8 +87,12 @@ def crif(
     require_type(pool, Pool, "pool", 'diffcdo.read_pool("names.csv")')
     require_type(book, Book, "book", 'diffcdo.read_book("book.csv")')
     issuers = _issuers(pool)
-    family, usual_currency = _family(index)
-    currency = _currency(currency, issuers, usual_currency)
+    own = underlying_of(book.positions)
+    index = index or own.index_name
+    require_traded_on(book.positions, index, currency)
+    family = family_name(str(index or ""))
+    family = _IN_CRIF.get(family, family)
+    currency = _currency(currency or own.currency, issuers, usual_currency(index))
     if (
         usd_rate is not None
         and bounded(usd_rate, "usd_rate", 1e-9, math.inf) != 1
@@ -137,8 +141,11 @@ def _table(rows: list[tuple], portfolio: str, currency: str, usd_rate: float | N
     amounts, count = np.array(cells.pop("Amount"), dtype=float), len(rows)
     constant = {"PortfolioID": [str(portfolio)] * count, "ProductClass": ["Credit"] * count}
     texts = {"TradeID": cells["TradeID"]} | constant | cells
-    # Readers of CRIF take a backslash for an escape.
-    columns = [Column(key, [t.replace("\\", "/") for t in text]) for key, text in texts.items()]
+    # Readers of CRIF go line by line, and take a backslash for an escape.
+    columns = [
+        Column(key, [re.sub(r"[\t\r\n]+", " ", t).replace("\\", "/") for t in text])
+        for key, text in texts.items()
+    ]
     columns += [Column("Amount", amounts, "", ",.2f"), Column("AmountCurrency", [currency] * count)]
     if usd_rate is not None:
         columns.append(Column("AmountUSD", usd_rate * amounts, "", ",.2f"))
@@ -170,13 +177,6 @@ def _issuers(pool: Pool) -> list[Issuer]:
             )
         issuers.append(issuer._replace(bucket=bucket, qualifier=qualifier))
     return issuers
-
-
-def _family(index: str | None) -> tuple[str, str | None]:
-    """The index family's name in CRIF, and its currency if that is known."""
-    contract = find_index(index)
-    name = contract.family.name if contract else str(index or "").strip()
-    return _FAMILIES.get(name, (name, None))
 
 
 def _currency(given: str | None, issuers: Sequence[Issuer], usual: str | None) -> str:

@@ -12,7 +12,7 @@ from ..._core.json import plain
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Column, Table, Tabular
 from ...engines import AbstractEngine
-from ...market import Book, DiscountCurve, Pool, Position
+from ...market import Book, DiscountCurve, Pool, Position, underlying_of
 from ...market.dates import DateLike, as_maturities, maturity_label, resolve
 from ...models import AbstractModel
 from ...products import PricingContext, Tranches
@@ -160,8 +160,11 @@ def hedge(
         figures = (0.01 * amounts @ per_factor, by_name.sum(), largest, (amounts @ jumps).min())
         return dict(zip(_RISKS, map(float, figures), strict=True))
 
+    index_name, currency = underlying_of(legs)
+
     def entered(trade: Position, amount: float, upfront: float) -> Position:
         size: Any = {"notional": abs(amount), "side": "buy" if amount > 0 else "sell"}
+        size |= {"index_name": None if trade.name else index_name, "currency": currency}
         return dataclasses.replace(trade, **size, trade_date=context.date, entry_upfront=upfront)
 
     priced = zip(candidates, amounts[count:], np.asarray(case.value.upfront)[count:], strict=True)

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..._core.compiling import announced, program
 from ..._core.errors import InputError, warn
 from ...calibration import Fit
-from ...market import Book, Pool
+from ...market import Book, Pool, require_traded_on
 from ...models import AbstractModel
 from ...products import PricingContext, Tranches, map_base_correlation
 from .._revaluation import BookCase, SwapCase, Trades
@@ -45,6 +45,8 @@ def prices_of(
             jax.jacfwd(lambda chain, x: jnp.ravel(tranches(*chain.inputs(x))), 1)
         )
         return Prices(lambda chain, point: np.asarray(slopes(chain, point)), None, [])
+    if isinstance(tranches, Book) and pool is None:
+        require_traded_on(tranches.positions, fit.market.quotes[0].index)
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
     context, priced = (
         PricingContext(engine, fit.settings, *terms),

@@ -17,7 +17,7 @@ from ..._core.errors import InputError, warn
 from ..._core.module import Module
 from ..._core.replicates import error_tables, with_errors
 from ..._core.tables import Column, Table, Tabular, printable, tranche_labels
-from ...market import Book, DiscountCurve, Pool, Position
+from ...market import Book, DiscountCurve, Pool, Position, underlying_of
 from ...market.dates import (
     DAY,
     DAYS_A_YEAR,
@@ -119,6 +119,7 @@ def dated_legs(book: Book, date: datetime.date | None) -> list[Position]:
             return dataclasses.replace(leg, maturity=end)
         return leg
 
+    underlying_of(book.positions)  # refuses a book on several indices or currencies
     return list(map(dated, book.legs))
 
 

@@ -15,9 +15,17 @@ from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
 from ...products import PricingContext
 from .._revaluation import name_key
-from ._closes import Close, Past
+from ._closes import STALE, Close, Past, close_of
+from ._same_quotes import on_same_quotes
 
 LONGEST_DAILY = 4  # weekdays, as in a backtest: a run of holidays is no gap
+_STALE_SHARE = 0.9  # of the names: with so many unchanged, a date only repeats the one before
+_NOTES = {
+    "name": "A name lacked a quote on either date of a move, and took the median name's move",
+    "tranche": "A tranche lacked a quote on either date of a move, and followed the others",
+    "edge": "A parameter would have left its domain, and stopped at the edge",
+    "long": f"A move spans 2 to {LONGEST_DAILY} weekdays, and counts as one day's",
+}
 
 
 class Move(NamedTuple):
@@ -35,14 +43,19 @@ class Moves(NamedTuple):
     found: dict[datetime.date, Move]
     left_out: dict[datetime.date, str]
     notes: list[str]
+    warnings: list[str]
 
 
 class Levels(NamedTuple):
-    """A pool's par spreads by tenor, or its hazards by knot. `rows` is None for a shared curve."""
+    """A pool's par spreads by tenor, or its hazards by knot. `rows` is None for a shared curve.
+
+    `quotes` are the same as they were quoted, which no change of date or rates has touched.
+    """
 
     values: Float[np.ndarray, "curve column"]
     rows: dict[Hashable, int] | None
     columns: list[Any]
+    quotes: Float[np.ndarray, "curve column"]
 
 
 def levels_of(close: Close, context: PricingContext) -> Levels | None:
@@ -56,20 +69,28 @@ def levels_of(close: Close, context: PricingContext) -> Levels | None:
         terms: Any = {"date": close.date, "convention": context.convention}
         values, columns = pool.par_spreads(close.rates, **terms), list(pool.tenors)
     keys = pool.positions if pool.names is None else map(name_key, pool.names)
-    shared = len(values) < pool.size
-    return Levels(
-        np.asarray(values), None if shared else {k: i for i, k in enumerate(keys)}, columns
-    )
+    rows = None if len(values) < pool.size else {key: row for row, key in enumerate(keys)}
+    quotes = [table for table in (pool.spreads, pool.upfronts) if table is not None] or [values]
+    return Levels(np.asarray(values), rows, columns, np.fmax.reduce(quotes))  # type: ignore[arg-type]
 
 
 def past_moves(past: Past, context: PricingContext) -> Moves:
     today, levels = past.closes[-1], [levels_of(close, context) for close in past.closes]
     found, left_out = {}, dict(past.unusable)
-    proxied, limited, longer = 0, 0, 0
-    for (start, before), (end, after) in itertools.pairwise(zip(past.closes, levels, strict=True)):
-        weekdays = int(np.busday_count(start.date, end.date))
-        if reason := left_out.get(end.date) or _fault(start, end, today, weekdays):
+    counts, unchanged = dict.fromkeys(_NOTES, 0), []
+    latest = past.closes[0], levels[0]
+    for (previous, end), after in zip(itertools.pairwise(past.closes), levels[1:], strict=True):
+        start, before = latest
+        still = 0.0 if end.fit else _share_unchanged(before, after)
+        if still >= _STALE_SHARE and (reason := _fault(previous, end, today)) != "a gap":
+            left_out.setdefault(end.date, reason or STALE)
+            continue
+        latest = end, after
+        if reason := left_out.get(end.date) or _fault(start, end, today):
             left_out[end.date] = reason
+            continue
+        if (alike := _alike(start, end, today)) is None:
+            left_out[end.date] = "other quotes"
             continue
         names = None
         if levels[-1] is not None:
@@ -77,24 +98,48 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
             if names is None:
                 left_out[end.date] = "no name quoted on both dates"
                 continue
-            proxied += missing
-        model, at_edge = _moved_model(start.model, end.model, today)
+            counts["name"] += missing
+        model, at_edge = _moved_model(alike[0].model, alike[1].model, today)
         found[end.date] = Move(
-            names, _index_factors(start, end, today), _rises(start, end, today), model
+            names, _index_factors(*alike, today), _rises(start, end, today), model
         )
-        limited, longer = limited + at_edge, longer + (weekdays > 1)
-    counts = {
-        "A name lacked a quote on either date of a move, and took the median name's move": proxied,
-        "A parameter would have left its domain, and stopped at the edge": limited,
-        f"A move spans 2 to {LONGEST_DAILY} weekdays, and counts as one day's": longer,
-    }
-    notes = [f"{text}: {'once' if n == 1 else f'{n} times'}." for text, n in counts.items() if n]
-    return Moves(found, dict(sorted(left_out.items())), notes)
+        counts["tranche"] += alike[0].fit is not start.fit or alike[1].fit is not end.fit
+        counts["edge"] += at_edge
+        counts["long"] += int(np.busday_count(start.date, end.date)) > 1
+        unchanged.append(still)
+    notes = [f"{_NOTES[k]}: {'once' if n == 1 else f'{n} times'}." for k, n in counts.items() if n]
+    warnings = []
+    if left_out.get(today.date) == STALE:
+        warnings.append(f"The quotes of {today.date} look stale, and the book is valued on them.")
+    if unchanged and (share := np.mean(unchanged)) > 1 / 2:
+        warnings.append(
+            f"On an average date {share:.0%} of the names' quotes do not move. If they are "
+            "refreshed on different days, the value at risk is too low: give daily quotes."
+        )
+    return Moves(found, dict(sorted(left_out.items())), notes, warnings)
 
 
-def _fault(start: Close, end: Close, today: Close, weekdays: int) -> str | None:
+def _share_unchanged(before: Levels | None, after: Levels | None) -> float:
+    """Of the names that are quoted on both dates, those whose every quote is the same."""
+    if before is None or after is None or (before.rows is None) != (after.rows is None):
+        return 0.0
+    columns = [column for column in after.columns if column in before.columns]
+    keys = [key for key in after.rows or [None] if key in (before.rows or [None])]
+    if not (columns and keys):
+        return 0.0
+    old, new = (
+        day.quotes[[day.rows[key] if day.rows else 0 for key in keys]][
+            :, [day.columns.index(column) for column in columns]
+        ]
+        for day in (before, after)
+    )
+    moved, quoted = np.abs(new - old) > 1e-9 * np.abs(old), np.isfinite(new - old)
+    return float(np.mean(quoted.any(axis=1) & ~moved.any(axis=1)))
+
+
+def _fault(start: Close, end: Close, today: Close) -> str | None:
     """Why the change between two closes is not a day's move in the same contracts, if it is not."""
-    if weekdays > LONGEST_DAILY:
+    if np.busday_count(start.date, end.date) > LONGEST_DAILY:
         return "a gap"
     if start.series != end.series or bool(start.index) != bool(start.index.keys() & end.index):
         return "a roll"
@@ -103,17 +148,25 @@ def _fault(start: Close, end: Close, today: Close, weekdays: int) -> str | None:
     gone = [float(c.pool.realised_loss) + float(c.pool.realised_recovery) for c in (start, end)]
     if abs(gone[1] - gone[0]) > 1e-9:
         return "a default"
-    if today.index and not (start.index and end.index):
-        return "no index level"
-    models = [close.model for close in (start, end, today)]
+    return "no index level" if today.index and not (start.index and end.index) else None
+
+
+def _alike(start: Close, end: Close, today: Close) -> tuple[Close, Close] | None:
+    """The two closes as fitted to the same tranches, if their parameters then correspond."""
+    if start.fit and end.fit and today.fitted:
+        if (fits := on_same_quotes(start.fit, end.fit)) is None:
+            return None
+        start, end = (
+            close if fit is close.fit else close_of(fit)
+            for close, fit in zip((start, end), fits, strict=True)
+        )
+    models = [close.model.parameters for close in (start, end, today)]
     if today.model.by_strike and today.fitted:  # today's strikes need not be the same
-        first, second = (model.parameters for model in models[:2])
+        first, second = models[:2]
         same = np.array_equal(first["detach"], second["detach"])
-        return None if same and first["rho"].shape == second["rho"].shape else "other quotes"
-    shapes = [
-        [np.shape(model.parameters.get(name, ())) for name in today.fitted] for model in models
-    ]
-    return None if shapes[0] == shapes[1] == shapes[2] else "other quotes"
+        return (start, end) if same and first["rho"].shape == second["rho"].shape else None
+    shapes = [[np.shape(model.get(name, ())) for name in today.fitted] for model in models]
+    return (start, end) if shapes[0] == shapes[1] == shapes[2] else None
 
 
 def _ends(pool: Pool, date: datetime.date) -> list[Any]:

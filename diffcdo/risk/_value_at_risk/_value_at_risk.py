@@ -5,7 +5,7 @@ import datetime
 import itertools
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from ..._core.errors import InputError, NoSolutionError, warn
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...calibration import History
 from ...engines import AbstractEngine
-from ...market import Book, Curves, Pools
+from ...market import Book, Curves, Pools, dates_to_leave_out, require_traded_on
 from ...market.dates import DateLike, as_date
 from ...models import AbstractModel
 from ...products import PricingContext, Tranches
 from .._revaluation import BookCase
-from ._closes import days_until, from_history, from_markets, until
+from ._closes import dated_pools, from_history, from_markets
 from ._moves import LONGEST_DAILY, past_moves
 from ._result import ValueAtRisk, tail_days
 from ._revalue import Today, revalued
+from ._window import REQUEST, Window, window_of
 
 _LISTED = 5
 
@@ -41,19 +42,20 @@ def value_at_risk(
     engine: AbstractEngine | str | None = None,
     settings: Settings | None = None,
     chunk: int | None = None,
+    leave_out: DateLike | Iterable[DateLike] = (),
 ) -> ValueAtRisk:
     """One day's value at risk and expected shortfall, by full revaluation under past daily moves.
 
     Each name's and the index's spreads move by their past ratios, and zero rates and correlations
     by their past changes. No time passes and no name defaults. A change across a roll, a default
-    or a gap is not such a move, and is left out and listed.
+    or a gap is not such a move, and is left out and listed. So are weekends and stale dates.
 
     Args:
         source: A `History`, whose fits give each date's names, index, rates and parameters. Or a
             model, which then stays fixed while `pool` and `rates` move.
         book: A book, or tranches, which count as a unit of each bought.
         level: The confidence level, as a decimal. It needs at least 1 / (1 - level) moves.
-        window: How many of the latest dates' moves to use.
+        window: How many of the latest weekdays' moves to use.
         date: The date to value the book on, by default the last. No later date is used.
         pool: With a model, the names as a mapping from date.
         rates: With a model, one discount curve or a mapping from date.
@@ -62,6 +64,7 @@ def value_at_risk(
         engine: How losses are computed; by default as in the last fit, or the fastest exact way.
         settings: The resolution of the numerics; by default that of the last fit.
         chunk: How many moves are priced at once, which sets the memory that is needed.
+        leave_out: Dates whose quotes are not to be used. The next move starts from the date before.
 
     Returns:
         The two figures as positive losses, with each position's gain under each move.
@@ -73,14 +76,20 @@ def value_at_risk(
             raise InputError(
                 "A history has its own names, rates and convention. Give them to diffcdo.history."
             )
-        days = days_until(source, date, window)
-        past, fit = from_history(days), days[-1].fit
+        dates = [day.date for day in source]
+        chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        past = from_history(source, chosen)
+        fit = past.closes[-1].fit
         assert fit is not None
+        if isinstance(book, Book):
+            require_traded_on(book.positions, fit.market.quotes[0].index)
         engine, settings = engine or fit.engine, settings or fit.settings
         convention = fit.convention
     else:
         require_type(source, AbstractModel, "source", "diffcdo.history(model, market)")
-        past = from_markets(source, pool, rates, date, window, carry_forward)
+        dates = sorted(dated_pools(pool, rates))
+        chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        past = from_markets(source, pool, rates, chosen, carry_forward)
     close = past.closes[-1]
     if isinstance(book, Tranches):
         if book.date != close.date:
@@ -99,7 +108,7 @@ def value_at_risk(
             f"The book has no price under the moves of {_listing(unpriced)}. Check the quotes of "
             "those dates, or choose a window without them."
         )
-    warnings = [*past.warnings, *_left_out(moves.left_out)]
+    warnings = [*past.warnings, *moves.warnings, *_left_out(moves.left_out)]
     if failed:
         warnings.append(
             f"A name's moved spreads fit no hazard curve {failed} times. Its hazards then took the "
@@ -132,16 +141,20 @@ def _check(level: float, window: int, chunk: int | None) -> None:
 
 
 def require_enough_dates(
-    dates: list[datetime.date], *, level: float, window: int, date: datetime.date | None
-) -> list[datetime.date]:
-    """Those of `dates` that the window needs, unless they are too few whatever their quotes."""
+    dates: list[datetime.date],
+    *,
+    level: float,
+    window: int,
+    date: datetime.date | None,
+    leave_out: Iterable[DateLike],
+) -> Window:
+    """The window among `dates`, unless they are too few whatever their quotes."""
     _check(level, window, None)
-    dates = until(dates, date, window)
-    gaps = {
-        b: "a gap" for a, b in itertools.pairwise(dates) if np.busday_count(a, b) > LONGEST_DAILY
-    }
-    _require_enough(len(dates) - 1 - len(gaps), gaps, level)
-    return dates
+    chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+    pairs = [(a, b) for a, b in itertools.pairwise(chosen.dates) if b not in chosen.skipped]
+    gaps = {b: "a gap" for a, b in pairs if np.busday_count(a, b) > LONGEST_DAILY}
+    _require_enough(len(pairs) - len(gaps), chosen.skipped | gaps, level)
+    return chosen
 
 
 def _require_enough(count: int, left_out: Mapping[datetime.date, str], level: float) -> None:
@@ -164,7 +177,10 @@ def _left_out(reasons: Mapping[datetime.date, str]) -> list[str]:
     by_reason = collections.defaultdict(list)
     for date, reason in reasons.items():
         by_reason[reason + f" of over {LONGEST_DAILY} weekdays" * (reason == "a gap")].append(date)
-    return [f"Left out for {reason}: {_listing(dates)}." for reason, dates in by_reason.items()]
+    return [
+        f"Left out {'on request' if reason == REQUEST else f'for {reason}'}: {_listing(dates)}."
+        for reason, dates in by_reason.items()
+    ]
 
 
 def _listing(dates: list[datetime.date]) -> str:

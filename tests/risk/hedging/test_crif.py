@@ -151,3 +151,24 @@ def test_the_command(run, tmp_path, monkeypatch):
     assert sum(spreads) == pytest.approx(sum(total["cs01"]))
     assert correlation == pytest.approx(0.01 * total["parameter_sensitivity"]["rho"])
     assert run(line + "names.csv").status == 2 and (tmp_path / "names.csv").read_text() == NAMES
+
+
+@pytest.mark.parametrize(
+    ("family", "names"),
+    [
+        ("CDX EM", ["CDX.EM.44", "CDX.EM.43.2", "CDX EM CDSI S42 5Y", "CDX-EMS41V1", "cdx.em"]),
+        ("iTraxx Japan", ["iTraxx Japan Series 42 Version 1", "ITRX JAPAN S41 5Y Corp"]),
+        ("Made-up index", ["Made-up index", "Made-up index 7", "Made-up index S8"]),
+    ],
+)
+def test_base_correlation_risk_has_one_qualifier_for_any_family(family, names):
+    for name in names:
+        rows = dc.crif(MODEL, POOL, BOOK, RATES, date=DATE, index=name, currency="USD").to_frame()
+        assert set(rows[rows.RiskType == "Risk_BaseCorr"].Qualifier) == {family}
+
+
+def test_a_row_stays_on_one_line(tmp_path):
+    book = dc.Book([dataclasses.replace(p, label=f"{p.label}\nmore") for p in BOOK.positions])
+    rows = dc.crif(MODEL, POOL, book, RATES, **TERMS)
+    dc.write_table(tmp_path / "crif.csv", rows)
+    assert len((tmp_path / "crif.csv").read_text().splitlines()) == len(rows.to_frame()) + 1

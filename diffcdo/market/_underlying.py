@@ -1,0 +1,96 @@
+"""The index and the currency that a book says it is on, held against those of a market.
+
+A book is priced on one pool and one curve. Anything else in it would get a plausible wrong value.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .._core.errors import Grave, InputError, warn
+from .._core.tables import printable
+from ._book import Position
+from .indices import find_index, is_index_name, name_parts, usual_currency
+
+
+class Underlying(NamedTuple):
+    """Each is None where no position says."""
+
+    index_name: str | None
+    currency: str | None
+
+
+def underlying_of(positions: Sequence[Position]) -> Underlying:
+    """Raises if the positions are on several indices, or in several currencies."""
+    named = distinct_indices(position.index_name for position in positions)
+    known = list(filter(_is_recognised, named))
+    currencies = sorted({position.currency for position in positions if position.currency})
+    for what, found in (("on several indices", known), ("in several currencies", currencies)):
+        if len(found) > 1:
+            raise InputError(
+                f"The book's positions are {what} ({printable(', '.join(found))}), and a book is "
+                "priced on one pool and one curve. Give each a book of its own."
+            )
+    return Underlying(next(iter(known or named), None), next(iter(currencies), None))
+
+
+def require_traded_on(
+    positions: Sequence[Position], index: str | None, currency: str | None = None
+) -> None:
+    """Raise if the positions say that they are on another index, or in another currency.
+
+    `currency` is by default that in which `index` trades.
+    """
+    own = underlying_of(positions)
+    if own.index_name and index and not _may_be_one(own.index_name, index):
+        mismatch = printable(f"The book is on '{own.index_name}', and the market on '{index}'.")
+        if _is_recognised(own.index_name):
+            raise InputError(
+                f"{mismatch} Give the quotes or the fit of the book's own index. For a bespoke "
+                "pool, give a --fit with the pool's names as --pool."
+            )
+        warn(Grave(f"{mismatch} It is priced as if these were one index."))
+    currency = currency and currency.strip().upper()
+    expected = currency or usual_currency(index)
+    if own.currency and expected and own.currency != expected:
+        if currency:
+            raise InputError(
+                f"The book is in {own.currency}, and the currency is given as {currency}. Leave "
+                "out --currency (currency= in Python), or correct the book."
+            )
+        raise InputError(
+            f"The book is in {own.currency}, and '{printable(str(index))}' trades in {expected}. "
+            f"Give the book's own market. If these quotes and rates are in {own.currency}, say so "
+            f"with --currency {own.currency}, or in Python leave the currency out of the positions."
+        )
+
+
+def distinct_indices(names: Iterable[str | None]) -> list[str]:
+    """One name for each index among them, the one that says most."""
+    found: list[str] = []
+    for name in sorted(dict.fromkeys(filter(None, names)), key=_is_vague):
+        if not any(_may_be_one(name, other) for other in found):
+            found.append(name)
+    return found
+
+
+def _is_vague(name: str) -> tuple[bool, bool]:
+    family, series = _family_and_series(name)
+    return family in ("", "cdx"), series is None
+
+
+def _is_recognised(name: str) -> bool:
+    """A desk's own code for an index is not, and may well stand for the one in the quotes."""
+    return bool(find_index(name)) or is_index_name(name) or not name_parts(name)[0]
+
+
+def _family_and_series(name: str) -> tuple[str, int | None]:
+    contract = find_index(name)
+    return name_parts(contract.family.name if contract else name)[0], name_parts(name)[1]
+
+
+def _may_be_one(first: str, second: str) -> bool:
+    """Whether nothing tells them apart. "CDX" or "Series 43" alone leaves the family open."""
+    families, series = zip(*map(_family_and_series, (first, second)), strict=True)
+    short, long = sorted(families, key=len)
+    same = short == long or (short in ("", "cdx") and long.startswith(short))
+    return same and (None in series or series[0] == series[1])

@@ -1,0 +1,67 @@
+"""Two dates' fits to the same tranches, where their quotes differ.
+
+A fit changes when a quote joins or leaves it, and that change is no move of the market.
+"""
+
+import dataclasses
+
+from ..._core.errors import DiffcdoError
+from ...calibration import Fit, calibrate, lacks_equity, with_gaps_filled
+from ...market import Market, Quote
+from ...models import AbstractModel
+from ...products import PricingContext
+
+
+def on_same_quotes(first: Fit, second: Fit) -> tuple[Fit, Fit] | None:
+    """The fits themselves if their tranches are the same, and None if no such fits are found."""
+    fits, by_strike = (first, second), first.model.by_strike
+    own, other = (_contracts(fit.market) for fit in fits)
+    if own == other and not (by_strike and lacks_equity(first.market)):
+        return fits
+    fuller = first if len(own) >= len(other) else second
+    # Both start from one model, so that they end at the same kind of optimum.
+    start = (second if fuller is first else first).model
+    try:
+        markets = [_filled(fit, fuller.model) if by_strike else fit.market for fit in fits]
+        common = set.intersection(*map(_contracts, markets))
+        first, second = (
+            fit
+            if _contracts(fit.market) == common == _contracts(market)
+            else _refitted(fit, market, common, start)
+            for fit, market in zip(fits, markets, strict=True)
+        )
+    except DiffcdoError:
+        return None
+    return (first, second) if first.converged and second.converged else None
+
+
+def _contract(quote: Quote) -> tuple:
+    return quote.maturity, quote.attach, quote.detach
+
+
+def _contracts(market: Market) -> set[tuple]:
+    return {_contract(quote) for quote in market.quotes if quote.weight > 0}
+
+
+def _filled(fit: Fit, model: AbstractModel) -> Market:
+    """Leaving a junior quote out of both would shift the base correlations above it."""
+    context = PricingContext(fit.engine, fit.settings, convention=fit.convention)
+    return with_gaps_filled(model, fit.market, fit.pool, fit.rates, context)
+
+
+def _refitted(fit: Fit, market: Market, contracts: set[tuple], start: AbstractModel) -> Fit:
+    quotes = [quote for quote in market.quotes if _contract(quote) in contracts]
+    return calibrate(
+        start,
+        dataclasses.replace(market, quotes=quotes),
+        rates=fit.rates,
+        pool=fit.constituents,
+        convention=fit.convention,
+        objective=fit.objective,
+        match_equity=fit.match_equity,
+        fixed=[name for name in start.parameters if name not in fit.free],
+        free=fit.free,
+        starts=1,
+        engine=fit.engine,
+        settings=fit.settings,
+    )
