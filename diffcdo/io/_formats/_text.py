@@ -22,7 +22,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _STRAY = re.compile("[\udc80-\udcff]")
 _RULED = re.compile(r"[-=:+ ]*|```\w*")
-# What follows a break in a cell, if a spreadsheet could take it for a formula. We write ' before it.
+# What a spreadsheet could take for a formula after a break in a cell. We write an apostrophe there.
 FORMULA_AFTER_BREAK = r"(?='* *[-=+@])"
 _GUARD = re.compile(rf"(?<=[\t\r\n])'{FORMULA_AFTER_BREAK}")
 _ALIGNED = "runs of spaces"
