@@ -178,7 +178,8 @@ def _result(future: Any) -> Any:
     if outcome == "version":
         raise InputError(
             f"The worker at {content}. Install this version of diffcdo on each worker: "
-            f"{installed_version('diffcdo')}, from the same commit (source {source_digest()})."
+            f"{installed_version('diffcdo')}, from the same commit (source {source_digest()}). "
+            "Then restart the worker."
         )
     if outcome == "task":
         raise InputError(

@@ -2,7 +2,7 @@
 
 A script may have replaced a function, a method or a constant, and a notebook may have reloaded a
 module. So the digest is taken from the objects: every module and class of ours that a value leads
-to, with all that they hold.
+to, with all that they hold and the functions of JAX and NumPy that they name.
 """
 
 import contextlib
@@ -46,6 +46,7 @@ class LiveCode:
         self._found: dict[str, Any] = {}
         self._waiting: list[tuple[str, Any]] = []
         self._texts: dict[int, tuple[Any, str]] = {}
+        self._offered: dict[types.ModuleType, set[str]] = {}
         self.text = self._text(value)
         while self._waiting:
             name, content = self._waiting.pop()
@@ -104,16 +105,26 @@ class LiveCode:
             return f"{home}.{function.__qualname__}{self._text(wrapped)}"
         module = "" if home.startswith("namedtuple_") else self._module(function.__globals__)
         held += [function.__defaults__, function.__kwdefaults__]
-        return module + _digest(function.__code__) + self._texts_of(held)
+        called = self._from_libraries(function.__globals__, _names_in(function.__code__))
+        return module + _digest(function.__code__) + self._texts_of([*held, *called])
+
+    def _from_libraries(self, namespace: dict[str, Any], names: list[str]) -> list[Any]:
+        """What the names can stand for after a library's, as in `jax.random.fold_in`."""
+        modules, found = [namespace.get(name) for name in names], []
+        for module in modules:
+            if isinstance(module, types.ModuleType) and _is_numerical(module):
+                if (offered := self._offered.get(module)) is None:
+                    offered = self._offered[module] = set(dir(module))
+                for value in (getattr(module, name) for name in names if name in offered):
+                    if not isinstance(value, types.ModuleType):
+                        found.append(value)
+                    elif not any(value is each for each in modules):
+                        modules.append(value)
+        return found
 
     def _module(self, namespace: dict[str, Any]) -> str:
         name = namespace["__name__"]
-        if _is_ours(name):
-            return self._part(name, namespace)
-        for value in list(namespace.values()) if name.partition(".")[0] in LIBRARIES else ():
-            if isinstance(value, types.FunctionType):
-                _is_ours(value.__globals__.get("__name__", ""))  # raises if a script replaced it
-        return name
+        return self._part(name, namespace) if _is_ours(name) else name
 
     def _part(self, name: str, owner: type | dict[str, Any]) -> str:
         """A module or a class of ours stands as its name, and is described once."""
@@ -130,9 +141,19 @@ class LiveCode:
 def _is_ours(module: str) -> bool:
     """False for a library that we trust; for any other it raises."""
     package = module.partition(".")[0]
-    if package != "diffcdo" and package not in _TRUSTED:
+    if package != "diffcdo" and package not in _TRUSTED and not package.startswith("_cython_"):
         raise ForeignCode(module)
     return package == "diffcdo" and not _RUNNERS.fullmatch(module)
+
+
+def _is_numerical(module: types.ModuleType) -> bool:
+    return module.__name__.partition(".")[0] in (*LIBRARIES, "math")
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    """The global names and attributes in some code, and in the functions that it defines."""
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
 
 
 def _members(namespace: Mapping[str, Any]) -> dict[str, Any]:

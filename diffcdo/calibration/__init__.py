@@ -16,6 +16,7 @@ from ._batch import (
     load_history,
     measure_daily,
     named_model,
+    unfitted_day,
 )
 from ._fit import (
     Fit,

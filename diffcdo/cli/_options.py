@@ -167,7 +167,7 @@ class FileOptions:
     tier: Name = None
     """Use a pool's rows of this seniority alone, such as SNRFOR."""
     currency: Name = None
-    """Use a pool's rows in this currency alone, such as EUR."""
+    """The market's currency, such as EUR. It chooses among a pool's rows, and is a book's."""
     clause: Name = None
     """Use a pool's rows with this restructuring clause alone, such as MM14."""
     fixed_frequency: Annotated[str | None, Parameter(metavar="6M")] = None

@@ -145,7 +145,7 @@ def has_names_of(fit: dc.Fit, pool: dc.Pool) -> bool:
 
 def is_on_index(options: PoolOptions, fit: dc.Fit, pool: dc.Pool) -> bool:
     """Whether `pool`, which the options gave, stands for the fit's index and not for a bespoke."""
-    return {options.hazard, options.spread, options.pool} == {None} or has_names_of(fit, pool)
+    return options.pool is None or has_names_of(fit, pool)
 
 
 def warn_of_basis(fit: dc.Fit, pool: dc.Pool, remedy: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..market import Position, distinct_indices, find_index
 from ..market.indices import is_index_name
-from ._book_underlying import row_currency, row_index
+from ._book_underlying import currency_columns, row_currency, row_index
 from ._cells import folded, is_missing, parse_heading, parse_instrument, shown
 from ._tables import Column, Entry, Sheet, row_tranches, tranche_column
 
@@ -114,8 +114,10 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
     for column, meaning in ((stated, "kind"), (label, "name"), *((c, "entity") for c in entities)):
         if column:
             sheet.use(column, meaning)
-    for column in sheet.having("currency", "series"):
-        sheet.use(column, str(column.heading.role))
+    for column in currency_columns(sheet):
+        sheet.use(column, "currency")
+    for column in sheet.having("series"):
+        sheet.use(column, "series")
     return _with_points(sheet, found)
 
 

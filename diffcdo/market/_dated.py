@@ -23,6 +23,7 @@ from .dates import DateLike, as_date
 Pools: TypeAlias = Pool | Mapping[Any, Pool] | None
 Curves: TypeAlias = DiscountCurve | Mapping[Any, DiscountCurve] | None
 _LISTED = 3
+_WATCHED = np.array([1.0, 3.0, 5.0, 10.0])  # the years at which a curve is checked for spikes
 
 
 class DatedInputs(NamedTuple):
@@ -111,6 +112,16 @@ def spiking_names(pools: Mapping[datetime.date, Pool | None]) -> list[Finding]:
         for finding in spikes_in(f"the quote of '{name}'", values):
             found.setdefault((finding.date, name), finding)
     return [found[key] for key in sorted(found)]
+
+
+def spiking_curves(curves: Mapping[datetime.date, DiscountCurve | None]) -> list[Finding]:
+    """Dates on which a zero rate jumps and comes back."""
+    logs = {d: np.log(np.asarray(c.discount(_WATCHED))) for d, c in curves.items() if c is not None}
+    found: dict[datetime.date, Finding] = {}
+    for at in range(_WATCHED.size):
+        for finding in spikes_in("the discount curve", {d: x[at] for d, x in logs.items()}):
+            found.setdefault(finding.date, finding)
+    return [found[date] for date in sorted(found)]
 
 
 def _levels(pool: Pool) -> Iterator[tuple[tuple, float]]:

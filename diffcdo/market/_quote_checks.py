@@ -51,21 +51,26 @@ def suspect_quotes(market: Market, dates: Collection[datetime.date]) -> list[Fin
 def _spiking_quotes(market: Market) -> list[Finding]:
     series: dict[tuple, dict[datetime.date, float]] = {}
     for quote in market.quotes:
-        label = quote.label
-        levels = {f"upfront of {label}": quote.upfront, f"spread of {label}": quote.running}
-        if level := quote.index_level:
-            levels["level of the index"] = level.value
+        levels = {
+            f"the upfront of {quote.label} maturing {quote.maturity}": quote.upfront,
+            f"the spread of {quote.label} maturing {quote.maturity}": quote.running,
+            f"the interest rate to {quote.maturity}": quote.rate,
+        }
+        for level in filter(None, (quote.index_level, *(quote.index_curve or ()))):
+            levels[f"the level of the index maturing {level.maturity}"] = level.value
         for what, value in levels.items():
-            key = series_key(quote.index), f"the {what} maturing {quote.maturity}"
-            series.setdefault(key, {}).setdefault(quote.date, value)
+            if value is not None:
+                series.setdefault((series_key(quote.index), what), {}).setdefault(quote.date, value)
     return [finding for (_, what), values in series.items() for finding in spikes_in(what, values)]
 
 
 def spikes_in(what: str, values: dict[datetime.date, float]) -> list[Finding]:
-    dates, findings = list(values), []
-    for at, times in spikes(list(values.values())):
-        message = f"{dates[at]}: {what} jumps by {times:.0f} times its usual move, and comes back."
-        findings.append(Finding(dates[at], "spike", Grave(message)))
+    """A value that only repeats the one before is no new quote, and shares its finding."""
+    runs = [list(dates) for _, dates in itertools.groupby(values, values.get)]
+    findings = []
+    for at, times in spikes([values[dates[0]] for dates in runs]):
+        message = f"{what} jumps by {times:.0f} times its usual move, and comes back."
+        findings += [Finding(date, "spike", Grave(f"{date}: {message}")) for date in runs[at]]
     return findings
 
 

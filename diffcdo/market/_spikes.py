@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 _TIMES_USUAL = 6  # four standard deviations of a normal move, once out and once back
-_LONGEST = 3  # dates that a quote may stay away
+_LONGEST = 3  # new quotes for which it may stay away
 _AROUND, _FEWEST = 30, 5  # moves on either side that set the usual one, and the fewest that can
 
 

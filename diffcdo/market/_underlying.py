@@ -11,6 +11,8 @@ from .._core.tables import printable
 from ._book import Position
 from .indices import find_index, is_index_name, name_parts, usual_currency
 
+_OPEN = ("", "cdx", "itraxx")  # names such as "Series 43" and "CDX" leave the family open
+
 
 class Underlying(NamedTuple):
     """Each is None where no position says."""
@@ -22,7 +24,7 @@ class Underlying(NamedTuple):
 def underlying_of(positions: Sequence[Position]) -> Underlying:
     """Raises if the positions are on several indices, or in several currencies."""
     named = distinct_indices(position.index_name for position in positions)
-    known = list(filter(_is_recognised, named))
+    known = [a for a in named if any(_differ(a, b) and _differ(b, a) for b in named)]
     currencies = sorted({position.currency for position in positions if position.currency})
     for what, found in (("on several indices", known), ("in several currencies", currencies)):
         if len(found) > 1:
@@ -30,7 +32,8 @@ def underlying_of(positions: Sequence[Position]) -> Underlying:
                 f"The book's positions are {what} ({printable(', '.join(found))}), and a book is "
                 "priced on one pool and one curve. Give each a book of its own."
             )
-    return Underlying(next(iter(known or named), None), next(iter(currencies), None))
+    named.sort(key=lambda name: find_index(name) is None)
+    return Underlying(next(iter(named), None), next(iter(currencies), None))
 
 
 def require_traded_on(
@@ -43,10 +46,10 @@ def require_traded_on(
     own = underlying_of(positions)
     if own.index_name and index and not _may_be_one(own.index_name, index):
         mismatch = printable(f"The book is on '{own.index_name}', and the market on '{index}'.")
-        if _is_recognised(own.index_name):
+        if _differ(own.index_name, index):
             raise InputError(
                 f"{mismatch} Give the quotes or the fit of the book's own index. For a bespoke "
-                "pool, give a --fit with the pool's names as --pool."
+                "pool, give a --fit with the pool's names as --pool, or with --index."
             )
         warn(Grave(f"{mismatch} It is priced as if these were one index."))
     currency = currency and currency.strip().upper()
@@ -75,22 +78,27 @@ def distinct_indices(names: Iterable[str | None]) -> list[str]:
 
 def _is_vague(name: str) -> tuple[bool, bool]:
     family, series = _family_and_series(name)
-    return family in ("", "cdx"), series is None
-
-
-def _is_recognised(name: str) -> bool:
-    """A desk's own code for an index is not, and may well stand for the one in the quotes."""
-    return bool(find_index(name)) or is_index_name(name) or not name_parts(name)[0]
+    return family in _OPEN, series is None
 
 
 def _family_and_series(name: str) -> tuple[str, int | None]:
-    contract = find_index(name)
-    return name_parts(contract.family.name if contract else name)[0], name_parts(name)[1]
+    (key, series, *_), contract = name_parts(name), find_index(name)
+    if contract is None or (key in _OPEN and series is None):
+        return key, series
+    return name_parts(contract.family.name)[0], series
 
 
 def _may_be_one(first: str, second: str) -> bool:
-    """Whether nothing tells them apart. "CDX" or "Series 43" alone leaves the family open."""
+    """Whether nothing tells them apart."""
     families, series = zip(*map(_family_and_series, (first, second)), strict=True)
     short, long = sorted(families, key=len)
-    same = short == long or (short in ("", "cdx") and long.startswith(short))
+    same = short == long or (short in _OPEN and long.startswith(short))
     return same and (None in series or series[0] == series[1])
+
+
+def _differ(name: str, other: str) -> bool:
+    """Whether `name` is surely another index. A desk's own code, or "CDX IG OTR", need not be."""
+    short, long = sorted((_family_and_series(each)[0] for each in (name, other)), key=len)
+    extends = short not in (long, *_OPEN) and long.startswith(short)
+    is_index = bool(find_index(name)) or is_index_name(name) or not name_parts(name)[0]
+    return is_index and not (extends or _may_be_one(name, other))

@@ -37,6 +37,8 @@ from ..market.dates import (
     resolve,
     with_calendar,
 )
+from ..models import nan_unless
+from ._checks import nan_if_undefined
 
 Numbers = ArrayLike | Sequence[float]
 
@@ -205,7 +207,8 @@ class CDS(Module):
         require_curve(rates)
         pool = pool.bootstrap(rates, date=self.date, convention=self.convention)
         figures = _on_pool(self.schedule, self.coupon, pool.unlabelled(), rates, self.index)
-        return CDSValuation(*figures, names=None if self.index else pool.names)
+        value = CDSValuation(*figures, names=None if self.index else pool.names)
+        return nan_if_undefined(value, None, pool)
 
     def price_at_spread(
         self, spread: Numbers, rates: DiscountCurve, *, recovery: Numbers = 0.4
@@ -254,7 +257,7 @@ class CDS(Module):
                 f"{(recovery * ones)[at]:g}. An upfront lies between minus the riskless coupons "
                 "and the loss given default. Check the quote, its units and the recovery."
             )
-        return CDSValuation(*figures)
+        return nan_unless(_is_quote, CDSValuation(*figures), running, recovery)
 
     def coupons(self, notional: float = 1.0, *, trade: int = 0) -> list[Coupon]:
         """The premiums left to pay on one trade under `isda`. The first is paid in full.
@@ -278,6 +281,10 @@ class CDS(Module):
             Coupon(start, stop - DAY, payment, daily * (stop - start).days)
             for (start, stop), payment in zip(itertools.pairwise(bounds), payments, strict=True)
         ]
+
+
+def _is_quote(running: Array, recovery: Array) -> Array:
+    return jnp.all(running >= 0) & jnp.all((recovery >= 0) & (recovery < 1))
 
 
 def _checked_upfront(upfront: Any) -> Any:

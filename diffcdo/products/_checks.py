@@ -54,7 +54,7 @@ def prepare(model: AbstractModel, pool: Pool, tranches: Tranches, rates: Discoun
 
 
 def nan_if_undefined(
-    result: Result, model: AbstractModel, pool: Pool, tranches: Tranches | None = None
+    result: Result, model: AbstractModel | None, pool: Pool, tranches: Tranches | None = None
 ) -> Result:
     """`result`, or NaN in its place if a traced input has a value that would have been refused."""
     points = () if tranches is None else (tranches.attach, tranches.detach)

@@ -84,7 +84,7 @@ def test_a_book_on_another_market_is_refused(run, fit, markets, named):
     write_book(*markets)
     risk = "risk --fit fit.json --book book.csv"
     explain = "explain --fit fit.json --new-fit fit.json --book book.csv"
-    for line in (risk, f"{risk} --pool names.csv", explain):
+    for line in (risk, f"{risk} --pool names.csv", f"{risk} --spread 3%", explain):
         status, _, error = run(line)
         assert status == 2 and all(name in error.splitlines()[-1] for name in named), line
 

@@ -1,6 +1,7 @@
 """Any change to the library in memory changes its digest, or leaves it without one."""
 
 import functools
+import math
 from unittest import mock
 
 import jax
@@ -44,6 +45,10 @@ def mine(*arguments):
         (_factor.AbstractFactorModel, "scenarios", mine),
         (normal, "jnp", np),
         (jnp, "sqrt", mine),
+        (jnp, "sqrt", jax.jit(mine)),
+        (jnp, "sqrt", jnp.cbrt),
+        (jax.random, "fold_in", mine),
+        (math, "sqrt", math.cbrt),
     ],
 )
 def test_a_change_shows_and_its_undoing_too(owner, name, value, monkeypatch):

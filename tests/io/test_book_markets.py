@@ -29,7 +29,11 @@ def position(heads, cells):
         ("index,tranche", "CDX.NA.IG.43 Equity,0-3", "CDX.NA.IG S43", None),
         ("index,tranche", "Our own pool,0-3", "Our own pool", None),
         ("tranche", "CDX.NA.HY.43 0-15%", "CDX.NA.HY S43", None),
-        ("label,tranche", "iTraxx 2,0-3", "iTraxx Europe", None),
+        ("label,tranche", "iTraxx 2,0-3", "iTraxx", None),
+        ("label,tranche", "Long iTraxx Crossover equity,0-10", "iTraxx Crossover", None),
+        ("label,tranche", "CDX against iTraxx,0-3", None, None),
+        ("id,description,Trade Currency,tranche", "T1,iTraxx S42,EUR,0-3", "iTraxx S42", "EUR"),
+        ("Notional Ccy,Base Currency,notional,tranche", "EUR,USD,1e7,0-3", None, "EUR"),
         ("label,tranche", "Main 1,0-3", None, None),
         ("tranche,Notional (EUR)", "0-3,1e7", None, "EUR"),
         ("tranche,notional", "0-3,€10m", None, "EUR"),
@@ -39,6 +43,11 @@ def position(heads, cells):
 def test_what_a_row_is_on(heads, cells, index, currency):
     found = position(heads, cells)
     assert (found.index_name, found.currency) == (index, currency)
+
+
+def test_a_currency_that_is_not_understood_is_told():
+    with pytest.warns(dc.DiffcdoWarning, match="'Franken' is no currency"):
+        assert position("tranche,ccy", "0-3,Franken").currency is None
 
 
 def on(index=None, currency=None):
@@ -58,9 +67,16 @@ def test_another_index_is_refused(name):
         require_traded_on([on(name), on("CDX"), on("CDX.NA.IG.43")], None)
 
 
-def test_a_name_that_is_not_known_gives_a_warning():
-    with pytest.warns(dc.DiffcdoWarning, match="'2I65BYDU0'.*'CDX.NA.IG.43'"):
-        require_traded_on([on("2I65BYDU0")], "CDX.NA.IG.43")
+@pytest.mark.parametrize("name", ["2I65BYDU0", "CDX IG OTR", "CDX IG 5Y 100bp", "CDXIG543"])
+def test_a_name_that_may_be_the_same_index_gives_a_warning(name):
+    with pytest.warns(dc.DiffcdoWarning, match=f"'{name}'.*'CDX.NA.IG.43'"):
+        require_traded_on([on(name)], "CDX.NA.IG.43")
+
+
+def test_a_brand_alone_is_any_of_its_families():
+    assert require_traded_on([on("iTraxx")], "iTraxx Crossover S42") is None
+    with pytest.raises(dc.InputError, match=r"'iTraxx'.*'CDX IG'"):
+        require_traded_on([on("iTraxx")], "CDX IG")
 
 
 @pytest.mark.parametrize("verb", [dc.greeks, dc.hedge, dc.stress, dc.explain])

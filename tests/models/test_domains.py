@@ -83,3 +83,14 @@ def test_a_pool_or_a_tranche_that_cannot_be_gives_nan():
     assert np.isfinite(upfront(0.01, 0.4, 0.3))
     for inputs in ((-0.01, 0.4, 0.3), (0.01, -0.1, 0.3), (0.01, 0.4, 0.05), (0.01, 0.4, 1.2)):
         assert np.isnan(upfront(*inputs))
+
+
+def test_a_swap_on_a_curve_that_cannot_be_gives_nan():
+    @jax.jit
+    def upfronts(level, recovery):
+        swap = dc.CDS(5.0, index=True)
+        on_pool = swap.price(dc.Pool.flat(level, recovery), RATES)
+        return on_pool.upfront, swap.price_at_spread(level, RATES, recovery=recovery).upfront
+
+    assert np.isfinite(upfronts(0.01, 0.4)).all()
+    assert np.isnan([upfronts(-0.01, 0.4), upfronts(0.01, 1.3), upfronts(0.01, -0.1)]).all()

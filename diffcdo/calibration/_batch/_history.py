@@ -115,6 +115,11 @@ def load_history(path: PathLike) -> History:
     return _assembled(name, days, results)
 
 
+def unfitted_day(market: Market) -> Day:
+    """A date that a history is to list, though it was not fitted."""
+    return _assembled("", [market], {})[0]
+
+
 def _assembled(name: str, days: Sequence[Market], results: Mapping[int, Any]) -> History:
     stale: dict[datetime.date, list[str]] = {}
     for finding in stale_quotes(Market([quote for day in days for quote in day.quotes])):

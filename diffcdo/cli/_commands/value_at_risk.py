@@ -73,6 +73,7 @@ def value_at_risk(
     import diffcdo as dc
 
     from ..._core.files import check_writable
+    from ...calibration import unfitted_day
     from ...market.dates import as_date
     from ...risk import require_enough_dates
     from .._book import traded_on
@@ -107,15 +108,16 @@ def value_at_risk(
         market = build_market(file, quotes, undated)
         window = require_enough_dates(list(market.dates), **tail)  # before any is fitted
         dates, today = sorted({*window.dates, *window.skipped}), window.dates[-1]
-        tail["leave_out"] = [day for day in tail["leave_out"] if day in dates]
-        market = dataclasses.replace(market, quotes=[q for q in market.quotes if q.date in dates])
-        index = market.select(date=today).quotes[-1].index
-        book = options.book and _book(options.book, index, today, common)
+        tail["leave_out"] = left_out = [day for day in dates if day in tail["leave_out"]]
+        dates = [day for day in dates if day not in left_out]
+        fitted = dataclasses.replace(market, quotes=[q for q in market.quotes if q.date in dates])
+        book = options.book and _book(options.book, fitted.quotes[-1].index, today, common)
         keywords = dated_fit_keywords(fitting, quotes, undated, dates)
         keywords |= {"engine": build_engine(engine, start), "client": scheduler, "path": save}
-        history = dc.history(start, market, carry_forward=carry_forward, **keywords)
-        last = history[dates.index(today)].fit
-        traded: Any = book or (last and last.tranches)
+        history = dc.history(start, fitted, carry_forward=carry_forward, **keywords)
+        traded: Any = book or (history[-1].fit and history[-1].fit.tranches)
+        days = [*history, *(unfitted_day(market.select(date=day)) for day in left_out)]
+        history = dc.History(history.name, tuple(sorted(days, key=lambda day: day.date)))
         result = dc.value_at_risk(history, traded, **tail)
     if options.csv is not None:
         dc.write_table(options.csv, result.for_file(), inputs=read)

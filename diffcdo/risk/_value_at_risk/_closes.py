@@ -17,12 +17,14 @@ from ...market import (
     Pools,
     on_dates,
     par_spreads,
+    spiking_curves,
     spiking_names,
     suspect_quotes,
 )
 from ...market.dates import as_date
 from ...market.indices import series_key
 from ...models import AbstractModel
+from ._same_quotes import across_gaps
 from ._window import Window
 
 STALE = "stale quotes"
@@ -91,6 +93,13 @@ def from_history(history: History, window: Window) -> Past:
     known, used = [day for day in history if day.date in window.known], {c.date for c in closes}
     findings = suspect_quotes(Market([quote for day in known for quote in day.market.quotes]), used)
     findings += spiking_names({day.date: day.fit and day.fit.constituents for day in known})
+    findings += spiking_curves({day.date: day.fit and day.fit.rates for day in known})
+    if filled := across_gaps([close.fit for close in closes if close.fit]):
+        closes[-1] = close_of(filled[0])
+        warnings.append(
+            f"A junior tranche has no quote on {days[-1].date}, which the base correlations need. "
+            f"It takes its price at those of {filled[1]}."
+        )
     return Past(closes, unusable | window.skipped, warnings + _repeated(findings, used))
 
 
@@ -113,6 +122,7 @@ def from_markets(
         warnings += day.notes
     pools = dated_pools(pool, rates)
     findings = spiking_names({date: pools[date] for date in window.known})
+    findings += spiking_curves({close.date: close.rates for close in closes})
     return Past(closes, window.skipped, warnings + _repeated(findings, window.dates))
 
 

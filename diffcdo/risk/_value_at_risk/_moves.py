@@ -79,10 +79,14 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
     found, left_out = {}, dict(past.unusable)
     counts, unchanged = dict.fromkeys(_NOTES, 0), []
     latest = past.closes[0], levels[0]
+    # A name that never moves says nothing about which dates are stale.
+    pairs = () if today.fit else itertools.pairwise(levels)
+    moving = {name for pair in pairs for name, same in _unchanged(*pair).items() if not same}
     for (previous, end), after in zip(itertools.pairwise(past.closes), levels[1:], strict=True):
         start, before = latest
-        still = 0.0 if end.fit else _share_unchanged(before, after)
-        if still >= _STALE_SHARE and (reason := _fault(previous, end, today)) != "a gap":
+        still = {} if end.fit else _unchanged(before, after)
+        is_stale = bool(moving) and np.mean([still.get(n, False) for n in moving]) >= _STALE_SHARE
+        if is_stale and (reason := _fault(previous, end, today)) != "a gap":
             left_out.setdefault(end.date, reason or STALE)
             continue
         latest = end, after
@@ -106,7 +110,7 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
         counts["tranche"] += alike[0].fit is not start.fit or alike[1].fit is not end.fit
         counts["edge"] += at_edge
         counts["long"] += int(np.busday_count(start.date, end.date)) > 1
-        unchanged.append(still)
+        unchanged += still.values()
     notes = [f"{_NOTES[k]}: {'once' if n == 1 else f'{n} times'}." for k, n in counts.items() if n]
     warnings = []
     if left_out.get(today.date) == STALE:
@@ -119,14 +123,14 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
     return Moves(found, dict(sorted(left_out.items())), notes, warnings)
 
 
-def _share_unchanged(before: Levels | None, after: Levels | None) -> float:
-    """Of the names that are quoted on both dates, those whose every quote is the same."""
+def _unchanged(before: Levels | None, after: Levels | None) -> dict[Hashable, bool]:
+    """For each name that both dates have, whether its every quote is the same."""
     if before is None or after is None or (before.rows is None) != (after.rows is None):
-        return 0.0
+        return {}
     columns = [column for column in after.columns if column in before.columns]
     keys = [key for key in after.rows or [None] if key in (before.rows or [None])]
     if not (columns and keys):
-        return 0.0
+        return {}
     old, new = (
         day.quotes[[day.rows[key] if day.rows else 0 for key in keys]][
             :, [day.columns.index(column) for column in columns]
@@ -134,7 +138,7 @@ def _share_unchanged(before: Levels | None, after: Levels | None) -> float:
         for day in (before, after)
     )
     moved, quoted = np.abs(new - old) > 1e-9 * np.abs(old), np.isfinite(new - old)
-    return float(np.mean(quoted.any(axis=1) & ~moved.any(axis=1)))
+    return dict(zip(keys, (quoted.any(axis=1) & ~moved.any(axis=1)).tolist(), strict=True))
 
 
 def _fault(start: Close, end: Close, today: Close) -> str | None:

@@ -4,6 +4,8 @@ A fit changes when a quote joins or leaves it, and that change is no move of the
 """
 
 import dataclasses
+import datetime
+from collections.abc import Sequence
 
 from ..._core.errors import DiffcdoError
 from ...calibration import Fit, calibrate, lacks_equity, with_gaps_filled
@@ -33,6 +35,19 @@ def on_same_quotes(first: Fit, second: Fit) -> tuple[Fit, Fit] | None:
     except DiffcdoError:
         return None
     return (first, second) if first.converged and second.converged else None
+
+
+def across_gaps(fits: Sequence[Fit]) -> tuple[Fit, datetime.date] | None:
+    """The last fit with its gaps filled from the latest date that quoted them, and that date."""
+    *earlier, today = fits
+    own = _contracts(today.market)
+    fuller = next((fit for fit in reversed(earlier) if _contracts(fit.market) > own), None)
+    if fuller is None or not today.model.by_strike:
+        return None
+    market = _filled(today, fuller.model)
+    if len(market) == len(today.market):
+        return None
+    return _refitted(today, market, _contracts(market), fuller.model), fuller.date
 
 
 def _contract(quote: Quote) -> tuple:

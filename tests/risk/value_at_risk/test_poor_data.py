@@ -60,10 +60,25 @@ def test_a_name_that_spikes_is_named_and_its_date_can_be_left_out():
             risk(**options)
 
 
-def refitted(change):
-    """The history, with `change` made to each quote of its third date."""
+def test_a_spike_in_the_rates_or_in_quotes_that_repeat_is_named():
+    with pytest.warns(dc.DiffcdoWarning, match=f"{DATES[9]}: the discount curve jumps"):
+        risk(rates=CURVES | {DATES[9]: CURVES[DATES[9]].shifted(0.01)})
+    spreads = SPREADS * np.where(np.arange(21) == 8, 3, 1)[:, None, None]
+    pools = {day: pool(spreads[at - at % 2]) for at, day in enumerate(DATES)}
+    with pytest.warns(dc.DiffcdoWarning, match=f"{DATES[8]}: the quote of 'A' jumps"):
+        risk(pools)
+
+
+def test_names_that_never_move_make_no_date_stale():
+    with pytest.warns(dc.DiffcdoWarning, match="100% of the names' quotes do not move"):
+        found = risk(dict.fromkeys(DATES, POOLS[TODAY]))
+    assert not found.left_out and found.value_at_risk > 0
+
+
+def refitted(change, at=2):
+    """The history, with `change` made to each quote of one date."""
     days = list(history())
-    quotes = (change(q) if day is days[2] else q for day in days for q in day.market.quotes)
+    quotes = (change(q) if day is days[at] else q for day in days for q in day.market.quotes)
     names = dc.read_pool("simulated-names", date="all")
     return dc.history(
         dc.models.BaseCorrelation(), dc.Market(list(filter(None, quotes))), pool=names
@@ -81,6 +96,17 @@ def test_a_tranche_without_a_quote_costs_no_move(missing):
     np.testing.assert_allclose(found.gains[:, :missing], whole.gains[:, :missing], atol=1e-9)
     above = slice(missing + 1, 3)
     np.testing.assert_allclose(found.gains[:, above], whole.gains[:, above], rtol=0.03)
+
+
+@pytest.mark.parametrize("missing", range(2))
+def test_a_junior_tranche_without_a_quote_today(missing):
+    today = history()[-1].fit
+    label, held = today.market.quotes[missing].label, np.arange(3) != missing
+    gappy = refitted(lambda quote: None if quote.label == label else quote, at=-1)
+    with pytest.warns(dc.DiffcdoWarning, match=f"no quote on {today.date}"):
+        found = dc.value_at_risk(gappy, today.tranches, level=0.8)
+    whole = dc.value_at_risk(history(), today.tranches, level=0.8)
+    np.testing.assert_allclose(found.gains[:, :3][:, held], whole.gains[:, :3][:, held], rtol=0.03)
 
 
 def test_a_date_that_check_finds_inconsistent_is_named(run):
