@@ -91,7 +91,7 @@ class LiveCode:
             self.memos.append(value)
         wrapped = [getattr(value, key, None) for key in _WRAPPED]
         owner = value.__self__ if isinstance(value, types.MethodType) else None
-        return re.sub(" at 0x[0-9a-f]+", "", repr(value)) + self._texts_of([*wrapped, owner])
+        return re.sub(" at 0x[0-9a-fA-F]+", "", repr(value)) + self._texts_of([*wrapped, owner])
 
     def _function(self, function: types.FunctionType) -> str:
         home = function.__globals__.get("__name__", "")  # `functools.wraps` copies `__module__`
@@ -110,15 +110,16 @@ class LiveCode:
 
     def _from_libraries(self, namespace: dict[str, Any], names: list[str]) -> list[Any]:
         """What the names can stand for after a library's, as in `jax.random.fold_in`."""
-        modules, found = [namespace.get(name) for name in names], []
+        modules = [x for x in map(namespace.get, names) if isinstance(x, types.ModuleType)]
+        found = []
         for module in modules:
-            if isinstance(module, types.ModuleType) and _is_numerical(module):
+            if _is_numerical(module):
                 if (offered := self._offered.get(module)) is None:
                     offered = self._offered[module] = set(dir(module))
                 for value in (getattr(module, name) for name in names if name in offered):
-                    if not isinstance(value, types.ModuleType):
+                    if callable(value) or type(value) in _PLAIN:  # and not JAX's growing tables
                         found.append(value)
-                    elif not any(value is each for each in modules):
+                    elif isinstance(value, types.ModuleType) and value not in modules:
                         modules.append(value)
         return found
 

@@ -19,7 +19,7 @@ import jax
 from . import cache
 from .devices import platform
 from .internals import call_exported, is_traced
-from .live_code import LIBRARIES, ForeignCode, LiveCode
+from .live_code import LIBRARIES, LiveCode
 from .version import installed_version, source_digest, source_files
 
 _IMPORTED = time.time()
@@ -53,7 +53,7 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
     kinds = [repr(jax.typeof(leaf)) if is_traced(leaf) else leaf for leaf in leaves]
     try:
         code = LiveCode((function, structure.unflatten(kinds)))
-    except ForeignCode:
+    except Exception:  # `ForeignCode`, or whatever an object that a script put there may raise
         return function(*args, **kwargs)
     if (entry := cache.get(key := _key(code))) is None:
         shape = []

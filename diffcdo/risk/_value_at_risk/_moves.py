@@ -138,7 +138,7 @@ def _unchanged(before: Levels | None, after: Levels | None) -> dict[Hashable, bo
         for day in (before, after)
     )
     moved, quoted = np.abs(new - old) > 1e-9 * np.abs(old), np.isfinite(new - old)
-    return dict(zip(keys, (quoted.any(axis=1) & ~moved.any(axis=1)).tolist(), strict=True))
+    return {key: bool(quoted[at].any() and not moved[at].any()) for at, key in enumerate(keys)}
 
 
 def _fault(start: Close, end: Close, today: Close) -> str | None:
