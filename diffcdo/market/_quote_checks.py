@@ -68,7 +68,7 @@ def spikes_in(what: str, values: dict[datetime.date, float]) -> list[Finding]:
     """A value that only repeats the one before is no new quote, and shares its finding."""
     runs = [list(dates) for _, dates in itertools.groupby(values, values.get)]
     findings = []
-    for at, times in spikes([values[dates[0]] for dates in runs]):
+    for at, times in spikes({dates[0]: values[dates[0]] for dates in runs}):
         message = f"{what} jumps by {times:.0f} times its usual move, and comes back."
         findings += [Finding(date, "spike", Grave(f"{date}: {message}")) for date in runs[at]]
     return findings

@@ -1,6 +1,7 @@
 """A backtest repeats what `check` finds, and can do without a date."""
 
 import dataclasses
+import datetime
 
 import numpy as np
 import pytest
@@ -35,6 +36,14 @@ def test_a_quote_that_jumps_and_comes_back_is_found(days, times):
 def test_ordinary_moves_and_a_jump_that_stays_are_no_spikes():
     for quotes in (market(), planted(DATES[6:], 0.03, 0.05), dc.example("simulated-quotes")):
         assert "spike" not in {finding.kind for finding in check_quotes(quotes)}
+
+
+@pytest.mark.parametrize(("away", "found"), [(1, 1), (2, 0)])
+def test_in_monthly_quotes_only_a_lone_one_is_a_spike(away, found):
+    months = {day: DATES[0] + datetime.timedelta(30 * at) for at, day in enumerate(DATES[:14])}
+    daily = planted(DATES[6 : 6 + away], 0.03, 10 * usual_move()).quotes
+    monthly = dc.Market([dataclasses.replace(quote, date=months[quote.date]) for quote in daily])
+    assert [finding.kind for finding in check_quotes(monthly)].count("spike") == found
 
 
 @pytest.mark.parametrize(("attach", "finding"), [(0.03, "jumps by"), (0.15, "do not add up")])
