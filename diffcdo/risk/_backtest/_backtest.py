@@ -226,7 +226,7 @@ def _assembled(
 ) -> Backtest:
     closes: dict[Contract, list[Close]] = {}
     periods: dict[Contract, list[Period]] = {}
-    events = list(of_inputs)
+    events: list[Event] = []
     for days, found in zip(series, measured, strict=True):
         marked = [
             Marked.of(day.market, Mark.of(each.numbers, day.market))
@@ -251,7 +251,7 @@ def _assembled(
         if periods[c]
     ]
     events += events_of(series, measured, closes, periods, longest, intrinsic=intrinsic)
-    events = sorted(dict.fromkeys(events), key=lambda event: event.date)
+    events = sorted(dict.fromkeys([*events, *of_inputs]), key=lambda event: event.date)
     return Backtest(
         model=model, tranches=tuple(tranches), events=tuple(events), spacing=spacing, **terms
     )
