@@ -18,7 +18,7 @@ from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
 from ...products import Pricer, PricingContext, Tranches, Valuation, valuation_warnings
 from .._optimisers import Optimiser, as_optimiser
-from ._diagnostics import diagnose, fitted_index_note, undeclared_note
+from ._diagnostics import diagnose, fitted_index_note, nothing_free_note, undeclared_note
 from ._kernel import Kernel
 from ._objectives import Objective
 from ._problem import Problem
@@ -131,12 +131,7 @@ def choose_free(
         for name, declaration in declared.items()
         if name in freed or not (declaration["held"] or name in held)
     )
-    if not (names or held):
-        cause = undeclared_note(model) or (
-            f"It holds {', '.join(declared)} by default: name one in free= (--free)."
-            if declared
-            else "It has no parameter: declare one with diffcdo.models.parameter."
-        )
+    if not (names or held) and (cause := undeclared_note(model)):
         raise InputError(f"The {model.name} model has nothing to fit. {cause}")
     return model, names
 
@@ -183,6 +178,7 @@ def make_fit(
     maturities = problem.market.maturities
     levels = zip(maturities, problem.index_spreads.tolist(), strict=True)
     noise = value.standard_error
+    idle = None if options.free else nothing_free_note(model)
     fit = Fit(
         model=model,
         market=problem.market,
@@ -200,11 +196,12 @@ def make_fit(
         constituents=problem.constituents,
         engine=options.context.engine,
         settings=options.context.settings,
-        **{**details, "converged": bool(details["converged"])},
+        **{**details, "converged": bool(details["converged"]) and not idle},
     )
-    messages = [*_failure(fit, options), *warnings, *valuation_warnings(value, model)]
+    messages = [idle] if idle else _failure(fit, options)
+    messages += [*warnings, *valuation_warnings(value, model)]
     messages += filter(None, [undeclared_note(model)])
-    if not options.free:
+    if not (options.free or idle):
         messages.append("No parameter was fitted, as all are held.")
     messages += [fitted_index_note(end, fit.index_spreads[end]) for end in fit.fitted_index]
     return dataclasses.replace(fit, warnings=tuple(messages))

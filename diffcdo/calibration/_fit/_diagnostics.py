@@ -101,6 +101,18 @@ def fitted_index_note(maturity: object, spread: float) -> str:
     return f"The {index_label(maturity)} is blank, and is fitted at {1e4 * spread:.2f}bp."
 
 
+def nothing_free_note(model: AbstractModel) -> str | None:
+    """Why a fit has nothing to move, if that lies in the model and is not the user's choice."""
+    declared = model.declarations()
+    if not all(declaration["held"] for declaration in declared.values()):
+        return None
+    return f"The {model.name} model has nothing to fit. " + (
+        f"It holds {', '.join(declared)} by default: name one in free= (--free)."
+        if declared
+        else "It has no parameter: declare one with diffcdo.models.parameter."
+    )
+
+
 def undeclared_note(model: AbstractModel) -> str | None:
     """A sentence on the fields that hold numbers and are no parameters, if there are any."""
     if not (names := list(_undeclared(model))):

@@ -27,12 +27,22 @@ class Held(Undeclared):
     share: jax.Array = dc.models.parameter(0.2, dc.models.Domain(0.0, 1.0), held=True)
 
 
+class Bare(dc.models.AbstractScenarioModel):
+    def scenarios(self, request):
+        return Held().scenarios(request)
+
+
 @pytest.mark.parametrize("fit", [dc.calibrate, dc.history])
 def test_a_model_with_nothing_to_fit_is_told_why(fit):
     with pytest.raises(dc.InputError, match=r"nothing to fit.*share.*models\.parameter"):
         fit(Undeclared(jnp.array(0.2)), MARKET)
-    with pytest.raises(dc.InputError, match="holds share by default"):
-        fit(Held(), MARKET)
+
+
+@pytest.mark.parametrize(("model", "why"), [(Held(), "holds share"), (Bare(), "no parameter")])
+def test_a_model_with_no_free_parameter_is_priced_but_is_no_success(model, why):
+    fit = dc.calibrate(model, MARKET)
+    assert not fit.converged and "nothing to fit" in fit.warnings[0] and why in fit.warnings[0]
+    assert fit.mae == pytest.approx(dc.calibrate(HalfDeclared(), MARKET, fixed=["share"]).mae)
 
 
 def test_a_comparison_lists_it_as_a_failure():
