@@ -1,5 +1,6 @@
 """What every probability law offers."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Self
 
@@ -17,7 +18,7 @@ from .._core.normal import far_normal_score, normal_logit
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._inversion import Frame, invert
 from ._table import FIRST_NODE, Table, density_at, logit_at, point_at
-from ._values import LARGEST_SCORE, Scalar, Transform, Values, as_point, as_probability
+from ._values import LARGEST_SCORE, Scalar, Transform, Values, Verdict, as_point, as_probability
 
 _TOLERATED_ERROR = 1e-6
 
@@ -205,6 +206,13 @@ class AbstractLaw(Module):
     def _kinks(self) -> Float[Array, " kink"]:
         """Points where the density is not smooth, for quadrature to split at."""
         return jnp.zeros(0)
+
+    def _is_defined(self) -> Verdict:
+        """The constructor's limits, for traced values. By default, those of the laws it holds."""
+        fields = [getattr(self, field.name) for field in dataclasses.fields(self)]
+        held = jax.tree.leaves(fields, is_leaf=lambda each: isinstance(each, AbstractLaw))
+        laws = [each for each in held if isinstance(each, AbstractLaw)]
+        return jnp.array([law._is_defined() for law in laws], dtype=bool).all()
 
 
 class AbstractTabulated(AbstractLaw):

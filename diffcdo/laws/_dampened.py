@@ -12,7 +12,7 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, Moments, from_cumulants
 from ._combined import Scaled
 from ._special import box_cox, gamma_function, log_one_plus
-from ._values import Scalar, Transform, as_finite, as_parameter, as_positive
+from ._values import Scalar, Transform, Verdict, as_finite, as_parameter, as_positive
 
 # Below this alpha, jumps are left uncompensated, which puts the spike or atom at exactly 0.
 # That mean diverges at alpha = 1, so above it the mean is taken out.
@@ -105,6 +105,11 @@ class DampenedPowerLaw(AbstractLaw):
         self.beta_down = as_positive(beta_down, "beta_down")
         self.diffusion = _not_negative(diffusion, "diffusion")
         self.mean = as_finite(mean, "mean")
+
+    def _is_defined(self) -> Verdict:
+        sizes = jnp.stack([self.gamma_up, self.gamma_down, self.diffusion])
+        is_damped = (self.beta_up > 0) & (self.beta_down > 0)
+        return (self.alpha >= -1) & (self.alpha < 2) & (sizes.min() >= 0) & is_damped
 
     @staticmethod
     def cgmy(

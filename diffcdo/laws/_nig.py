@@ -11,7 +11,7 @@ from .._core.checks import as_float, concrete
 from .._core.errors import InputError
 from ._base import AbstractLaw, Moments
 from ._inversion import DEAD, Frame
-from ._values import Scalar, Transform, Values, as_finite, as_positive
+from ._values import Scalar, Transform, Values, Verdict, as_finite, as_positive
 
 
 class NIG(AbstractLaw):
@@ -38,6 +38,9 @@ class NIG(AbstractLaw):
         self.alpha, self.beta = _checked(alpha, beta)
         self.delta = as_positive(delta, "delta")
         self.mean = as_finite(mean, "mean")
+
+    def _is_defined(self) -> Verdict:
+        return (abs(self.beta) < self.alpha) & (self.delta > 0)
 
     @staticmethod
     def standard(alpha: ArrayLike, beta: ArrayLike = 0.0) -> "NIG":

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike
 
 from .._core.checks import as_float
 from ._base import AbstractTabulated, Moments
-from ._values import Scalar, Transform, Values, as_finite, as_point, as_positive
+from ._values import Scalar, Transform, Values, Verdict, as_finite, as_point, as_positive
 
 
 class Normal(AbstractTabulated):
@@ -25,6 +25,9 @@ class Normal(AbstractTabulated):
     def __init__(self, mean: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         self.mean = as_finite(mean, "mean")
         self.scale = as_positive(scale, "scale")
+
+    def _is_defined(self) -> Verdict:
+        return self.scale > 0
 
     def log_cf(self, u: ArrayLike) -> Transform:
         u = as_float(u, "u")

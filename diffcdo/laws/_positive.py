@@ -12,7 +12,7 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, Moments
 from ._combined import Scaled
 from ._special import log_gamma_ratio, log_one_plus
-from ._values import Scalar, Transform, Values, as_positive
+from ._values import Scalar, Transform, Values, Verdict, as_positive
 
 _LOG_RANGE = 700.0  # keeps exp finite
 
@@ -39,6 +39,9 @@ class Gamma(AbstractPositiveLaw):
 
     def __init__(self, shape: ArrayLike, rate: ArrayLike = 1.0) -> None:
         self.shape, self.rate = as_positive(shape, "shape"), as_positive(rate, "rate")
+
+    def _is_defined(self) -> Verdict:
+        return (self.shape > 0) & (self.rate > 0)
 
     def log(self) -> AbstractLaw:
         return Scaled(_LogGamma(self.shape), 1.0, jnp.log(self.shape / self.rate))
@@ -68,6 +71,9 @@ class PositiveStable(AbstractPositiveLaw):
     def __init__(self, alpha: ArrayLike) -> None:
         self.alpha = as_positive(alpha, "alpha")
         require(self.alpha, lambda x: x <= 1, "alpha is {}; a one-sided stable law needs <= 1.")
+
+    def _is_defined(self) -> Verdict:
+        return (self.alpha > 0) & (self.alpha <= 1)
 
     @property
     def _excess(self) -> Scalar:

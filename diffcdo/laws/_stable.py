@@ -17,7 +17,16 @@ from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
 from ._inversion import invert
 from ._special import box_cox, gamma_function, horner
-from ._values import LARGEST_SCORE, Scalar, Transform, Values, as_finite, as_point, as_positive
+from ._values import (
+    LARGEST_SCORE,
+    Scalar,
+    Transform,
+    Values,
+    Verdict,
+    as_finite,
+    as_point,
+    as_positive,
+)
 
 # The S1 location diverges at alpha = 1, so above this alpha the law is held in Nolan's S0 form.
 _S0_ABOVE = 0.8
@@ -80,6 +89,9 @@ class Stable(AbstractLaw):
         require(self.alpha, lambda x: x <= 2, "alpha is {}; a stable law needs it at most 2.")
         require(self.beta, lambda x: abs(x) <= 1, "beta is {}; it must lie from -1 to 1.")
         self.scale, self.location = as_positive(scale, "scale"), as_finite(location, "location")
+
+    def _is_defined(self) -> Verdict:
+        return (self.alpha > 0) & (self.alpha <= 2) & (abs(self.beta) <= 1) & (self.scale > 0)
 
     @property
     def _unit(self) -> UnitStable:

@@ -17,7 +17,7 @@ from ._base import AbstractLaw, Moments, Tabulated
 from ._combined import Scaled
 from ._special import log_gamma_ratio
 from ._table import Table, build_table, mirrored
-from ._values import Scalar, Transform, Values, as_parameter, as_point
+from ._values import Scalar, Transform, Values, Verdict, as_parameter, as_point
 
 _NORMAL_NU = 1e8  # from here on the cdf is the normal's to 2e-9
 _FIRST_NODE = 0.04
@@ -36,6 +36,9 @@ class StudentT(AbstractLaw):
     def __init__(self, nu: ArrayLike) -> None:
         self.nu = as_parameter(nu, "nu")
         require(self.nu, lambda x: x > 0, "nu is {}; it must be above 0.")
+
+    def _is_defined(self) -> Verdict:
+        return self.nu > 0
 
     @staticmethod
     def standard(nu: ArrayLike) -> Scaled:

@@ -13,7 +13,16 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, AbstractTabulated, Moments, from_cumulants
 from ._combined import Scaled
 from ._special import box_cox, gamma_function, log_one_plus
-from ._values import Scalar, Transform, Values, as_finite, as_parameter, as_point, as_positive
+from ._values import (
+    Scalar,
+    Transform,
+    Values,
+    Verdict,
+    as_finite,
+    as_parameter,
+    as_point,
+    as_positive,
+)
 
 
 class TemperedStableClock(AbstractLaw):
@@ -32,6 +41,9 @@ class TemperedStableClock(AbstractLaw):
 
     def __init__(self, alpha: ArrayLike, theta: ArrayLike) -> None:
         self.alpha, self.theta = _as_alpha(alpha), as_positive(theta, "theta")
+
+    def _is_defined(self) -> Verdict:
+        return (self.alpha > 0) & (self.alpha < 2) & (self.theta > 0)
 
     def log_cf(self, u: ArrayLike) -> Transform:
         return self._log_laplace(0.0, -as_float(u, "u"))
@@ -72,6 +84,9 @@ class InverseGaussian(AbstractLaw):
 
     def __init__(self, mean: ArrayLike, shape: ArrayLike) -> None:
         self.mean, self.shape = as_positive(mean, "mean"), as_positive(shape, "shape")
+
+    def _is_defined(self) -> Verdict:
+        return (self.mean > 0) & (self.shape > 0)
 
     @property
     def _clock(self) -> Scaled:
@@ -132,6 +147,9 @@ class NTS(AbstractLaw):
         self.alpha, self.theta = _as_alpha(alpha), as_positive(theta, "theta")
         self.beta, self.gamma = as_finite(beta, "beta"), as_positive(gamma, "gamma")
         self.mean = as_finite(mean, "mean")
+
+    def _is_defined(self) -> Verdict:
+        return (self.alpha > 0) & (self.alpha < 2) & (self.theta > 0) & (self.gamma > 0)
 
     @staticmethod
     def standard(alpha: ArrayLike, theta: ArrayLike, beta: ArrayLike = 0.0) -> "NTS":

@@ -29,7 +29,7 @@ from ._inversion import invert
 from ._normal import Normal
 from ._stable import UnitStable, with_series_tails
 from ._table import count_at_or_below
-from ._values import Scalar, Values, as_parameter, as_point, as_positive
+from ._values import Scalar, Values, Verdict, as_parameter, as_point, as_positive
 
 Pair = Float[Array, "2"]  # the lower side, then the upper
 
@@ -84,6 +84,11 @@ class STS(AbstractLaw):
             f"The STS law {where} is truncated beyond 1e30, so in effect it is stable. "
             f"Use the stable law, or a sigma above {low:.4g}."
         )
+
+    def _is_defined(self) -> Verdict:
+        low, high = _sigma_range(self.alpha, self.beta)
+        is_stable = (self.alpha > 1) & (self.alpha < 2) & (abs(self.beta) < 1)
+        return is_stable & (low <= self.sigma) & (self.sigma <= high)
 
     @staticmethod
     def sigma_range(alpha: ArrayLike, beta: ArrayLike) -> Pair:

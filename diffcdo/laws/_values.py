@@ -1,7 +1,7 @@
 """The arrays that laws take and give, and the checks on them."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Complex, Float
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
 from .._core.checks import as_float, require
 from .._core.errors import InputError
@@ -9,6 +9,7 @@ from .._core.errors import InputError
 Values = Float[Array, "..."]
 Scalar = Float[Array, ""]
 Transform = Complex[Array, "..."]
+Verdict = Bool[Array, ""]
 
 LARGEST_SCORE = 20.0
 _SMALLEST_PROBABILITY = 1e-80

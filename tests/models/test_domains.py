@@ -1,5 +1,9 @@
 """Outside its domain a model gives NaN while JAX is tracing it, as it raises otherwise."""
 
+import dataclasses
+import itertools
+import operator
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -44,6 +48,42 @@ def test_the_traced_test_agrees_with_the_check(model):
     verdicts = [(bool(is_defined(each)), is_accepted(each)) for each in moved]
     assert all(ours == theirs for ours, theirs in verdicts)
     assert verdicts[0] == (True, True) and (False, False) in verdicts
+
+
+LAWS = [
+    dc.laws.Normal(),
+    dc.laws.StudentT(4.0),
+    dc.laws.NIG(1.5, 0.5, 1.0),
+    dc.laws.NTS(1.2, 0.8, 0.1, 0.9),
+    dc.laws.STS(1.8834, 0.0, 0.5873),
+    dc.laws.Stable(1.5, 0.2),
+    dc.laws.DampenedPowerLaw(0.5, 0.2, 0.3, 2.0, 3.0),
+    dc.laws.Gamma(2.0),
+    dc.laws.InverseGaussian(1.0, 2.0),
+    dc.laws.PositiveStable(0.5),
+    dc.laws.TemperedStableClock(1.2, 0.8),
+]
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
+def test_the_law_of_a_model_keeps_its_constructors_limits(law):
+    fields = {field.name: getattr(law, field.name) for field in dataclasses.fields(law)}
+    for name, value in itertools.product(fields, (-3.0, -0.05, 0.0, 0.5, 1.0, 1.05, 2.0, 30.0)):
+        try:
+            accepted = type(law)(**fields | {name: value}) is not None
+        except dc.InputError:
+            accepted = False
+        moved = eqx.tree_at(operator.attrgetter(name), law, jnp.array(value))
+        held = dc.laws.Scaled(dc.laws.Sum(dc.laws.Normal(), moved), 0.5)
+        assert bool(is_defined(M.FirstPassage(law=held))) == accepted, (name, value)
+
+
+def test_a_price_under_a_law_that_cannot_be_is_nan():
+    @jax.jit
+    def upfront(nu):
+        return dc.price(M.FirstPassage(law=dc.laws.StudentT(nu)), POOL, TRANCHES, RATES).upfront
+
+    assert np.isnan(upfront(-1.0)).all() and np.isfinite(upfront(4.0)).all()
 
 
 def test_a_price_and_its_gradient_are_nan():

@@ -65,6 +65,9 @@ class FirstPassage(AbstractFirstPassage):
         if self.law is not None:
             require_type(self.law, AbstractLaw, "law", "diffcdo.laws.StudentT.standard(4)")
 
+    def _is_defined(self) -> Array:
+        return super()._is_defined() & (self.law is None or self.law._is_defined())
+
     @property
     def has_heavy_tails(self) -> bool:
         return self.law is not None or self.rho_bad is not None
