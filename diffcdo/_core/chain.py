@@ -40,7 +40,7 @@ def _implicit_chain_jvp(residual: Callable, primals: Any, tangents: Any) -> tupl
     return roots, -jnp.sum(inverse * shift[None], axis=1)
 
 
-def chain_slopes(
+def chain_jacobian(
     residual: Callable[[Array, Array], Array],
     roots: Float[Array, "link curve"],
     count: int,

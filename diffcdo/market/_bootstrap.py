@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._core.arrays import namespace, numbers
-from .._core.chain import chain_slopes
+from .._core.chain import chain_jacobian
 from .._core.checks import as_float, concrete
 from .._core.compiling import is_rehearsal, program
 from .._core.errors import InputError, NoSolutionError
@@ -132,19 +132,19 @@ def _solve_hazards(
     return hazards.T, status.T
 
 
-def hazard_slopes(
+def hazard_jacobian(
     pillars: Pillars,
     inputs: Callable[[Array], tuple[Quotes, Array, DiscountCurve]],
     hazards: Float[Array, "curve knot"],
     count: int,
     along: Float[np.ndarray, " move"] | None,
 ) -> tuple[Float[Array, "curve knot move"], Float[Array, "curve knot"] | None]:
-    """`chain_slopes` of solved `hazards`, whose quotes, recovery and rates are `inputs(moves)`."""
+    """`chain_jacobian` of solved `hazards`; `inputs(moves)` are the quotes, recovery and rates."""
 
     def residuals(roots: Array, moves: Array) -> Array:
         return chain_residuals(_name_value, roots, _name_chain(pillars, *inputs(moves)))
 
-    slopes, curvature = chain_slopes(residuals, hazards.T, count, along)
+    slopes, curvature = chain_jacobian(residuals, hazards.T, count, along)
     levels = _name_chain(pillars, *inputs(jnp.zeros(count))).levels
     slopes = jax.vmap(levels, 2, 2)(slopes).swapaxes(0, 1)
     return slopes, None if curvature is None else levels(curvature).T

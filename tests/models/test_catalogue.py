@@ -150,7 +150,7 @@ def test_gradients_match_finite_differences(name):
         for place, move in enumerate(step * np.eye(unknowns.size)):
             up, down = (np.asarray(evaluate(name, unknowns + s * move).legs) for s in (1, -1))
             np.testing.assert_allclose(
-                np.asarray(point.leg_slopes)[..., place],
+                np.asarray(point.leg_jacobian)[..., place],
                 (up - down) / (2 * step),
                 rtol=1e-4,
                 atol=1e-6,
@@ -166,7 +166,7 @@ def test_finite_across_the_domain(name):
     draws = np.choose(random.choice(3, inside.shape), [np.log(inside / (1 - inside)), -20.0, 20.0])
     for unknowns in draws:
         point = evaluate(name, unknowns, random.choice(HAZARDS))
-        assert np.isfinite(point.legs).all() and np.isfinite(point.leg_slopes).all(), point.model
+        assert np.isfinite(point.legs).all() and np.isfinite(point.leg_jacobian).all(), point.model
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def diagnose(
     """
     legs, values = np.asarray(point.legs), np.asarray(point.values)
     objective = Objective.build("rmse", problem.market)
-    errors, jacobian = objective.linearise(legs, np.asarray(point.leg_slopes))
+    errors, jacobian = objective.linearise(legs, np.asarray(point.leg_jacobian))
     noise = quote_noise(problem.market, legs[1], objective.value(errors))
 
     at_bound, used = np.abs(unknowns) >= _AT_BOUND, objective.weights > 0
@@ -59,7 +59,7 @@ def diagnose(
     stretch = 2 + 2 * np.cosh(np.clip(unknowns, -40, 40))
     scaled = (jacobian * stretch / noise[:, None])[used][:, inside]
     strengths, directions = np.linalg.eigh(scaled.T @ scaled)
-    loads = (np.asarray(point.value_slopes) * stretch)[:, inside] @ directions
+    loads = (np.asarray(point.value_jacobian) * stretch)[:, inside] @ directions
     seen = strengths > 1e-13 * strengths.max(initial=0.0)
     deviation = np.sqrt(loads[:, seen] ** 2 @ (1 / strengths[seen]))
     unseen = np.abs(loads[:, ~seen]).sum(axis=1) > 1e-4 * np.abs(loads).sum(axis=1)

@@ -34,9 +34,9 @@ class Point(NamedTuple):
     """A fit's state at one set of unknowns. `values` are the unknowns in their own units."""
 
     legs: Float[Array, "2 quote"]
-    leg_slopes: Float[Array, "2 quote unknown"]
+    leg_jacobian: Float[Array, "2 quote unknown"]
     values: Float[Array, " unknown"]
-    value_slopes: Float[Array, "unknown unknown"]
+    value_jacobian: Float[Array, "unknown unknown"]
     model: AbstractModel
     pool: Pool
     valuation: Valuation
@@ -123,14 +123,14 @@ class Kernel(Module):
             )
         pool = own.pool or self.pool
         legs, slopes, value = _legs(self.pricer, drawn, pool, self.rates, unknowns.size)
-        return Point(legs, slopes, own.values, own.value_slopes, own.model, pool, value)
+        return Point(legs, slopes, own.values, own.value_jacobian, own.model, pool, value)
 
 
 class _Own(NamedTuple):
     """The part of a `Point` that needs no price. `pool` is None if it is the kernel's own."""
 
     values: Float[Array, " unknown"]
-    value_slopes: Float[Array, "unknown unknown"]
+    value_jacobian: Float[Array, "unknown unknown"]
     model: AbstractModel
     pool: Pool | None
 
@@ -157,7 +157,7 @@ def _whole(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
 
     found, value, own = _differentiated(legs, kernel, unknowns)
     slopes, pool = jnp.moveaxis(found.slopes, 0, -1), own.pool or kernel.pool
-    return Point(found.value, slopes, own.values, own.value_slopes, own.model, pool, value)
+    return Point(found.value, slopes, own.values, own.value_jacobian, own.model, pool, value)
 
 
 @program("the fit of {0.model.name}", static="settings", hot=True)
@@ -228,8 +228,8 @@ def _differentiated(
         return (first, values), (second, model, pool if kernel.blank else None)
 
     found, (second, *inputs) = _together(at, _Moving((unknowns,), (np.eye(unknowns.size),)))
-    (first, values), (slopes, value_slopes) = found
-    return _Moving(first, slopes), second, _Own(values, value_slopes.T, *inputs)
+    (first, values), (slopes, value_jacobian) = found
+    return _Moving(first, slopes), second, _Own(values, value_jacobian.T, *inputs)
 
 
 def _together(function: Callable[..., Any], moving: _Moving) -> tuple[_Moving, Any]:

@@ -83,7 +83,7 @@ class Search:
         if not (simulated or np.asarray(point.valuation.mean_error) < _UNSOUND):
             legs = np.full_like(legs, np.nan)
         with np.errstate(all="ignore"):
-            return self.objective.linearise(legs, np.asarray(point.leg_slopes))
+            return self.objective.linearise(legs, np.asarray(point.leg_jacobian))
 
     def _weighted(self, stiffness: float) -> Linearise:
         """The errors with their weights, and `stiffness` on those that must vanish."""

@@ -23,19 +23,19 @@ from ...products import Pricer, PricingContext, Tranches, nan_if_undefined
 from .._revaluation import (
     BookCase,
     Case,
-    HazardSlopes,
+    HazardDerivatives,
     SwapCase,
-    flat_slopes,
+    flat_spread_jacobian,
     hedge_coupon,
-    in_order,
     is_finite,
+    merged_rows,
     or_else,
-    quoted_slopes,
     select_tranches,
+    spread_jacobian,
 )
 from ._of_swaps import swap_figures
 from ._own_effects import jumps, own_gammas
-from ._programs import first_order, gammas, hedges, without_fillers
+from ._programs import deltas, gammas, hedges, without_fillers
 from ._result import FIGURES, Greeks
 
 _TRANCHES_AT_ONCE = 8
@@ -136,7 +136,7 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
     tranches, quoted, moves = case.tranches, case.given.spreads is not None, None
     if quoted and wanted & (_FIRST_ORDER | _GAMMAS):
         pillars, full = case.pillars(case.given), bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
-        moves = quoted_slopes(pillars, case.given, case.pool, case.rates, full=full)
+        moves = spread_jacobian(pillars, case.given, case.pool, case.rates, full=full)
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
     whole = case.pricer.rounded(case.model)
     pricers = [whole] if len(groups) == 1 else [select_tranches(whole, g) for g in groups]
@@ -144,7 +144,7 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
         _of_group(case, pricer, numbers(coupon)[rows], moves, wanted)
         for pricer, rows in zip(pricers, groups, strict=True)
     ]
-    return in_order(parts, groups)
+    return merged_rows(parts, groups)
 
 
 def _complete(found: dict[str, Any], case: Case, wanted: set[str]) -> None:
@@ -195,17 +195,17 @@ def _groups(kinds: list[Any]) -> list[np.ndarray]:
 
 
 def _of_group(
-    case: Case, own: Pricer, coupon: Array, own_moves: HazardSlopes | None, wanted: set[str]
+    case: Case, own: Pricer, coupon: Array, own_moves: HazardDerivatives | None, wanted: set[str]
 ) -> dict[str, Any]:
     if own_moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
-        own_moves = flat_slopes(own.schedule, case.pool, case.rates)
+        own_moves = flat_spread_jacobian(own.schedule, case.pool, case.rates)
     pricer, pool = case.rounded(own)
     moves = own_moves and own_moves.among_fillers(pool)
     by_name, inputs, found = _for_name_risk(pricer), (case.model, pool, case.rates), {}
 
     if wanted & _FIRST_ORDER:
         full = bool(wanted & _BEYOND_SPREADS)
-        found = case.rules.run(first_order, by_name, *inputs, moves, full=full)
+        found = case.rules.run(deltas, by_name, *inputs, moves, full=full)
     if "rec01" in wanted and (step := _step_off_kink(case)):
         assert own_moves is not None
         found["rec01"] = sum(_rec01(case, own, own_moves, side) for side in (-step, step)) / 2
@@ -243,7 +243,7 @@ def _for_name_risk(pricer: Pricer) -> Pricer:
     return pricer if engine is pricer.engine else changed(pricer, engine=engine, reach=None)
 
 
-def _rec01(case: Case, pricer: Pricer, moves: HazardSlopes, step: float) -> Any:
+def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) -> Any:
     """At a recovery that is higher by `step`."""
     pool = dataclasses.replace(case.pool, recovery=numbers(case.pool.recovery) + step)
     if pricer.engine.general() is not pricer.engine:  # its lattices depend on the recovery
@@ -251,7 +251,7 @@ def _rec01(case: Case, pricer: Pricer, moves: HazardSlopes, step: float) -> Any:
         pricer = dataclasses.replace(pricer, engine=engine)
     pricer, pool = case.rounded(pricer, pool)
     inputs = case.model, pool, case.rates, moves.among_fillers(pool)
-    return numbers(case.rules.run(first_order, _for_name_risk(pricer), *inputs, full=True)["rec01"])
+    return numbers(case.rules.run(deltas, _for_name_risk(pricer), *inputs, full=True)["rec01"])
 
 
 def _step_off_kink(case: Case) -> float:
@@ -289,7 +289,7 @@ def _repriced_jumps(case: Case) -> Array:
     return _for_all_names(case.gains_on_default(each), size)
 
 
-def _repriced_gammas(case: Case, pricer: Pricer, moves: HazardSlopes) -> Array:
+def _repriced_gammas(case: Case, pricer: Pricer, moves: HazardDerivatives) -> Array:
     pool = case.pool.expanded()
     if case.symmetric:
         engine = None if case.pricer.engine.needs_equal_names else case.context.engine

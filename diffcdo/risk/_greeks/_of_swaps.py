@@ -12,13 +12,13 @@ from ..._core.arrays import numbers
 from ..._core.compiling import program
 from ...market import DiscountCurve, Pool
 from .._revaluation import (
-    HazardSlopes,
+    HazardDerivatives,
     SwapCase,
     SwapPricer,
     as_quoted,
-    flat_slopes,
-    in_order,
-    quoted_slopes,
+    flat_spread_jacobian,
+    merged_rows,
+    spread_jacobian,
     taylor,
 )
 from ._programs import BP, POINT, hedges, without_fillers
@@ -32,10 +32,10 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
     hazards = context.hazards(index, rates).unlabelled() if case.names else case.pool
     pricer, pool = case.rounded(case.pricer)
 
-    def slopes(given: Pool, own: Pool, maturity: Any) -> HazardSlopes:
+    def slopes(given: Pool, own: Pool, maturity: Any) -> HazardDerivatives:
         if given.spreads is None:
-            return flat_slopes(context.tranches(0, 1, maturity).schedule, own, rates)
-        return quoted_slopes(case.pillars(given), given, own, rates, full=full)
+            return flat_spread_jacobian(context.tranches(0, 1, maturity).schedule, own, rates)
+        return spread_jacobian(case.pillars(given), given, own, rates, full=full)
 
     def to_maturity(maturity: Any) -> dict[str, Any]:
         own = slopes(case.given, case.pool, maturity).among_fillers(pool)
@@ -57,7 +57,7 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
         jax.tree.map(lambda x, rows=rows: numbers(x)[rows], to_maturity(end))
         for end, rows in groups.items()
     ]
-    found = in_order(parts, list(groups.values()))
+    found = merged_rows(parts, list(groups.values()))
     if "jump_to_default" in wanted:
         found["jump_to_default"] = case.jumps()
     found["parameter_sensitivity"] = {
@@ -70,7 +70,7 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
 
 @program("the swaps' Greeks")
 def _derivatives(
-    pricer: SwapPricer, pool: Pool, rates: DiscountCurve, moves: HazardSlopes
+    pricer: SwapPricer, pool: Pool, rates: DiscountCurve, moves: HazardDerivatives
 ) -> dict[str, Any]:
     shares, hazards = pricer.shares(pool), pool.curves()[1]
 

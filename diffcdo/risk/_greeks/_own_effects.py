@@ -28,7 +28,7 @@ from ...models import (
 )
 from ...products import Pricer, Valuation, make_request
 from .._revaluation import (
-    HazardSlopes,
+    HazardDerivatives,
     default_gain,
     each_layer,
     mapped,
@@ -82,7 +82,7 @@ def own_gammas(
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: HazardSlopes,
+    moves: HazardDerivatives,
     *,
     quick: bool,
 ) -> Float[Array, "tranche name"]:

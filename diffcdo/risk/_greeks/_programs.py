@@ -13,7 +13,15 @@ from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pool, Schedule, cut
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
-from .._revaluation import HazardSlopes, cds_slopes, each_layer, mapped, ratio, taylor, vjp_rows
+from .._revaluation import (
+    HazardDerivatives,
+    cds_deltas,
+    each_layer,
+    mapped,
+    ratio,
+    taylor,
+    vjp_rows,
+)
 
 BP, POINT = 1e-4, 1e-2
 _BY_NAME = {"cs01", "cs01_by_tenor", "hedge_notional", "jump_to_default", "name_gamma"}
@@ -46,12 +54,12 @@ class _DateByDate(AbstractEngine):
 
 
 @program("the deltas", static="full", hot=True)
-def first_order(
+def deltas(
     pricer: Pricer,
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: HazardSlopes,
+    moves: HazardDerivatives,
     *,
     full: bool,
 ) -> dict[str, Any]:
@@ -97,13 +105,13 @@ def hedges(
     coupon: Float[Array, " tranche"],
     pool: Pool,
     rates: DiscountCurve,
-    moves: HazardSlopes,
+    moves: HazardDerivatives,
     cs01: Float[Array, "tranche name"],
     per_factor: Float[Array, " tranche"],
 ) -> dict[str, Array]:
     """The index, or the single names, whose protection to sell against a unit of each tranche."""
     directions = jnp.stack([BP * moves.by_tenor.sum(axis=2), pool.curves()[1]])
-    slopes = jax.vmap(lambda move: cds_slopes(schedule, coupon, pool, rates, move))(directions)
+    slopes = jax.vmap(lambda move: cds_deltas(schedule, coupon, pool, rates, move))(directions)
     cds01, by_factor = (by_name(slope, pool) for slope in slopes)
     return {
         "index_delta": ratio(cs01.sum(axis=1), cds01 @ pool.weights),
@@ -118,7 +126,7 @@ def gammas(
     model: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
-    moves: HazardSlopes,
+    moves: HazardDerivatives,
     rises: Float[Array, "move curve"],
 ) -> Float[Array, "tranche move"]:
     """The second derivative, per bp squared, along each of these rises in spreads."""

@@ -1,8 +1,8 @@
 """What all risk figures share: resolved inputs, and ways to move them."""
 
 from ._book import BookCase, BookPricer, split
-from ._case import Case, in_order, select_tranches
-from ._curves import HazardSlopes, as_quoted, cds_slopes, flat_slopes, quoted_slopes
+from ._case import Case, merged_rows, select_tranches
+from ._curves import HazardDerivatives, as_quoted, cds_deltas, flat_spread_jacobian, spread_jacobian
 from ._defaults import settled
 from ._derivatives import each_layer, mapped, ratio, taylor, vjp_rows
 from ._factor_rules import is_finite, or_else, trusted

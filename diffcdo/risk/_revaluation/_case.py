@@ -180,7 +180,7 @@ def select_tranches(pricer: Pricer, rows: Any) -> Pricer:
     return dataclasses.replace(taken(pricer, "attach", "detach", "coupon"), schedule=schedule)
 
 
-def in_order(parts: Sequence[Any], groups: Sequence[np.ndarray]) -> Any:
+def merged_rows(parts: Sequence[Any], groups: Sequence[np.ndarray]) -> Any:
     """Results for `groups` of rows, which may repeat, as one result with each row once."""
     first = np.unique(np.concatenate(groups), return_index=True)[1]
 

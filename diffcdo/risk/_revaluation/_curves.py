@@ -24,14 +24,14 @@ from ...market import (
     curve_by_curve,
     curve_legs,
     fair_quotes,
-    hazard_slopes,
+    hazard_jacobian,
     padded,
 )
 from ...products import PricingContext
 from ._derivatives import ratio, taylor
 
 
-class HazardSlopes(NamedTuple):
+class HazardDerivatives(NamedTuple):
     """Derivatives of the hazards. `curvature` is the second, as all of a name's spreads rise."""
 
     by_tenor: Float[Array, "curve knot tenor"]
@@ -46,7 +46,7 @@ class HazardSlopes(NamedTuple):
         moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.curvature / 2)
         return dataclasses.replace(pool, hazards=moved)
 
-    def among_fillers(self, pool: Pool) -> "HazardSlopes":
+    def among_fillers(self, pool: Pool) -> "HazardDerivatives":
         """For the same names in a pool that has gained fillers, whose hazards never move."""
         return jax.tree.map(lambda slope: padded(slope, len(pool.curves()[1])), self)
 
@@ -70,23 +70,23 @@ def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool
     return as_spreads(pool, rates, **terms) if same else pool
 
 
-def quoted_slopes(
+def spread_jacobian(
     pillars: Pillars, quoted: Pool, pool: Pool, rates: DiscountCurve, *, full: bool
-) -> HazardSlopes:
+) -> HazardDerivatives:
     """For a pool of spreads, whose hazards are those of `pool`."""
     tables = quoted.unlabelled(), pool.curves()[1]
-    return curve_by_curve(_quoted_slopes, pillars, tables, rates, full=full)
+    return curve_by_curve(_spread_jacobian, pillars, tables, rates, full=full)
 
 
-def flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
+def flat_spread_jacobian(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardDerivatives:
     """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
-    return curve_by_curve(_flat_slopes, schedule, (pool,), rates)
+    return curve_by_curve(_flat_spread_jacobian, schedule, (pool,), rates)
 
 
 @program("the curves' derivatives", static="full")
-def _quoted_slopes(
+def _spread_jacobian(
     pillars: Pillars, pool: Pool, hazards: Array, rates: DiscountCurve, *, full: bool
-) -> HazardSlopes:
+) -> HazardDerivatives:
     """Names are independent, so one tangent a tenor serves all."""
     tenors = pillars.order.size
 
@@ -98,14 +98,16 @@ def _quoted_slopes(
         return fair_quotes(moved, pillars, curve), moved.recovery, curve
 
     if not full:
-        return HazardSlopes(*hazard_slopes(pillars, inputs, hazards, tenors, None))
+        return HazardDerivatives(*hazard_jacobian(pillars, inputs, hazards, tenors, None))
     parallel = 1.0 * (np.arange(tenors + 2) < tenors)
-    slopes, curvature = hazard_slopes(pillars, inputs, hazards, tenors + 2, parallel)
-    return HazardSlopes(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
+    slopes, curvature = hazard_jacobian(pillars, inputs, hazards, tenors + 2, parallel)
+    return HazardDerivatives(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
 
 
 @program("the curves' derivatives")
-def _flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardSlopes:
+def _flat_spread_jacobian(
+    schedule: Schedule, pool: Pool, rates: DiscountCurve
+) -> HazardDerivatives:
     knots, hazards = pool.curves()
 
     def spread(shift: Array) -> Array:
@@ -115,10 +117,10 @@ def _flat_slopes(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> Hazard
     _, slope, curvature = taylor(spread)
     # The derivatives of the inverse function: the shift that a given rise in spread needs.
     rise = ratio(1.0, slope)[:, None] + jnp.zeros_like(hazards)
-    return HazardSlopes(rise[..., None], -curvature[:, None] * rise**3, 0 * rise, 0 * rise)
+    return HazardDerivatives(rise[..., None], -curvature[:, None] * rise**3, 0 * rise, 0 * rise)
 
 
-def cds_slopes(
+def cds_deltas(
     schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, move: Array
 ) -> Float[Array, "tranche curve"]:
     """The slope along a `move` in the hazards of each curve's CDS, to each tranche's maturity."""

@@ -23,7 +23,7 @@ def test_the_jacobian_with_a_blank_index_spread_is_that_of_differences(name):
     kernel, start = kernel_and_start(name, changed(MARKET, index_spread=[None] * 5))
     assert kernel.in_stages
     moves = [kernel(start + h).legs - kernel(start - h).legs for h in 1e-5 * np.eye(start.size)]
-    np.testing.assert_allclose(kernel(start).leg_slopes, np.stack(moves, -1) / 2e-5, atol=2e-7)
+    np.testing.assert_allclose(kernel(start).leg_jacobian, np.stack(moves, -1) / 2e-5, atol=2e-7)
 
 
 def test_stages_give_what_one_program_gives():
