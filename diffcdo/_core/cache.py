@@ -12,21 +12,22 @@ import math
 import os
 import re
 import secrets
+import sys
 import threading
 import urllib.parse
 from pathlib import Path
 from typing import Any
 
 import jax
+from jax.experimental.compilation_cache import compilation_cache
 
 from .errors import InputError, warn
 from .files import PathLike
-from .internals import store_compilations_in
 from .plain import bounded
 
 _USUAL_BYTES = 2**30
 _OURS = re.compile(r"diffcdo-[0-9a-f]{64}(\.[0-9a-f]{12}\.tmp)?")
-_OLD = re.compile(r".+-[0-9a-f]{64}-cache")  # as JAX's store, which diffcdo 0.1 used, names them
+_OF_JAX = re.compile(r".+-[0-9a-f]{64}-cache")  # the entries of JAX's own store
 _LEFT_BY_TRIMMING = 0.9  # of the limit, so that not every write has to list the folder
 _SIZE = "JAX_COMPILATION_CACHE_MAX_SIZE"
 # JAX's default for each, and ours unless the user has chosen.
@@ -41,7 +42,7 @@ class _Store:
 
     def __init__(self, folder: Path, limit: float, *, is_ours: bool) -> None:
         self._path = folder  # JAX reads this name
-        self._limit, self._is_ours = limit, is_ours
+        self._limit, self.trims_jax_entries = limit, is_ours
         self._room = 0.0
         self._counting = threading.Lock()
 
@@ -82,7 +83,7 @@ class _Store:
         """Delete the entries unused for longest, if over the limit. Other files are left alone."""
         entries = []
         for name in os.listdir(self._path):
-            if _OURS.fullmatch(name) or (self._is_ours and _OLD.fullmatch(name)):
+            if _OURS.fullmatch(name) or (self.trims_jax_entries and _OF_JAX.fullmatch(name)):
                 with contextlib.suppress(OSError):  # another process may be trimming too
                     status = (self._path / name).stat()
                     entries.append((status.st_mtime_ns, status.st_size, name))
@@ -163,6 +164,21 @@ def open_cache(folder: PathLike | None = None, max_bytes: int | None = None) -> 
         if getattr(jax.config, name) == default and name.upper() not in os.environ:
             jax.config.update(name, ours)
     return place
+
+
+def store_compilations_in(store: _Store | None) -> None:
+    """Have JAX `get` and `put` compiled programs in `store`, or with None as it is configured.
+
+    JAX has no public way to take another store, so this is diffcdo's one use of its private names.
+    Without them JAX's own store takes over in the same folder, and `trim` bounds its entries too.
+    """
+    compilation_cache.reset_cache()  # JAX decides whether it has a cache at its first compilation
+    private: Any = sys.modules.get("jax._src.compilation_cache")
+    if store is not None and hasattr(private, "_cache") and hasattr(private, "_cache_initialized"):
+        private._cache, private._cache_initialized = store, True
+    elif store is not None:
+        store.trims_jax_entries = True
+        store.trim()
 
 
 def _configured_folder() -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .errors import InputError
-from .internals import is_traced, on_device
+from .transforms import is_traced, on_device
 
 
 def enable_x64() -> None:

@@ -2,21 +2,19 @@
 
 import contextlib
 import functools
-import gc
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+import weakref
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
-import numpy as np
+from jax.core import eval_context
 
 from .devices import platform
-from .internals import eval_context, is_constant, is_top_level, restore_fast_dispatch
 from .progress import compiling
 from .traces import stored_trace
+from .transforms import is_constant, is_top_level
 
 Result = TypeVar("Result")
 
@@ -37,16 +35,16 @@ _CPU_OPTIONS = {
 class _State(threading.local):
     #: What the thread shows while a call of its own has to compile.
     notice: contextlib.ExitStack | None = None
-    #: Within `compiled_together`: True on the first try, and the compilations in a rehearsal.
-    trying: bool = False
-    rehearsal: dict[Any, Future] | None = None
-
-
-class _NotCompiled(BaseException):
-    """Ends the first try of `compiled_together`."""
 
 
 _state = _State()
+_jitted: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def forget_programs() -> None:
+    """Free diffcdo's own compiled programs, and no others. They compile again on use."""
+    for function in list(_jitted):
+        function.clear_cache()
 
 
 def announced(
@@ -61,21 +59,22 @@ def announced(
             return function(*args, **kwargs)
 
         compiled = jit(traced, **options)
+        if hasattr(compiled, "clear_cache"):  # Equinox's `filter_jit` has none
+            _jitted.add(compiled)
         return functools.wraps(function)(lambda *args, **kwargs: _call(compiled, args, kwargs))
 
     return decorate
 
 
 def _open_notice(what: str, args: Any) -> None:
-    """For a function being traced, as only a trace tells that a call has to compile."""
-    if _state.notice is None and _state.rehearsal is None:
+    """Call this while tracing: only a trace tells that a call has to compile."""
+    if _state.notice is None:
         _state.notice = contextlib.ExitStack()
         _state.notice.enter_context(compiling(what.format(*args)))
-        _state.notice.enter_context(_no_collections())
 
 
 def _call(compiled: Callable[..., Result], args: Any, kwargs: Any) -> Result:
-    """Call it, and close the notice that its trace may have opened."""
+    """Call a jitted function, and close the notice that its trace may have opened."""
     outer = _state.notice
     try:
         return compiled(*args, **kwargs)
@@ -100,98 +99,27 @@ def program(
 
         @functools.wraps(function)
         def traced(*args: Any, **kwargs: Any) -> Result:
-            if _state.trying:
-                raise _NotCompiled
             _open_notice(what, args)
             return stored_trace(nested, args, kwargs)
 
         @functools.cache
         def jitted_for(_platform: str) -> Any:
             options = {k: v for k, v in compiler_options().items() if not (hot and k == _LEVEL)}
-            return jax.jit(traced, static_argnames=static, compiler_options=options)
+            _jitted.add(jitted := jax.jit(traced, static_argnames=static, compiler_options=options))
+            return jitted
 
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Result:
-            if not is_top_level():  # only the outermost program may have compiler options
-                if not is_constant(args, kwargs):
-                    return nested(*args, **kwargs)
-                with eval_context():  # a constant under a caller's `jax.grad` or `jax.vmap`
-                    return run(*args, **kwargs)
-            outermost = jitted_for(platform())
-            if _state.rehearsal is not None:
-                trace = outermost.trace(*args, **kwargs)
-                if trace.jaxpr not in _state.rehearsal:  # a repeat would hold a core, waiting
-                    _state.rehearsal[trace.jaxpr] = _compilers().submit(trace.lower().compile)
-                return jax.tree.map(_stand_in, trace.out_info)
-            try:
-                return _call(outermost, args, kwargs)
-            except _NotCompiled:
-                restore_fast_dispatch(outermost)
-                raise
+            if is_top_level():
+                return _call(jitted_for(platform()), args, kwargs)
+            if not is_constant(args, kwargs):  # only the outermost `jit` may have compiler options
+                return nested(*args, **kwargs)
+            with eval_context():  # constant inputs under a caller's `jax.grad` or `jax.vmap`
+                return run(*args, **kwargs)
 
         return run
 
     return decorate
-
-
-def compiled_together(what: str, work: Callable[[], Result]) -> Result:
-    """The result of `work`, whose programs compile at the same time if they are new.
-
-    At the first new one, `work` starts again as a rehearsal in which each program is sent to be
-    compiled and returns ones. So it must change nothing, and neither warn nor raise on ones.
-    """
-    if CORES < 2 or _state.trying or _state.rehearsal is not None or not is_top_level():
-        return work()
-    try:
-        _state.trying = True
-        return work()
-    except _NotCompiled:
-        pass
-    finally:
-        _state.trying = False
-    with compiling(what):
-        _state.rehearsal = compilations = {}
-        try:
-            with _no_collections():
-                work()
-        finally:
-            _state.rehearsal = None
-        for compilation in compilations.values():
-            compilation.result()
-    return work()
-
-
-def is_rehearsal() -> bool:
-    """Whether programs are returning ones, so that their results must not be checked."""
-    return _state.rehearsal is not None
-
-
-@contextlib.contextmanager
-def _no_collections() -> Iterator[None]:
-    """Tracing makes millions of objects and few cycles. Looking for those slows it by a tenth."""
-    if not gc.isenabled():
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
-
-
-@functools.cache
-def _compilers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(CORES, "diffcdo-compiler")
-
-
-def _stand_in(result: Any) -> jax.Array:
-    ones = np.ones(result.shape, result.dtype)
-    # The next program would compile twice if it were rehearsed on another type.
-    return (
-        jnp.full(ones.shape, ones.dtype.type(1).item())
-        if result.weak_type
-        else jax.device_put(ones)
-    )
 
 
 def compiler_options() -> dict[str, Any]:
@@ -200,7 +128,7 @@ def compiler_options() -> dict[str, Any]:
 
 @functools.cache
 def _cpu_options() -> dict[str, Any]:
-    """Those of ours that this JAX knows, and that the user has not set in XLA_FLAGS."""
+    """The `_CPU_OPTIONS` that this JAX knows, and that the user has not set in XLA_FLAGS."""
     flags = os.environ.get("XLA_FLAGS", "")
     options = {name: value for name, value in _CPU_OPTIONS.items() if name not in flags}
     if _are_known(options):

@@ -1,6 +1,31 @@
-"""Where programs run: on JAX's default device if one is chosen, and else on its default backend."""
+"""Which platform programs run on, and how wide a batch suits it."""
+
+from typing import NamedTuple
 
 import jax
+
+
+class Widths(NamedTuple):
+    """How much work is done at once. A CPU is fastest within its cache, a GPU with all lanes busy.
+
+    A simulation's chunks of paths are not here: they select its random numbers, so that a seed
+    needs the same chunks on every platform.
+    """
+
+    #: Scenarios in one pass of the recursion. It takes the width that needs the least padding.
+    recursion_scenarios: tuple[int, ...]
+    #: Scenarios in one pass of the convolution on a lattice.
+    lattice_scenarios: int
+    #: Numbers in the largest array of one pass of the leave-one-out engine.
+    leave_one_out_numbers: int
+    #: Conditional default probabilities in one batch of a grid's points.
+    grid_numbers: int
+    #: Conditional default probabilities in one batch of the moves of a value at risk.
+    value_at_risk_numbers: int
+
+
+_CPU = Widths((24, 16), 16, 2**16, 40_000, 2**21)
+_ACCELERATOR = Widths((8192,), 8192, 2**22, 4_000_000, 2**24)
 
 
 def platform() -> str:
@@ -12,3 +37,7 @@ def platform() -> str:
 def local_devices() -> list[jax.Device]:  # type: ignore[valid-type]
     """This machine's devices of the platform in use."""
     return jax.local_devices(backend=platform())
+
+
+def widths() -> Widths:
+    return _CPU if platform() == "cpu" else _ACCELERATOR

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import operator
 import pickle
 import threading
 import uuid
@@ -13,8 +14,8 @@ import jax
 
 from .compiling import CORES
 from .errors import InputError, NoSolutionError, warn
-from .internals import is_top_level
 from .progress import progress
+from .transforms import is_top_level
 from .version import installed_version, source_digest
 
 Result = TypeVar("Result")
@@ -47,7 +48,7 @@ def as_they_come(
     `done` holds results that are known already. `client` is a Dask client or a scheduler's address.
     `on_threads` shares this machine's cores, starting the earliest ready task first. `shown` gives
     a line for the user to read from an item and its result.
-    Warnings on a worker do not come back, so a task returns its doubts in its result.
+    Warnings on a worker do not come back, so a task returns them in its result.
     """
     after, results = after or {}, dict(done or {})
     waiting = [position for position in range(len(items)) if position not in results]
@@ -74,6 +75,15 @@ def as_they_come(
                 yield position, result
 
 
+def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Each task's result, from this machine's cores, so that their programs compile together."""
+    if len(tasks) < 2 or not _threads_are_alike():
+        return [task() for task in tasks]
+    ready = ((position, (task,)) for position, task in enumerate(tasks))
+    results = dict(_on_threads(operator.call, lambda: ready))
+    return [results[position] for position in range(len(tasks))]
+
+
 def check_cancelled() -> None:
     """End a task on one of our threads if nobody waits for it, as after Ctrl-C."""
     if getattr(_task, "cancelled", None) and _task.cancelled.is_set():
@@ -81,7 +91,7 @@ def check_cancelled() -> None:
 
 
 def _threads_are_alike() -> bool:
-    """A `with jax.default_device(...)` or the like holds for the caller's thread alone."""
+    """Whether other threads can take work: a trace or a `with jax...` holds for this one alone."""
     if CORES < 2 or not is_top_level():
         return False
     with futures.ThreadPoolExecutor(1) as other:

@@ -8,7 +8,7 @@ import math
 import time
 from pathlib import Path
 
-import jax
+from .compiling import forget_programs
 
 _MAPS, _LIMIT = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 _CROWDED = 0.7  # of the limit, which leaves room for the largest single call
@@ -19,7 +19,7 @@ _left_by_clearing = 0
 
 
 def make_room() -> None:
-    """Drop JAX's compiled programs if the process nears the limit. They compile again on use."""
+    """Free diffcdo's compiled programs if the process nears the limit."""
     global _looked_at, _left_by_clearing
     if time.monotonic() - _looked_at < _SECONDS_BETWEEN_LOOKS:
         return
@@ -28,9 +28,9 @@ def make_room() -> None:
         limit, held = int(_LIMIT.read_text()), _maps_held()
     except (OSError, ValueError):  # not Linux
         return
-    # Maps that clearing did not free are not JAX's, and must not make every call compile anew.
+    # Maps that clearing did not free are not ours, and must not make every call compile anew.
     if held > _left_by_clearing + _CROWDED * (limit - _left_by_clearing):
-        jax.clear_caches()
+        forget_programs()
         _left_by_clearing = _maps_held()
 
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .internals import quicker_on_rows
+from .primitives import quicker_on_rows
 
 
 def _in_order(bits: Int[Array, "*shape"]) -> Int[Array, "*shape"]:

@@ -18,8 +18,9 @@ import jax
 
 from . import cache
 from .devices import platform
-from .internals import call_exported, is_traced
 from .live_code import LIBRARIES, LiveCode
+from .primitives import call_exported
+from .transforms import is_traced
 from .version import installed_version, source_digest, source_files
 
 _IMPORTED = time.time()

@@ -1,18 +1,15 @@
 """What every engine does: turn a model's scenarios into expected losses by layer."""
 
 import abc
-import dataclasses
 import functools
 from typing import ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from .._core.errors import InputError
-from .._core.internals import unvmap_any
 from .._core.module import Module
 from .._core.settings import Settings
 from ..market import Pool
@@ -25,6 +22,7 @@ from ..models import (
     Request,
     Scenarios,
 )
+from ._quick_rule import quick_or_general
 
 #: The live pool's increasing losses, their probabilities, the half width over which each is
 #: spread and, from a simulation, the cdf's standard error.
@@ -39,8 +37,6 @@ class AbstractEngine(Module):
     stops_at_reach: ClassVar[bool] = False
     #: Whether its results are random, and come with standard errors.
     simulates: ClassVar[bool] = False
-    #: Whether it computes `expected_layers` from scenarios that it is handed.
-    takes_scenarios: ClassVar[bool] = False
     #: Whether it is exact given a scenario, and so linear in each name's default probability.
     exact: ClassVar[bool] = False
     #: Whether it holds only while all names are alike.
@@ -63,6 +59,12 @@ class AbstractEngine(Module):
             The means `[amount, layer, date]`, as shares of the live pool, and how far the
             numerics missed the pool's own mean.
         """
+
+    def quick_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        """`layer_means` without the general factor rule: NaN where that rule would be needed."""
+        return self.layer_means(model, layers, request)
 
     def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
         raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
@@ -97,8 +99,8 @@ class AbstractEngine(Module):
         """The engine without what `plan` tuned, for losses or strikes that will move."""
         return self
 
-    def with_fillers(self, size: int, filled: int) -> "AbstractEngine | None":
-        """The engine for a pool that names without notional fill up, if it can price that."""
+    def with_fillers(self, pool: Pool, size: int) -> "AbstractEngine | None":
+        """The engine once names without notional fill the pool up to `size`; None to refuse."""
         return None
 
     def for_name_risk(self) -> "AbstractEngine":
@@ -122,8 +124,6 @@ def register(kind: type[Engine]) -> type[Engine]:
 
 class AbstractScenarioEngine(AbstractEngine):
     """An engine that takes the model's scenarios, and computes the loss given each."""
-
-    takes_scenarios: ClassVar[bool] = True
 
     @abc.abstractmethod
     def expected_layers(
@@ -155,33 +155,29 @@ class AbstractScenarioEngine(AbstractEngine):
         """The request with what this engine needs of the factor rule."""
         return request
 
-    def means_under(self, scenarios: Scenarios, layers: Layers, request: Request) -> LayerMeans:
-        """`expected_layers`, scaled so that they add up to the pool's mean despite quadrature."""
+    def layer_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        return quick_or_general(functools.partial(self._under_rule, model, layers), request)
+
+    def quick_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        under_rule = functools.partial(self._under_rule, model, layers)
+        return quick_or_general(under_rule, request, quick_only=True)
+
+    def _under_rule(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> tuple[LayerMeans, Bool[Array, ""] | None]:
+        """The means under the request's factor rule, scaled to keep the pool's exact mean."""
+        request = self.adapt(request, layers)
+        scenarios = model.scenarios(request)
         means = self.expected_layers(scenarios, layers, request)
         found = scenario_means(scenarios, request)[: len(means)]
         exact = exact_means(request)[: len(means)]
         factor = exact / jnp.where(found > 0, found, 1.0)
-        return LayerMeans(means * factor[:, None, :], jnp.abs(found - exact).max())
-
-    def layer_means(
-        self, model: AbstractScenarioModel, layers: Layers, request: Request
-    ) -> LayerMeans:
-        request = self.adapt(dataclasses.replace(request, quick=True), layers)
-        measure = functools.partial(self.means_under, layers=layers, request=request)
-        scenarios = model.scenarios(request)
-        quick, resolved = measure(scenarios), scenarios.resolved
-        if resolved is None:
-            return quick
-        # The general rule runs only when needed: under vmap the branch stays a branch, and the
-        # checkpoint keeps its residuals out of a reverse pass that does not take it.
-        general = lax.cond(
-            unvmap_any(~resolved),
-            jax.checkpoint(
-                lambda: measure(model.scenarios(dataclasses.replace(request, quick=False)))
-            ),
-            lambda: jax.tree.map(jnp.zeros_like, quick),
-        )
-        return jax.tree.map(lambda a, b: jnp.where(resolved, a, b), quick, general)
+        defect = jnp.abs(found - exact).max()
+        return LayerMeans(means * factor[:, None, :], defect), scenarios.resolved
 
 
 def pool_of(request: Request) -> Pool:

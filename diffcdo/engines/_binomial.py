@@ -43,8 +43,8 @@ class Binomial(AbstractScenarioEngine):
         # With random recovery, even equal names' losses are not multiples of one amount.
         return FFT() if model.has_random_recovery else self
 
-    def with_fillers(self, size: int, filled: int) -> AbstractScenarioEngine:
-        return self if size == filled else _AmongFillers(_real_defaults(size, filled))
+    def with_fillers(self, pool: Pool, size: int) -> AbstractScenarioEngine | None:
+        return None if pool.size == size else _AmongFillers(_real_defaults(pool.size, size))
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .._core.internals import linear_in_last
+from .._core.primitives import linear_in_last
 
 Taps = Float[Array, "tap name scenario"]
 Shifts = Int[Array, "tap name"]

@@ -84,13 +84,13 @@ class FFT(AbstractScenarioEngine):
     def general(self) -> Self:
         return self if self.planned is None else dataclasses.replace(self, planned=None)
 
-    def with_fillers(self, size: int, filled: int) -> Self | None:
-        if self.planned is None:
+    def with_fillers(self, pool: Pool, size: int) -> Self | None:
+        if self.planned is None or len(pool.curves()[1]) == 1:
             return None
 
         def joined(first: Lattice, *rest: Lattice) -> tuple[Lattice, ...]:
             if first.members is not None:
-                first = changed(first, members=np.append(first.members, np.arange(size, filled)))
+                first = changed(first, members=np.append(first.members, np.arange(pool.size, size)))
             return first, *rest
 
         return changed(self, planned=tuple(joined(*row) for row in self.planned))

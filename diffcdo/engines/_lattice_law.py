@@ -11,13 +11,12 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
-from .._core.devices import platform
+from .._core.devices import widths
 from .._core.errors import InputError
 from ._convolution import convolve, power
 from ._lattice import SPARE_POINTS, Lattice, common_unit
 
 # Scenarios at a time. On a CPU the law then stays in the cache, and a row fills the registers.
-_CPU_CHUNK = 16
 
 Amounts = Float[Array, "*date_and_scenario curve level"]
 
@@ -137,8 +136,7 @@ def _mass(
     varying, (_, nodes, _, curves) = steps[0].ndim > 2, outcomes.level_or_worse.shape
     one_curve = curves == 1
     # Amounts that vary by scenario shift each one's law differently.
-    width = _CPU_CHUNK if platform() == "cpu" else nodes
-    width = 1 if varying and not one_curve else width
+    width = 1 if varying and not one_curve else min(widths().lattice_scenarios, nodes)
 
     def in_chunks(values: Array) -> Array:
         """`[scenario, ...]` as `[chunk, ..., scenario]`."""

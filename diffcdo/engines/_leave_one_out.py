@@ -15,13 +15,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._core.devices import widths
 from .._core.fusion import stored
 from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine
 from ._counts import count_payoffs, group_law
 
 _GROUP = 6  # names divided out together
-_CACHE = 2**16  # numbers in a chunk's largest array
 
 
 @final
@@ -104,7 +104,7 @@ def _transform_and_slopes(
         slopes = stored(jnp.reshape(slopes, (len(payoffs), groups * _GROUP, -1)))
         return jnp.concatenate(whole).T, [each[:size].T for each in slopes]
 
-    chunk = max(_CACHE // (groups * period), 1)
+    chunk = min(max(widths().leave_one_out_numbers // (groups * period), 1), nodes)
     padded = jnp.pad(probability, ((0, -nodes % chunk), (0, 0)))
     whole, slopes = lax.map(one_chunk, padded.reshape(-1, chunk, size))
     return whole.reshape(-1, period)[:nodes], [each.reshape(-1, size)[:nodes] for each in slopes]

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._core.devices import platform
+from .._core.devices import widths
 from ..market import Pool
 from ..models import AbstractModel, Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine, curve_means, pool_of, register
@@ -16,8 +16,6 @@ from ._counts import count_amounts, count_payoffs, counted_names, group_law, has
 from ._leave_one_out import LeaveOneOut
 
 _GROUP = 4  # names added in one pass over the state
-# Scenarios at a time. On a CPU the state then stays in the first-level cache.
-_CPU_CHUNKS, _ACCELERATOR_CHUNK = (24, 16), 8192
 
 
 @register
@@ -37,8 +35,8 @@ class Recursion(AbstractScenarioEngine):
             return f"{need}, and recovery is random under {model.name}."
         return None
 
-    def with_fillers(self, size: int, filled: int) -> Self:
-        return self
+    def with_fillers(self, pool: Pool, size: int) -> Self | None:
+        return self if len(pool.curves()[1]) > 1 else None
 
     def for_name_risk(self) -> LeaveOneOut:
         return LeaveOneOut()
@@ -74,9 +72,8 @@ def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "d
     """The probability of each of the first `states` numbers of defaults."""
     dates, nodes = scenarios.weights.shape
     # Padding is slow in XLA, so look for a chunk size that needs none.
-    chunk = min(_CPU_CHUNKS, key=lambda width: -(dates * nodes) % width)
-    if platform() != "cpu":
-        chunk = min(dates * nodes, _ACCELERATOR_CHUNK)
+    chunk = min(widths().recursion_scenarios, key=lambda width: -(dates * nodes) % width)
+    chunk = min(chunk, dates * nodes)
     flat = scenarios.probability.reshape(dates * nodes, -1)
     flat = jnp.pad(flat, ((0, -len(flat) % chunk), (0, 0)))
 

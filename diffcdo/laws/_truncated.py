@@ -20,7 +20,6 @@ from .._core.checks import concrete, require
 from .._core.compiling import announced, program
 from .._core.errors import InputError
 from .._core.fusion import stored
-from .._core.internals import eval_context
 from .._core.normal import far_normal_score, normal_cdf
 from .._core.settings import DEFAULT_SETTINGS, Settings
 from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
@@ -67,7 +66,7 @@ class STS(AbstractLaw):
         if known is None:
             return
         alpha, beta, sigma = known
-        with eval_context():
+        with jax.core.eval_context():
             low, high = np.asarray(_sigma_range(self.alpha, self.beta))
         if low <= sigma <= high:
             return

@@ -44,10 +44,10 @@ from ._quotes import Market as Market
 from ._quotes import Quote as Quote
 from ._requote import as_spreads as as_spreads
 from ._requote import same_contracts as same_contracts
+from ._rounding import ByDate as ByDate
+from ._rounding import ByName as ByName
 from ._rounding import curve_by_curve as curve_by_curve
-from ._rounding import cut as cut
-from ._rounding import padded as padded
-from ._rounding import with_fillers as with_fillers
+from ._rounding import on_rounded_shapes as on_rounded_shapes
 from ._schedule import Schedule as Schedule
 from ._swaps import TERM_PARSERS as TERM_PARSERS
 from ._swaps import USUAL_TERMS as USUAL_TERMS

@@ -14,9 +14,9 @@ from jaxtyping import Array, Float, Int
 from .._core.arrays import namespace, numbers
 from .._core.chain import chain_jacobian
 from .._core.checks import as_float, concrete
-from .._core.compiling import is_rehearsal, program
+from .._core.compiling import program
 from .._core.errors import InputError, NoSolutionError
-from .._core.module import Module, changed
+from .._core.module import Module
 from ._arrays import as_index
 from ._discount import DiscountCurve
 from ._legs import LegGrid, LegTerms
@@ -59,9 +59,6 @@ class Pillars(Module):
         """From years, dates, or standard tenors of an index or (`index=False`) a single name."""
         tenors, date = as_maturities(tenors), None if date is None else as_date(date)
         return _pillars(tenors, date, choose_convention(tenors, date, convention), index)
-
-    def rounded(self) -> Self:
-        return changed(self, schedule=self.schedule.rounded())
 
     def padded(self, count: int) -> Self:
         """The same contracts on `count` times; see `Schedule.padded`."""
@@ -164,16 +161,17 @@ def _intervals(ends: Array, knots: Array) -> Float[Array, "end knot"]:
 @program("the index basis")
 def scale_to_index(
     pillars: Pillars,
-    quotes: Quotes,
-    curves: tuple[Array, Array],
-    knots: Float[Array, " knot"],
+    own_hazards: Float[Array, "curve own"],
     recovery: Array,
     weights: Float[Array, " curve"],
+    own_knots: Float[Array, " own"],
+    knots: Float[Array, " knot"],
+    quotes: Quotes,
     rates: DiscountCurve,
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "1 tenor"]]:
     """The curves on `knots` (theirs and the pillars'), scaled to make the index quotes fair."""
     grid, terms = LegGrid.build(pillars.schedule, knots, rates)
-    hazards = _intervals(knots, curves[0]) @ curves[1].T
+    hazards = _intervals(knots, own_knots) @ own_hazards.T
     interval = _intervals(knots, pillars.knots)
     quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)
     data = (grid, recovery, weights, hazards, interval)
@@ -195,7 +193,7 @@ def require_solved(
 ) -> None:
     """Raise for the first failure in `status[curve, knot]`, unless it is traced."""
     known = concrete(status)
-    if known is None or (known == SOLVED).all() or is_rehearsal():
+    if known is None or (known == SOLVED).all():
         return
     failed = np.flatnonzero((known != SOLVED).any(axis=1))
     curve = int(failed[0])

@@ -9,14 +9,12 @@ import numpy as np
 from .._core.arrays import namespace, numbers
 from .._core.checks import as_float
 from .._core.errors import InputError
-from .._core.internals import is_constant
-from .._core.sizes import rounded_names
 from . import _pool_checks as check
 from ._bootstrap import Pillars, require_solved, scale_to_index
 from ._discount import DiscountCurve, require_curve
 from ._pool_base import PAR, AbstractPool
 from ._quote_types import checked_types, fair_pairs, quote_fields
-from ._rounding import curve_by_curve, cut, with_fillers
+from ._rounding import ByName, curve_by_curve
 
 
 def index_pairs(
@@ -58,14 +56,9 @@ def matched(
     ends = numbers(pool.curves()[0]), numbers(pillars.knots)
     knots = np.union1d(*ends) if namespace(*ends) is np else jnp.sort(jnp.concatenate(ends))
     quotes = as_float(running), None if upfronts is None else as_float(upfronts)
-    count, filled = len(pool.curves()[1]), pool
-    if count > 1 and (size := rounded_names(count)) and is_constant(pillars, quotes, pool, rates):
-        filled = with_fillers(pool, size)
-    names = filled.recovery, filled.curve_weights
-    hazards, status = scale_to_index(
-        pillars.rounded(), quotes, filled.curves(), knots, *names, rates
-    )
-    hazards = cut(hazards, count)
+    own_knots, hazards = pool.curves()
+    shared = ByName(pool.curve_weights), own_knots, knots, quotes, rates
+    hazards, status = curve_by_curve(scale_to_index, pillars, (hazards, pool.recovery), *shared)
     shown = (running, None) if upfronts is None else (None, upfronts)
     require_solved(status, pillars, labels, *shown, lambda _: "the index")
     unquoted = {"tenors": None, "quoted": None, **PAR}

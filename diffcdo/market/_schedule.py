@@ -13,9 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from .._core.checks import as_float
 from .._core.errors import InputError
-from .._core.internals import is_traced
 from .._core.module import Module
-from .._core.sizes import rounded_dates
 from ._arrays import as_index
 from ._calendars import Calendar
 from .dates import (
@@ -94,10 +92,6 @@ class Schedule(Module):
     def maturities(self) -> Float[Array, " trade"]:
         return self.times[self.maturity_index]
 
-    def rounded(self) -> "Schedule":
-        """The same trades on a usual number of times, unless JAX is tracing them."""
-        return self if is_traced(self.times) else _rounded(_Same(self))
-
     def padded(self, count: int) -> Self:
         """The same trades on `count` times, so that schedules of several lengths compile once."""
         times = np.asarray(self.times)
@@ -105,8 +99,9 @@ class Schedule(Module):
             raise InputError(f"The schedule has {times.size} times and cannot shrink to {count}.")
         extra = np.arange(1, count - times.size + 1) / DAYS_A_YEAR
         times = np.concatenate([times, times[-1] + extra])
-        # A few trades taken from a larger schedule keep all its steps, which may be more.
-        steps = _step_count(count, self.accrued.size, self.convention)
+        # A few trades selected from a larger schedule keep all its steps, and need more room.
+        selected = self.steps.size > self.times.size + self.accrued.size
+        steps = _step_count(count, count if selected else self.accrued.size, self.convention)
         more = (0, max(steps - self.steps.size, 0))
         return dataclasses.replace(
             self,
@@ -116,24 +111,6 @@ class Schedule(Module):
             starts=np.pad(self.starts, ((0, 0), more), "edge"),
             payments=np.pad(self.payments, ((0, 0), more), "edge"),
         )
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Same:
-    """A schedule as the key of a cache. Equal terms give the very same schedule."""
-
-    schedule: Schedule
-
-    def __hash__(self) -> int:
-        return id(self.schedule)
-
-    def __eq__(self, other: Any) -> bool:
-        return self.schedule is other.schedule
-
-
-@functools.lru_cache(maxsize=256)
-def _rounded(key: _Same) -> Schedule:
-    return key.schedule.padded(rounded_dates(key.schedule.times.size))
 
 
 class _Periods(NamedTuple):

@@ -26,7 +26,7 @@ from ..models import (
 )
 from ._checks import checked, nan_if_undefined, prepare, require_scenarios
 from ._context import PricingContext
-from ._pricer import Pricer, make_request, with_standard_errors
+from ._pricer import Pricer, with_standard_errors
 from ._tranches import Tranches
 from ._valuation import Valuation
 
@@ -146,7 +146,7 @@ def _since(probability: Float[Array, "date *rest"], start: Array) -> Float[Array
 def _forward(
     pricer: Pricer, model: Any, pool: Pool, rates: DiscountCurve, reset: bool
 ) -> Valuation:
-    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    request = pricer.request(model, pool, rates)
     if reset:
         original, start = request, pricer.schedule.maturity_index[-1]
         if not model.simulated:

@@ -20,7 +20,7 @@ from ..models import DEFAULT_PATHS, AbstractModel, AbstractStructuralModel, with
 from ._checks import checked, nan_if_undefined, prepare
 from ._context import PricingContext
 from ._forward import forward_valuation, with_start
-from ._pricer import Pricer, make_request, with_standard_errors
+from ._pricer import Pricer, with_standard_errors
 from ._simulate import require_structural
 from ._tranches import Tranches
 from ._valuation import Valuation
@@ -104,7 +104,7 @@ def _options(
 ) -> OptionValuation:
     reason = "An option on a tranche counts defaults, and has no derivative."
     pricer, model, pool, rates = without_derivative((pricer, model, pool, rates), reason)
-    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    request = pricer.request(model, pool, rates)
     engine, pool = simulating(pricer.engine), pool_of(request)
     expiry = pricer.schedule.maturity_index[-1]
     walk, general, times = model.walk(request), pricer.general(), request.times

@@ -8,9 +8,9 @@ from .._core.settings import DEFAULT_SETTINGS, Settings
 from ..engines import AbstractEngine
 from ..market import DiscountCurve, Pool
 from ..models import AbstractModel
-from ._checks import checked, nan_if_undefined
+from ._checks import checked, nan_if_undefined, prepare
 from ._context import PricingContext
-from ._running import plan_and_run
+from ._running import run_pricer
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 
@@ -38,7 +38,9 @@ def price(
     Returns:
         Each tranche's upfront, par spread, legs and expected loss, to the protection buyer.
     """
-    *_, value = plan_and_run(model, pool, tranches, rates, PricingContext(engine, settings))
+    context = PricingContext(engine, settings)
+    hazards = prepare(model, pool, tranches, rates).unlabelled()
+    value = run_pricer(context.pricer(model, hazards, tranches), model, hazards, rates)
     return nan_if_undefined(checked(value, model), model, pool, tranches)
 
 

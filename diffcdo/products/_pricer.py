@@ -1,6 +1,7 @@
-"""The pure kernel behind `price`: arrays in, a valuation out."""
+"""The stages of a price, as one pure function that every verb calls or transforms."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any, final
 
@@ -21,6 +22,9 @@ from ._shortcuts import GONE, layer_points, shortcuts_for
 from ._tranches import Tranches
 from ._valuation import FIGURES, Uncertainty, Valuation
 
+EngineMeans = Callable[..., LayerMeans]  # with the arguments of `Pricer.engine_means`
+_SCENARIOS = 200  # roughly, of a factor rule
+
 
 @final
 class Pricer(Module):
@@ -28,7 +32,8 @@ class Pricer(Module):
 
     Build it outside `jit` with `plan`, then call it inside with a model, a pool of hazards and
     rates. The plan holds for any hazards and for all but the model's `loss_parameters`, and gives
-    first derivatives in everything. `general()` holds for all inputs.
+    first derivatives in everything. `general()` holds for all inputs. `Layers` explains `reach`
+    and `aligned`.
     """
 
     attach: Float[Array, " tranche"]
@@ -40,6 +45,8 @@ class Pricer(Module):
     needs_recovery_law: bool = eqx.field(static=True)
     reach: int | None = eqx.field(static=True)
     aligned: bool = eqx.field(static=True)
+    #: Whether the general factor rule is left out, so that the price is NaN where it is needed.
+    quick_only: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def plan(
@@ -64,61 +71,45 @@ class Pricer(Module):
             needs_recovery_law=shortcuts.needs_recovery_law,
             reach=shortcuts.reach if engine.stops_at_reach else None,
             aligned=shortcuts.aligned,
+            quick_only=False,
         )
 
-    def padded(self, times: int | None) -> "Pricer":
-        """The same pricer on that many dates, if given, so that shorter schedules compile once."""
-        if times is None:
-            return self
-        return dataclasses.replace(self, schedule=self.schedule.padded(times))
-
-    def rounded(self, model: AbstractModel) -> "Pricer":
-        """The same pricer on a usual number of dates, unless more dates would change the paths."""
-        if self.engine.simulates or not (model.is_factor or model.by_strike):
-            return self
-        return changed(self, schedule=self.schedule.rounded())
-
-    def separates(self, model: AbstractModel) -> bool:
-        """Whether the model's scenarios and the engine's losses can be two programs."""
-        return self.engine.exact and type(model).layer_means is AbstractScenarioModel.layer_means
-
-    def general(self) -> "Pricer":
-        """The same pricer without the shortcuts that depend on losses and strikes."""
-        return dataclasses.replace(
-            self,
-            engine=self.engine.general(),
-            needs_recovery_law=self.schedule.amortises,
-            reach=None,
-            aligned=False,
-        )
-
-    def moving(self, model: AbstractModel, inputs: Iterable[str]) -> "Pricer":
-        """A pricer that holds while these parameters of the model, or "recovery", move."""
-        return self.general() if {"recovery", *model.loss_parameters} & set(inputs) else self
-
-    def __call__(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
-        request = make_request(model, pool, self.schedule.times, rates, self.settings)
-        found = self.layer_means(model, request)
+    def __call__(
+        self,
+        model: AbstractModel,
+        pool: Pool,
+        rates: DiscountCurve,
+        engine_means: EngineMeans | None = None,
+    ) -> Valuation:
+        """The price. A caller that transforms the second stage passes its own `engine_means`."""
+        request = self.request(model, pool, rates)
+        found = self.layer_means(model, request, engine_means)
         return with_standard_errors(
             lambda means: self.valuation(means, request, found.defect), found
         )
 
-    def layer_means(self, model: AbstractModel, request: Request) -> LayerMeans:
-        return model.layer_means(
-            self.layers(pool_of(request)),
-            request,
-            lambda inner, layers: self.engine.layer_means(inner, layers, request),
-        )
+    def request(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Request:
+        """Stage 1: each name's default probability at each of the schedule's dates."""
+        return make_request(model, pool, self.schedule.times, rates, self.settings)
 
-    def layers(self, pool: Pool) -> Layers:
-        lower, upper = self._points(pool)
-        rows = 1 + self.needs_recovery_law
-        return Layers(lower[:rows], upper[:rows], self.reach, self.aligned)
+    def layer_means(
+        self, model: AbstractModel, request: Request, engine_means: EngineMeans | None = None
+    ) -> LayerMeans:
+        """Stage 2: the expected loss in each layer. The model says what the engine is to run."""
+        evaluate = functools.partial(engine_means or self.engine_means, request=request)
+        return model.layer_means(self.layers(pool_of(request)), request, evaluate)
+
+    def engine_means(
+        self, model: AbstractScenarioModel, layers: Layers, request: Request
+    ) -> LayerMeans:
+        """One run of the engine on a model's scenarios."""
+        means = self.engine.quick_means if self.quick_only else self.engine.layer_means
+        return means(model, layers, request)
 
     def valuation(
         self, means: Float[Array, "amount tranche date"], request: Request, defect: Float[Array, ""]
     ) -> Valuation:
-        """Legs from the expected amounts in this pricer's `layers`."""
+        """Stage 3: the legs, from the expected amounts in this pricer's `layers`."""
         pool, rates, schedule = request.pool, request.rates, self.schedule
         assert pool is not None and rates is not None
         lower, upper = self._points(pool)
@@ -155,6 +146,55 @@ class Pricer(Module):
             loss_decrease=lax.stop_gradient(jnp.max(-jnp.diff(loss) * in_term, initial=0.0)),
         )
 
+    def layers(self, pool: Pool) -> Layers:
+        lower, upper = self._points(pool)
+        rows = 1 + self.needs_recovery_law
+        return Layers(lower[:rows], upper[:rows], self.reach, self.aligned)
+
+    def padded(self, times: int | None) -> "Pricer":
+        """The same pricer on that many dates, if given, so that shorter schedules compile once."""
+        if times is None:
+            return self
+        return dataclasses.replace(self, schedule=self.schedule.padded(times))
+
+    def allows_extra_dates(self, model: AbstractModel) -> bool:
+        """Whether dates after the last maturity change nothing. They would change paths."""
+        return model.date_by_date and not self.engine.simulates
+
+    def with_fillers(self, model: AbstractModel, pool: Pool, size: int) -> "Pricer | None":
+        """The pricer once fillers bring the pool to `size` names; None to leave the pool alone."""
+        if model.differs_by_name or not model.allows_fillers:
+            return None
+        engine = self.engine.with_fillers(pool, size)
+        return engine and changed(self, engine=engine)
+
+    def without_fallback(self) -> "Pricer":
+        return changed(self, quick_only=True)
+
+    def for_name_risk(self) -> "Pricer":
+        """The pricer with the engine that is the quickest to differentiate in each name."""
+        engine = self.engine.for_name_risk()
+        return self if engine is self.engine else changed(self, engine=engine, reach=None)
+
+    def batch_size(self, model: AbstractModel, pool: Pool, numbers: int) -> int:
+        """How many prices under one `vmap` hold about that many conditional probabilities."""
+        each = self.schedule.times.size * _SCENARIOS * len(pool.curves()[1])
+        return 1 if model.simulated else max(numbers // each, 1)
+
+    def general(self) -> "Pricer":
+        """The same pricer without the shortcuts that depend on losses and strikes."""
+        return dataclasses.replace(
+            self,
+            engine=self.engine.general(),
+            needs_recovery_law=self.schedule.amortises,
+            reach=None,
+            aligned=False,
+        )
+
+    def moving(self, model: AbstractModel, inputs: Iterable[str]) -> "Pricer":
+        """A pricer that holds while these parameters of the model, or "recovery", move."""
+        return self.general() if {"recovery", *model.loss_parameters} & set(inputs) else self
+
     def _points(self, pool: Pool) -> tuple[Float[Array, "2 tranche"], Float[Array, "2 tranche"]]:
         return layer_points(
             jnp, self.attach, self.detach, pool.realised_loss, pool.realised_recovery
@@ -181,12 +221,7 @@ def make_request(
 ) -> Request:
     """What to ask of `model` to price `pool`, which holds hazards, at `times`."""
     pool = model.own_curves(pool, times, rates)
-    return request_for(pool.expanded() if model.differs_by_name else pool, times, rates, settings)
-
-
-def request_for(
-    pool: Pool, times: Float[Array, " date"], rates: DiscountCurve | None, settings: Settings
-) -> Request:
+    pool = pool.expanded() if model.differs_by_name else pool
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
     return Request(times, probability, exposure, pool, rates, size=pool.size, settings=settings)

@@ -26,7 +26,7 @@ from ..models import (
 )
 from ._checks import checked, nan_if_undefined, prepare, require_scenarios
 from ._context import PricingContext
-from ._pricer import Pricer, make_request, with_standard_errors
+from ._pricer import Pricer, with_standard_errors
 from ._tranches import Tranches
 from ._valuation import Valuation
 
@@ -168,7 +168,7 @@ def _squared(
 ) -> Valuation:
     reason = "A CDO-squared has first derivatives only."
     model, pool, inner = with_first_derivative_only((model, pool, inner), reason)
-    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
+    request = pricer.request(model, pool, rates)
     sampler, pool = model.smooth_sampler(request), pool_of(request)
     layers = with_first_derivative_only(pricer.layers(pool), reason)
     held = inner.members * pool.weights[None, :]

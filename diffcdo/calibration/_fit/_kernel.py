@@ -1,13 +1,9 @@
-"""What a fit compiles: both legs of every quote, with their Jacobian.
+"""What a fit compiles: both legs of every quote, with their Jacobian by forward mode.
 
-Every start, objective and optimiser reuses it, and so does every date of the same shape. On equal
-names it is in stages, and a model compiles only the first: from the unknowns to its scenarios, or
-just to the `canonical` form of its family. The engine and the legs, with their derivatives, are
-then one program for all models with as many scenarios and unknowns.
+Every start, objective and optimiser reuses it, and so does every date of the same shape.
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple, Self, final
 
 import equinox as eqx
@@ -16,18 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._core.compiling import compiled_together, program
-from ..._core.internals import is_top_level
+from ..._core.compiling import program
 from ..._core.module import Module, changed
-from ..._core.settings import Settings
 from ...market import DiscountCurve, Pillars, Pool
-from ...models import AbstractModel, AbstractScenarioModel, Domain, Scenarios
-from ...products import Pricer, PricingContext, Valuation, make_request, request_for
+from ...models import AbstractModel, Domain
+from ...products import Pricer, PricingContext, Valuation
 from .._optimisers import Unknowns
 from ._problem import Problem
 
 INDEX_SPREAD = Domain(0.0, reach=(1e-5, 1.0))
-_ROWS = 8  # a family carries derivatives in this many unknowns, or a multiple
 
 
 class Point(NamedTuple):
@@ -99,154 +92,62 @@ class Kernel(Module):
             pool = pool.with_spreads(spreads).bootstrap_on(self.pillars, self.rates)
         return model, pool, jnp.concatenate(values)
 
-    @property
-    def in_stages(self) -> bool:
-        # On different names the engine is quicker with all derivatives in one pass, and a fit's
-        # time goes on running it.
-        equal = self.pricer.engine.needs_equal_names
-        keeps_curves = type(self.model).own_curves is AbstractModel.own_curves
-        return equal and keeps_curves and self.pricer.separates(self.model) and is_top_level()
-
     def __call__(self, unknowns: Unknowns) -> Point:
-        if not (self.in_stages and unknowns.size):
-            return _whole(self, unknowns)
-        return compiled_together(f"the fit of {self.model.name}", lambda: self._staged(unknowns))
-
-    def _staged(self, unknowns: Unknowns) -> Point:
-        bare, terms = changed(self, pricer=None), (self.pricer.schedule.times, self.pricer.settings)
-        if getattr(type(self.model), "canonical", None) is AbstractScenarioModel.canonical:
-            drawn, own = _own_scenarios(bare, unknowns, *terms)
-        else:
-            own, moving = _canonical(bare, unknowns, self.pricer.settings)
-            drawn = _family_scenarios(
-                moving, unknowns.size, own.pool or self.pool, self.rates, *terms
-            )
-        pool = own.pool or self.pool
-        legs, slopes, value = _legs(self.pricer, drawn, pool, self.rates, unknowns.size)
-        return Point(legs, slopes, own.values, own.value_jacobian, own.model, pool, value)
-
-
-class _Own(NamedTuple):
-    """The part of a `Point` that needs no price. `pool` is None if it is the kernel's own."""
-
-    values: Float[Array, " unknown"]
-    value_jacobian: Float[Array, "unknown unknown"]
-    model: AbstractModel
-    pool: Pool | None
-
-
-class _Moving(NamedTuple):
-    """A PyTree, and for each leaf its derivative in each unknown, by row. More rows may follow."""
-
-    value: Any
-    slopes: Any
-
-
-class _Drawn(NamedTuple):
-    """`moving` holds the scenarios, and the pool's hazards if the fit moves them."""
-
-    moving: _Moving
-    defect: Float[Array, ""] | None
+        if not self.model.has_canonical_form:
+            return _point(self, unknowns)
+        # The chain rule through the canonical form, so that its family shares the costly program.
+        point, form, tangents = _canonical(self, unknowns)
+        legs, jacobian, value = _canonical_legs(self.pricer, point.pool, self.rates, form, tangents)
+        return point._replace(legs=legs, leg_jacobian=jacobian, valuation=value)
 
 
 @program("the fit of {0.model.name}", hot=True)
-def _whole(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
-    def legs(model: AbstractModel, pool: Pool) -> tuple[Array, Valuation]:
-        value = kernel.pricer(model, pool, kernel.rates)
-        return jnp.stack([value.protection, value.annuity]), value
-
-    found, value, own = _differentiated(legs, kernel, unknowns)
-    slopes, pool = jnp.moveaxis(found.slopes, 0, -1), own.pool or kernel.pool
-    return Point(found.value, slopes, own.values, own.value_jacobian, own.model, pool, value)
+def _point(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
+    legs = functools.partial(_legs, kernel.pricer, kernel.rates)
+    point, (found, value), (jacobian, _) = _differentiated(legs, kernel, unknowns)
+    return point._replace(legs=found, leg_jacobian=jacobian, valuation=value)
 
 
-@program("the fit of {0.model.name}", static="settings", hot=True)
-def _own_scenarios(
-    kernel: Kernel, unknowns: Array, times: Array, settings: Settings
-) -> tuple[_Drawn, _Own]:
-    draw = functools.partial(_draw, kernel.rates, times, settings, bool(kernel.blank))
-    found, defect, own = _differentiated(draw, kernel, unknowns)
-    return _Drawn(found, defect), own
+@program("the fit of {0.model.name}")
+def _canonical(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> tuple[Point, Any, Any]:
+    """The model's canonical form, and the pool's hazards if the fit moves them."""
+
+    def form(model: AbstractModel, pool: Pool) -> tuple[AbstractModel, Array | None]:
+        return model.canonical(kernel.pricer.settings), pool.hazards if kernel.blank else None
+
+    return _differentiated(form, kernel, unknowns)
 
 
-@program("the fit of {0.model.name}", static="settings")
-def _canonical(kernel: Kernel, unknowns: Array, settings: Settings) -> tuple[_Own, _Moving]:
-    def shared(model: Any, pool: Pool) -> tuple[Any, None]:
-        return (model.canonical(settings), pool.hazards if kernel.blank else None), None
-
-    def padded(rows: Array) -> Array:
-        return jnp.pad(rows, [(0, -len(rows) % _ROWS)] + [(0, 0)] * (rows.ndim - 1))
-
-    found, _, own = _differentiated(shared, kernel, unknowns)
-    return own, found._replace(slopes=jax.tree.map(padded, found.slopes))
-
-
-@program("the fit of the {0.value[0].name} models", static="settings", hot=True)
-def _family_scenarios(
-    moving: _Moving, count: int, pool: Pool, rates: DiscountCurve, times: Array, settings: Settings
-) -> _Drawn:
-    def draw(model: AbstractModel, hazards: Array | None) -> Any:
-        moved = pool if hazards is None else changed(pool, hazards=hazards)
-        return _draw(rates, times, settings, hazards is not None, model, moved)
-
-    found, defect = _in_turn(draw, moving, count)
-    return _Drawn(found, defect)
-
-
-@program("the fit's losses and legs", static="count", hot=True)
-def _legs(
-    pricer: Pricer, drawn: _Drawn, pool: Pool, rates: DiscountCurve, count: int
+@program("the fit of the {3[0].name} models", hot=True)
+def _canonical_legs(
+    pricer: Pricer, pool: Pool, rates: DiscountCurve, form: Any, tangents: Any
 ) -> tuple[Array, Array, Valuation]:
-    def legs(scenarios: Scenarios, hazards: Array | None) -> tuple[Array, Valuation]:
-        moved = pool if hazards is None else changed(pool, hazards=hazards)
-        request = request_for(moved, pricer.schedule.times, rates, pricer.settings)
-        engine: Any = pricer.engine
-        found = engine.means_under(scenarios, pricer.layers(moved), request)
-        value = pricer.valuation(found.means, request, found.with_defect(drawn.defect).defect)
-        return jnp.stack([value.protection, value.annuity]), value
+    def legs(model: AbstractModel, hazards: Array | None) -> tuple[Array, Valuation]:
+        return _legs(
+            pricer, rates, model, pool if hazards is None else changed(pool, hazards=hazards)
+        )
 
-    rows = jax.tree.map(lambda rows: rows[:count], drawn.moving.slopes)
-    found, value = _together(legs, drawn.moving._replace(slopes=rows))
-    return found.value, jnp.moveaxis(found.slopes, 0, -1), value
+    along = functools.partial(jax.jvp, legs, form, has_aux=True)
+    return jax.vmap(along, -1, (None, -1, None))(tangents)
 
 
-def _draw(
-    rates: DiscountCurve, times: Array, settings: Settings, blank: bool, model: Any, pool: Pool
-) -> tuple[Any, Any]:
-    request = make_request(model, pool, times, rates, settings)
-    return (model.scenarios(request), pool.hazards if blank else None), model.own_defect(request)
+def _legs(
+    pricer: Pricer, rates: DiscountCurve, model: AbstractModel, pool: Pool
+) -> tuple[Float[Array, "2 quote"], Valuation]:
+    value = pricer(model, pool, rates)
+    return jnp.stack([value.protection, value.annuity]), value
 
 
-def _differentiated(
-    function: Callable[[AbstractModel, Pool], tuple[Any, Any]], kernel: Kernel, unknowns: Array
-) -> tuple[_Moving, Any, _Own]:
-    """The function's first result, with its derivatives in the unknowns, and its second result."""
+def _differentiated(function: Any, kernel: Kernel, unknowns: Array) -> tuple[Point, Any, Any]:
+    """A point without its prices, `function(model, pool)`, and its Jacobian along a last axis."""
 
     def at(unknowns: Array) -> tuple[Any, Any]:
         model, pool, values = kernel.inputs(unknowns)
-        first, second = function(model, pool)
-        return (first, values), (second, model, pool if kernel.blank else None)
+        found = function(model, pool), values
+        return found, (found, model, pool)
 
-    found, (second, *inputs) = _together(at, _Moving((unknowns,), (np.eye(unknowns.size),)))
-    (first, values), (slopes, value_jacobian) = found
-    return _Moving(first, slopes), second, _Own(values, value_jacobian.T, *inputs)
-
-
-def _together(function: Callable[..., Any], moving: _Moving) -> tuple[_Moving, Any]:
-    """The function's first result with each row of derivatives carried through, and its second."""
-    carry = functools.partial(jax.jvp, function, moving.value, has_aux=True)
-    value, slopes, second = jax.vmap(carry, out_axes=(None, 0, None))(moving.slopes)
-    return _Moving(value, slopes), second
-
-
-def _in_turn(function: Callable[..., Any], moving: _Moving, count: int) -> tuple[_Moving, Any]:
-    """The same for the first `count` rows, in a loop, so that any count takes the same program."""
-    value, linear, second = jax.linearize(function, *moving.value, has_aux=True)
-
-    def carry(row: Array, found: Any) -> Any:
-        slopes = linear(*jax.tree.map(lambda rows: rows[row], moving.slopes))
-        return jax.tree.map(lambda rows, new: rows.at[row].set(new), found, slopes)
-
-    size = len(jax.tree.leaves(moving.slopes)[0])
-    zeros = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape)), value)
-    return _Moving(value, jax.lax.fori_loop(0, count, carry, zeros)), second
+    (jacobian, value_jacobian), ((found, values), model, pool) = jax.jacfwd(at, has_aux=True)(
+        unknowns
+    )
+    unpriced: Any = None
+    return Point(unpriced, unpriced, values, value_jacobian, model, pool, unpriced), found, jacobian

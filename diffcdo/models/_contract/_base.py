@@ -55,10 +55,14 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     by_strike: ClassVar[bool] = False
     #: Whether defaults follow a factor copula given date by date, under any recovery rule.
     is_factor: ClassVar[bool] = False
-    #: Whether prices stay the same if names are added that have no notional and cannot default.
-    allows_fillers: ClassVar[bool] = False
     #: Whether that copula is the Gaussian.
     is_gaussian: ClassVar[bool] = False
+    #: Whether the loss at a date depends on that date's default probabilities alone.
+    date_by_date: ClassVar[bool] = False
+    #: Whether prices stay the same if names are added that have no notional and cannot default.
+    allows_fillers: ClassVar[bool] = False
+    #: Whether `canonical` gives a form of the model in which its whole family shares programs.
+    has_canonical_form: ClassVar[bool] = False
     #: Whether defaults come from a walk observed on the payment dates, under any recovery rule.
     is_structural: ClassVar[bool] = False
     #: The parameters that only say where the others apply, and so carry no risk.
@@ -151,6 +155,10 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     ) -> "Pool":
         """The pool as this model sees it. Only a model that cannot keep every curve changes it."""
         return pool
+
+    def canonical(self, settings: Settings) -> "AbstractModel":
+        """A model with the same prices; see `has_canonical_form`."""
+        return self
 
     def freeing(self, names: Collection[str]) -> Self:
         """The same model, with any optional parameters among `names` made explicit, for a fit."""
@@ -290,10 +298,6 @@ class AbstractScenarioModel(AbstractModel):
     def own_defect(self, request: Request) -> Float[Array, ""] | None:
         """An error in the scenarios that the pool's expected loss does not show, if any."""
         return None
-
-    def canonical(self, settings: Settings) -> "AbstractScenarioModel":
-        """A model with the same scenarios, in a form whose programs its whole family shares."""
-        return self
 
     def sampler(self, request: Request) -> Sampler:
         """Draws of the common factors. Each path is the same state of the world at all dates."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from ..._core.internals import has_value, is_traced
+from ..._core.transforms import is_traced
 from ._base import AbstractModel
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ def nan_unless(holds: Callable[..., Array], result: Result, *inputs: Any) -> Res
     if not any(map(is_traced, jax.tree.leaves(inputs))):
         return result
     sound = holds(*lax.stop_gradient(inputs))
-    if has_value(sound) and sound:
+    if not is_traced(sound) and sound:
         return result
     factor = jnp.where(sound, 1.0, jnp.nan)
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.errors import NoSolutionError
-from ..._core.internals import closure_as_data
 from ..._core.normal import normal_score
 from ..._core.settings import Settings
+from ..._core.transforms import closure_as_data
 from .._contract import (
     AbstractScenarioModel,
     Curves,
@@ -34,6 +34,7 @@ class AbstractFactorModel(AbstractScenarioModel):
     """A model given date by date. Subclasses define `conditional`, and get every engine."""
 
     is_factor: ClassVar[bool] = True
+    date_by_date: ClassVar[bool] = True
     allows_fillers: ClassVar[bool] = True
     #: Whether conditional probabilities are smooth in all inputs at fixed factor scores.
     _smooth_paths: ClassVar[bool] = False

@@ -13,7 +13,6 @@ import jax
 import numpy as np
 
 from ..._core.checks import concrete, require_type
-from ..._core.compiling import compiled_together
 from ..._core.errors import DiffcdoError, InputError, NoSolutionError
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine, replicate_engine, replicated
@@ -327,8 +326,7 @@ def _of_case(
         new = new.rebuilt(rolled.model, new.given, later, new.rates)
         moved["model"] = worth(value) - worth(new.value)
     outstanding = np.asarray(rolled.value.outstanding)
-    terms = compiled_together("the explanation", lambda: taylor_terms(rolled, new))
-    moved = {k: outstanding * term for k, term in terms.items()} | moved
+    moved = {k: outstanding * term for k, term in taylor_terms(rolled, new).items()} | moved
     moved = {"end": worth(value), "roll": worth(rolled.value) - worth(aged.value)} | moved
     found["time"] = running * worth(aged.value) - worth(defaulted.value)
     found["accrued"] -= running * worth(value, "accrued")

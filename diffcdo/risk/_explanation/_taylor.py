@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.compiling import program
-from ...market import DiscountCurve, Pillars, Pool, curve_by_curve, padded, same_contracts
+from ...market import ByName, DiscountCurve, Pillars, Pool, curve_by_curve, same_contracts
 from ...models import AbstractModel
 from .._revaluation import Case, SwapCase, mapped, taylor
 
@@ -28,21 +28,17 @@ def taylor_terms(start: Case, end: Case) -> dict[str, np.ndarray]:
     hazards = start.context.hazards(pools[0], rates[0]).unlabelled()
     paths = curve_by_curve(_hazard_paths, pillars, list(map(Pool.unlabelled, pools)), *rates)
 
-    names, pricer, models = list(start.model.parameters), start.pricer, None
+    names, pricer, new = list(start.model.parameters), start.pricer, None
     if not isinstance(start, SwapCase):
-        models = (start.model, end.model)
-        moved = [
-            k for k in names if not np.array_equal(models[0].parameters[k], models[1].parameters[k])
-        ]
+        old, new = start.model.parameters, end.model.parameters
+        moved = [name for name in names if not np.array_equal(old[name], new[name])]
         moved += ["recovery"] * (not np.array_equal(pools[0].recovery, pools[1].recovery))
-        # Wide enough for either pool: equal recoveries or names may have come to differ.
+        # Planned again, as names that were equal may have come to differ.
         pricer = start.context.pricer(start.model, hazards, start.tranches)
         pricer = pricer.moving(start.model, moved)
-    pricer, hazards = start.rounded(pricer, hazards)
-    curves, recovery = len(hazards.curves()[1]), pools[1].recovery
-    target = (padded(recovery, curves, mode="edge") if recovery.ndim else recovery, rates[1])
-    paths = tuple(padded(path, curves) for path in paths)
-    found = _derivatives(pricer, models, (hazards, rates[0]), target, paths)
+    changes = ByName((np.asarray(pools[1].recovery) - np.asarray(pools[0].recovery), *paths))
+    before = dataclasses.replace(start, pool=hazards, rates=rates[0])
+    found = before.run(_derivatives, pricer, new, rates[1], changes)
     (spreads, recovery, rate, _, *own), curvatures = map(np.asarray, found)
     return {
         "spreads": spreads,
@@ -84,9 +80,9 @@ def _between(old: Any, new: Any, share: Array) -> Array:
     return old + share * jnp.nan_to_num(new - old)  # a gap in the quotes stays a gap
 
 
-def _moved(start: Curves, recovery: Array, rates: DiscountCurve, shares: Array) -> Curves:
+def _moved(start: Curves, recovery_change: Array, rates: DiscountCurve, shares: Array) -> Curves:
     pool, old = start
-    pool = dataclasses.replace(pool, recovery=_between(pool.recovery, recovery, shares[1]))
+    pool = dataclasses.replace(pool, recovery=pool.recovery + shares[1] * recovery_change)
     return pool, DiscountCurve(old.knots, _between(old.forwards, rates.forwards, shares[2]))
 
 
@@ -99,7 +95,7 @@ def _hazard_paths(
     def hazards(shares: Array) -> Array:
         if pillars is None:
             return _between(start.hazards, end.hazards, shares[0])
-        pool, rates = _moved((start, old), end.recovery, new, shares)
+        pool, rates = _moved((start, old), end.recovery - start.recovery, new, shares)
         pool = dataclasses.replace(pool, spreads=_between(pool.spreads, end.spreads, shares[0]))
         return pool.bootstrap_on(pillars, rates).curves()[1]
 
@@ -110,16 +106,19 @@ def _hazard_paths(
 @program("the explanation")
 def _derivatives(
     pricer: Any,
-    models: tuple[AbstractModel, AbstractModel] | None,
-    start: Curves,
-    target: tuple[Array, DiscountCurve],
-    paths: tuple[Array, ...],
+    model: AbstractModel | None,
+    pool: Pool,
+    rates: DiscountCurve,
+    new_parameters: dict[str, Array] | None,
+    new_rates: DiscountCurve,
+    changes: tuple[Array, ...],
 ) -> tuple[Float[Array, "direction tranche"], Float[Array, "direction tranche"]]:
     """The first two derivatives along `_OF_THE_CURVES`, and then along each parameter alone.
 
-    The parameters also move in the direction that has all the curves' moves together.
+    The parameters also move in the direction that has all the curves' moves together. `changes`
+    are that of the recoveries, and then the `_hazard_paths`.
     """
-    names = list(models[0].parameters) if models else []
+    (recovery_change, *paths), names = changes, list(model.parameters if model else ())
     own = np.vstack([np.zeros((3, len(names))), np.ones(len(names)), np.eye(len(names))])
     shared = [_OF_THE_CURVES, *(path.swapaxes(0, 1) for path in paths)]
     shared = [jnp.pad(x, [(0, len(names))] + [(0, 0)] * (x.ndim - 1)) for x in shared]
@@ -128,15 +127,14 @@ def _derivatives(
         of_model, shares, slope, curvature = direction
 
         def upfront(e: Array) -> Array:
-            pool, rates = _moved(start, *target, e * shares)
-            pool = dataclasses.replace(
-                pool, hazards=pool.curves()[1] + e * (slope + e * curvature / 2)
-            )
-            if models is None:
-                return pricer(None, pool, rates).upfront
-            old, new = (model.parameters for model in models)
+            moved, curve = _moved((pool, rates), recovery_change, new_rates, e * shares)
+            hazards = pool.curves()[1] + e * (slope + e * curvature / 2)
+            moved = dataclasses.replace(moved, hazards=hazards)
+            if model is None or new_parameters is None:
+                return pricer(None, moved, curve).upfront
+            old, new = model.parameters, new_parameters
             values = {k: _between(old[k], new[k], e * of_model[at]) for at, k in enumerate(names)}
-            return pricer(models[0].replace(**values), pool, rates).upfront
+            return pricer(model.replace(**values), moved, curve).upfront
 
         return taylor(upfront)[1:]
 

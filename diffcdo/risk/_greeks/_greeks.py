@@ -1,8 +1,9 @@
-"""Greeks: which programs run, on which tranches, and by which route."""
+"""Greeks: which programs run, and on which tranches."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
@@ -11,15 +12,15 @@ from jaxtyping import Array, ArrayLike
 
 from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float, concrete
-from ..._core.compiling import compiled_together
 from ..._core.errors import InputError, NoSolutionError, unknown_name
-from ..._core.module import changed
+from ..._core.executor import side_by_side
 from ..._core.settings import DEFAULT_SETTINGS, Settings
+from ..._core.transforms import is_finite, or_else
 from ...engines import AbstractEngine, replicated
-from ...market import Book, DiscountCurve, Pool
+from ...market import Book, ByName, DiscountCurve, Pool
 from ...market.dates import DAYS_A_YEAR, DateLike, maturity_label
 from ...models import AbstractModel
-from ...products import Pricer, PricingContext, Tranches, nan_if_undefined
+from ...products import Pricer, PricingContext, Tranches, nan_if_undefined, run
 from .._revaluation import (
     BookCase,
     Case,
@@ -27,15 +28,13 @@ from .._revaluation import (
     SwapCase,
     flat_spread_jacobian,
     hedge_coupon,
-    is_finite,
     merged_rows,
-    or_else,
     select_tranches,
     spread_jacobian,
 )
 from ._of_swaps import swap_figures
 from ._own_effects import jumps, own_gammas
-from ._programs import deltas, gammas, hedges, without_fillers
+from ._programs import cds_deltas, deltas, gammas, hedge_ratios
 from ._result import FIGURES, Greeks
 
 _TRANCHES_AT_ONCE = 8
@@ -112,8 +111,8 @@ def book_figures(book: BookCase, pool: Pool, coupon: Array, wanted: set[str]) ->
             return swap_figures(case, numbers(coupon)[rows], wanted, pool)
         return _derivatives(case, numbers(coupon)[rows], wanted)
 
-    tenors, rows = _tenors(*book.cases), [part.rows for part in book.parts]
-    found = compiled_together("the Greeks", lambda: list(map(of_case, book.cases, rows)))
+    tenors, parts = _tenors(*book.cases), zip(book.cases, book.parts, strict=True)
+    found = side_by_side([functools.partial(of_case, case, part.rows) for case, part in parts])
     for case, figures in zip(book.cases, found, strict=True):
         _complete(figures, case, wanted)
         if "cs01_by_tenor" in figures and (own := _tenors(case)) != tenors:
@@ -138,8 +137,7 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
         pillars, full = case.pillars(case.given), bool(wanted & (_BEYOND_SPREADS | _GAMMAS))
         moves = spread_jacobian(pillars, case.given, case.pool, case.rates, full=full)
     groups = _groups([None if quoted else maturity for maturity in tranches.maturity])
-    whole = case.pricer.rounded(case.model)
-    pricers = [whole] if len(groups) == 1 else [select_tranches(whole, g) for g in groups]
+    pricers = [select_tranches(case.pricer, g) if len(groups) > 1 else case.pricer for g in groups]
     parts = [
         _of_group(case, pricer, numbers(coupon)[rows], moves, wanted)
         for pricer, rows in zip(pricers, groups, strict=True)
@@ -195,52 +193,44 @@ def _groups(kinds: list[Any]) -> list[np.ndarray]:
 
 
 def _of_group(
-    case: Case, own: Pricer, coupon: Array, own_moves: HazardDerivatives | None, wanted: set[str]
+    case: Case, pricer: Pricer, coupon: Array, quoted: HazardDerivatives | None, wanted: set[str]
 ) -> dict[str, Any]:
-    if own_moves is None and wanted & (_FIRST_ORDER | _GAMMAS):
-        own_moves = flat_spread_jacobian(own.schedule, case.pool, case.rates)
-    pricer, pool = case.rounded(own)
-    moves = own_moves and own_moves.among_fillers(pool)
-    by_name, inputs, found = _for_name_risk(pricer), (case.model, pool, case.rates), {}
+    """The derivatives of a few tranches. `quoted` is the bootstrap's Jacobian, if it has quotes."""
+    moves: Any = quoted
+    if quoted is None and wanted & (_FIRST_ORDER | _GAMMAS):
+        moves = flat_spread_jacobian(pricer.schedule, case.pool, case.rates)
+    by_name, linear = pricer.for_name_risk(), _is_linear_in_each_name(case)
 
+    def first_order() -> dict[str, Any]:
+        found = case.run(deltas, by_name, ByName(moves), full=bool(wanted & _BEYOND_SPREADS))
+        if "rec01" in wanted and (step := _step_off_kink(case)):
+            found["rec01"] = sum(_rec01(case, pricer, moves, side) for side in (-step, step)) / 2
+        return found
+
+    def gamma() -> Any:
+        together = ByName(np.ones((1, case.curves)), axis=1)
+        return numbers(case.run(gammas, pricer, ByName(moves), together))[:, 0]
+
+    def name_gamma() -> Any:
+        one_by_one = functools.partial(_repriced_gammas, case, pricer, moves)
+        if not linear:
+            return one_by_one()
+        each = numbers(case.run(own_gammas, by_name, ByName(moves)))
+        return or_else(namespace(each).isfinite(each).all(), each, one_by_one)
+
+    tasks: dict[str, Callable[[], Any]] = {}
     if wanted & _FIRST_ORDER:
-        full = bool(wanted & _BEYOND_SPREADS)
-        found = case.rules.run(deltas, by_name, *inputs, moves, full=full)
-    if "rec01" in wanted and (step := _step_off_kink(case)):
-        assert own_moves is not None
-        found["rec01"] = sum(_rec01(case, own, own_moves, side) for side in (-step, step)) / 2
-    if wanted & _HEDGES:
-        risks = (found["cs01"], found["per_factor"])
-        found |= hedges(pricer.schedule, coupon, pool, case.rates, moves, *risks)
-    if "gamma" in wanted:
-        together = np.ones((1, len(pool.curves()[1])))
-        found["gamma"] = numbers(case.rules.run(gammas, pricer, *inputs, moves, together))[:, 0]
-
-    def all_at_once(program: Any, *more: Any) -> Array:
-        def general() -> Array:
-            return program(by_name, *inputs, *more, quick=False)
-
-        if case.symmetric or not (case.rules.quick or is_finite(case.value.upfront) is None):
-            return general()
-        return or_else(program(by_name, *inputs, *more, quick=True), general)
-
-    linear = _is_linear_in_each_name(case)
+        tasks["first_order"] = first_order
+    tasks |= {task.__name__: task for task in (gamma, name_gamma) if task.__name__ in wanted}
     if "jump_to_default" in wanted and linear and case.pool.size > 1:
-        found["jump_to_default"] = all_at_once(jumps)
-    if "name_gamma" in wanted:
-        assert own_moves is not None
-
-        def one_by_one() -> Array:
-            return _repriced_gammas(case, own, own_moves)
-
-        each = all_at_once(own_gammas, moves) if linear else None
-        found["name_gamma"] = one_by_one() if each is None else or_else(each, one_by_one)
-    return without_fillers(found, case.pool.size)
-
-
-def _for_name_risk(pricer: Pricer) -> Pricer:
-    engine = pricer.engine.for_name_risk()
-    return pricer if engine is pricer.engine else changed(pricer, engine=engine, reach=None)
+        tasks["jump_to_default"] = functools.partial(case.run, jumps, by_name)
+    if wanted & _HEDGES:
+        tasks["cds"] = lambda: cds_deltas(pricer.schedule, coupon, case.pool, case.rates, moves)
+    found = dict(zip(tasks, side_by_side(list(tasks.values())), strict=True))
+    found |= found.pop("first_order", {})
+    if wanted & _HEDGES:
+        found |= hedge_ratios(found, found.pop("cds"), case.pool)
+    return found
 
 
 def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) -> Any:
@@ -249,9 +239,8 @@ def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) ->
     if pricer.engine.general() is not pricer.engine:  # its lattices depend on the recovery
         engine = case.context.pricer(case.model, pool, case.tranches).engine
         pricer = dataclasses.replace(pricer, engine=engine)
-    pricer, pool = case.rounded(pricer, pool)
-    inputs = case.model, pool, case.rates, moves.among_fillers(pool)
-    return numbers(case.rules.run(deltas, _for_name_risk(pricer), *inputs, full=True)["rec01"])
+    inputs = pricer.for_name_risk(), case.model, pool, case.rates, ByName(moves)
+    return numbers(run(deltas, *inputs, full=True)["rec01"])
 
 
 def _step_off_kink(case: Case) -> float:
@@ -295,8 +284,8 @@ def _repriced_gammas(case: Case, pricer: Pricer, moves: HazardDerivatives) -> Ar
         engine = None if case.pricer.engine.needs_equal_names else case.context.engine
         plan = case.context.replace(engine=engine).pricer(case.model, pool, case.tranches)
         pricer = dataclasses.replace(pricer, engine=plan.engine, reach=plan.reach)
-    rises = np.eye(1 if case.symmetric else pool.size, pool.size)
-    found = case.rules.run(gammas, pricer, case.model, pool, case.rates, moves, rises)
+    rises = ByName(np.eye(1 if case.symmetric else pool.size, pool.size), axis=1)
+    found = run(gammas, pricer, case.model, pool, case.rates, ByName(moves), rises)
     return _for_all_names(found, pool.size)
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from ..._core.arrays import numbers
 from ..._core.compiling import program
-from ...market import DiscountCurve, Pool
+from ...market import ByName, DiscountCurve, Pool
 from .._revaluation import (
     HazardDerivatives,
     SwapCase,
@@ -21,7 +21,7 @@ from .._revaluation import (
     spread_jacobian,
     taylor,
 )
-from ._programs import BP, POINT, hedges, without_fillers
+from ._programs import BP, POINT, cds_deltas, hedge_ratios, spread_risk
 
 
 def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -> dict[str, Any]:
@@ -30,24 +30,23 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
     full = bool(wanted & {"gamma", "name_gamma", "parameter_sensitivity", "rec01", "ir01"})
     hedged = as_quoted(index, rates, context) if case.names else case.given
     hazards = context.hazards(index, rates).unlabelled() if case.names else case.pool
-    pricer, pool = case.rounded(case.pricer)
 
-    def slopes(given: Pool, own: Pool, maturity: Any) -> HazardDerivatives:
+    def jacobian(given: Pool, own: Pool, maturity: Any) -> HazardDerivatives:
         if given.spreads is None:
             return flat_spread_jacobian(context.tranches(0, 1, maturity).schedule, own, rates)
         return spread_jacobian(case.pillars(given), given, own, rates, full=full)
 
+    def hedges(risks: dict[str, Any], pool: Pool, moves: HazardDerivatives) -> dict[str, Any]:
+        return hedge_ratios(risks, cds_deltas(contracts.schedule, coupon, pool, rates, moves), pool)
+
     def to_maturity(maturity: Any) -> dict[str, Any]:
-        own = slopes(case.given, case.pool, maturity).among_fillers(pool)
-        found = _derivatives(pricer, pool, rates, own)
-        risks = (found["cs01"], found["per_factor"])
-        found |= hedges(pricer.schedule, coupon, pool, rates, own, *risks)
+        own = jacobian(case.given, case.pool, maturity)
+        found = case.run(_derivatives, case.pricer, ByName(own))
+        found |= hedges(found, case.pool, own)
         if case.names:
-            filled = case.rounded(case.pricer, hazards)[1]
-            moves = slopes(hedged, hazards, maturity).among_fillers(filled)
-            on_index = hedges(pricer.schedule, coupon, filled, rates, moves, *risks)
+            on_index = hedges(found, hazards, jacobian(hedged, hazards, maturity))
             found |= {key: value for key, value in on_index.items() if key != "hedge_notional"}
-        return without_fillers(found, case.pool.size)
+        return found
 
     # Without quotes, the spread that moves is the one to each swap's own maturity.
     quoted = case.given.spreads is not None and hedged.spreads is not None
@@ -70,7 +69,7 @@ def swap_figures(case: SwapCase, coupon: Array, wanted: set[str], index: Pool) -
 
 @program("the swaps' Greeks")
 def _derivatives(
-    pricer: SwapPricer, pool: Pool, rates: DiscountCurve, moves: HazardDerivatives
+    pricer: SwapPricer, _: None, pool: Pool, rates: DiscountCurve, moves: HazardDerivatives
 ) -> dict[str, Any]:
     shares, hazards = pricer.shares(pool), pool.curves()[1]
 
@@ -79,16 +78,16 @@ def _derivatives(
         return shares * pricer.upfronts(moved, rates.shifted(shift))
 
     zero, one = jnp.zeros(()), jnp.ones(())
-    _, slope = jax.linearize(upfronts, hazards, zero, zero)
-    by_tenor = BP * jax.vmap(lambda move: slope(move, zero, zero), 2, 2)(moves.by_tenor)
-    found = {"cs01": by_tenor.sum(axis=2), "cs01_by_tenor": by_tenor}
-    found["per_factor"] = slope(hazards, zero, zero).sum(axis=1)
+    delta = jax.linearize(upfronts, hazards, zero, zero)[1]
+    by_tenor = BP * jax.vmap(lambda move: delta(move, zero, zero), 2, 2)(moves.by_tenor)
+    found = spread_risk(by_tenor)
+    found["per_factor"] = delta(hazards, zero, zero).sum(axis=1)
     if moves.curvature is None:
         return found
     gamma = BP**2 * taylor(lambda e: upfronts(moves.hazards(pool, e).curves()[1], zero, zero))[2]
     return found | {
-        "name_gamma": gamma,
+        "name_gamma": ByName(gamma, 1),
         "gamma": gamma.sum(axis=1),
-        "rec01": POINT * slope(moves.by_recovery, one, zero).sum(axis=1),
-        "ir01": BP * slope(moves.by_rates, zero, one).sum(axis=1),
+        "rec01": POINT * delta(moves.by_recovery, one, zero).sum(axis=1),
+        "ir01": BP * delta(moves.by_rates, zero, one).sum(axis=1),
     }

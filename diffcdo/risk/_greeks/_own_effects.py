@@ -1,13 +1,14 @@
 """Jump-to-default and own gamma of all names at once, without a revaluation for each.
 
-Given the scenario, a tranche's loss is linear in each name's default probability. So the slope in
-that probability gives the exact effect of any change to one name alone: of raising it to 1, which
-is a default, or of moving it with the name's spread, to second order.
+Given the scenario, a tranche's loss is linear in each name's default probability. So the derivative
+in that probability gives the exact effect of any change to one name alone: of raising it to 1,
+which is a default, or of moving it with the name's spread, to second order.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import cast
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,8 +16,9 @@ from jaxtyping import Array, Float
 
 from ..._core.compiling import program
 from ..._core.fusion import stored
-from ...engines import AbstractScenarioEngine, counted_names, in_layers, pool_of
-from ...market import DiscountCurve, Pool
+from ..._core.module import changed
+from ...engines import AbstractScenarioEngine, counted_names, in_layers, pool_of, quick_or_general
+from ...market import ByName, DiscountCurve, Pool
 from ...models import (
     AbstractModel,
     AbstractScenarioModel,
@@ -26,7 +28,7 @@ from ...models import (
     Request,
     Scenarios,
 )
-from ...products import Pricer, Valuation, make_request
+from ...products import Pricer, Valuation
 from .._revaluation import (
     HazardDerivatives,
     default_gain,
@@ -34,31 +36,28 @@ from .._revaluation import (
     mapped,
     settled,
     taylor,
-    trusted,
     vjp_rows,
 )
-from ._programs import BP, by_name
+from ._programs import BP
 
 _NAMES_AT_ONCE = 128
 _DRIFT_TOLERANCE = 2e-4
 
-# Scenarios, and changes [kind, date, scenario, level, curve] to their chances.
-_Changes = Callable[[AbstractScenarioModel], tuple[Scenarios, Array]]
+# Gives scenarios, and changes [kind, date, scenario, level, curve] to their probabilities.
+_Changes = Callable[[AbstractScenarioModel, Request], tuple[Scenarios, Array]]
 
 
-@program("the jumps to default", static="quick", hot=True)
-def jumps(
-    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, *, quick: bool
-) -> Float[Array, "tranche name"]:
-    """Each name's jump-to-default; NaN if the `quick` rule does not hold."""
-    request = _request(pricer, model, pool, rates, quick)
+@program("the jumps to default", hot=True)
+def jumps(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> ByName:
+    """Each name's jump-to-default, `[tranche, name]`."""
+    request = pricer.request(model, pool, rates)
     pool = pool_of(request)
 
-    def to_certainty(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
-        scenarios = trusted(inner.scenarios(request))
-        chance = _chances(scenarios)
-        certain = np.arange(chance.shape[2]) <= (model.mean_level or 0)
-        return scenarios, (certain[None, None, :, None] - chance)[None]
+    def to_certainty(inner: AbstractScenarioModel, request: Request) -> tuple[Scenarios, Array]:
+        scenarios = inner.scenarios(request)
+        probability = _by_level(scenarios)
+        certain = np.arange(probability.shape[2]) <= (model.mean_level or 0)
+        return scenarios, (certain[None, None, :, None] - probability)[None]
 
     means, effects = _own_effects(
         pricer, model, request, to_certainty, 1 - request.default_probability[None]
@@ -73,36 +72,31 @@ def jumps(
         after = _valued(pricer, (means + name[1][0] - at_once) / (1 - gone.sum()), request, rest)
         return default_gain(before, after, pool.realised_loss, rest.realised_loss)
 
-    return by_name(mapped(jump, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, pool)
+    return _for_each_name(jump, effects, pool)
 
 
-@program("the names' gammas", static="quick", hot=True)
+@program("the names' gammas", hot=True)
 def own_gammas(
-    pricer: Pricer,
-    model: AbstractModel,
-    pool: Pool,
-    rates: DiscountCurve,
-    moves: HazardDerivatives,
-    *,
-    quick: bool,
-) -> Float[Array, "tranche name"]:
+    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, moves: HazardDerivatives
+) -> ByName:
     """Each name's own gamma; NaN if fixed nodes cannot give it, as where the model jumps."""
 
-    def request_at(rise: Array) -> Request:
-        return _request(pricer, model, moves.hazards(pool, rise), rates, quick)
+    def request_at(rise: Array, quick: bool = False) -> Request:
+        return changed(pricer.request(model, moves.hazards(pool, rise), rates), quick=quick)
 
     request = request_at(jnp.zeros(()))
     _, slope, curvature = taylor(lambda e: request_at(e).default_probability)
 
-    def with_spread(inner: AbstractScenarioModel) -> tuple[Scenarios, Array]:
-        fixed = inner.at_fixed_nodes()
-        scenarios = trusted(inner.scenarios(request))
-        _, *changes = taylor(lambda e: _chances(fixed.scenarios(request_at(e))))
+    def with_spread(inner: AbstractScenarioModel, request: Request) -> tuple[Scenarios, Array]:
+        fixed, scenarios = inner.at_fixed_nodes(), inner.scenarios(request)
+        _, *changes = taylor(lambda e: _by_level(fixed.scenarios(request_at(e, request.quick))))
         # Fixed nodes are right if they keep the curvature of each name's default probability.
-        weights, bent = scenarios.weights[..., None], changes[1][:, :, 0]
-        drift = jnp.abs(jnp.sum(weights * bent, axis=1) - curvature).sum(axis=0)
-        scale = jnp.sum(weights * jnp.abs(bent), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
+        weights, conditional = scenarios.weights[..., None], changes[1][:, :, 0]
+        drift = jnp.abs(jnp.sum(weights * conditional, axis=1) - curvature).sum(axis=0)
+        scale = jnp.sum(weights * jnp.abs(conditional), axis=(0, 1)) + jnp.abs(slope).sum(axis=0)
         sound = jnp.all(drift <= _DRIFT_TOLERANCE * scale)
+        if scenarios.resolved is not None:  # the general rule's nodes may yet keep it
+            return changed(scenarios, resolved=scenarios.resolved & sound), jnp.stack(changes)
         return scenarios, jnp.stack(changes) * jnp.where(sound, 1.0, jnp.nan)
 
     means, effects = _own_effects(
@@ -127,7 +121,7 @@ def own_gammas(
 
         return BP**2 * taylor(upfront)[2]
 
-    return by_name(mapped(gamma, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T, base)
+    return _for_each_name(gamma, effects, base)
 
 
 def _own_effects(
@@ -144,8 +138,8 @@ def _own_effects(
     engine, pool = cast(AbstractScenarioEngine, pricer.engine), pool_of(request)
 
     def means(bumps: Float[Array, "kind date curve"]) -> Array:
-        def evaluate(inner: AbstractScenarioModel, layers: Layers) -> LayerMeans:
-            scenarios, changes = changes_of(inner)
+        def under_rule(inner: AbstractScenarioModel, layers: Layers, request: Request) -> Any:
+            scenarios, changes = changes_of(inner, request)
             # Stored for the reverse pass, whose sum over scenarios is slow when fused.
             each = stored(
                 jnp.broadcast_to(bumps[: len(changes), :, None], changes[:, :, :, 0].shape)
@@ -154,12 +148,16 @@ def _own_effects(
             moved = {"probability": scenarios.probability + bump[:, :, 0]}
             if isinstance(scenarios, LevelScenarios):
                 moved["level_or_worse"] = scenarios.level_or_worse + bump
-            bumped = dataclasses.replace(scenarios, **moved)
-            return LayerMeans(engine.expected_layers(bumped, layers, request), jnp.zeros(()))
+            found = engine.expected_layers(changed(scenarios, **moved), layers, request)
+            return LayerMeans(found, jnp.zeros(())), scenarios.resolved
+
+        def bumped_means(inner: AbstractScenarioModel, layers: Layers, **_: Request) -> LayerMeans:
+            bumped = functools.partial(under_rule, inner, layers)
+            return quick_or_general(bumped, request, quick_only=pricer.quick_only)
 
         moved = request.default_probability + jnp.sum(bumps[: len(marginal)] * marginal, axis=0)
         seen = dataclasses.replace(request, default_probability=moved)
-        return model.layer_means(pricer.layers(pool), seen, evaluate).means
+        return pricer.layer_means(model, seen, bumped_means).means
 
     dates, curves = request.default_probability.shape
     value, effects = vjp_rows(means, jnp.zeros((2, dates, curves)), each_layer)
@@ -167,17 +165,18 @@ def _own_effects(
     return value, effects / _names_on_a_curve(pool)
 
 
-def _chances(scenarios: Scenarios) -> Float[Array, "date scenario level curve"]:
+def _by_level(scenarios: Scenarios) -> Float[Array, "date scenario level curve"]:
     if isinstance(scenarios, LevelScenarios):
         return scenarios.level_or_worse
     return scenarios.probability[:, :, None]
 
 
-def _request(
-    pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve, quick: bool
-) -> Request:
-    request = make_request(model, pool, pricer.schedule.times, rates, pricer.settings)
-    return dataclasses.replace(request, quick=quick)
+def _for_each_name(
+    figure: Callable[[tuple[Array, Array]], Array], effects: Array, pool: Pool
+) -> Any:
+    """`[tranche, name]`, from the `figure` of each curve's position and effects."""
+    found = mapped(figure, (jnp.arange(len(effects)), effects), _NAMES_AT_ONCE).T
+    return ByName(jnp.broadcast_to(found, (len(found), pool.size)), axis=1)
 
 
 def _share_of_one(pool: Pool, curve: Array) -> Float[Array, " curve"]:

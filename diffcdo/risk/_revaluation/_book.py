@@ -186,7 +186,7 @@ class BookCase:
 
         found = fields([case.value for case in self.cases], _BY_ROW)
         swaps: list[Any] = others
-        losses = [case.expected_loss(first.value.times) for case in swaps]
+        losses = [case.expected_loss(first.pricer.schedule) for case in swaps]
         found["expected_loss_curve"] = as_leaf(
             self.joined([first.value.expected_loss_curve, *losses])
         )

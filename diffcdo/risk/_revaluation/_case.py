@@ -3,8 +3,7 @@
 import contextlib
 import dataclasses
 import datetime
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import jax
@@ -14,8 +13,10 @@ from jaxtyping import Array, Float
 from ..._core.arrays import namespace, numbers
 from ..._core.checks import as_float
 from ..._core.errors import DiffcdoError, warn
+from ..._core.module import changed
+from ..._core.transforms import is_finite
 from ...engines import replicate_engine
-from ...market import DiscountCurve, Pillars, Pool
+from ...market import ByName, DiscountCurve, Pillars, Pool
 from ...market.dates import Tenor, resolve
 from ...models import AbstractModel
 from ...products import (
@@ -24,13 +25,12 @@ from ...products import (
     Tranches,
     Valuation,
     checked,
-    plan_and_run,
-    rounded,
+    prepare,
+    run,
     run_pricer,
 )
 from ._curves import as_quoted
 from ._defaults import default_gains
-from ._factor_rules import Rules, is_finite
 from ._trades import days_later, default_gain
 
 
@@ -56,7 +56,9 @@ class Case:
         rates: DiscountCurve,
         context: PricingContext,
     ) -> Self:
-        hazards, pricer, value = plan_and_run(model, pool, tranches, rates, context)
+        hazards = prepare(model, pool, tranches, rates).unlabelled()
+        pricer = context.pricer(model, hazards, tranches)
+        value = run_pricer(pricer, model, hazards, rates)
         context = context.replace(date=tranches.date, convention=tranches.convention)
         return cls(
             model, as_quoted(pool, rates, context), hazards, tranches, rates, pricer, context, value
@@ -79,9 +81,9 @@ class Case:
     def value_of(self, pricer: Pricer, pool: Pool) -> Valuation:
         return run_pricer(pricer, self.model, pool, self.rates)
 
-    def rounded(self, pricer: Pricer, pool: Pool | None = None) -> tuple[Pricer, Pool]:
-        """The pricer and the pool, by default this case's, on shapes that seldom change."""
-        return rounded(pricer, self.model, self.pool if pool is None else pool)
+    def run(self, program: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any) -> Any:
+        """`program(pricer, model, pool, rates, *inputs)` on this case's market."""
+        return run(program, pricer, self.model, self.pool, self.rates, *inputs, **options)
 
     def replicate(self, number: Any) -> Self:
         """The same inputs on an independent share of the simulation's paths."""
@@ -103,10 +105,6 @@ class Case:
     def symmetric(self) -> bool:
         """Whether all names are alike."""
         return self.curves == 1 and not self.model.differs_by_name
-
-    @functools.cached_property
-    def rules(self) -> Rules:
-        return Rules(quick=not self.symmetric and is_finite(self.value.upfront) is not None)
 
     def theta(self) -> Float[Array, " tranche"]:
         """The change in clean value by tomorrow, if the same contracts have the same quotes."""
@@ -148,10 +146,8 @@ class Case:
         size, gains = self.pool.size, {}
         some = [at for at, names in enumerate(cases) if len(names) < size]
         if some and not self.symmetric:
-            pricer, pool = self.rounded(self.pricer)
-            flags = np.array([np.isin(np.arange(pool.size), cases[at]) for at in some], dtype=float)
-            inputs = (pricer, self.model, pool, self.rates, flags)
-            found = numbers(self.rules.run(default_gains, *inputs, batch=batch))
+            flags = np.array([np.isin(np.arange(size), cases[at]) for at in some], dtype=float)
+            found = numbers(self.run(default_gains, self.pricer, ByName(flags, 1), batch=batch))
             gains = dict(zip(some, found.T, strict=True))
         each = [gains[at] if at in gains else self._repriced(n) for at, n in enumerate(cases)]
         return namespace(*each).stack(each, axis=1)
@@ -169,15 +165,14 @@ class Case:
         return default_gain(value, nothing, lost, in_the_end)
 
 
-@jax.jit
 def select_tranches(pricer: Pricer, rows: Any) -> Pricer:
     """The pricer of these rows, on the same dates."""
 
     def taken(owner: Any, *fields: str) -> Any:
-        return dataclasses.replace(owner, **{name: getattr(owner, name)[rows] for name in fields})
+        return changed(owner, **{name: numbers(getattr(owner, name))[rows] for name in fields})
 
     schedule = taken(pricer.schedule, "maturity_index", "accrued", "coupons", "starts", "payments")
-    return dataclasses.replace(taken(pricer, "attach", "detach", "coupon"), schedule=schedule)
+    return changed(taken(pricer, "attach", "detach", "coupon"), schedule=schedule)
 
 
 def merged_rows(parts: Sequence[Any], groups: Sequence[np.ndarray]) -> Any:

@@ -1,4 +1,4 @@
-"""How hazards follow the quoted spreads, recovery and rates, and the risk of the hedges.
+"""The Jacobian of the bootstrap: how hazards follow the quoted spreads, recovery and rates.
 
 Nothing here depends on the model, so all models share these programs.
 """
@@ -6,7 +6,6 @@ Nothing here depends on the model, so all models share these programs.
 import dataclasses
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -25,7 +24,6 @@ from ...market import (
     curve_legs,
     fair_quotes,
     hazard_jacobian,
-    padded,
 )
 from ...products import PricingContext
 from ._derivatives import ratio, taylor
@@ -45,10 +43,6 @@ class HazardDerivatives(NamedTuple):
         rise = rise.reshape(-1, 1)
         moved = pool.curves()[1] + rise * (self.by_tenor.sum(axis=2) + rise * self.curvature / 2)
         return dataclasses.replace(pool, hazards=moved)
-
-    def among_fillers(self, pool: Pool) -> "HazardDerivatives":
-        """For the same names in a pool that has gained fillers, whose hazards never move."""
-        return jax.tree.map(lambda slope: padded(slope, len(pool.curves()[1])), self)
 
 
 def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool:
@@ -118,16 +112,3 @@ def _flat_spread_jacobian(
     # The derivatives of the inverse function: the shift that a given rise in spread needs.
     rise = ratio(1.0, slope)[:, None] + jnp.zeros_like(hazards)
     return HazardDerivatives(rise[..., None], -curvature[:, None] * rise**3, 0 * rise, 0 * rise)
-
-
-def cds_deltas(
-    schedule: Schedule, coupon: Array, pool: Pool, rates: DiscountCurve, move: Array
-) -> Float[Array, "tranche curve"]:
-    """The slope along a `move` in the hazards of each curve's CDS, to each tranche's maturity."""
-    knots, hazards = pool.curves()
-
-    def value(hazards: Array) -> Array:
-        protection, annuity = curve_legs(schedule, knots, hazards, rates)
-        return (1 - pool.recovery).reshape(1, -1) * protection - coupon[:, None] * annuity
-
-    return jax.jvp(value, (hazards,), (move,))[1]

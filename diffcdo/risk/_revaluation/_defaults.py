@@ -1,14 +1,14 @@
 """Full revaluation after defaults, with the defaulted names as data that `vmap` can vary."""
 
 import dataclasses
-from typing import ClassVar, final
+import functools
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._core.compiling import program
-from ...engines import AbstractEngine, pool_of
+from ...engines import pool_of
 from ...market import DiscountCurve, Pool
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ...products import Pricer
@@ -27,36 +27,32 @@ def settled(pool: Pool, gone: Float[Array, " curve"]) -> Pool:
     )
 
 
-@final
-class _RisklessDefaulted(AbstractEngine):
-    """Shows `engine` the pool that it was chosen for, in which the defaulted are riskless."""
-
-    name: ClassVar[str] = "riskless-defaulted"
-    engine: AbstractEngine
-    notional: Float[Array, " *name"]
-    alive: Float[Array, " name"]
-
-    def layer_means(
-        self, model: AbstractScenarioModel, layers: Layers, request: Request
-    ) -> LayerMeans:
-        pool = pool_of(request)
-        hazards = pool.curves()[1] * self.alive[:, None]
-        pool = dataclasses.replace(pool, notional=self.notional, hazards=hazards)
-        request = dataclasses.replace(
-            request,
-            pool=pool,
-            default_probability=request.default_probability * self.alive[None, :],
-            exposure=pool.curve_weights * (1 - pool.recovery),
-        )
-        share = pool.curve_weights @ self.alive
-        # A point above all that the survivors can reach goes where no engine need resolve it.
-        most = _greatest_amounts(model, pool_of(request), self.alive)[: len(layers.lower), None]
-        lower, upper = (
-            jnp.where(p * share > most * (1 - 1e-12), jnp.maximum(p, 1), p * share)
-            for p in (layers.lower, layers.upper)
-        )
-        found = self.engine.layer_means(model, Layers(lower, upper), request)
-        return LayerMeans(found.means / share, found.defect)
+def _means_of_survivors(
+    pricer: Pricer,
+    notional: Float[Array, " *name"],
+    alive: Float[Array, " name"],
+    model: AbstractScenarioModel,
+    layers: Layers,
+    request: Request,
+) -> LayerMeans:
+    """`engine_means` on the pool that the engine was planned for, with the defaulted riskless."""
+    pool = pool_of(request)
+    pool = dataclasses.replace(pool, notional=notional, hazards=pool.curves()[1] * alive[:, None])
+    request = dataclasses.replace(
+        request,
+        pool=pool,
+        default_probability=request.default_probability * alive[None, :],
+        exposure=pool.curve_weights * (1 - pool.recovery),
+    )
+    share = pool.curve_weights @ alive
+    # A strike that the survivors cannot reach moves to the top, where no engine need resolve it.
+    most = _greatest_amounts(model, pool, alive)[: len(layers.lower), None]
+    lower, upper = (
+        jnp.where(p * share > most * (1 - 1e-12), jnp.maximum(p, 1), p * share)
+        for p in (layers.lower, layers.upper)
+    )
+    found = pricer.engine_means(model, Layers(lower, upper), request)
+    return LayerMeans(found.means / share, found.defect)
 
 
 def _greatest_amounts(model: AbstractModel, pool: Pool, alive: Array) -> Float[Array, " 2"]:
@@ -84,10 +80,9 @@ def default_gains(
     pool = pool.expanded()
 
     def revalue(flags: Array) -> tuple:
-        engine = _RisklessDefaulted(pricer.engine, pool.notional, 1 - flags)
+        means = functools.partial(_means_of_survivors, pricer, pool.notional, 1 - flags)
         after = settled(pool, flags * pool.curve_weights)
-        value = dataclasses.replace(pricer, engine=engine, reach=None)(model, after, rates)
-        return value, after.realised_loss
+        return pricer(model, after, rates, means), after.realised_loss
 
     # The first case has no default, so that the engine's own error cancels in each gain.
     values, lost = mapped(revalue, jnp.pad(defaulted, ((1, 0), (0, 0))), batch)

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
+from ..._core.arrays import namespace
+
 _REVERSE_BUDGET = 2**26  # numbers in the largest array of a reverse pass, times its rows
 
 
@@ -48,7 +50,8 @@ def each_layer(means: Float[Array, "amount layer date"]) -> Array:
     return jnp.broadcast_to(rows, (count, *means.shape))
 
 
-def ratio(top: Any, bottom: Array) -> Array:
+def ratio(top: Any, bottom: Any) -> Any:
     """The quotient, or 0 where the divisor has vanished, as for a name that is sure to default."""
-    vanished = jnp.abs(bottom) < 1e-12
-    return jnp.where(vanished, 0.0, top / jnp.where(vanished, 1.0, bottom))
+    xp = namespace(top, bottom)
+    vanished = xp.abs(bottom) < 1e-12
+    return xp.where(vanished, 0.0, top / xp.where(vanished, 1.0, bottom))

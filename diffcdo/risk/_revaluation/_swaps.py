@@ -1,7 +1,7 @@
 """Index and single-name swaps, valued and revalued as tranches are. They need no model."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self, final
 
 import jax
@@ -11,12 +11,10 @@ from jaxtyping import Array, Float, Int
 
 from ..._core.arrays import numbers
 from ..._core.compiling import program
-from ..._core.internals import is_top_level
 from ..._core.module import Module, changed
-from ..._core.sizes import rounded_dates, rounded_names
-from ...market import DiscountCurve, Pool, Schedule, curve_legs, cut, padded, with_fillers
+from ...market import ByDate, ByName, DiscountCurve, Pool, Schedule, curve_legs, on_rounded_shapes
 from ...models import AbstractModel
-from ...products import PricingContext, Tranches, Valuation, on_own_dates, prepare
+from ...products import PricingContext, Tranches, Valuation, marked_by_date, prepare
 from ._case import Case
 from ._curves import as_quoted
 from ._derivatives import ratio
@@ -40,6 +38,12 @@ class SwapPricer(Module):
         return cls(contracts.coupon, contracts.schedule, members)
 
     def moving(self, model: AbstractModel, inputs: Iterable[str]) -> Self:
+        return self
+
+    def allows_extra_dates(self, model: AbstractModel | None) -> bool:
+        return True
+
+    def with_fillers(self, model: AbstractModel | None, pool: Pool, size: int) -> Self:
         return self
 
     def shares(self, pool: Pool) -> Float[Array, "swap name"]:
@@ -86,33 +90,21 @@ class SwapPricer(Module):
         )
 
 
-def _rounded(pricer: SwapPricer, pool: Pool) -> tuple[SwapPricer, Pool]:
-    if not is_top_level():
-        return pricer, pool
-    size = rounded_names(pool.size)
-    pricer = changed(pricer, schedule=pricer.schedule.rounded())
-    return pricer, pool if size is None else with_fillers(pool, size)
-
-
-def _value(pricer: SwapPricer, pool: Pool, rates: DiscountCurve) -> Valuation:
-    return on_own_dates(_run(*_rounded(pricer, pool), rates), pricer.schedule)
+@program("the swaps")
+def _value(pricer: SwapPricer, _: None, pool: Pool, rates: DiscountCurve) -> Valuation:
+    return marked_by_date(pricer(None, pool, rates))
 
 
 @program("the swaps")
-def _expected_loss(pricer: SwapPricer, pool: Pool, times: Array) -> Array:
-    return pricer.expected_loss(pool, times)
-
-
-@program("the swaps")
-def _run(pricer: SwapPricer, pool: Pool, rates: DiscountCurve) -> Valuation:
-    return pricer(None, pool, rates)
+def _expected_loss(pricer: SwapPricer, _: None, pool: Pool) -> ByDate:
+    return ByDate(pricer.expected_loss(pool, pricer.schedule.times), axis=1)
 
 
 @program("the swaps' defaults")
-def _jumps(pricer: SwapPricer, pool: Pool, rates: DiscountCurve) -> Float[Array, "swap name"]:
-    """A default pays the loss given default, and ends that name's part of the swap."""
+def _jumps(pricer: SwapPricer, _: None, pool: Pool, rates: DiscountCurve) -> ByName:
+    """`[swap, name]`. A default pays the loss given default, and ends that name's part."""
     paid = (1 - pool.recovery).reshape(1, -1)
-    return pricer.shares(pool) * (paid - pricer.upfronts(pool, rates))
+    return ByName(pricer.shares(pool) * (paid - pricer.upfronts(pool, rates)), axis=1)
 
 
 @final
@@ -136,7 +128,8 @@ class SwapCase(Case):
         hazards = prepare(model, pool, tranches, rates).unlabelled()
         context = context.replace(date=tranches.date, convention=tranches.convention)
         pricer = SwapPricer.plan(pool, tranches, names)
-        given, value = as_quoted(pool, rates, context), _value(pricer, hazards, rates)
+        given = as_quoted(pool, rates, context)
+        value = on_rounded_shapes(_value, pricer, None, hazards, rates)
         return cls(model, given, hazards, tranches, rates, pricer, context, value, names)
 
     def rebuilt(
@@ -151,18 +144,19 @@ class SwapCase(Case):
         return self
 
     def value_of(self, pricer: Any, pool: Pool) -> Valuation:
-        return _value(pricer, pool, self.rates)
+        return on_rounded_shapes(_value, pricer, None, pool, self.rates)
 
-    def rounded(self, pricer: Any, pool: Pool | None = None) -> tuple[Any, Pool]:
-        return _rounded(pricer, self.pool if pool is None else pool)
+    def run(self, program: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any) -> Any:
+        """Without the model, so that all models share the swaps' programs."""
+        return on_rounded_shapes(program, pricer, None, self.pool, self.rates, *inputs, **options)
 
-    def expected_loss(self, times: Array) -> Float[Array, "swap date"]:
-        count = rounded_dates(times.size) if is_top_level() else times.size
-        found = _expected_loss(*self.rounded(self.pricer), padded(numbers(times), count))
-        return cut(found, times.size, axis=1)
+    def expected_loss(self, schedule: Schedule) -> Float[Array, "swap date"]:
+        """On the dates of another trade's schedule."""
+        pricer = changed(self.pricer, schedule=schedule)
+        return on_rounded_shapes(_expected_loss, pricer, None, self.pool)
 
     def jumps(self) -> Any:
-        return numbers(_jumps(*self.rounded(self.pricer), self.rates))[:, : self.pool.size]
+        return numbers(self.run(_jumps, self.pricer))
 
     def gains_on_default(self, cases: Sequence[Sequence[int]], batch: int = 1) -> Any:
         return self.jumps() @ np.array([np.isin(range(self.pool.size), c) for c in cases]).T

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._core.checks import as_float, require
 from ..._core.compiling import announced
-from ..._core.devices import local_devices, platform
+from ..._core.devices import local_devices, widths
 from ..._core.errors import InputError, unknown_name, warn
 from ..._core.executor import in_order
 from ..._core.module import Module
@@ -37,7 +37,6 @@ _MARKET_INPUTS = {
     "rate_shift": (-0.5, 0.5),
 }
 # Conditional probabilities in flight, roughly. On a CPU, more need fresh pages for every chunk.
-_CPU_NUMBERS, _ACCELERATOR_NUMBERS = 40_000, 4_000_000
 _CHUNKS_PER_TASK = 32
 _ROWS_SHOWN = 40
 
@@ -149,9 +148,7 @@ def grid(
     shape = tuple(len(values) for values in axes.values())
     points = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
     if chunk is None:
-        per_point = tranches.schedule.times.size * 200 * len(hazards.curves()[1])
-        numbers = _CPU_NUMBERS if platform() == "cpu" else _ACCELERATOR_NUMBERS
-        chunk = 1 if model.simulated else min(max(numbers // per_point, 1), len(points))
+        chunk = min(surface.pricer.batch_size(model, hazards, widths().grid_numbers), len(points))
     elif not (isinstance(chunk, int) and chunk > 0):
         raise InputError(f"chunk is {chunk!r}. Give a positive number of points, or leave it out.")
 

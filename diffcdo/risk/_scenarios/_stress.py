@@ -11,13 +11,22 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._core.checks import as_float, concrete, require
-from ..._core.compiling import compiled_together, program
+from ..._core.compiling import program
 from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
+from ..._core.executor import side_by_side
 from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Table
 from ...engines import AbstractEngine, replicated
-from ...market import Book, DiscountCurve, Pool, padded, positions_of
+from ...market import (
+    Book,
+    ByName,
+    DiscountCurve,
+    Pool,
+    curve_by_curve,
+    on_rounded_shapes,
+    positions_of,
+)
 from ...market.dates import DateLike
 from ...models import AbstractModel
 from ...products import MEAN_TOLERANCE, Pricer, PricingContext, Tranches
@@ -132,14 +141,15 @@ def stress(
     markets |= {k: functools.partial(_shifted, shift=shift) for k, shift in shifts.items()}
 
     def of_case(case: Case) -> tuple[np.ndarray, list[str]]:
-        found, notes = _market_gains(case, markets)
-        if names:
-            jumps = case.gains_on_default(list(names.values()), _batch(case))
-            found |= dict(zip(names, jumps.T, strict=True))
+        def on_defaults() -> Any:
+            return case.gains_on_default(list(names.values()), _batch(case)).T if names else ()
+
+        (found, notes), jumps = side_by_side([lambda: _market_gains(case, markets), on_defaults])
+        found |= dict(zip(names, jumps, strict=True))
         return np.stack(list(found.values()), axis=1), notes
 
     def on(book: BookCase) -> Stress:
-        found = compiled_together("the stress table", lambda: list(map(of_case, book.cases)))
+        found = list(map(of_case, book.cases))
         gains = [gain for gain, _ in found]
         notes = list(dict.fromkeys(note for _, own in found for note in own))
         for note in notes:
@@ -188,8 +198,8 @@ def _order(case: Case, pool: Pool, order: Any) -> list[int]:
             raise InputError("order has a name twice. A name defaults only once.")
         return first
     end = np.asarray(case.value.times)[-1:]
-    chance = np.asarray(case.rounded(case.pricer)[1].default_probability(end))[0, : case.curves]
-    return np.argsort(-np.broadcast_to(chance, pool.size), kind="stable").tolist()
+    probability = curve_by_curve(lambda _, own: own.default_probability(end).T, None, (case.pool,))
+    return np.argsort(-np.resize(probability, pool.size), kind="stable").tolist()
 
 
 def _scaled(case: Case, multiple: float) -> tuple[AbstractModel, Pool]:
@@ -212,12 +222,12 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
             notes.append(f"No price for {label}. {error}")
     if not inputs:
         return gains, notes
-    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
+    models, hazards = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs.values())
     now = case.model.parameters
-    moved = [k for k, v in stacked[0].parameters.items() if (v != np.asarray(now[k])).any()]
-    pricer, pool = case.rounded(case.pricer.moving(case.model, moved))
-    hazards = padded(stacked[1], len(pool.curves()[1]), axis=1)
-    found = _upfronts(pricer, stacked[0], hazards, pool, case.rates, batch=_batch(case))
+    moved = [k for k, v in models.parameters.items() if (v != np.asarray(now[k])).any()]
+    market = case.pricer.moving(case.model, moved), case.model, case.pool, case.rates
+    # Not `case.run`, which tries the quick rule alone: large shocks often need the general one.
+    found = on_rounded_shapes(_upfronts, *market, models, ByName(hazards, 1), batch=_batch(case))
     for label, upfront, mean_error in zip(inputs, *map(np.asarray, found), strict=True):
         gains[label] = upfront - np.asarray(case.value.upfront)
         if not (np.isfinite(upfront).all() and mean_error <= MEAN_TOLERANCE):
@@ -231,10 +241,11 @@ def _market_gains(case: Case, markets: dict[str, Any]) -> tuple[dict[str, Any], 
 @program("the stress table", static="batch", hot=True)
 def _upfronts(
     pricer: Pricer,
-    models: AbstractModel,
-    hazards: Float[Array, "scenario curve knot"],
+    _: AbstractModel,
     pool: Pool,
     rates: DiscountCurve,
+    models: AbstractModel,
+    hazards: Float[Array, "scenario curve knot"],
     *,
     batch: int,
 ) -> tuple[Float[Array, "scenario tranche"], Float[Array, " scenario"]]:

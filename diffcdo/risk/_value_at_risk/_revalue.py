@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..._core.compiling import program
+from ..._core.devices import widths
 from ..._core.module import Module
 from ...market import Book, DiscountCurve, Pillars, Pool
 from ...products import PricingContext, Tranches
@@ -17,8 +18,7 @@ from .._revaluation import BookPricer
 from ._closes import Close
 from ._moves import Move, levels_of
 
-_NUMBERS_AT_ONCE, _LARGEST_CHUNK = 2**21, 32
-_NODES = 200  # roughly, of a factor rule
+_LARGEST_CHUNK = 32
 
 
 @final
@@ -87,9 +87,9 @@ def revalued(
     names = None if first.names is None else np.ones_like(first.names)
     moves = [Move(names, np.ones_like(first.spreads), 0 * first.forwards, close.model), *moves]
     if chunk is None:
-        dates = today.pricer.tranches.schedule.times.size if today.pricer.tranches else 1
-        fitting = _NUMBERS_AT_ONCE // (dates * _NODES * len(today.pool.curves()[1]))
-        chunk = 1 if close.model.simulated else min(max(fitting, 1), _LARGEST_CHUNK)
+        chunk, numbers = _LARGEST_CHUNK, widths().value_at_risk_numbers
+        if tranches := today.pricer.tranches:
+            chunk = min(tranches.batch_size(close.model, today.pool, numbers), chunk)
     found = []
     for start in range(0, len(moves), chunk):
         rows = [moves[min(at, len(moves) - 1)] for at in range(start, start + chunk)]

@@ -1,0 +1,38 @@
+"""The choice between the two rules that integrate over a model's common factor.
+
+The quick rule (`models/_quadrature/_trapezoid.py`) has a tenth of the general rule's nodes. It
+tests its own accuracy, and gives the verdict in `Scenarios.resolved`.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from .._core.transforms import or_else
+from ..models import Request
+
+Result = TypeVar("Result")
+
+
+def quick_or_general(
+    under_rule: Callable[[Request], tuple[Result, Bool[Array, ""] | None]],
+    request: Request,
+    *,
+    quick_only: bool = False,
+) -> Result:
+    """The result under the quick rule where that holds, and under the general rule elsewhere.
+
+    `under_rule` also returns `Scenarios.resolved`, which is None if the model has no quick rule.
+    With `quick_only` the general rule is left out of the program, and NaN stands in its place.
+    """
+    quick, resolved = under_rule(dataclasses.replace(request, quick=True))
+    if resolved is None:
+        return quick
+    if quick_only:  # a product, so that derivatives are NaN too
+        return jax.tree.map(lambda leaf: leaf * jnp.where(resolved, 1.0, jnp.nan), quick)
+    general = dataclasses.replace(request, quick=False)
+    return or_else(resolved, quick, lambda: under_rule(general)[0])
