@@ -3,7 +3,7 @@
 from ._base import AbstractLaw, Moments, tabulate_all
 from ._combined import Scaled, Sum
 from ._convolution import Convolution
-from ._dampened import DampenedPowerLaw, Jumps, grain
+from ._dampened import DampenedPowerLaw, Jumps, smoothing_width
 from ._inversion import blur_width
 from ._multivariate import MultivariateNTS
 from ._nig import NIG

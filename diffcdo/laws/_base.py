@@ -45,7 +45,7 @@ class AbstractLaw(Module):
     then comes from FFT inversion, and any of it can be overridden with a closed form.
     """
 
-    # The finest feature that inversion resolves, as a share of the law's reach.
+    # The narrowest feature that inversion resolves, as a share of the law's overall scale.
     _finest: ClassVar[float] = 1e-10
 
     def cf(self, u: ArrayLike) -> Transform:
@@ -184,7 +184,7 @@ class AbstractLaw(Module):
         return kind.cf is not AbstractLaw.cf or kind.log_cf is not AbstractLaw.log_cf
 
     def _cf_error(self) -> Scalar:
-        """The error of a characteristic function that is itself a quadrature."""
+        """The error of `cf`, which is 0 unless it is computed by quadrature."""
         return jnp.zeros(())
 
     def _require_cf(self) -> None:
@@ -195,11 +195,11 @@ class AbstractLaw(Module):
             )
 
     def _frame(self) -> Frame | None:
-        """Where inversion should put its grid, if a formula can spare it the search."""
+        """The centre and top frequency of the inversion grid in closed form; None to search."""
         return None
 
     def _peak(self) -> tuple[Scalar, Scalar]:
-        """The place and rough width of the finest detail."""
+        """The location and rough width of the density's narrowest feature."""
         low, middle, high = self.quantile_at_score(jnp.array([-0.5, 0.0, 0.5]))
         return middle, high - low
 
@@ -208,7 +208,7 @@ class AbstractLaw(Module):
         return jnp.zeros(0)
 
     def _is_defined(self) -> Verdict:
-        """The constructor's limits, for traced values. By default, those of the laws it holds."""
+        """The constructor's checks, for traced values. By default, those of the component laws."""
         fields = [getattr(self, field.name) for field in dataclasses.fields(self)]
         held = jax.tree.leaves(fields, is_leaf=lambda each: isinstance(each, AbstractLaw))
         laws = [each for each in held if isinstance(each, AbstractLaw)]
@@ -229,7 +229,7 @@ class AbstractTabulated(AbstractLaw):
 
 
 class Tabulated(AbstractTabulated):
-    """The law that a table of its logit describes."""
+    """A law interpolated from a `Table` of the logit of its cdf."""
 
     table: Table
 
@@ -248,7 +248,7 @@ class Tabulated(AbstractTabulated):
         return point_at(self.table, normal_logit(z))
 
     def moments(self) -> Moments:
-        """The moments of the table itself, whose tails end; ask the law for exact ones."""
+        """The moments of the table, whose tails are cut off. The original law has exact ones."""
         z = jnp.linspace(-7.5, 7.5, 4001)
         weights, x = jax.nn.softmax(-(z**2) / 2), self.quantile_at_score(z)
         mean = weights @ x
@@ -298,12 +298,13 @@ def from_cumulants(first: ArrayLike, second: Scalar, third: Scalar, fourth: Scal
 
 @announced("the law's moments", eqx.filter_jit)
 def _moments_from_cf(law: AbstractLaw) -> Moments:
+    """Moments by autodiff: cumulant n is the nth derivative of log cf at 0, over i^n."""
     derivative, cumulants = law.log_cf, []
     for order in range(1, 5):
         derivative = jax.jacfwd(derivative)
         cumulants.append((derivative(jnp.zeros(())) / 1j**order).real)
     moments = from_cumulants(*cumulants)
-    # Autodiff steps over a kink at 0, as in exp(-|u|), so confirm the variance just beside it.
+    # Autodiff misses a kink at 0, as in exp(-|u|), so check the variance against the cf near 0.
     near = 1e-4 / jnp.sqrt(moments.variance)
     smooth = jnp.abs(-2e8 * law.log_cf(near).real - 1) < 0.01
     return Moments(*(jnp.where(smooth, moment, jnp.nan) for moment in moments))

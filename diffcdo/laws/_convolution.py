@@ -25,7 +25,10 @@ _FEW = 16  # for up to this many points, integrating at each is cheaper than bui
 
 
 class Convolution(AbstractTabulated):
-    """Gauss panels graded about the centres of both densities, and split at their kinks."""
+    """P(X + Y <= x) = ∫ pdf_X(t) cdf_Y(x - t) dt, by composite Gauss-Legendre quadrature.
+
+    The panels are narrowest at the centres of both densities, and are split at their kinks.
+    """
 
     first: AbstractLaw
     second: AbstractLaw
@@ -40,7 +43,7 @@ class Convolution(AbstractTabulated):
         settings: Settings,
         guides: tuple[AbstractLaw, AbstractLaw] | None = None,
     ) -> None:
-        """`guides` place the panels in the laws' stead: the same laws, with fewer derivatives."""
+        """`guides`, if given, place the panels: copies of the laws that carry fewer derivatives."""
         self.first, self.second, self.settings = first, second, settings
         guides = guides or (first, second)
         self.landmarks = stored(jnp.stack([law.quantile_at_score(_SCORES) for law in guides]))
@@ -48,12 +51,12 @@ class Convolution(AbstractTabulated):
 
     @property
     def error(self) -> Scalar:
-        """How far the rule is from integrating both densities to 1, and their own errors."""
-        miss = self.first.error + self.second.error
+        """The rule's error in integrating each density to 1, plus the two laws' own errors."""
+        total = self.first.error + self.second.error
         for law, edges in zip((self.first, self.second), self._edges(), strict=True):
             points, weights = _gauss(edges[None, :])
-            miss = miss + jnp.abs(jnp.sum(weights * law.pdf(points)) - 1)
-        return lax.stop_gradient(miss)
+            total = total + jnp.abs(jnp.sum(weights * law.pdf(points)) - 1)
+        return lax.stop_gradient(total)
 
     def cdf(self, x: ArrayLike) -> Values:
         x = as_point(x)
@@ -79,7 +82,7 @@ class Convolution(AbstractTabulated):
         ]
 
     def _spread(self) -> tuple[Scalar, Scalar, Float[Array, "2"]]:
-        """The sum's rough centre and width, and the ends of its range in those units."""
+        """The sum's rough centre and width, and the ends of its range in widths from the centre."""
         total = lax.stop_gradient(self.landmarks.sum(axis=0))
         centre, width = total[2], total[3] - total[1]
         return centre, width, (total[::4] - centre) / width
@@ -87,6 +90,7 @@ class Convolution(AbstractTabulated):
 
 @announced("the sum of two laws")
 def _graded(landmarks: Float[Array, "2 5"], shares: Float[ArrayLike, " edge"]) -> Array:
+    """Each law's panel edges, evenly spaced in arcsinh((x - median) / width)."""
     low, below, middle, above, high = landmarks.T[..., None]
     width = (above - below) / 2 + 1e-12 * (high - low) + 1e-100
     start, end = jnp.arcsinh((jnp.stack([low, high]) - middle[None]) / width[None])
@@ -103,7 +107,7 @@ def _gauss(edges: Float[Array, "point edge"]) -> tuple[Array, Array]:
 def _expectations(
     law: Convolution, x: Values, *functions: Callable[[Array], Array]
 ) -> list[Values]:
-    """The mean of each function of x less the first variable."""
+    """E f(x - X) for each of the `functions` f, where X has the first law."""
     (own, other), column = law._edges(), x.reshape(-1, 1)
     met = jnp.clip(column - other[None, :], law.landmarks[0, 0], law.landmarks[0, -1])
     points, weights = _gauss(jnp.concatenate([jnp.tile(own[None, :], (x.size, 1)), met], axis=1))
@@ -118,7 +122,7 @@ def _integrals(law: Convolution, x: Values) -> list[Values]:
     return _expectations(law, x, law.second.cdf, law.second.survival, law.second.pdf)
 
 
-def _tail_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
+def _tail_residual(s: Values, args: tuple[Convolution, Values]) -> Values:
     law, z = args
     centre, width, _ = law._spread()
     upper, sign = (z > 0).reshape(-1, 1, 1), jnp.where(z > 0, 1.0, -1.0)
@@ -129,18 +133,19 @@ def _tail_miss(s: Values, args: tuple[Convolution, Values]) -> Values:
 
 @announced("the sum of two laws")
 def _solve(law: Convolution, z: Values) -> Values:
+    """Quantiles at the normal scores `z`, by Newton's method on the log of the tail probability."""
     z = jnp.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE)
     centre, width, ends = law._spread()
     lower, upper = (jnp.full_like(z, end) for end in jnp.arcsinh(ends))
-    # Normal quantiles add in quadrature, which is close enough to start from.
+    # Start from the root sum of squares of the centred quantiles, which is exact for normal laws.
     frozen, score = lax.stop_gradient((law, z))
     first, second = (
         part.quantile_at_score(score) - middle
         for part, middle in zip((frozen.first, frozen.second), frozen.landmarks[:, 2], strict=True)
     )
     guess = jnp.arcsinh(jnp.sign(score) * jnp.hypot(first, second) / width)
-    # Newton's last step squares the tolerance.
-    s = increasing_root(_tail_miss, lower, upper, (law, z), guess=guess, tolerance=1e-5)
+    # Convergence is quadratic, so the error after the last step is the tolerance squared.
+    s = increasing_root(_tail_residual, lower, upper, (law, z), guess=guess, tolerance=1e-5)
     return centre + width * jnp.sinh(s)
 
 

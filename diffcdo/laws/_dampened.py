@@ -15,16 +15,19 @@ from ._special import box_cox, gamma_function, log_one_plus
 from ._values import Scalar, Transform, Verdict, as_finite, as_parameter, as_positive
 
 # Below this alpha, jumps are left uncompensated, which puts the spike or atom at exactly 0.
-# That mean diverges at alpha = 1, so above it the mean is taken out.
+# The mean of uncompensated jumps diverges at alpha = 1, so for a larger alpha it is subtracted.
 _COMPENSATED_ABOVE = 0.8
-# The least Brownian term, times the slower decay rate, under which a table spans the tails.
-_GRAIN = 3e-11
+# The smallest standard deviation of the Brownian term, times the smaller `beta`, at which one
+# table still reaches from the smoothed atom to the tails.
+_SMOOTHING = 3e-11
 
 
 class Jumps(AbstractLaw):
     """Dampened power-law jumps on each of the `sides` ±1, plus a normal term of this `variance`.
 
-    Its location is whatever keeps the most digits. The variance must be at least `grain` squared.
+    With w = -iu side / beta, each side adds gamma Γ(-alpha) beta^alpha ((1 + w)^alpha - 1) to
+    log cf (Wu 2006); compensated jumps subtract alpha w inside the bracket. The location is
+    chosen to minimise rounding error. `variance` must be at least `smoothing_width` squared.
     """
 
     _finest: ClassVar[float] = 0.0
@@ -42,7 +45,7 @@ class Jumps(AbstractLaw):
         w = lax.complex(jnp.zeros_like(v), v)
         jumps = jumps + compensated * (w * (jumps - 1))
         weight = self._cumulant_by_side(2) * self.beta**2 / jnp.where(compensated, alpha, alpha - 1)
-        weight = stored(weight)  # or its slope in alpha is worked out again at every frequency
+        weight = stored(weight)  # or XLA recomputes its derivative in alpha at every frequency
         total = sum(weight[side] * jumps[side] for side in range(self.sides.size))
         return jnp.reshape(total, u.shape) - self.variance * u**2 / 2
 
@@ -58,9 +61,9 @@ class Jumps(AbstractLaw):
         return self.sides**order * size
 
 
-def grain(beta: Float[Array, " side"]) -> Scalar:
+def smoothing_width(beta: Float[Array, " side"]) -> Scalar:
     """The standard deviation of the vanishing Brownian term that smooths an atom or spike."""
-    return lax.stop_gradient(_GRAIN / jnp.min(beta))
+    return lax.stop_gradient(_SMOOTHING / jnp.min(beta))
 
 
 class DampenedPowerLaw(AbstractLaw):
@@ -160,7 +163,7 @@ class DampenedPowerLaw(AbstractLaw):
     def _placed(self, *, smoothed: bool) -> Scaled:
         gamma = jnp.stack([self.gamma_up, self.gamma_down])
         beta = jnp.stack([self.beta_up, self.beta_down])
-        variance = self.diffusion**2 + smoothed * grain(beta) ** 2
+        variance = self.diffusion**2 + smoothed * smoothing_width(beta) ** 2
         jumps = Jumps(self.alpha, jnp.array([1.0, -1.0]), gamma, beta, variance)
         return Scaled(jumps, 1.0, self.mean - jumps.moments().mean)
 

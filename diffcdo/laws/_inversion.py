@@ -1,9 +1,9 @@
 """FFT inversion of any characteristic function, on logarithmic grids.
 
-With a + ib the cf about a centre, Gil-Pelaez's formula gives the mass beyond ±x as
+With a + ib the cf about a centre, the probability beyond ±x is (Gil-Pelaez 1951)
 1/2 + (1/pi) ∫ (±b cos ux - a sin ux) d(log u). That is a convolution in log u and log x, whose
-kernels have known Mellin transforms, so one FFT yields every scale of x at once. Spikes,
-atoms at the centre and power tails are all smooth in these variables.
+kernels have known Mellin transforms, so one FFT yields every scale of x at once (Talman 1978).
+Spikes, atoms at the centre and power tails are all smooth in these variables.
 """
 
 import functools
@@ -23,18 +23,18 @@ from .._core.settings import Settings
 from ._table import FIRST_NODE, Table, build_table, mirrored
 from ._values import Scalar, Transform
 
-DEAD = -33.0  # log |cf| at which nothing is left to resolve
+LOG_NEGLIGIBLE = -33.0  # log |cf| below which the cf is treated as 0
 # Lengths are in units of the law's finest feature, its `width`.
 _TOP_FREQUENCY = 8.6  # where a normal cf of that width is 1e-16
 _FREQUENCY_SPAN = 71.68  # in log u
-_TABLE_SHARE = 7 / 16  # of that span, on each side of the centre
-_ANCHOR_SHARE = 3 / 4  # of that span: so far out that no mass lies beyond
+_TABLE_SHARE = 7 / 16  # of the frequency span, on each side of the centre
+_ANCHOR_SHARE = 3 / 4  # of the frequency span: so far out that no mass lies beyond
 
 
 class Frame(NamedTuple):
     """Where a law's finest feature lies, and the frequency beyond which its cf is dropped.
 
-    `blurred` says that the cf is still alive there, as it is for an atom.
+    `blurred` is set if the cf has not decayed by that frequency, as for a law with an atom.
     """
 
     centre: Scalar
@@ -43,7 +43,7 @@ class Frame(NamedTuple):
 
 
 class _Law(Protocol):
-    """What inversion asks of `AbstractLaw`, which is built on this module."""
+    """The part of `AbstractLaw` that inversion uses. Importing that class would be a cycle."""
 
     _finest: ClassVar[float]
 
@@ -61,6 +61,7 @@ class _Plan(NamedTuple):
 
 @functools.cache
 def _plan(settings: Settings) -> _Plan:
+    """The grids and the Mellin transforms of sine and cosine, which are the same for every law."""
     from scipy.special import loggamma, ndtr
 
     # A coarser grid than this aliases even the normal law.
@@ -83,24 +84,25 @@ def _plan(settings: Settings) -> _Plan:
 
 
 def _search_frame(law: _Law) -> Frame:
+    """A law's `Frame`, from its cf at geometrically falling frequencies."""
     probes = jnp.asarray(np.exp(np.arange(64, -64, -1) * 0.625))
-    level, rate = jax.jvp(law.log_cf, (probes,), (jnp.ones_like(probes),))
-    level = jnp.where(jnp.isnan(level.real), -jnp.inf, level.real)
-    delay = rate.imag
-    stirring = jnp.maximum(-1e-3, 0.1 * level[0])
-    reach = 1 / probes[::-1][jnp.argmax(level[::-1] <= stirring)]
+    log_modulus, rate = jax.jvp(law.log_cf, (probes,), (jnp.ones_like(probes),))
+    log_modulus = jnp.where(jnp.isnan(log_modulus.real), -jnp.inf, log_modulus.real)
+    phase_slope = rate.imag
+    decay_onset = jnp.maximum(-1e-3, 0.1 * log_modulus[0])
+    scale = 1 / probes[::-1][jnp.argmax(log_modulus[::-1] <= decay_onset)]
     # Rounding in u * centre also limits how finely a point away from 0 can be resolved.
-    resolved = (probes * reach * law._finest < _TOP_FREQUENCY) & ~(probes * abs(delay) > 1e8)
-    finest = jnp.argmax(resolved & (level > -200))
-    dead = jnp.argmax(level > DEAD) - 1
-    top = jnp.maximum(dead, finest)
-    # The cf's phase turns at the rate of the point that a frequency describes. These weights
-    # pick the spike or atom if there is one, and the bulk of a law that is nearly normal.
-    weights = probes**2 * jnp.exp(0.12 * level)
-    weighted = jnp.stack([weights * delay, weights])
+    resolved = (probes * scale * law._finest < _TOP_FREQUENCY) & ~(probes * abs(phase_slope) > 1e8)
+    finest = jnp.argmax(resolved & (log_modulus > -200))
+    decayed = jnp.argmax(log_modulus > LOG_NEGLIGIBLE) - 1
+    top = jnp.maximum(decayed, finest)
+    # The slope of the cf's phase at u locates the features of size 1/u. These weights pick the
+    # spike or atom if there is one, and the bulk of a law that is nearly normal.
+    weights = probes**2 * jnp.exp(0.12 * log_modulus)
+    weighted = jnp.stack([weights * phase_slope, weights])
     usable = (np.arange(probes.size) >= top) & jnp.isfinite(weighted[0])
     moment, total = weighted.sum(axis=1, where=usable[None, :])
-    return Frame(moment / total, probes[top], dead < finest)
+    return Frame(moment / total, probes[top], decayed < finest)
 
 
 def blur_width(law: _Law) -> Scalar:
@@ -119,8 +121,8 @@ def invert(law: _Law, settings: Settings) -> Table:
     centre, frequency, blurred = frozen._frame() or _search_frame(frozen)
     width = _TOP_FREQUENCY / frequency
 
-    # What is finer than the grid is smoothed by a normal law of the grid's width. Taking that
-    # normal law out, and adding its tail back, leaves a function that vanishes at both ends.
+    # Features finer than the grid are smoothed by a normal law of the grid's width. Subtracting
+    # that normal's cf leaves a function that vanishes at both ends; its tail is added back below.
     u, log_normal = plan.frequencies / width, -(plan.frequencies**2) / 2
     exponent = law.log_cf(u)
     modulus = jnp.exp(exponent.real + jnp.where(blurred, log_normal, 0.0))

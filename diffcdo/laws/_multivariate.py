@@ -24,7 +24,7 @@ from ._values import Scalar
 Vector = Float[Array, " variable"]
 Matrix = Float[Array, "variable variable"]
 
-# The trapezoid rule in a clock's normal score. Two clocks need the square of their nodes.
+# The trapezoid rule in a clock's normal score. Two clocks take a product rule, so fewer nodes each.
 _LAST_SCORE, _NODES, _PAIR_NODES = 7.4, 1025, 161
 _AT_ONCE = 2**20  # points times nodes, to bound memory
 _ANGLES = 48
@@ -164,7 +164,7 @@ class MultivariateNTS(Module):
         return _pdf(self, self._points(x, "x", pairs_only=self.own_clocks))
 
     def cdf(self, x: ArrayLike) -> Float[Array, "..."]:
-        """The chance that both of two variables are at most `x`.
+        """The probability that both of two variables are at most `x`.
 
         Args:
             x: Points. The last axis lists the two variables.
@@ -192,7 +192,7 @@ class MultivariateNTS(Module):
 
     @property
     def _root(self) -> Matrix:
-        """Cholesky's factor. The ridge lets a singular matrix through."""
+        """The correlation's Cholesky factor. A small ridge makes it exist for a singular matrix."""
         return jnp.linalg.cholesky(self.correlation + 3 * ROUNDING * np.eye(self.beta.size))
 
     def _points(self, points: ArrayLike, name: str, *, pairs_only: bool) -> Array:
@@ -231,7 +231,7 @@ def _pair_rule(law: MultivariateNTS) -> tuple[np.ndarray, Float[Array, "2 node"]
 
 
 def _pair_scores(law: MultivariateNTS, point: Vector, times: Array) -> Float[Array, "2 node"]:
-    # The spike is at mean - beta. Measured from there, small times keep their digits.
+    # The density's spike is at mean - beta. Measuring from it avoids cancellation at small times.
     offset = (point - law.mean + law.beta)[:, None] - law.beta[:, None] * times
     return offset / (law.gamma[:, None] * jnp.sqrt(times))
 
@@ -260,6 +260,7 @@ def _cf(law: MultivariateNTS, u: Array) -> Array:
 
 @announced("the multivariate law")
 def _pdf(law: MultivariateNTS, x: Array) -> Array:
+    """The normal density given the clocks, averaged over them by the trapezoid rule."""
     root, size = jnp.linalg.cholesky(law.correlation), law.beta.size
     whiten = solve_triangular(root, jnp.eye(size), lower=True)
     log_scale = jnp.log(math.sqrt(2 * math.pi) * law.gamma * jnp.diag(root)).sum()
@@ -282,8 +283,11 @@ def _pdf(law: MultivariateNTS, x: Array) -> Array:
 
 @announced("the multivariate law")
 def _cdf(law: MultivariateNTS, x: Array) -> Array:
+    """The bivariate normal cdf given the clocks, averaged over them. By Plackett (1954) it is
+
+    Φ(a) Φ(b) + (1 / 2pi) ∫ exp(-((a - b sin t)^2 / cos^2 t + b^2) / 2) dt, from 0 to asin(rho).
+    """
     weights, times = _pair_rule(law)
-    # Plackett's integral of the normal density over the correlation, which is the sine of an angle.
     nodes, widths = np.polynomial.legendre.leggauss(_ANGLES)
     last = jnp.arcsin(jnp.clip(law.correlation[0, 1], -1, 1))
     angle = (last * (nodes + 1) / 2)[:, None]

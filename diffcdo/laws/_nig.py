@@ -10,7 +10,7 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 from .._core.checks import as_float, concrete
 from .._core.errors import InputError
 from ._base import AbstractLaw, Moments
-from ._inversion import DEAD, Frame
+from ._inversion import LOG_NEGLIGIBLE, Frame
 from ._values import Scalar, Transform, Values, Verdict, as_finite, as_positive
 
 
@@ -64,8 +64,8 @@ class NIG(AbstractLaw):
 
     def log_cf(self, u: ArrayLike) -> Transform:
         u, gamma, beta = as_float(u, "u"), self._gamma, self.beta
-        # The square root is a + ib. Real arithmetic compiles and runs several times faster,
-        # and this arrangement cancels nothing as the law nears the normal.
+        # sqrt(alpha^2 - (beta + iu)^2) is a + ib. Real arithmetic compiles and runs several times
+        # faster, and this form avoids cancellation as the law nears the normal.
         square = gamma**2 + u**2
         a = jnp.sqrt((jnp.sqrt(square**2 + (2 * beta * u) ** 2) + square) / 2)
         tilt = beta / a
@@ -73,12 +73,13 @@ class NIG(AbstractLaw):
         return lax.complex(-fall, u * (self.mean - fall * tilt / gamma))
 
     def _frame(self) -> Frame:
-        gamma, rise = self._gamma, -DEAD / self.delta
+        """The frequency at which log |cf| is `LOG_NEGLIGIBLE`, and the phase's slope there."""
+        gamma, rise = self._gamma, -LOG_NEGLIGIBLE / self.delta
         a = gamma + rise
         u = jnp.sqrt(rise * (a + gamma) / (1 + (self.beta / a) ** 2))
         b = -self.beta * u / a
-        delay = self.delta * ((self.beta * a + u * b) / (a**2 + b**2) - self.beta / gamma)
-        return Frame(self.mean + delay, u, False)
+        phase_slope = self.delta * ((self.beta * a + u * b) / (a**2 + b**2) - self.beta / gamma)
+        return Frame(self.mean + phase_slope, u, False)
 
     def moments(self) -> Moments:
         tilt, activity = self.beta / self.alpha, self.delta * self._gamma

@@ -93,7 +93,7 @@ class PositiveStable(AbstractPositiveLaw):
         return Moments(mean, variance, undefined, undefined)
 
     def sample(self, key: PRNGKeyArray, shape: Sequence[int] = ()) -> Values:
-        """Kanter's representation."""
+        """Kanter's (1975) representation, from a uniform angle and an exponential variable."""
         angle_key, wait_key = jax.random.split(key)
         angle = jax.random.uniform(angle_key, tuple(shape), minval=1e-300, maxval=jnp.pi)
         wait, alpha = jax.random.exponential(wait_key, tuple(shape)), self.alpha
@@ -111,9 +111,9 @@ class _LogGamma(AbstractLaw):
 
 
 class _LogStable(AbstractLaw):
-    """E X^s = Γ(1 - s / alpha) / Γ(1 - s), with `excess` = 1 / alpha - 1."""
+    """log X for a positive stable X, from E X^s = Γ(1 - s / alpha) / Γ(1 - s)."""
 
-    excess: Scalar
+    excess: Scalar  # 1 / alpha - 1
 
     def log_cf(self, u: ArrayLike) -> Transform:
         u = as_float(u, "u")

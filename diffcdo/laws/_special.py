@@ -27,7 +27,8 @@ def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
 def log_gamma_ratio(shape: Array, z: Array) -> Array:
     """log of Γ(shape + z) / (Γ(shape) shape^z), real or complex, up to a multiple of 2πi.
 
-    Stirling's series after a shift, arranged so that nothing cancels when `shape` is large.
+    Stirling's series (Abramowitz and Stegun 1964, 6.1.40) after 12 steps of Γ(w + 1) = w Γ(w),
+    arranged so that nothing cancels when `shape` is large.
     """
     shape, z = jnp.broadcast_arrays(shape, z)
     shifted = shape + _SHIFT
@@ -52,11 +53,11 @@ def box_cox(power: Array, logarithm: Array) -> Array:
 def _box_cox_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """Both slopes are computed once, and not again for each of a fit's parameters."""
+    """Computes both partial derivatives once, and not again for each of a fit's parameters."""
     power, logarithm = primals
     both = jax.jvp(lambda p: _box_cox(p, logarithm), (power,), (jnp.ones_like(power),))
-    value, slope = lax.optimization_barrier(jnp.stack(both))
-    return value, slope * tangents[0] + (1 + power * value) * tangents[1]
+    value, by_power = lax.optimization_barrier(jnp.stack(both))
+    return value, by_power * tangents[0] + (1 + power * value) * tangents[1]
 
 
 def _box_cox(power: Array, logarithm: Array) -> Array:

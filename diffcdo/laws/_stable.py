@@ -1,4 +1,4 @@
-"""Stable laws: an FFT centre and series tails."""
+"""Stable laws: FFT inversion in the centre, and a power series in the tails."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -28,13 +28,13 @@ from ._values import (
     as_positive,
 )
 
-# The S1 location diverges at alpha = 1, so above this alpha the law is held in Nolan's S0 form.
+# The S1 location diverges at alpha = 1, so above this alpha the law is in S0 form (Nolan 1998).
 _S0_ABOVE = 0.8
 _TERMS = 8
 
 
 class UnitStable(AbstractLaw):
-    """A stable law of scale 1, placed so as to keep the most digits, plus a normal term."""
+    """A stable law of scale 1, located to minimise rounding error, plus a normal term."""
 
     _finest: ClassVar[float] = 0.0
     alpha: Scalar
@@ -52,11 +52,11 @@ class UnitStable(AbstractLaw):
         log_size = jnp.log(jnp.where(u == 0, 1.0, jnp.abs(u)))
         power = jnp.exp(excess * log_size)
         # (alpha - 1) tan(pi alpha / 2), which is smooth through alpha = 1.
-        slope = -2 / jnp.pi * jnp.cos(jnp.pi / 2 * excess) / jnp.sinc(excess / 2)
+        tangent_factor = -2 / jnp.pi * jnp.cos(jnp.pi / 2 * excess) / jnp.sinc(excess / 2)
         s0 = self.alpha > _S0_ABOVE
-        turn = jnp.where(s0, box_cox(excess, log_size), power / jnp.where(s0, 1.0, excess))
+        phase = jnp.where(s0, box_cox(excess, log_size), power / jnp.where(s0, 1.0, excess))
         return lax.complex(
-            -jnp.abs(u) * power - self.variance * u**2 / 2, self.beta * slope * u * turn
+            -jnp.abs(u) * power - self.variance * u**2 / 2, self.beta * tangent_factor * u * phase
         )
 
 
@@ -163,7 +163,7 @@ class SeriesTails(AbstractTabulated):
         share = jnp.where(far, tail / jnp.where(far, at_cut, 1.0), 1.0)
         # The series is its first term times a factor near 1: solve for that factor.
         factor = increasing_root(
-            _series_miss, jnp.full_like(z, 0.5), jnp.full_like(z, 2.0), (terms, share, at_cut)
+            _series_residual, jnp.full_like(z, 0.5), jnp.full_like(z, 2.0), (terms, share, at_cut)
         )
         distance = self.cut * jnp.exp(jnp.minimum(-jnp.log(share * factor) / self.alpha, 600.0))
         beyond = self.origin + jnp.where(upper, distance, -distance)
@@ -178,15 +178,19 @@ class SeriesTails(AbstractTabulated):
         return far, upper, power * horner(self._terms(upper), power)
 
 
-def _series_miss(factor: Values, args: tuple[list[Values], Values, Values]) -> Values:
+def _series_residual(factor: Values, args: tuple[list[Values], Values, Values]) -> Values:
     terms, share, at_cut = args
     return factor * horner(terms, share * factor) - at_cut
 
 
 def with_series_tails(unit: UnitStable, table: Tabulated) -> SeriesTails:
-    """Bergström's series, about the S1 origin."""
+    """`table`, with tails from Bergström's (1952) series in the distance x from the S1 origin.
+
+    With zeta = beta tan(pi alpha / 2) and y = sqrt(1 + zeta^2) / x^alpha, the probability beyond
+    ±x is -(1/pi) Σ (-y)^k Γ(k alpha) / k! sin(k (pi alpha / 2 ± arctan zeta)), over k from 1.
+    """
     alpha, order, sides = unit.alpha, np.arange(_TERMS, 0, -1)[None, :], np.array([[-1.0], [1.0]])
-    # That origin is far off near alpha = 1. There the first term alone is used, farther out.
+    # Near alpha = 1 the S1 origin diverges. There the first term alone is used, farther out.
     near_one = jnp.abs(alpha - 1) < 1e-4
     zeta = unit.beta * jnp.tan(jnp.pi / 2 * jnp.where(near_one, 0.0, alpha))
     size = lax.stop_gradient(jnp.where(near_one, 1e-8, jnp.clip(100 * 1e-13**alpha, 1e-4, 0.1)))

@@ -95,20 +95,20 @@ def _shape(nu: Scalar, x: Values) -> Values:
 
 @announced("the t law")
 def _log_cf(nu: Scalar, u: Values) -> Transform:
-    """A t law is a normal whose precision is gamma: take the trapezoid rule in its logarithm."""
+    """cf = E exp(-u^2 / 2W) for the gamma precision W, by the trapezoid rule in log W."""
     shape = nu / 2
     spread = lax.stop_gradient(34 / shape)
     low, high = -spread - jnp.sqrt(2 * spread), jnp.log1p(spread + jnp.sqrt(2 * spread))
     log_precision = low + (high - low) * np.linspace(0, 1, _MIXTURE_NODES)
     weights = jax.nn.softmax(shape * (log_precision - jnp.expm1(log_precision)))
-    # Nodes by row: XLA would unroll a loop over them, with a copy of `exp` for each.
+    # One matrix product: XLA would unroll a loop over the nodes, with a copy of `exp` for each.
     value = weights @ jnp.exp(jnp.outer(-jnp.exp(-log_precision) / 2, u.ravel() ** 2))
     return jnp.log(jnp.maximum(value, 1e-80)).reshape(u.shape) + 0j
 
 
 @announced("the t law", eqx.filter_jit)
 def _tabulate(nu: Scalar, settings: Settings) -> Table:
-    """Integrate the density inwards from the far tail, cell by cell."""
+    """Tail probabilities, by Gauss-Legendre quadrature of the density from the far tail inwards."""
     half = max(settings.count(320), 200)
     reach = lax.stop_gradient(jnp.minimum(6 + 30 / nu, 80.0))  # in log x, to a tail of 1e-14
     step = reach / half

@@ -23,7 +23,7 @@ class Table(Module):
     """Nodes lie at `centre` ± `unit` exp(j `step`), so one table holds a spike and long tails.
 
     Interpolating the logit keeps relative accuracy in both tails, and quintic Hermite pieces
-    keep two derivatives continuous. Past the last trusted node the logit goes on straight.
+    keep two derivatives continuous. Past the last reliable node the logit is linear.
     """
 
     centre: Scalar
@@ -31,7 +31,7 @@ class Table(Module):
     step: Scalar
     cells: Float[Array, "8 cell"]  # left end, 1 / width, then the six coefficients
     estimated_error: Scalar
-    mass_beyond: Scalar  # the outermost nodes
+    mass_beyond: Scalar  # the probability outside the outermost nodes
 
 
 def mirrored(left: Float[ArrayLike, " half"], right: Float[ArrayLike, " half"]) -> Nodes:
@@ -53,7 +53,7 @@ def build_table(
 ) -> Table:
     """A table from both tail masses, the density and its slope at the nodes, per `unit`.
 
-    Nodes whose tail mass is under `floor` are taken for noise and dropped.
+    Nodes whose tail mass is under `floor` are treated as noise and dropped.
     """
     count = below.size
     first = count - jnp.argmax(jnp.append(below[::-1] < floor, True))
@@ -65,18 +65,20 @@ def build_table(
     below, above, density, slope = (_pick(v, kept) for v in (below, above, density, slope))
 
     logit = jnp.log(below / above)
-    rise = density / (below * above)
-    bend = slope / (below * above) - rise**2 * (above - below)
+    gradient = density / (below * above)
+    curvature = slope / (below * above) - gradient**2 * (above - below)
 
-    # Without this, XLA recomputes all of the above for each of the eight rows.
-    y, logit, rise, bend = lax.optimization_barrier(jnp.stack([y, logit, rise, bend]))
+    # Without the barrier, XLA recomputes all of the above for each of the table's eight rows.
+    y, logit, gradient, curvature = lax.optimization_barrier(
+        jnp.stack([y, logit, gradient, curvature])
+    )
 
     outside = kept[:-1] == kept[1:]
     width = jnp.where(outside, jnp.abs(y[:-1]), y[1:] - y[:-1])
     gain = logit[1:] - logit[:-1]
-    d0, d1 = rise[:-1] * width, rise[1:] * width
-    e0, e1 = bend[:-1] * width**2 / 2, bend[1:] * width**2 / 2
-    # A piece rises if its Bernstein coefficients do. One that fails is noise: draw it straight.
+    d0, d1 = gradient[:-1] * width, gradient[1:] * width
+    e0, e1 = curvature[:-1] * width**2 / 2, curvature[1:] * width**2 / 2
+    # A piece is increasing if its Bernstein coefficients are. Any other is noise: make it linear.
     least = jnp.minimum(jnp.minimum(d0, d1), jnp.minimum(2 * d0 + e0, 2 * d1 - e1))
     curved = ~outside & (least >= 0) & (10 * gain >= 4 * (d0 + d1) + e0 - e1)
     straight = jnp.where(outside, jnp.maximum(d0, 1e-2), gain)
@@ -93,7 +95,7 @@ def _pick(values: Float[Array, " node"], place: Array) -> Values:
 
 
 def _cell(table: Table, place: Array) -> list[Values]:
-    """Eight gathers at one index fuse into the caller's loop, and share its check of the bounds."""
+    """The cell at `place`, row by row, so that XLA fuses the gathers and checks bounds once."""
     return [_pick(row, place) for row in table.cells]
 
 
@@ -105,7 +107,8 @@ def _polynomial(s: Values, cell: list[Values]) -> Values:
 def logit_at(table: Table, x: Values) -> Values:
     y = (x - table.centre) / table.unit
     half = table.cells.shape[1] // 2
-    # Single precision is several times faster, and neighbouring pieces agree where they meet.
+    # Find the cell in single precision, which is several times faster. Rounding into the next
+    # cell is harmless, as neighbouring pieces agree where they meet.
     radius, step = lax.stop_gradient((jnp.abs(y), table.step))
     rings = jnp.log(radius.astype(jnp.float32)) / step.astype(jnp.float32)
     ring = jnp.clip(rings + 1, 0, half).astype(jnp.int32)
@@ -117,8 +120,8 @@ def logit_at(table: Table, x: Values) -> Values:
 
 @jax.jit
 def density_at(table: Table, x: Values) -> Values:
-    logit, rise = jax.jvp(lambda y: logit_at(table, y), (x,), (jnp.ones_like(x),))
-    return rise * lax.logistic(logit) * lax.logistic(-logit)
+    logit, slope = jax.jvp(lambda y: logit_at(table, y), (x,), (jnp.ones_like(x),))
+    return slope * lax.logistic(logit) * lax.logistic(-logit)
 
 
 def count_at_or_below(ascending: Nodes, x: Values) -> Array:
@@ -131,13 +134,14 @@ def count_at_or_below(ascending: Nodes, x: Values) -> Array:
     return (block * size + jnp.sum(within, axis=1, dtype=jnp.int32)).reshape(x.shape)
 
 
-def _miss(s: Values, args: tuple[list[Values], Values]) -> Values:
+def _residual(s: Values, args: tuple[list[Values], Values]) -> Values:
     cell, logit = args
     return _polynomial(s, cell) - logit
 
 
 @jax.jit
 def point_at(table: Table, logit: Values) -> Values:
+    """The inverse of `logit_at`, by Newton's method on the quintic of the cell that holds it."""
     starts = lax.stop_gradient(table.cells[2, 1:])
     place = count_at_or_below(starts, lax.stop_gradient(logit))
     cell = list(lax.optimization_barrier(jnp.take(table.cells, place, axis=1, mode="clip")))
@@ -146,8 +150,10 @@ def point_at(table: Table, logit: Values) -> Values:
     highest = jnp.where(place == starts.size, jnp.inf, 1.0)
 
     def newton(_: int, s: Values) -> Values:
-        miss, rise = jax.jvp(lambda t: _miss(t, frozen), (s,), (jnp.ones_like(s),))
-        return jnp.clip(s - miss / jnp.maximum(rise, 1e-300), lowest, highest)
+        residual, slope = jax.jvp(lambda t: _residual(t, frozen), (s,), (jnp.ones_like(s),))
+        return jnp.clip(s - residual / jnp.maximum(slope, 1e-300), lowest, highest)
 
-    s = implicit_root(_miss, lax.fori_loop(0, 5, newton, jnp.full_like(logit, 0.5)), (cell, logit))
+    s = implicit_root(
+        _residual, lax.fori_loop(0, 5, newton, jnp.full_like(logit, 0.5)), (cell, logit)
+    )
     return table.centre + table.unit * (cell[0] + s / cell[1])

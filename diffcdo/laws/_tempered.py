@@ -247,7 +247,7 @@ class _Subordinated(AbstractLaw):
 
 
 class _AboveZero(AbstractTabulated):
-    """A table of a positive law, with the noise that it has below 0 cut off."""
+    """A table of a positive law, with the inversion noise below 0 set to zero."""
 
     table: AbstractLaw
 

@@ -1,4 +1,4 @@
-"""The smoothly truncated stable law.
+"""The smoothly truncated stable law (Menn and Rachev 2009).
 
 Plotted against the normal score, a stable quantile is concave, then convex. Matching a normal
 tail in density and mass at a point continues that curve along its tangent. The two tangent
@@ -171,7 +171,7 @@ class _Spliced(AbstractTabulated):
 
 
 class _Profile(NamedTuple):
-    """What truncating the unit stable law at each node would do, on each side.
+    """The effect of truncating the unit stable law at each node, on each side.
 
     Nodes run outwards on both sides, so the two rows visit them in opposite orders.
     """
@@ -179,13 +179,13 @@ class _Profile(NamedTuple):
     core: Scaled
     score: Float[Array, "2 node"]  # counted outwards
     log_scale: Float[Array, "2 node"]  # of the normal tail
-    log_lost_mean: Float[Array, "2 node"]
+    log_lost_mean: Float[Array, "2 node"]  # the stable tail's first moment less the normal tail's
     second_moment: Float[Array, "2 node"]  # from the middle node outwards
     inflection: Float[Array, "2"]  # the innermost node that each side may use
 
 
 def _radius(node: ArrayLike) -> Values:
-    """Fine near the centre, and out to 1e34."""
+    """The point x at a fractional node: closely spaced near the centre, and out to ±1e34."""
     return jnp.sinh(4 * jnp.sinh((jnp.asarray(node) - _MIDDLE) * _STRIDE))
 
 
@@ -224,7 +224,7 @@ def _profile(alpha: Scalar, beta: Scalar, settings: Settings) -> _Profile:
 
     beyond = tail[:, -1:] * radius[-1] / (alpha - 1)
     cells = _cell_integrals(jnp.concatenate([tail * stretch, density * x**2 * stretch]))
-    # Each sum starts where its terms are small. They are taken at once, as each is slow to compile.
+    # Each sum starts where its terms are small. One cumsum serves all, as each is slow to compile.
     inwards = jnp.concatenate([cells[:2], beyond], axis=1)[:, ::-1]
     halves = jnp.concatenate([cells[2:, _MIDDLE - 1 :: -1], cells[2:, _MIDDLE:]])
     sums = jnp.cumsum(jnp.concatenate([inwards, jnp.pad(halves, ((0, 0), (1, _MIDDLE)))]), axis=1)
@@ -254,28 +254,28 @@ def _at(rows: Float[Array, "row 2 node"], nodes: Pair) -> Float[Array, "row 2"]:
 
 
 def _running_maximum(rows: Float[Array, "2 node"]) -> Float[Array, "2 node"]:
-    """By position: the derivative of `lax.cummax` itself is a hundred kernels to compile."""
+    """`lax.cummax` as a gather, since its own derivative compiles to a hundred kernels."""
     frozen = lax.stop_gradient(rows)
     records = jnp.where(frozen >= lax.cummax(frozen, axis=1), np.arange(_NODES)[None, :], 0)
     return jnp.take_along_axis(rows, lax.cummax(records, axis=1), axis=1, mode="clip")
 
 
-def _place_in(ascending: Float[Array, " node"], value: Values) -> Values:
-    """The fractional position of a value. With `_at_place` it is `jnp.interp`, in fewer kernels."""
+def _fractional_index(ascending: Float[Array, " node"], value: Values) -> Values:
+    """Where `value` lies in `ascending`. With `_at_index` it is `jnp.interp`, in fewer kernels."""
     after = count_at_or_below(*lax.stop_gradient((ascending, value)))
     before = jnp.clip(after - 1, 0, ascending.size - 2)
     low, high = (jnp.take(ascending, before + step, mode="clip") for step in (0, 1))
     return before + jnp.clip((value - low) / jnp.where(high > low, high - low, jnp.inf), 0, 1)
 
 
-def _at_place(values: Float[Array, " node"], place: Values) -> Values:
+def _at_index(values: Float[Array, " node"], place: Values) -> Values:
     before = jnp.clip(lax.stop_gradient(place).astype(int), 0, values.size - 2)
     low, high = (jnp.take(values, before + step, mode="clip") for step in (0, 1))
     return low + (place - before) * (high - low)
 
 
 def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[Array, " point"]]:
-    """Pairs of nodes that lose the same mean, from the innermost outwards, and their sigmas."""
+    """Pairs of truncation nodes that keep the mean 0, outwards, and the sigmas for variance 1."""
     place = np.arange(_NODES, dtype=float)
     usable = place[None, :] >= profile.inflection[:, None]
     depth = -profile.log_lost_mean
@@ -283,14 +283,14 @@ def _mean_zero_curve(profile: _Profile) -> tuple[Float[Array, "2 point"], Float[
     depth = _running_maximum(jnp.where(usable, depth, innermost - 1e-6))
     start, end = jnp.max(innermost), jnp.min(depth[:, -16])
     levels = start + (end - start) * np.linspace(0, 1, 257) ** 4
-    nodes = jax.vmap(_place_in, (0, None))(depth, levels)
-    second = jax.vmap(_at_place)(profile.second_moment, nodes)
+    nodes = jax.vmap(_fractional_index, (0, None))(depth, levels)
+    second = jax.vmap(_at_index)(profile.second_moment, nodes)
     return nodes, jnp.where(start < end, second.sum(axis=0) ** -0.5, 0.0)
 
 
 @program("the STS law")
 def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
-    # The range is even in beta, with a kink at 0. Rounding must not pick a side for the slope.
+    # The range is even in beta, with a kink at 0. Make the derivative there 0, however beta rounds.
     beta = jnp.where(jnp.abs(beta) < 1e-9, lax.stop_gradient(beta), beta)
     sigmas = _mean_zero_curve(_profile(alpha, beta, DEFAULT_SETTINGS))[1]
     return jnp.stack([sigmas[-1], sigmas[0]])
@@ -298,10 +298,15 @@ def _sigma_range(alpha: Scalar, beta: Scalar) -> Pair:
 
 @announced("the truncated law", eqx.filter_jit)
 def _splice(alpha: Scalar, beta: Scalar, sigma: Scalar, settings: Settings) -> _Spliced:
+    """The STS law, by Newton's method on its two truncation nodes.
+
+    Mean 0 needs both sides to lose the same mean, and variance 1 needs sigma^2 E X^2 = 1, where X
+    is the truncated unit law.
+    """
     profile = _profile(alpha, beta, settings)
     curve, sigmas = _mean_zero_curve(lax.stop_gradient(profile))
-    place = _place_in(-jnp.log(sigmas), -jnp.log(lax.stop_gradient(sigma)))
-    guess = jax.vmap(_at_place, (0, None))(curve, place)
+    place = _fractional_index(-jnp.log(sigmas), -jnp.log(lax.stop_gradient(sigma)))
+    guess = jax.vmap(_at_index, (0, None))(curve, place)
     rows = jnp.stack([profile.log_lost_mean, profile.second_moment])
 
     def conditions(nodes: Pair) -> Pair:

@@ -1,4 +1,4 @@
-"""The arrays that laws take and give, and the checks on them."""
+"""The array types of the laws' arguments and results, and the checks on them."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float

@@ -1,4 +1,4 @@
-"""What the presets of a family come down to: the jumps and variance of each of three laws.
+"""The canonical form of a family's presets: the jump intensities and variances of three laws.
 
 Presets differ only in how their parameters give these numbers, so they share compiled programs.
 The rows are those of the common part, a name's own and their sum.
@@ -13,13 +13,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ...laws import AbstractLaw, Jumps, Scaled, UnitStable, box_cox, grain
+from ...laws import AbstractLaw, Jumps, Scaled, UnitStable, box_cox, smoothing_width
 from .._contract import Request, Scalar
 from ._base import AbstractJumpModel, horizon_at
 
 
 class AbstractSplit(AbstractJumpModel):
-    """`intensities` and `variances` are those of a year if the laws grow with time."""
+    """A split Lévy process. `intensities` and `variances` are yearly if `grows_with_time`."""
 
     alpha: Scalar
     intensities: Float[Array, "3 side"]
@@ -38,8 +38,8 @@ class DampenedSplit(AbstractSplit):
     sides: tuple[float, ...] = eqx.field(static=True)
 
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
-        # The vanishing Brownian term, half of it common, that breaks a tie inside an atom.
-        tie_break, sides = grain(self.beta) ** 2, jnp.array(self.sides)
+        # A vanishing Brownian term, half of it common, lets a threshold fall inside an atom.
+        tie_break, sides = smoothing_width(self.beta) ** 2, jnp.array(self.sides)
         return [
             Jumps(self.alpha, sides, rate, self.beta, variance + count * tie_break)
             for rate, variance, count in zip(*self._at(time), (1, 1, 2), strict=True)
@@ -52,19 +52,19 @@ class DampenedSplit(AbstractSplit):
         return eqx.filter_vmap(model._unresolved_mass)(time, probability).max()
 
     def _unresolved_mass(self, time: Scalar, probability: Float[Array, " curve"]) -> Scalar:
-        """Roughly how much probability rests on jumps too small to tell from the tie-break.
+        """Roughly the default probability that rests on jumps smaller than the smoothing width.
 
-        That happens only where jumps are rarer than defaults and alpha is near 0.
+        It matters only where jumps are rarer than defaults and alpha is near 0.
         """
-        alpha, beta, size = self.alpha, self.beta, 10 * grain(self.beta)
+        alpha, beta, size = self.alpha, self.beta, 10 * smoothing_width(self.beta)
         rate, variance = (of_each[2] for of_each in self._at(time))
-        larger = rate * beta**alpha * box_cox(alpha, -jnp.log(beta * size))
-        quiet = jnp.exp(-larger.sum())
-        below = (1 - quiet) * jnp.sum(larger * np.less(self.sides, 0)) / larger.sum()
-        smaller = rate.sum() * size**-alpha / jnp.maximum(-alpha, 1e-3)
-        tied = (probability > 0.9 * below) & (probability < below + quiet)
+        large_jumps = rate * beta**alpha * box_cox(alpha, -jnp.log(beta * size))
+        no_jump = jnp.exp(-large_jumps.sum())
+        below = (1 - no_jump) * jnp.sum(large_jumps * np.less(self.sides, 0)) / large_jumps.sum()
+        small_jumps = rate.sum() * size**-alpha / jnp.maximum(-alpha, 1e-3)
+        tied = (probability > 0.9 * below) & (probability < below + no_jump)
         tied = tied & (variance < (100 * size) ** 2)
-        return jnp.max(tied * probability) * quiet * jnp.minimum(smaller, 1.0)
+        return jnp.max(tied * probability) * no_jump * jnp.minimum(small_jumps, 1.0)
 
 
 @final
