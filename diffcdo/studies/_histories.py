@@ -54,7 +54,7 @@ class HistoryComparison(Tabular):
     def ratios(self) -> "pd.DataFrame":
         """By period, model and tranche: the `least` and `largest` ratio, and their `deviation`.
 
-        That is the further of the two from 1, as a decimal.
+        The deviation is the greater of their two distances from 1, as a decimal.
         """
         rows = [
             (period, label, tranche, *_extremes(values))
@@ -112,7 +112,8 @@ class HistoryComparison(Tabular):
                 yield period, label, days, [day.fit for day in days if day.fit]
 
     def _ratios(self, fits: Sequence[Fit]) -> dict[str, list[float]]:
-        # One maturity a date may roll with the series. Several must be told apart.
+        # With one maturity a date, a tranche keeps its label as the series rolls. With several,
+        # the label includes the maturity.
         several = any(len(day.market.maturities) > 1 for day in self._days)
         pairs = [pair for fit in fits for pair in zip(fit.market.quotes, _ratio(fit), strict=True)]
         pairs.sort(key=lambda p: (p[0].maturity if several else 0, p[0].attach, p[0].detach))
@@ -166,8 +167,8 @@ class HistoryComparison(Tabular):
             for day in history:
                 if day.fit is None:
                     yield f"{label} has no fit on {day.date}, which its figures omit: {day.error}"
-            if doubtful := [fit.date for fit in history.fits if not fit.converged]:
-                yield f"{label} is NOT CONVERGED on {_listed(doubtful)}; its figures include that."
+            if failed := [fit.date for fit in history.fits if not fit.converged]:
+                yield f"{label} is NOT CONVERGED on {_listed(failed)}; its figures include that."
         if stale := [day.date for day in self._days if day.stale]:
             yield f"Some quotes look stale on {_listed(stale)}."
         quotes = [quote for day in self._days for quote in day.market.quotes]
@@ -273,7 +274,10 @@ def _extremes(ratios: Sequence[float]) -> tuple[float, float, float]:
 
 
 def _ranges(fits: Sequence[Fit]) -> Iterator[tuple[str, float, float, int, int]]:
-    """A parameter that holds several numbers gets the range of them all."""
+    """Each free parameter's range over `fits`, and how often it is at a bound or unidentified.
+
+    An array parameter gets the range of all its entries.
+    """
     for name in dict.fromkeys(name for fit in fits for name in fit.free):
         values = np.concatenate([np.ravel(fit.model.parameters[name]) for fit in fits])
         counts = (

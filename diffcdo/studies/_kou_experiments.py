@@ -141,7 +141,7 @@ class KouStudy:
         return self._smiles(cases)
 
     def _balanced(self, low: float, counts: np.ndarray) -> np.ndarray:
-        """The two spreads whose mean, weighted by the model's annuities, is the index's."""
+        """`low` and a higher spread, whose mean, weighted by the model's annuities, is `spread`."""
         from scipy.optimize import brentq
 
         contract, times = CDS(self.maturity), self._tranches.schedule.times
@@ -249,7 +249,7 @@ class Smiles(Tabular):
 
 @final
 class _TwoGroups(AbstractSimulatedModel):
-    """`model` on a pool whose two halves are each alike, so that two densities serve all names."""
+    """`model` on a pool of two homogeneous halves, so that two densities serve all the names."""
 
     model: Kou
 

@@ -108,7 +108,7 @@ def calibrate_kou_options(
     own = np.log(
         np.clip([model.intensity, model.xi], *np.exp(_BOUNDS + np.array([[1e-3], [-1e-3]])))
     )
-    ends = [
+    results = [
         least_squares(
             lambda x: (np.asarray(_priced(x, terms)[1]) - quoted) / quoted.mean(),
             start,
@@ -118,7 +118,7 @@ def calibrate_kou_options(
         )
         for start in (own, *_STARTS)
     ]
-    best: Any = min(ends, key=lambda end: end.cost)
+    best: Any = min(results, key=lambda result: result.cost)
     intensity, xi = np.exp(best.x)
     if not best.success:
         warn("The fit to the options did not converge. Check the prices, and market_sigma.")
