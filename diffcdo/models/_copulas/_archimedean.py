@@ -24,8 +24,8 @@ from ._factor import AbstractFactorModel, Limits
 
 _OFF_INDEPENDENCE = 2e-8  # added to theta, where the frailty would otherwise be a constant
 _ATOMS = 32
-# Where panels end, in log Y, as the log-series dies away.
-_FADE = np.array([-14.0, -9.0, -5.5, -3.0, -1.5, 0.0, 1.0, 2.0, 2.7])
+# Panel edges, in log(decay Y), across the exponential cut-off of the log-series law.
+_CUTOFF_EDGES = np.array([-14.0, -9.0, -5.5, -3.0, -1.5, 0.0, 1.0, 2.0, 2.7])
 
 
 class AbstractArchimedean(AbstractFactorModel):
@@ -56,6 +56,7 @@ class AbstractArchimedean(AbstractFactorModel):
         return self._given_frailty(jnp.log(marginal), settings)
 
     def _continuous(self, log_frailty: AbstractLaw, log_generator: Array) -> OneFactor:
+        """The conditional law exp(-Y g) for a continuous frailty Y, from log Y's law and log g."""
         on_survival = self.on_survival
         sign = -1 if on_survival else 1
         return OneFactor(
@@ -154,7 +155,8 @@ class Frank(AbstractArchimedean):
 class _LogSeries(AbstractConditional):
     """A frailty with P(Y = k) = exp(-decay k) / (theta k), whose support reaches e^theta.
 
-    The first terms are summed, and the rest integrated in log Y by the Euler-Maclaurin formula.
+    The first n terms are summed. By the Euler-Maclaurin formula the rest is (f(n + 1) - f(n)) / 24
+    plus the integral of f from n + 1/2, which is taken in log Y.
     """
 
     theta: Scalar
@@ -182,7 +184,7 @@ class _LogSeries(AbstractConditional):
             probability=lambda z, shift: _probability(log_value(z) + shift, self.on_survival),
             thresholds=self.log_generator,
             crossing=lambda level, shift: score_of(_log_intensity(level, self.on_survival) - shift),
-            breaks=score_of(-log_decay + _FADE),
+            breaks=score_of(-log_decay + _CUTOFF_EDGES),
         )
         scores, weights = rest.rule(request)
         logs = log_value(scores)

@@ -1,8 +1,8 @@
 """Measures of dependence between two names under a factor model.
 
 Given the scenario two names are independent, so their copula is C(u, v) = E p(u) p(v), with p the
-conditional default probability. Every measure here follows from that one integral. `time`, in
-years, matters only to a model whose laws change with the date.
+conditional default probability. Every measure here follows from that integral (Nelsen 2006).
+`time`, in years, matters only to a model whose laws change with the date.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ def joint_default_probability(
     time: ArrayLike = 5.0,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Values:
-    """The chance that two names with these default probabilities both default: the copula.
+    """The copula: the probability that two names with these default probabilities both default.
 
     Args:
         model: A factor copula or a Lévy model, with fixed recovery.
@@ -121,7 +121,7 @@ def tail_dependence(
     time: ArrayLike = 5.0,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> Values:
-    """The chance that one name is in the tail of probability `level`, given that another is.
+    """The probability that one name is in the tail of probability `level`, given that another is.
 
     Args:
         model: A factor copula or a Lévy model, with fixed recovery.
@@ -190,7 +190,7 @@ def copula_sample(
 ) -> Float[Array, "count 2"]:
     """Pairs of uniforms from two names' copula. Small values are early defaults.
 
-    The draws are exact down to squares about 0.001 wide, and even within those.
+    The draws are exact down to squares about 0.001 wide, and uniform within each.
 
     Args:
         model: A factor copula or a Lévy model, with fixed recovery.
@@ -251,7 +251,7 @@ def _as_pairs(first: ArrayLike, second: ArrayLike, *, ends_allowed: bool) -> Flo
 
 
 def _by_chunks(function: Callable[[Array], Array], rows: Float[Array, "... column"]) -> Array:
-    """`function` on the rows, in equal chunks. Under `lax.map`, roots lose their Hessians."""
+    """`function` on equal chunks of rows. Not `lax.map`, where roots lose second derivatives."""
     flat = rows.reshape(-1, rows.shape[-1])
     count = len(flat)
     if count <= _CHUNK:
@@ -268,8 +268,8 @@ def _pair_covariance(
 ) -> Values:
     model, time = _checked(model, time)
     found = _by_chunks(lambda part: _covariances(model, time, part, settings), pairs)
-    miss = concrete(found[..., 1])
-    if miss is not None and not (miss < _MARGIN_TOLERANCE).all():
+    margin_error = concrete(found[..., 1])
+    if margin_error is not None and not (margin_error < _MARGIN_TOLERANCE).all():
         warn(
             f"The numerics of {model} miss a name's probability by {miss.max():.1%} of its tail, "
             "so this measure may be as far off. Raise the resolution, or use a less remote level."
@@ -296,9 +296,9 @@ def _covariances(
 
     def one(pair: Array) -> Array:
         weights, deviations, mean = _deviations(model, time, pair, settings)
-        miss = jnp.abs(mean - interior(pair)) / (pair * (1 - pair) + _SMALLEST_LEVEL)
+        margin_error = jnp.abs(mean - interior(pair)) / (pair * (1 - pair) + _SMALLEST_LEVEL)
         covariance = weights @ (deviations[:, 0] * deviations[:, 1])
-        return jnp.stack([covariance, lax.stop_gradient(miss.max())])
+        return jnp.stack([covariance, lax.stop_gradient(margin_error.max())])
 
     return jax.vmap(one)(pairs)
 
@@ -307,15 +307,17 @@ def _covariances(
 def _densities(
     model: AbstractFactorModel, time: Scalar, pairs: Float[Array, "pair 2"], settings: Settings
 ) -> Float[Array, " pair"]:
+    """The copula's density d²C / du dv, by autodiff of C(u, v) = uv + Cov(p(u), p(v))."""
+
     def covariance(first: Scalar, second: Scalar) -> Scalar:
         weights, deviations, _ = _deviations(model, time, jnp.stack([first, second]), settings)
         return weights @ (deviations[:, 0] * deviations[:, 1])
 
     def one(pair: Array) -> Scalar:
-        def slope(second: Scalar) -> Scalar:
+        def first_derivative(second: Scalar) -> Scalar:
             return jax.jvp(lambda first: covariance(first, second), (pair[0],), (1.0,))[1]
 
-        return 1 + jax.jvp(slope, (pair[1],), (1.0,))[1]
+        return 1 + jax.jvp(first_derivative, (pair[1],), (1.0,))[1]
 
     return jax.vmap(one)(pairs)
 
@@ -337,7 +339,7 @@ def _has_diagonal_mass(
 
 
 def _levels_off(wide: Scalar, middle: Scalar, narrow: Scalar) -> Bool[Array, ""]:
-    """Whether a geometric approach through these three values ends above half of the last."""
+    """Whether three values converge to over half of the last, by Aitken's extrapolation."""
     last_step = middle - narrow
     return (last_step < 0.03 * narrow) | (narrow * (wide - middle - last_step) > 2 * last_step**2)
 
@@ -350,7 +352,10 @@ def _graded(cells: int) -> Float[np.ndarray, " edge"]:
 def _rank_correlations(
     model: AbstractFactorModel, time: Scalar, settings: Settings
 ) -> Float[Array, "2"]:
-    """Tau and rho of the copula made even within the cells of a grid, extrapolated to no cells."""
+    """Kendall's tau and Spearman's rho, by Richardson extrapolation over three grids.
+
+    On each grid the copula is taken as uniform within each cell (a checkerboard copula).
+    """
     grid = _graded(4 * settings.count(_RANK_CELLS / 4))
     weights, deviations, _ = _deviations(model, time, jnp.asarray(grid[1:-1]), settings)
     copula = np.outer(grid, grid) + jnp.pad((weights[:, None] * deviations).T @ deviations, 1)
@@ -369,7 +374,7 @@ def _rank_correlations(
 def _draws(
     model: AbstractFactorModel, time: Scalar, scores: Float[Array, "path 5"], settings: Settings
 ) -> Float[Array, "path 2"]:
-    """Given a scenario, the conditional default probability is a name's cdf: invert it."""
+    """Inverse transform sampling: given a scenario, p(u) is the cdf of a name's uniform."""
     grid = _graded(settings.count(_SAMPLE_CELLS))
     law = model.conditional(time, jnp.asarray(grid[1:-1]), settings)
     cdf = jnp.pad(law.sample(scores[:, 2:]), ((0, 0), (1, 1)), constant_values=(0.0, 1.0))

@@ -41,7 +41,10 @@ class DoubleT(AbstractAdditiveModel):
         )
 
     def _tail_limits(self) -> Limits:
-        """A sum is extreme through its heavier part; equal tails share it by their scales."""
+        """1 if Y has the heavier tail, 0 if e has, and r^nu / (r^nu + s^nu) at equal `nu`.
+
+        r and s are the loadings on Y and e: an extreme sum comes from one extreme part.
+        """
         common, own = loadings(self.rho)
         shared = jax.nn.sigmoid(jnp.minimum(self.nu_own, 1e8) * jnp.log(common / own))
         equal = (self.nu_common == self.nu_own) & jnp.isfinite(self.nu_own)

@@ -46,7 +46,7 @@ class Gaussian(AbstractFactorModel):
                     f"rho has shape {rho.shape} for a pool of {marginal.size} names. "
                     "Give one value, or one for each name; for a grid of values use jax.vmap."
                 )
-            # Stochastic recovery asks about each name twice.
+            # A recovery rule passes several curves for each name.
             rho = jnp.tile(rho, marginal.size // rho.size)
         return gaussian_factor(rho, normal_score(marginal))
 
@@ -65,7 +65,10 @@ class TermGaussian(AbstractFactorModel):
 
 
 def gaussian_factor(rho: Float[Array, " *curve"], threshold: Curves) -> OneFactor:
-    """Names that default when sqrt(rho) Y + sqrt(1 - rho) e is at or below `threshold`."""
+    """Names that default when sqrt(rho) Y + sqrt(1 - rho) e is at or below `threshold`.
+
+    Given Y, the probability is Φ((threshold - sqrt(rho) Y) / sqrt(1 - rho)) (Vasicek 1987).
+    """
     common, own = loadings(rho)
     return OneFactor(
         probability=lambda score, line: normal_cdf(line[0] - line[1] * score),

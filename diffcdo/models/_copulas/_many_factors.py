@@ -29,7 +29,7 @@ from ._simulated import (
 _SIGNED = Domain(-1.0, 1.0, "[]")
 _DEGREES = Domain(0.0, reach=(0.5, 1e3))
 _ROUNDING = 1e-10
-# With less variance than this its own, a name is all but decided by the common factors.
+# Below this idiosyncratic variance, the common factors all but decide whether a name defaults.
 _LEAST_OWN = 1e-4
 _COUNTED = (
     "The common factors decide some names alone, as under a singular correlation matrix, so the "
@@ -51,7 +51,7 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
 
     @abc.abstractmethod
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
-        """Each name's loadings on independent normal factors, and the variance that is its own."""
+        """Each name's loadings on independent normal factors, and its idiosyncratic variance."""
 
     @property
     def differs_by_name(self) -> bool:
@@ -81,9 +81,9 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
             thresholds, loadings = without_derivative((thresholds, loadings), _COUNTED)
         smooth = own.min() >= _LEAST_OWN
         thresholds, loadings = (with_derivative_if(smooth, x) for x in (thresholds, loadings))
-        # Stochastic recovery asks about each name twice.
-        times = probability.shape[1] // size
-        loadings, scale = jnp.tile(loadings, (times, 1)), jnp.tile(lax.rsqrt(own), times)
+        # A recovery rule passes several curves for each name.
+        repeats = probability.shape[1] // size
+        loadings, scale = jnp.tile(loadings, (repeats, 1)), jnp.tile(lax.rsqrt(own), repeats)
         market = loadings.sum(axis=0)
         market = market * lax.rsqrt(market @ market + 1e-60)
 
@@ -99,8 +99,8 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
                 limits, weights = limits * stretch[None, :, None], weights * ratios
                 if drift is not None:
                     limits -= jnp.outer(1 / stretch, drift)[None]
-            chance = normal_cdf((limits - (factors @ loadings.T)[None]) * scale[None, None, :])
-            return Scenarios(jnp.broadcast_to(weights, chance.shape[:2]), chance)
+            conditional = normal_cdf((limits - (factors @ loadings.T)[None]) * scale[None, None, :])
+            return Scenarios(jnp.broadcast_to(weights, conditional.shape[:2]), conditional)
 
         return Sampler(draw, count + 1 + (log_clock is not None), probability.size)
 
@@ -182,7 +182,7 @@ class MatrixCopula(AbstractManyFactorCopula):
         identity = jnp.eye(len(self.correlation))
         matrix = (self.correlation + self.correlation.T) / 2
         matrix = jnp.where(identity > 0, 1 + 10 * _ROUNDING, matrix)
-        own = 0.98 * _below_eigenvalues(matrix)
+        own = 0.98 * _eigenvalue_floor(matrix)
         return jnp.linalg.cholesky(matrix - own * identity), jnp.full(len(matrix), own)
 
 
@@ -192,11 +192,15 @@ def _shaped(value: object) -> np.ndarray:
 
 
 def _common(loadings: np.ndarray) -> np.ndarray:
+    """Each name's variance from the common factors."""
     return np.sum(loadings**2, axis=1)
 
 
-def _below_eigenvalues(matrix: Float[Array, "name name"]) -> Scalar:
-    """trace(matrix^-64)^(-1/64): just under the smallest eigenvalue, and smooth where two meet."""
+def _eigenvalue_floor(matrix: Float[Array, "name name"]) -> Scalar:
+    """trace(matrix^-64)^(-1/64), by repeated squaring.
+
+    This is just under the smallest eigenvalue, and stays smooth where two eigenvalues cross.
+    """
 
     def square(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         power, log_size = state

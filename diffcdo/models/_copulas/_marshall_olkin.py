@@ -27,7 +27,7 @@ class MarshallOlkin(AbstractFactorModel):
     alpha: Scalar = parameter(0.3, UNIT, typical=(0.05, 0.7))
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> SharedUniform:
-        # At alpha = 0 the names must still be ranked by their curves, for the derivative's sake.
+        # Keep alpha above 0: the derivative at 0 needs the names ranked by default probability.
         log_survival, alpha = jnp.log1p(-marginal), interior(self.alpha)
         return SharedUniform(
             -jnp.expm1(alpha * log_survival), -jnp.expm1((1 - alpha) * log_survival)

@@ -63,9 +63,9 @@ class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
         clock = laws.TemperedStableClock(self.alpha, self.theta)
         drift = jnp.atleast_1d(self.beta / jnp.sqrt(1 - self.beta**2 * clock.moments().variance))
 
-        def thresholds(drift: Array, chances: Array) -> Array:
+        def thresholds(drift: Array, marginal: Array) -> Array:
             law = laws.NTS(self.alpha, self.theta, drift, mean=drift)  # drift T + sqrt(T) Z
-            return law.tabulate(settings).quantile(chances)
+            return law.tabulate(settings).quantile(marginal)
 
         # One table serves all the curves of a name, or all names if they share their skew.
         by_skew = probability.reshape(len(probability), -1, drift.size)

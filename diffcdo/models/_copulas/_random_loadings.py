@@ -101,7 +101,7 @@ def _variance(bad: Any, good: Any, theta: Any) -> Any:
 
 
 def _switch_domain(bad: Any, good: Any) -> Domain:
-    """The values of theta, from the side where the larger loading is rare, that keep Var < 1."""
+    """The interval of theta with Var(a(Y) Y) < 1, on the side where the larger loading is rare."""
     grid = np.linspace(-_SWITCH.reach[1], _SWITCH.reach[1], 801)
     xp: Any = jnp if isinstance(bad + good, jax.Array) else np
     too_large = _variance(bad, good, grid) >= 1
@@ -117,9 +117,11 @@ def _thresholds(
     default_probability: Curves,
     settings: Settings,
 ) -> Curves:
-    """Quantiles of a(Y) Y + v e, whose cdf is a sum of two bivariate normal probabilities.
+    """Quantiles of a(Y) Y + v e, by Newton's method on its cdf (Andersen and Sidenius 2005).
 
-    Each is Plackett's integral over the angle acos(correlation), here in that angle's logarithm.
+    With d^2 = a^2 + v^2 for each loading a, and B(a) the bivariate normal cdf at (theta, x / d)
+    with correlation a / d, the cdf at x is B(bad) + Φ(x / d_good) - B(good). Each B is Plackett's
+    (1954) integral over the angle acos(correlation), taken in the logarithm of that angle.
     """
     points, weights = np.polynomial.legendre.leggauss(settings.count(40))
     span = jnp.log(np.pi / 2 / jnp.arctan2(own, loading))[:, None, None]
@@ -128,7 +130,7 @@ def _thresholds(
         np.array([1.0, -1.0])[:, None, None] * weights[None, :, None] * span * angle / (4 * np.pi)
     )
 
-    def miss(threshold: Array, args: tuple[Array, ...]) -> Array:
+    def residual(threshold: Array, args: tuple[Array, ...]) -> Array:
         theta, deviation, mass, apart, together, target = args
         score = threshold[None, :] / deviation[:, None]
         independent = normal_cdf(np.array([1.0, -1.0]) * theta) @ normal_cdf(score)
@@ -140,4 +142,4 @@ def _thresholds(
     end = jnp.full_like(default_probability, 9.0) * deviation.max()
     args = (theta, deviation, *shape, default_probability)
     guess = normal_score(default_probability)
-    return increasing_root(miss, -end, end, args, guess=guess, tolerance=1e-11)
+    return increasing_root(residual, -end, end, args, guess=guess, tolerance=1e-11)

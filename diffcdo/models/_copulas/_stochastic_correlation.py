@@ -35,14 +35,14 @@ class StochasticCorrelation(AbstractFactorModel):
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         threshold = normal_score(marginal)
-        in_order = self.rho_low <= self.rho_high
-        rho_flat = jnp.where(in_order, self.rho_low, self.rho_high)
-        steep = gaussian_factor(jnp.where(in_order, self.rho_high, self.rho_low), threshold)
-        flat, share = gaussian_factor(rho_flat, threshold), jnp.where(in_order, self.q, 1 - self.q)
+        ascending = self.rho_low <= self.rho_high
+        rho_flat = jnp.where(ascending, self.rho_low, self.rho_high)
+        steep = gaussian_factor(jnp.where(ascending, self.rho_high, self.rho_low), threshold)
+        flat, share = gaussian_factor(rho_flat, threshold), jnp.where(ascending, self.q, 1 - self.q)
         crossing = steep.crossing
         assert crossing is not None
 
-        # Panels follow the steeper part's levels, and are split again along the flatter part.
+        # Panel edges follow the higher correlation's probability, with `breaks` for the lower's.
         common, own = loadings(rho_flat)
         steps = 1.2 * np.sinh(np.linspace(-2.1, 2.1, settings.count(15))) - 0.3
         names = threshold if threshold.size <= 4 else threshold.mean(keepdims=True)

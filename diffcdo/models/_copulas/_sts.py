@@ -35,11 +35,11 @@ from ._gaussian import Gaussian
 
 _SEARCHED_ALPHA = Domain(1.02, 1.999)
 # A fit keeps the two truncation points within a factor of about exp(2 * this) of each other.
-_LOPSIDEDNESS = 4.0
+_MAX_ASYMMETRY = 4.0
 
 
 class AbstractTruncatedStable(AbstractModel):
-    """The parameters of a standardised STS law, and a search that cannot leave its domain."""
+    """The parameters of a standardised STS law, with fit ranges within which the law exists."""
 
     alpha: eqx.AbstractVar[Scalar]
     beta: eqx.AbstractVar[Scalar]
@@ -62,14 +62,14 @@ class AbstractTruncatedStable(AbstractModel):
 
     def at_positions(self, positions: Mapping[str, Float[ArrayLike, "..."]]) -> Self:
         known = self._others(positions)
-        for name in self._in_order(positions):
-            known[name] = self._searched(name, known).at(positions[name])
+        for name in self._in_declared_order(positions):
+            known[name] = self._search_domain(name, known).at(positions[name])
         return self.replace(**{name: known[name] for name in positions})
 
     def positions(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
         known, positions = jax.tree.map(np.asarray, self._others(values)), {}
-        for name in self._in_order(values):
-            domain = self._searched(name, known, np)
+        for name in self._in_declared_order(values):
+            domain = self._search_domain(name, known, np)
             positions[name] = np.asarray(domain.position(np.asarray(values[name]), np))
             known[name] = domain.at(positions[name], np)
         return {name: positions[name] for name in values}
@@ -81,21 +81,21 @@ class AbstractTruncatedStable(AbstractModel):
             known = dict(values)
             for name in ("alpha", "beta", "sigma"):
                 if name not in values:
-                    known[name] = self._searched(name, known).at(0.5)
+                    known[name] = self._search_domain(name, known).at(0.5)
             return self.replace(**known)
 
-    def _in_order(self, names: Mapping[str, Any]) -> list[str]:
+    def _in_declared_order(self, names: Mapping[str, Any]) -> list[str]:
         return [name for name in self.declarations() if name in names]
 
-    def _searched(self, name: str, known: Mapping[str, Any], xp: Any = jnp) -> Domain:
+    def _search_domain(self, name: str, known: Mapping[str, Any], xp: Any = jnp) -> Domain:
         """The part of a parameter's domain that a fit covers."""
         if name == "alpha" and "beta" in known:
-            least = 1 + xp.arctanh(xp.abs(known["beta"])) / _LOPSIDEDNESS
+            least = 1 + xp.arctanh(xp.abs(known["beta"])) / _MAX_ASYMMETRY
             return dataclasses.replace(_SEARCHED_ALPHA, lower=xp.clip(least, 1.02, 1.99))
         if name == "alpha":
             return _SEARCHED_ALPHA
         if name == "beta":
-            limit = xp.tanh(_LOPSIDEDNESS * (known["alpha"] - 1))
+            limit = xp.tanh(_MAX_ASYMMETRY * (known["alpha"] - 1))
             return Domain(-limit, limit)
         if name == "sigma":
             low, high = xp.asarray(laws.STS.sigma_range(known["alpha"], known["beta"]))
@@ -149,7 +149,7 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
 
 @final
 class _TabulatedSTS(AbstractFactorModel):
-    """The model once its law is a table. A fit compiles the two halves at the same time."""
+    """`STS` with its law tabulated, so that a fit compiles table and scenarios in parallel."""
 
     name: ClassVar[str] = "sts"
     rho: Scalar
@@ -158,8 +158,8 @@ class _TabulatedSTS(AbstractFactorModel):
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
         law = self.law
         common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
-        # Panels must shrink with a loading. Following the law's shape too would change no integral,
-        # and its derivatives are slow to compile.
+        # The panels must shrink with a loading, so they keep that derivative. Their derivative in
+        # the law's shape would change no integral, and is slow to compile.
         guides: Any = [laws.Scaled(lax.stop_gradient(law), part.scale) for part in (common, own)]
         thresholds = Convolution(common, own, settings, guides).quantile(marginal)
         # The law has a kink where each normal tail begins.

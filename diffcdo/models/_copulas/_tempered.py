@@ -12,7 +12,7 @@ SKEW = Domain(text="beta^2 < 2 theta / (2 - alpha)")
 
 
 class AbstractTemperedStable(AbstractModel):
-    """A model with `alpha`, `theta` and `beta`, whose skew must leave some variance over."""
+    """A model with `alpha`, `theta` and `beta`. Variance 1 needs beta^2 Var(clock) below 1."""
 
     def domain_given(self, name: str, known: Mapping[str, Any]) -> Domain:
         others = {"alpha", "theta", "beta"} - {name}

@@ -41,7 +41,7 @@ class ThreeState(AbstractFactorModel):
                 q_own * name[1] + (1 - q_own) * gaussian.probability(score, name[0])
             ),
             thresholds=(gaussian.thresholds, marginal),
-            # The Gaussian part's levels grade the panels more finely than the whole's would.
+            # Crossings of the Gaussian part alone give finer panels than those of the mixture.
             crossing=lambda level, name: crossing(level, name[0]),
         )
         return Mixture(

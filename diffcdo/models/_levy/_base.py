@@ -16,14 +16,14 @@ from .._contract import Curves, Scalar, correlation
 from .._copulas import AbstractAdditiveModel, additive_factor, interior
 from .._quadrature import OneFactor
 
-# Distances from a law's peak, as shares of the threshold's distance from the peak of the sum.
+# Panel edges around a law's peak, as shares of the threshold's distance from the sum's peak.
 _GRADES = np.array([1e-3, 0.03, 0.25])
-# Further distances, in widths of the peak itself: these resolve a smoothed atom.
+# More edges, in widths of the peak itself, which resolve a smoothed atom.
 _WIDTHS = np.array([1.5, 3.0, 4.5, 6.5, 10.0])
 
 
 class AbstractJumpModel(AbstractAdditiveModel):
-    """An additive model whose laws may have a spike or an atom, toward which panels are graded."""
+    """An additive model whose laws may have a spike or an atom, where the panels are finest."""
 
     @abc.abstractmethod
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
@@ -84,9 +84,9 @@ class AbstractLevyModel(AbstractJumpModel):
 
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
         horizon = horizon_at(time) if self.grows_with_time else jnp.ones(())
-        grain = 4 * blur_width(lax.stop_gradient(_Increment(self, horizon, jnp.zeros(()))))
+        smoothing = 4 * blur_width(lax.stop_gradient(_Increment(self, horizon, jnp.zeros(()))))
         return [
-            _Increment(self, share * horizon, weight * grain**2)
+            _Increment(self, share * horizon, weight * smoothing**2)
             for share, weight in zip(shares(self.rho), (1, 1, 2), strict=True)
         ]
 

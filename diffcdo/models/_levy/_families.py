@@ -37,7 +37,7 @@ _SIZE = Domain(0.0, reach=(1e-3, 1e3))
 class AbstractPresetModel(AbstractJumpModel):
     """Jumps plus a Brownian motion of volatility `diffusion`, `diffusion_rho` of it common.
 
-    A field that is None is no parameter: it is in `pinned`, or follows another.
+    A field that is None is not a parameter: its value is in `pinned`, or is another field's.
     """
 
     name: str = eqx.field(static=True, kw_only=True)
@@ -73,7 +73,7 @@ class AbstractPresetModel(AbstractJumpModel):
         }
 
     def _value(self, *names: str) -> Scalar:
-        """The first of these that is a parameter or is pinned."""
+        """The value of the first of `names` that is a parameter or is pinned."""
         values = dict(self.pinned) | self.parameters
         return jnp.asarray(next(values[name] for name in names if name in values), dtype=float)
 

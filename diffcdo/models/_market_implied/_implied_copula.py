@@ -1,4 +1,8 @@
-"""The implied copula: a discrete law over hazard paths."""
+"""The implied copula: a discrete law over hazard paths (after Hull and White 2006).
+
+With weights w_j and paths h_j, name i's scale c_i solves Σ_j w_j exp(-∫ c_i h_j dt) = S_i(t), its
+survival probability. Newton's method finds the integral of c_i over one period after another.
+"""
 
 import math
 from typing import Any, ClassVar, Self, final
@@ -27,12 +31,12 @@ from .._contract import (
 from .._copulas import interior
 
 # A scenario's recovery has fallen half-way when its hazard is this many times the typical one.
-_BAD = 5.0
+_SEVERE_HAZARD = 5.0
 _NOT_NEGATIVE = Domain(0.0, ends="[)")
 
 
 def default_shape(count: int = 48) -> tuple[Float[np.ndarray, " scenario"], np.ndarray]:
-    """Log weights and log hazards, from calm to catastrophe, much like a market's own."""
+    """Default log weights and log hazards, from calm to catastrophic, much like fitted ones."""
     score = np.linspace(-3.0, 3.8, count)
     log_weights = -(score**2) / 2
     log_weights -= np.logaddexp.reduce(log_weights)
@@ -115,7 +119,7 @@ class ImpliedCopula(AbstractScenarioModel):
         survivors = weights[None, :, None] * jnp.exp(-before)
         period = jnp.sum(request.times[:, None] > ends[None, :], axis=1)
         state = (survivors[period], paths[period], hazard)
-        step = implicit_root(_shortfall, _newton(lax.stop_gradient(state)), state)
+        step = implicit_root(_residual, _newton(lax.stop_gradient(state)), state)
         latest = step[:, None, :] * paths[period][..., None]
         probability = -jnp.expm1(-before[period] - latest)
 
@@ -123,21 +127,17 @@ class ImpliedCopula(AbstractScenarioModel):
         if self.recovery_fall is None:
             return Scenarios(by_date, probability)
 
-        def surprise(defaults: Array, paths: Array) -> Array:
-            """Defaults times how much worse their scenario is than the average default's."""
-            badness, weighted = (
-                (paths / (paths + _BAD))[..., None],
-                weights[None, :, None] * defaults,
-            )
+        def excess_severity(defaults: Array, paths: Array) -> Array:
+            """Defaults times their scenario's severity less the mean severity over all defaults."""
+            severity = (paths / (paths + _SEVERE_HAZARD))[..., None]
+            weighted = weights[None, :, None] * defaults
             total = weighted.sum(axis=1, keepdims=True)
-            mean = (weighted * badness).sum(axis=1, keepdims=True) / jnp.where(
-                total > 1e-60, total, 1
-            )
-            return defaults * (badness - mean)
+            total = jnp.where(total > 1e-60, total, 1)
+            return defaults * (severity - (weighted * severity).sum(axis=1, keepdims=True) / total)
 
         alive = jnp.exp(-before)
-        extra = _before_each(surprise(alive[:-1] - alive[1:], paths[:-1]))[period]
-        extra += surprise(-alive[period] * jnp.expm1(-latest), paths[period])
+        extra = _before_each(excess_severity(alive[:-1] - alive[1:], paths[:-1]))[period]
+        extra += excess_severity(-alive[period] * jnp.expm1(-latest), paths[period])
         assert request.pool is not None
         recovery = request.pool.recovery.reshape(1, 1, -1)
         room = self.recovery_fall * jnp.minimum(recovery, 1 - recovery)
@@ -154,7 +154,7 @@ def _before_each(steps: Float[Array, "period scenario curve"]) -> Array:
 def _at_knots(
     knots: Float[Array, " knot"], hazard: Float[Array, "date curve"], request: Request
 ) -> Float[Array, "knot curve"]:
-    """The cumulative hazard at `knots`. Between the dates asked for, the pool's gives its shape."""
+    """The cumulative hazard at `knots`, interpolated between dates along the pool's own curve."""
     times = jnp.concatenate([jnp.zeros(1), request.times])
     hazard = jnp.pad(hazard, ((1, 0), (0, 0)))
     knots = jnp.minimum(knots, times[-1])
@@ -162,15 +162,15 @@ def _at_knots(
     points = jnp.stack([times[left], knots, times[left + 1]])
     clock = points[..., None]
     if request.pool is not None:
-        chance = interior(request.pool.default_probability(points.ravel()))
-        clock = 1e-12 * clock - jnp.log1p(-chance).reshape(*points.shape, chance.shape[1])
+        probability = interior(request.pool.default_probability(points.ravel()))
+        clock = 1e-12 * clock - jnp.log1p(-probability).reshape(*points.shape, probability.shape[1])
     span = clock[2] - clock[0]
     share = (clock[1] - clock[0]) / jnp.where(span > 0, span, 1.0)
     return hazard[left] + share * (hazard[left + 1] - hazard[left])
 
 
-def _shortfall(step: Float[Array, "*date curve"], state: tuple[Array, Array, Array]) -> Array:
-    """The cumulative hazard after a `step` along the paths, less the one wanted."""
+def _residual(step: Float[Array, "*date curve"], state: tuple[Array, Array, Array]) -> Array:
+    """The cumulative hazard after a `step` along the paths, less its target."""
     survivors, paths, hazard = state
     defaults = -survivors * jnp.expm1(-step[..., None, :] * paths[..., None])
     alive = survivors.sum(axis=-2)
@@ -178,7 +178,7 @@ def _shortfall(step: Float[Array, "*date curve"], state: tuple[Array, Array, Arr
 
 
 def _newton(state: tuple[Array, Array, Array]) -> Float[Array, "*date curve"]:
-    """The shortfall is concave, so Newton's steps from 0 rise to its root without overshooting."""
+    """The root of `_residual`. It is concave, so Newton's steps from 0 never overshoot."""
     survivors, paths, hazard = state
 
     def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -208,10 +208,10 @@ def _whole_periods(
 
     everyone = jnp.broadcast_to(weights[:, None], (weights.size, hazard.shape[1]))
     _, steps = lax.scan(solve, *lax.stop_gradient((everyone, (paths, hazard))))
-    return implicit_chain(_shortfalls, steps, (weights, paths, hazard))
+    return implicit_chain(_residuals, steps, (weights, paths, hazard))
 
 
-def _shortfalls(steps: Float[Array, "period curve"], state: tuple[Array, Array, Array]) -> Array:
+def _residuals(steps: Float[Array, "period curve"], state: tuple[Array, Array, Array]) -> Array:
     weights, paths, hazard = state
     after = _before_each(steps[:, None, :] * paths[..., None])[1:]
     return -jnp.log(jnp.sum(weights[None, :, None] * jnp.exp(-after), axis=1)) - hazard

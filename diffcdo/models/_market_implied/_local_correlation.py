@@ -88,8 +88,8 @@ def _local_factor(
     default_probability: Curves,
     settings: Settings,
 ) -> OneFactor:
-    # The loadings have a square-root singularity at a knot where rho is 0 or 1, and the
-    # probability can turn between knots: fixed panels, finest at the knots, cover both.
+    # The loadings have a square-root singularity at a knot where rho is 0 or 1, and between knots
+    # the probability need not be monotone. Fixed panels, finest at the knots, handle both.
     breaks = np.unique(
         np.concatenate([_graded(*ends, settings) for ends in itertools.pairwise(knots)])
     )
@@ -102,7 +102,10 @@ def _local_factor(
         return normal_cdf((threshold - common * score) / own)
 
     def crossing(level: Array, threshold: Array) -> Array:
-        """The last one, interpolated: that is exact where rho is flat, as it is when near 1."""
+        """The highest score with probability `level`, by linear interpolation on the grid.
+
+        That is exact where rho is flat, as it is when near 1.
+        """
         own_score = normal_score(level)
         latent = (grid_common * grid)[:, None, None] + grid_own[:, None, None] * own_score[None]
         cell = jnp.where(latent[:-1] <= threshold[None], np.arange(grid.size - 1)[:, None, None], 0)
@@ -139,10 +142,10 @@ def _thresholds(
     default_probability: Curves,
     settings: Settings,
 ) -> Curves:
-    """Quantiles of the latent variable.
+    """Quantiles of the latent variable, by Newton's method on its cdf, Φ(x) + E[p(x, Y) - g(x, Y)].
 
-    Only its difference from a Gaussian copula at rho(threshold) is integrated. Where rho is near
-    1 both have the same step, which then needs no nodes of its own.
+    p is the conditional default probability, and the control variate g is a Gaussian copula's at
+    rho(x). Where rho is near 1 both have the same step in Y, which then needs no nodes of its own.
     """
     outward = np.linspace(0, 1, settings.count(12) + 1)[1:] ** 2.5
     flanks = [
@@ -154,14 +157,14 @@ def _thresholds(
     scores = (edges[:-1, None] + half * (1 + points)).reshape(-1, 1)
     mass = (half * weights).ravel() * np.exp(-(scores[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
 
-    def miss(threshold: Array, args: tuple[Array, ...]) -> Array:
-        rho, slope, scale, target = args
+    def residual(threshold: Array, args: tuple[Array, ...]) -> Array:
+        rho, shift, scale, target = args
         common, own = loadings(_correlation_at(knots, rho, threshold))
-        local = normal_cdf(threshold[None, :] * scale - slope)
+        local = normal_cdf(threshold[None, :] * scale - shift)
         flat = normal_cdf((threshold / own)[None, :] - (common / own)[None, :] * scores)
         return normal_cdf(threshold) + mass @ (local - flat) - target
 
     common, own = loadings(_correlation_at(knots, rho, jnp.asarray(scores)))
     guess = normal_score(default_probability)
     args = (rho, common * scores / own, 1 / own, default_probability)
-    return increasing_root(miss, guess - 3, guess + 3, args, guess=guess, tolerance=1e-9)
+    return increasing_root(residual, guess - 3, guess + 3, args, guess=guess, tolerance=1e-9)

@@ -38,7 +38,7 @@ class AbstractConditional(abc.ABC):
         """Conditional probabilities on paths given as independent standard normal scores."""
 
     def at_fixed_nodes(self) -> "AbstractConditional":
-        """The same law, whose probabilities take no derivative from the motion of its nodes."""
+        """This law with no derivative through the nodes' positions in its probabilities."""
         return self
 
 
@@ -52,14 +52,14 @@ class SharedUniform(AbstractConditional):
     def integrate(self, request: Request) -> Nodes:
         order, ascending = sorted_with_shared_ties(self.certain, self.certain)
         weights = jnp.diff(ascending, prepend=0.0, append=1.0)
-        struck = jnp.argsort(order)[None, :] >= jnp.arange(order.size + 1)[:, None]
-        return Nodes(weights, self._probability(struck))
+        shocked = jnp.argsort(order)[None, :] >= jnp.arange(order.size + 1)[:, None]
+        return Nodes(weights, self._probability(shocked))
 
     def sample(self, scores: Float[Array, "path 3"]) -> Float[Array, "path curve"]:
         return self._probability(normal_cdf(scores[:, :1]) <= self.certain[None, :])
 
-    def _probability(self, struck: Bool[Array, "node curve"]) -> Float[Array, "node curve"]:
-        return jnp.where(struck, 1.0, 0.0 if self.otherwise is None else self.otherwise[None, :])
+    def _probability(self, shocked: Bool[Array, "node curve"]) -> Float[Array, "node curve"]:
+        return jnp.where(shocked, 1.0, 0.0 if self.otherwise is None else self.otherwise[None, :])
 
 
 @dataclasses.dataclass(frozen=True)

@@ -51,7 +51,7 @@ class OneFactor(AbstractConditional):
         return Nodes(weights, self._at(scores))
 
     def rule(self, request: Request) -> Rule:
-        """The general rule's scores and weights."""
+        """Scores and weights of the general rule: Gauss-Legendre panels."""
         centre = jnp.atleast_1d(jnp.asarray(self.centre))
         edges = panel_edges(self._cross, self.thresholds, centre, request)
         if self.breaks is not None:
@@ -80,7 +80,7 @@ class OneFactor(AbstractConditional):
         return self.probability(scores[:, None], _as_row(self.thresholds))
 
     def _inside(self, edges: Float[Array, " edge"]) -> Float[Array, " edge"]:
-        """Sorted edges in range. One that lands on an end moves with that end."""
+        """The edges clipped to the range, and sorted. An edge at an end takes its derivative."""
         for low, high in filter(None, (self.within, (-SCORE_LIMIT, SCORE_LIMIT))):
             edges = jnp.where(edges <= low, low, jnp.where(edges >= high, high, edges))
         return ascending(edges)
@@ -118,7 +118,7 @@ def _as_row(thresholds: PyTree) -> PyTree:
 def _root(
     excess: Callable[[Array], Array], lower: Float[Array, "*n"], upper: Float[Array, "*n"]
 ) -> Float[Array, "*n"]:
-    """Where `excess` is zero between the ends. Without such a point, a score below the range."""
+    """A zero of `excess` between the ends, by bisection; if none, a score below the range."""
     starts_above = excess(lower) > 0
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -128,8 +128,9 @@ def _root(
 
     root, after = lax.fori_loop(0, _BISECTIONS, halve, (lower, upper))
     value, slope = jax.jvp(excess, (root,), (jnp.ones_like(root),))
-    miss, slope = lax.stop_gradient((value, slope))
-    found = (after < upper) & (jnp.abs(miss) < 1e-6) & (jnp.abs(slope) > 1e-12)
-    # One chord step gives the first derivative, which is all that an edge's motion needs.
-    moving = root - (value - miss) / jnp.where(found, slope, 1.0)
+    residual, slope = lax.stop_gradient((value, slope))
+    found = (after < upper) & (jnp.abs(residual) < 1e-6) & (jnp.abs(slope) > 1e-12)
+    # A Newton step of zero length, with the slope frozen, gives the root its first derivative.
+    # A panel edge needs no higher one.
+    moving = root - (value - residual) / jnp.where(found, slope, 1.0)
     return jnp.where(found, moving, -2 * SCORE_LIMIT)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-#: Points in the largest set. More paths are more sets, so no table grows with their number.
+#: Points in the largest set. More paths use more sets, so the table of points stays this size.
 LARGEST_SET = 1024
 _SWAPS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0x0000FFFF))
 
@@ -32,8 +32,8 @@ def sobol_points(
 ) -> Float[Array, "point dimension"]:
     """`count` points, from `start` on, of the set of `size` (a power of two) that `key` gives.
 
-    Each point is uniform inside the unit cube. The scramble is Owen's, by a hash in which each
-    digit depends on the leading ones only (Laine and Karras 2011; Burley 2020).
+    Each point is uniform inside the unit cube. The scramble is Owen's (1995), by a hash in which
+    each digit depends on the leading ones only (Laine and Karras 2011; Burley 2020).
     """
     plain = jax.lax.dynamic_slice_in_dim(jnp.asarray(_plain_set(size, dimension)), start, count)
     offset, factor = jax.random.bits(key, (2, 1, dimension), jnp.uint32)
@@ -45,5 +45,5 @@ def sobol_points(
 
 
 def oversample_low(uniform: Float[Array, " path"], power: float = 2) -> tuple[Array, Array]:
-    """Draws that oversample the low end, more so at a higher `power`, and likelihood ratios."""
+    """Importance sampling of the low end: the draws U^power, and their likelihood ratios."""
     return uniform**power, power * uniform ** (power - 1)

@@ -32,12 +32,16 @@ def _floats(values: Iterable[float]) -> tuple[float, ...]:
         raise InputError(f"{values!r} is not a list of numbers. Give one for each level.") from None
 
 
-def _are_chances(chances: np.ndarray) -> bool:
-    return bool((chances > 0).all() and abs(chances.sum() - 1) < 1e-12)
+def _are_probabilities(probabilities: np.ndarray) -> bool:
+    return bool((probabilities > 0).all() and abs(probabilities.sum() - 1) < 1e-12)
 
 
 class AbstractLevelRecovery(AbstractRecoveryModel):
-    """A default whose marginal probability is F has its worst level within a small share of F."""
+    """Recovery in discrete levels (Krekel 2008).
+
+    If a default has level k or worse with probability q_k, then given the factors that outcome has
+    probability p(q_k F), where p(F) is the inner model's conditional default probability.
+    """
 
     has_recovery_levels: ClassVar[bool] = True
 
@@ -68,8 +72,9 @@ class AbstractLevelRecovery(AbstractRecoveryModel):
         return frozenset(self._own())
 
     def bands(self, recovery: Curves) -> tuple[Array, Array]:
-        added, chances = jnp.diff(self.level_loss(recovery), prepend=0.0).T, self.level_chances
-        shares = np.cumsum(chances[::-1])[::-1] / sum(chances)
+        added = jnp.diff(self.level_loss(recovery), prepend=0.0).T
+        probabilities = self.level_chances
+        shares = np.cumsum(probabilities[::-1])[::-1] / sum(probabilities)
         return jnp.broadcast_to(shares[:, None], added.shape), added
 
     def split(self, inner: Scenarios, request: Request) -> Scenarios:
@@ -106,7 +111,7 @@ class ThreePoint(AbstractLevelRecovery):
     floor: float = eqx.field(static=True, default=0.1, converter=lambda x: _floats([x])[0])
 
     def check(self) -> None:
-        if len(self.probabilities) != 3 or not _are_chances(np.array(self.probabilities)):
+        if len(self.probabilities) != 3 or not _are_probabilities(np.array(self.probabilities)):
             raise InputError(
                 f"probabilities is {self.probabilities}. Give three positive decimals that add up "
                 "to 1, for the high, middle and low recovery: (0.35, 0.3, 0.35)."
@@ -159,7 +164,7 @@ class Krekel(AbstractLevelRecovery):
             )
         levels, chances = np.array(self.levels), np.array(self.chances)
         falling = levels.size == chances.size > 1 and (np.diff(levels) < 0).all()
-        if not (falling and _are_chances(chances)):
+        if not (falling and _are_probabilities(chances)):
             raise InputError(
                 "Give two or more falling recovery levels, each with a positive chance, and "
                 "chances that add up to 1."
@@ -190,5 +195,5 @@ class Krekel(AbstractLevelRecovery):
 
 
 def _not_negative(loss: Any, xp: Any) -> Any:
-    """Removes rounding alone, and keeps the derivative."""
+    """`loss` with negative rounding errors set to 0, and its derivative unchanged."""
     return np.maximum(loss, 0) if xp is np else loss - lax.stop_gradient(jnp.minimum(loss, 0))

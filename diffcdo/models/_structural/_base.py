@@ -13,7 +13,7 @@ from ._walk import Walk, step_scores
 
 Steps = Float[Array, "date score"]
 
-# A mixed pool carries one density a name along each path.
+# A mixed pool gets fewer paths, as each path carries one density for each name.
 _PATHS, _MIXED_PATHS = 8192, 2048
 
 
@@ -43,7 +43,7 @@ class AbstractStructuralModel(AbstractSimulatedModel):
 
     @property
     def has_heavy_tails(self) -> bool:
-        """False if the steps are normal: a coarser grid will do, and the trend matters most."""
+        """False for normal steps, which use a coarser grid and sample the path's trend first."""
         return True
 
     def walk(self, request: Request) -> Walk:

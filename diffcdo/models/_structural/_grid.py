@@ -15,13 +15,14 @@ from jaxtyping import Array, Float, Int
 
 from .._copulas import LAST_SCORE
 
-# A grid reaches this many of the walk's scales, and the steps' quantiles at these scores.
+# How far a grid reaches below and above: this many of the walk's scales, and the steps' quantiles
+# at these normal scores.
 _SCALES_REACHED, _SCORES_REACHED = (6.2, 4.6), (-5.0, 3.8)
-_EVEN_WITHIN = 3.0  # scales of the centre; farther out the spacing grows geometrically
+_EVEN_WITHIN = 3.0  # scales from the centre; farther out the spacing grows geometrically
 
 
 def score_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The scores at which `count` quantiles stand, and the probability that each carries."""
+    """The trapezoid rule for a normal score: `count` even scores, and their probabilities."""
     scores = np.linspace(-LAST_SCORE, LAST_SCORE, count)
     density = np.exp(-(scores**2) / 2)
     return scores, density / density.sum()
@@ -45,7 +46,7 @@ class WalkGrid(NamedTuple):
         scores, weights = score_rule(steps.shape[2])
         medians = steps[..., scores.size // 2]
         centred = steps - medians[..., None]
-        coarse, chance = centred[None, ..., ::4], weights[::4] / weights[::4].sum()
+        coarse, probability = centred[None, ..., ::4], weights[::4] / weights[::4].sum()
         taken = np.tri(steps.shape[1])
 
         def summed(values: Float[Array, "date part step"]) -> Float[Array, " date"]:
@@ -53,9 +54,9 @@ class WalkGrid(NamedTuple):
 
         def refine(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
             clipped = coarse * lax.rsqrt(1 + coarse**2 / (9 * state[0][:, None, None, None]))
-            return summed(clipped**2 @ chance), summed(clipped @ chance)
+            return summed(clipped**2 @ probability), summed(clipped @ probability)
 
-        wide = jnp.full(steps.shape[1], jnp.sum(coarse**2 @ chance))
+        wide = jnp.full(steps.shape[1], jnp.sum(coarse**2 @ probability))
         variance, drift = lax.fori_loop(0, 6, refine, (wide, wide))
         tails = centred[..., np.searchsorted(scores, _SCORES_REACHED)]
         longest = jnp.cumsum(jnp.sum(tails**4, axis=0), axis=0) ** 0.5 / variance[:, None]

@@ -94,7 +94,7 @@ class Kou(AbstractStructuralModel):
     def default_probability(
         self, barrier: ArrayLike, times: ArrayLike, rate: ArrayLike
     ) -> Float[Array, "..."]:
-        """The chance of touching a barrier by each date.
+        """The probability of touching a barrier by each date.
 
         Args:
             barrier: The log of the barrier over today's assets, below 0.
@@ -108,8 +108,8 @@ class Kou(AbstractStructuralModel):
         require(barrier, lambda b: b < 0, "barrier is {}. Log assets start at 0: give less.")
         require(times, lambda t: t > 0, "A time is {}. Give years above 0.")
         dynamics = self._dynamics(as_float(rate, "rate"))
-        chance = passage_probability(-barrier.ravel(), times.ravel(), *dynamics)
-        return chance.reshape(times.shape + barrier.shape)
+        probability = passage_probability(-barrier.ravel(), times.ravel(), *dynamics)
+        return probability.reshape(times.shape + barrier.shape)
 
     def barrier(
         self, spread: ArrayLike, maturity: float, rates: DiscountCurve, *, recovery: ArrayLike = 0.4
@@ -141,18 +141,19 @@ class Kou(AbstractStructuralModel):
         quoted = times if self.horizon is None else Schedule.build(self.horizon).times
         spreads = _per_loss_spread(pool.default_probability(quoted), quoted, rates)
         distance = _solve_distance(self, spreads, quoted, rates)
-        chance = passage_probability(distance, times, *self._dynamics(_zero_rate(quoted, rates)))
-        growth = jnp.diff(-jnp.log1p(-(1 - 1e-15) * chance), axis=0, prepend=0.0)
+        dynamics = self._dynamics(_zero_rate(quoted, rates))
+        probability = passage_probability(distance, times, *dynamics)
+        growth = jnp.diff(-jnp.log1p(-(1 - 1e-15) * probability), axis=0, prepend=0.0)
         hazards = jnp.maximum(growth, 0).T / jnp.diff(times, prepend=0.0)[None, :]
         return dataclasses.replace(pool.unlabelled(), knots=times, hazards=hazards)
 
     def steps(
         self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
     ) -> tuple[Steps, Steps]:
-        """Without the drift, which the barriers take up.
+        """The quantiles of both steps, without the drift, which the barriers absorb.
 
-        The barriers are solved for the exact chance of first passage in continuous time. So they
-        stand above the true one, by just what makes up for crossings between the dates.
+        The barriers are solved for the exact probability of first passage in continuous time. So
+        they lie above the true barrier, by enough to make up for crossings between the dates.
         """
         common = (self.market_beta * self.market_sigma) ** 2
         variances = jnp.stack([common, self.sigma**2 - common]) + _LEAST_VARIANCE * self.sigma**2
@@ -179,18 +180,18 @@ def _zero_rate(times: Float[Array, " date"], rates: DiscountCurve) -> Scalar:
 
 
 def _per_loss_spread(
-    chance: Float[Array, "date curve"], times: Float[Array, " date"], rates: DiscountCurve
+    probability: Float[Array, "date curve"], times: Float[Array, " date"], rates: DiscountCurve
 ) -> Curves:
     """The par spread to the last time, per unit of loss given default, with midpoint legs."""
-    periods, defaults = jnp.diff(times, prepend=0.0), jnp.diff(chance, axis=0, prepend=0.0)
-    annuity = (periods * rates.discount(times)) @ (1 - chance + defaults / 2)
+    periods, defaults = jnp.diff(times, prepend=0.0), jnp.diff(probability, axis=0, prepend=0.0)
+    annuity = (periods * rates.discount(times)) @ (1 - probability + defaults / 2)
     return rates.discount(times - periods / 2) @ defaults / annuity
 
 
-def _spread_shortfall(log_distance: Curves, args: tuple[Any, ...]) -> Array:
+def _spread_residual(log_distance: Curves, args: tuple[Any, ...]) -> Array:
     dynamics, spreads, times, rates = args
-    chance = passage_probability(jnp.exp(log_distance), times, *dynamics)
-    spread = _per_loss_spread(chance, times, rates)
+    probability = passage_probability(jnp.exp(log_distance), times, *dynamics)
+    spread = _per_loss_spread(probability, times, rates)
     return jnp.log((spreads + _LEAST_SPREAD) / (jnp.abs(spread) + _LEAST_SPREAD / 2))
 
 
@@ -201,5 +202,5 @@ def _solve_distance(
     """How far below 0 the barriers for these spreads per unit of loss lie; NaN if none does."""
     args = (model._dynamics(_zero_rate(times, rates)), spreads, times, rates)
     lower, upper = (jnp.full_like(spreads, end) for end in _LOG_DISTANCES)
-    root = increasing_root(_spread_shortfall, lower, upper, args, guess=0 * lower, tolerance=1e-9)
+    root = increasing_root(_spread_residual, lower, upper, args, guess=0 * lower, tolerance=1e-9)
     return jnp.where(root > lower + 1e-3, jnp.exp(root), jnp.nan)

@@ -13,7 +13,8 @@ from ..._core.compiling import announced
 from ..._core.normal import normal_cdf
 from .._contract import Curves, Scalar
 
-# Abate and Whitt's Euler inversion. Aliasing is exp(-_DAMPING), and rounding grows as its root.
+# Laplace inversion by Euler summation (Abate and Whitt 1995). The aliasing error is
+# exp(-_DAMPING), and rounding errors grow as exp(_DAMPING / 2).
 _DAMPING, _TERMS, _AVERAGED = 23.0, 40, 16
 _FOURIER_NODES = 4096
 
@@ -29,8 +30,8 @@ def _decay_rates(
 ) -> tuple[Array, Array]:
     """The two b with positive real part at which log E exp(-b X(1)) is s.
 
-    They solve a cubic, whose third root is the only one to the left. That one is simple, so it
-    is found first and divided out.
+    They solve a cubic, whose third root alone has a negative real part. That root is simple, so it
+    is found first, by Cardano's formula and Newton's method, and divided out.
     """
     half = sigma**2 / 2
     c2, c1 = -drift / half - rate, (drift * rate - intensity - s) / half
@@ -63,7 +64,12 @@ def passage_probability(
     intensity: Scalar,
     rate: Scalar,
 ) -> Float[Array, "date curve"]:
-    """The chance of having fallen by `distance`, with downward jumps (Kou and Wang 2003)."""
+    """The probability of having fallen by `distance` d by each time, with downward jumps.
+
+    It inverts the Laplace transform E exp(-s tau) / s of the passage time's cdf. With b1 and b2
+    the `_decay_rates` and r the jumps' `rate` (Kou and Wang 2003),
+    E exp(-s tau) = ((r - b1) b2 exp(-d b1) + (b2 - r) b1 exp(-d b2)) / (r (b2 - b1)).
+    """
     weights = _euler_weights()
     contour = _DAMPING / 2 + 1j * np.pi * np.arange(weights.size)
     s = jnp.asarray(contour)[None, None, :] / times[:, None, None]
@@ -98,7 +104,7 @@ def kou_option(
         sigma: The yearly volatility, as a decimal.
         intensity: The number of jumps a year.
         xi, xi_up: The rates of the exponential log jumps, downward and upward.
-        up_probability: The chance that a jump is upward.
+        up_probability: The probability that a jump is upward.
         put: Whether it is a put.
 
     Returns:
@@ -134,7 +140,11 @@ def _options(
     xi_up: Scalar,
     put: Array,
 ) -> Scalar:
-    """Black and Scholes' price, plus Lewis' (2001) integral of what the jumps add."""
+    """Black and Scholes' price, plus the jumps' effect by Lewis' (2001) Fourier integral.
+
+    With J the compensated jumps' cf at u - i/2 and q = u^2 + 1/4, that effect before discounting is
+    -(sqrt(F K) / pi) ∫ Re[(F / K)^iu (J - 1)] exp(-q sigma^2 T / 2) / q du, over u > 0.
+    """
     forward = spot * jnp.exp((rate - payout) * maturity)
     moneyness, spread = jnp.log(forward / strike), sigma * jnp.sqrt(maturity)
     sign, middle = jnp.where(put, -1.0, 1.0), moneyness / spread
@@ -144,7 +154,7 @@ def _options(
     def jumps(power: ArrayLike) -> Array:
         return up * xi_up / (xi_up - power) + (1 - up) * xi / (xi + power) - 1
 
-    # The nodes crowd toward 0, near which the jumps' poles lie, and end where the normal part does.
+    # Nodes are closest at 0, near the poles of the jumps' cf, and end where the normal cf vanishes.
     even = (np.arange(_FOURIER_NODES) + 0.5) / _FOURIER_NODES
     last = jnp.arcsinh(8.5 / spread / 4)
     u, du = 4 * jnp.sinh(last * even), 4 * last * jnp.cosh(last * even) / _FOURIER_NODES

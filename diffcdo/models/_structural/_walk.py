@@ -1,4 +1,8 @@
-"""A pool of walks with a common part: barriers, and default given the common path."""
+"""A pool of random walks with a common part: their barriers, and default given the common path.
+
+The survivors' density follows the forward recursion f_k = (f_(k-1) * step) 1{x > b_k}, with * a
+convolution. Each barrier b_k cuts off the defaults of period k (Hull, Predescu and White 2005).
+"""
 
 import dataclasses
 import math
@@ -17,13 +21,13 @@ from .._copulas import between_scores, with_derivative_if
 from .._quadrature import oversample_low
 from ._grid import WalkGrid, interpolate, score_rule, share_below
 
-# For light and heavy tails: the quantiles that carry a step on the grid, in eights, and the
-# grid's points for each square root of the number of dates.
+# For light and heavy tails: the quadrature nodes of a step, in multiples of 8, and the grid's
+# points divided by the square root of the number of dates.
 _QUADRATURE, _POINTS = (10, 36), (14, 30)
-_REFINEMENT = 4  # sampling interpolates between this many times as many
+_REFINEMENT = 4  # quantiles kept for sampling, for each quadrature node
 _LEAST_DEFAULTS = 1e-9  # in a period: keeps the barrier of a riskless name on the grid
-# With less of a step's spread than this its own, a name's default is all but certain or
-# impossible given the common path, and hardly any path carries the derivative.
+# If a name's own part has less than this share of the walk's scale, the common path all but
+# decides its default, and hardly any path contributes to the derivative.
 _LEAST_OWN_SHARE = 0.01
 
 
@@ -34,7 +38,7 @@ def step_scores(settings: Settings, *, heavy_tails: bool) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class Walk:
-    """Each name steps by `common` plus its `own`, and defaults on a date it is at its barrier.
+    """Each name steps by `common` plus its `own`, and defaults once at or below its barrier.
 
     `grid` and `moves` carry the law of the whole walk from date to date, and `own_grid` and
     `own_moves` that of a name's own part.
@@ -98,9 +102,9 @@ class Walk:
     def default_probability(
         self, common: Float[Array, "date path"]
     ) -> Float[Array, "date path curve"]:
-        """Each curve's chance of default by each date, given the common path.
+        """Each curve's probability of default by each date, given the common path.
 
-        To a name's own part of the walk, the common part is a moving barrier.
+        A name's own part of the walk sees the barrier less the common part: a moving barrier.
         """
         barriers = self.barriers[:, None, :] - common[:, :, None]
         positions = self.own_grid.position(barriers.reshape(len(common), -1))
@@ -108,8 +112,8 @@ class Walk:
         def step(state: tuple[Array, Array], date: tuple[Array, Array]) -> tuple[tuple, Array]:
             alive = (state[0] @ date[0]) * (1 - share_below(date[1], self.points))
             # Splines can undershoot a little after a very short step.
-            gone = jnp.clip(1 - alive @ np.ones(self.points), state[1], 1)
-            return (alive, gone), gone
+            defaulted = jnp.clip(1 - alive @ np.ones(self.points), state[1], 1)
+            return (alive, defaulted), defaulted
 
         rows = positions.shape[1]
         start = jnp.full((rows, self.points), 1 / self.points), jnp.zeros(rows)
@@ -126,14 +130,14 @@ class Walk:
             quantiles, score, shared, barrier = date
             own = state[0] + between_scores(quantiles, score)
             level = own + shared[:, None]
-            gone = jnp.maximum(state[1], level <= barrier[None, :])
-            return (own, gone), (level, gone)
+            defaulted = jnp.maximum(state[1], level <= barrier[None, :])
+            return (own, defaulted), (level, defaulted)
 
         start = jnp.zeros(scores.shape[1:])
         return lax.scan(step, (start, start), (self.own, scores, common, self.barriers))[1]
 
     def future_value(self, on_default: Float[Array, " date"]) -> Float[Array, "date point curve"]:
-        """To a name alive at each date and point: the mean of `on_default` at its later default."""
+        """The expected `on_default` at a later default, for a name alive at each date and point."""
 
         def back(later: Array, date: tuple[Array, ...]) -> tuple[Array, Array]:
             moves, barrier, paid = date
@@ -183,9 +187,9 @@ def _solve_barriers(
         # JAX loses an implicit derivative inside a scan when it takes a Hessian. Two Newton
         # steps from the root give the first three derivatives instead.
         def newton(_: int, x: Array) -> Array:
-            miss, slope = jax.jvp(lambda y: _excess_defaults(y, args), (x,), (jnp.ones(curves),))
-            found = jnp.abs(miss) < 1e-6 * jnp.abs(slope)
-            return x - jnp.where(found, miss, 0 * miss) / jnp.where(found, slope, 1.0)
+            excess, slope = jax.jvp(lambda y: _excess_defaults(y, args), (x,), (jnp.ones(curves),))
+            found = jnp.abs(excess) < 1e-6 * jnp.abs(slope)
+            return x - jnp.where(found, excess, 0 * excess) / jnp.where(found, slope, 1.0)
 
         root = lax.fori_loop(0, 2, newton, root)
         return args[0] * (1 - share_below(root, points)), root
@@ -194,10 +198,10 @@ def _solve_barriers(
 
 
 def _trend_first(uniforms: Float[Array, "path date"], power: float = 2) -> tuple[Array, Array]:
-    """Normal scores of the steps, and likelihood ratios.
+    """Normal scores of the steps, and likelihood ratios, by the principal component construction.
 
-    The uniforms drive the walk's principal components, so the first few decide its broad shape.
-    Falling paths are oversampled.
+    The first few uniforms then decide the walk's broad shape (Acworth, Broadie and Glasserman
+    1998). Falling paths are oversampled.
     """
     if not uniforms.shape[1]:
         return uniforms, jnp.ones(len(uniforms))
@@ -209,10 +213,10 @@ def _trend_first(uniforms: Float[Array, "path date"], power: float = 2) -> tuple
 
 
 def _jump_first(uniforms: Float[Array, "path date+1"]) -> tuple[Array, Array]:
-    """The same for heavy tails, under which one bad step does the harm.
+    """Normal scores of the steps, and likelihood ratios, where one large fall causes most defaults.
 
-    The worst step is drawn first, and oversampled. Then come its date, and the other steps
-    given that they are better.
+    For heavy tails. The worst step is drawn first, and oversampled. Then come its date, and the
+    other steps given that they are better.
     """
     dates = uniforms.shape[1] - 1
     share, weights = oversample_low(uniforms[:, 0], 3)
