@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ... import laws
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from ..._core.matrices import check_correlation, is_correlation
+from ..._core.matrices import ROUNDING, check_correlation, is_correlation
 from ..._core.normal import normal_cdf, normal_score
 from ..._core.settings import Settings
 from .._contract import Curves, Domain, Request, Sampler, Scalar, Scenarios, parameter
@@ -26,9 +26,9 @@ from ._simulated import (
     without_derivative,
 )
 
+CORRELATIONS = Domain(-1 - ROUNDING, 1 + ROUNDING, "[]")
 _SIGNED = Domain(-1.0, 1.0, "[]")
 _DEGREES = Domain(0.0, reach=(0.5, 1e3))
-_ROUNDING = 1e-10
 # Below this idiosyncratic variance, the common factors all but decide whether a name defaults.
 _LEAST_OWN = 1e-4
 _COUNTED = (
@@ -46,7 +46,6 @@ class AbstractManyFactorCopula(AbstractSimulatedModel):
     """
 
     nu: eqx.AbstractVar[Scalar | None]
-    #: Whether the model was known to have no derivative when it was built.
     counts_defaults: eqx.AbstractVar[bool]
 
     @abc.abstractmethod
@@ -122,7 +121,7 @@ class MultiFactorCopula(AbstractManyFactorCopula):
     counts_defaults: bool = eqx.field(static=True, init=False, default=False)
 
     def __post_init__(self) -> None:
-        if np.ndim(_shaped(self.loadings)) != 2 or not np.size(_shaped(self.loadings)):
+        if np.ndim(self.loadings) != 2 or not np.size(self.loadings):
             raise InputError("Give loadings with one row for each name and a column a factor.")
         known = concrete(self.loadings)
         self.counts_defaults = known is not None and bool(1 - _common(known).max() < _LEAST_OWN)
@@ -130,17 +129,17 @@ class MultiFactorCopula(AbstractManyFactorCopula):
     def check(self) -> None:
         super().check()
         known = concrete(self.loadings)
-        if known is not None and (common := _common(known)).max() > 1 + _ROUNDING:
+        if known is not None and (common := _common(known)).max() > 1 + ROUNDING:
             raise InputError(
                 f"The squares of the loadings in row {common.argmax() + 1} add up to "
                 f"{common.max():.4g}, above the name's whole variance of 1. Lower them."
             )
 
     def _is_defined(self) -> Array:
-        return super()._is_defined() & (jnp.sum(self.loadings**2, axis=1).max() <= 1 + _ROUNDING)
+        return super()._is_defined() & (jnp.sum(self.loadings**2, axis=1).max() <= 1 + ROUNDING)
 
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
-        return self.loadings, 1 + 2 * _ROUNDING - jnp.sum(self.loadings**2, axis=1)
+        return self.loadings, 1 + 2 * ROUNDING - jnp.sum(self.loadings**2, axis=1)
 
 
 @final
@@ -156,14 +155,12 @@ class MatrixCopula(AbstractManyFactorCopula):
     """
 
     name: ClassVar[str] = "correlation-matrix"
-    correlation: Float[Array, "name name"] = parameter(
-        None, Domain(-1 - _ROUNDING, 1 + _ROUNDING, "[]"), held=True, array=True
-    )
+    correlation: Float[Array, "name name"] = parameter(None, CORRELATIONS, held=True, array=True)
     nu: Scalar | None = parameter(None, _DEGREES, typical=(3.0, 30.0))
     counts_defaults: bool = eqx.field(static=True, init=False, default=False)
 
     def __post_init__(self) -> None:
-        shape = np.shape(_shaped(self.correlation))
+        shape = np.shape(self.correlation)
         if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
             raise InputError(f"correlation has shape {shape}. Give a square matrix of the names.")
         known = concrete(self.correlation)
@@ -181,14 +178,9 @@ class MatrixCopula(AbstractManyFactorCopula):
     def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
         identity = jnp.eye(len(self.correlation))
         matrix = (self.correlation + self.correlation.T) / 2
-        matrix = jnp.where(identity > 0, 1 + 10 * _ROUNDING, matrix)
+        matrix = jnp.where(identity > 0, 1 + 10 * ROUNDING, matrix)
         own = 0.98 * _eigenvalue_floor(matrix)
         return jnp.linalg.cholesky(matrix - own * identity), jnp.full(len(matrix), own)
-
-
-def _shaped(value: object) -> np.ndarray:
-    """Zeros in the shape of an argument that may be a list, or traced."""
-    return np.zeros(jnp.shape(value) if isinstance(value, Array) else np.shape(value))  # type: ignore
 
 
 def _common(loadings: np.ndarray) -> np.ndarray:

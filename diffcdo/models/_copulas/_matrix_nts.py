@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 
 from ... import laws
 from ..._core.errors import InputError
-from ..._core.matrices import ROUNDING, is_correlation
+from ..._core.matrices import is_correlation
 from ..._core.settings import Settings
-from .._contract import Curves, Domain, Scalar, parameter
-from ._many_factors import AbstractManyFactorCopula, MatrixCopula
+from .._contract import Curves, Scalar, parameter
+from ._many_factors import CORRELATIONS, AbstractManyFactorCopula, MatrixCopula
 from ._tempered import SKEW, STABILITY, TEMPERING, AbstractTemperedStable
 
 
@@ -33,9 +33,7 @@ class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
 
     name: ClassVar[str] = "nts-matrix"
     nu: ClassVar[None] = None
-    correlation: Float[Array, "name name"] = parameter(
-        None, Domain(-1 - ROUNDING, 1 + ROUNDING, "[]"), held=True, array=True
-    )
+    correlation: Float[Array, "name name"] = parameter(None, CORRELATIONS, held=True, array=True)
     alpha: Scalar = parameter(1.2, STABILITY, typical=(0.5, 1.8))
     theta: Scalar = parameter(1.0, TEMPERING, typical=(0.1, 5.0))
     beta: Float[Array, " *name"] = parameter(0.0, SKEW, typical=(-0.6, 0.6), array=True)
