@@ -9,7 +9,7 @@ from ._multivariate import MultivariateNTS
 from ._nig import NIG
 from ._normal import Normal
 from ._positive import Gamma, PositiveStable
-from ._special import box_cox, gamma_function
+from ._special import box_cox, gamma_function, horner
 from ._stable import Stable, UnitStable
 from ._student import StudentT
 from ._tempered import NTS, InverseGaussian, TemperedStableClock

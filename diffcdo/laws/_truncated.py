@@ -27,6 +27,7 @@ from ._base import AbstractLaw, AbstractTabulated, Moments, Tabulated
 from ._combined import Scaled
 from ._inversion import invert
 from ._normal import Normal
+from ._special import horner
 from ._stable import UnitStable, with_series_tails
 from ._table import count_at_or_below
 from ._values import Scalar, Values, Verdict, as_parameter, as_point, as_positive
@@ -247,10 +248,7 @@ def _at(rows: Float[Array, "row 2 node"], nodes: Pair) -> Float[Array, "row 2"]:
     stencil = np.arange(6)
     near = jnp.take_along_axis(rows, (start[:, None] + stencil[None, :])[None], axis=2, mode="clip")
     coefficients = near @ np.linalg.inv(np.vander(stencil - 2.0, increasing=True)).T
-    offset, value = (nodes - start - 2)[None, :], coefficients[..., 5]
-    for power in range(4, -1, -1):
-        value = value * offset + coefficients[..., power]
-    return value
+    return horner(jnp.unstack(coefficients, axis=-1)[::-1], (nodes - start - 2)[None, :])
 
 
 def _running_maximum(rows: Float[Array, "2 node"]) -> Float[Array, "2 node"]:

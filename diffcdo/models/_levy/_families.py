@@ -14,16 +14,7 @@ from ..._core.checks import concrete
 from ..._core.errors import InputError
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...laws import AbstractLaw, gamma_function
-from .._contract import (
-    UNIT,
-    Domain,
-    Request,
-    Scalar,
-    SpecialCases,
-    correlation,
-    get,
-    parameter,
-)
+from .._contract import UNIT, Domain, Request, Scalar, SpecialCases, correlation, get, parameter
 from .._copulas import Gaussian
 from ._base import AbstractJumpModel, shares
 from ._splits import AbstractSplit, DampenedSplit, StableSplit

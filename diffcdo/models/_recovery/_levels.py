@@ -12,15 +12,7 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from .._contract import (
-    UNIT,
-    Curves,
-    LevelScenarios,
-    Request,
-    Scalar,
-    Scenarios,
-    parameter,
-)
+from .._contract import UNIT, Curves, LevelScenarios, Request, Scalar, Scenarios, parameter
 from ._base import NEVER, AbstractRecoveryModel, mean_recovery
 from ._rules import register_rule
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from ...laws import horner
 from .._copulas import LAST_SCORE
 
 # How far a grid reaches below and above: this many of the walk's scales, and the steps' quantiles
@@ -143,8 +144,5 @@ def share_below(position: Float[Array, "*row"], points: int) -> Float[Array, "*r
     gap = position[..., None] - np.arange(float(points)).reshape(*[1] * position.ndim, -1)
     distance, tail = jnp.abs(gap), 0.0
     for cell, coefficients in reversed(list(enumerate(_kernel_tails()))):
-        value = coefficients[-1]
-        for coefficient in coefficients[-2::-1]:
-            value = value * distance + coefficient
-        tail = jnp.where(distance < cell + 1, value, tail)
+        tail = jnp.where(distance < cell + 1, horner(list(coefficients[::-1]), distance), tail)
     return jnp.where(gap < 0, tail, 1 - tail)
