@@ -39,8 +39,6 @@ class StochasticCorrelation(AbstractFactorModel):
         rho_flat = jnp.where(ascending, self.rho_low, self.rho_high)
         steep = gaussian_factor(jnp.where(ascending, self.rho_high, self.rho_low), threshold)
         flat, share = gaussian_factor(rho_flat, threshold), jnp.where(ascending, self.q, 1 - self.q)
-        crossing = steep.crossing
-        assert crossing is not None
 
         # Panel edges follow the higher correlation's probability, with `breaks` for the lower's.
         common, own = loadings(rho_flat)
@@ -53,7 +51,7 @@ class StochasticCorrelation(AbstractFactorModel):
                 + (1 - share) * flat.probability(score, name[1])
             ),
             thresholds=(steep.thresholds, flat.thresholds),
-            crossing=lambda level, name: crossing(level, name[0]),
+            crossing=lambda level, name: steep.crossing(level, name[0]),
             breaks=((names[:, None] - own * steps[None, :]) / common).ravel(),
             quick_nodes=72,
         )

@@ -33,8 +33,7 @@ class ThreeState(AbstractFactorModel):
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> Mixture:
         gaussian = gaussian_factor(self.rho, normal_score(marginal))
-        crossing, q_own = gaussian.crossing, interior(self.q_own)
-        assert crossing is not None
+        q_own = interior(self.q_own)
         partly_independent = dataclasses.replace(
             gaussian,
             probability=lambda score, name: (
@@ -42,7 +41,7 @@ class ThreeState(AbstractFactorModel):
             ),
             thresholds=(gaussian.thresholds, marginal),
             # Crossings of the Gaussian part alone give finer panels than those of the mixture.
-            crossing=lambda level, name: crossing(level, name[0]),
+            crossing=lambda level, name: gaussian.crossing(level, name[0]),
         )
         return Mixture(
             (1 - self.q_common, self.q_common),

@@ -25,16 +25,16 @@ class OneFactor(AbstractConditional):
 
     `thresholds` is any PyTree of arrays `[curve]`; the functions get it with a leading axis of
     one, and work elementwise. `crossing(level, thresholds)` is the score at which the probability
-    equals `level`, and is solved for if not given. `centre` is the level at which the
-    probability is steepest or not smooth. `breaks` are scores where all names have a kink.
-    A probability that jumps needs a closed-form `crossing`, or one part of a `Mixture` for each
-    side, with the score conditioned to lie `within` that side. A smooth model may set
-    `quick_nodes`, the size of the quick rule that mixed pools try first.
+    equals `level`. `centre` is the level at which the probability is steepest or not smooth.
+    `breaks` are scores where all names have a kink. A probability that jumps needs a `crossing`
+    that finds the jump, or one part of a `Mixture` for each side, with the score conditioned to
+    lie `within` that side. A smooth model may set `quick_nodes`, the size of the quick rule that
+    mixed pools try first.
     """
 
     probability: Elementwise
     thresholds: PyTree
-    crossing: Elementwise | None = None
+    crossing: Elementwise
     centre: Float[ArrayLike, " *level"] = 0.5
     breaks: Float[Array, " edge"] | None = None
     within: tuple[Float[ArrayLike, ""], Float[ArrayLike, ""]] | None = None
@@ -71,9 +71,7 @@ class OneFactor(AbstractConditional):
 
     def at_fixed_nodes(self) -> "OneFactor":
         return dataclasses.replace(
-            self,
-            probability=lambda score, row: self.probability(lax.stop_gradient(score), row),
-            crossing=lambda level, row: self._cross(level, jax.tree.map(lambda x: x[0], row)),
+            self, probability=lambda score, row: self.probability(lax.stop_gradient(score), row)
         )
 
     def _at(self, scores: Float[Array, " node"]) -> Float[Array, "node curve"]:
@@ -90,10 +88,7 @@ class OneFactor(AbstractConditional):
     ) -> Float[Array, "level curve"]:
         """Scores at which the probability equals `levels`, within or just beyond the range."""
         row, beyond = _as_row(thresholds), SCORE_LIMIT + 0.5
-        if self.crossing is not None:
-            return jnp.clip(self.crossing(levels, row), -beyond, beyond)
-        ends = jnp.full((levels.shape[0], jax.tree.leaves(row)[0].size), beyond)
-        return _root(lambda score: self.probability(score, row) - levels, -ends, ends)
+        return jnp.clip(self.crossing(levels, row), -beyond, beyond)
 
     def _kink_scores(
         self,
