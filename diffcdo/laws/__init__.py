@@ -3,13 +3,13 @@
 from ._base import AbstractLaw, Moments, tabulate_all
 from ._combined import Scaled, Sum
 from ._convolution import Convolution
-from ._dampened import DampenedPowerLaw, Jumps, grain
+from ._dampened import DampenedPowerLaw, Jumps, smoothing_width
 from ._inversion import blur_width
 from ._multivariate import MultivariateNTS
 from ._nig import NIG
 from ._normal import Normal
 from ._positive import Gamma, PositiveStable
-from ._special import box_cox, gamma_function
+from ._special import box_cox, gamma_function, horner
 from ._stable import Stable, UnitStable
 from ._student import StudentT
 from ._tempered import NTS, InverseGaussian, TemperedStableClock

@@ -33,16 +33,15 @@ class ThreeState(AbstractFactorModel):
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> Mixture:
         gaussian = gaussian_factor(self.rho, normal_score(marginal))
-        crossing, q_own = gaussian.crossing, interior(self.q_own)
-        assert crossing is not None
+        q_own = interior(self.q_own)
         partly_independent = dataclasses.replace(
             gaussian,
             probability=lambda score, name: (
                 q_own * name[1] + (1 - q_own) * gaussian.probability(score, name[0])
             ),
             thresholds=(gaussian.thresholds, marginal),
-            # The Gaussian part's levels grade the panels more finely than the whole's would.
-            crossing=lambda level, name: crossing(level, name[0]),
+            # Crossings of the Gaussian part alone give finer panels than those of the mixture.
+            crossing=lambda level, name: gaussian.crossing(level, name[0]),
         )
         return Mixture(
             (1 - self.q_common, self.q_common),

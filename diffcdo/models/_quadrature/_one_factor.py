@@ -25,16 +25,16 @@ class OneFactor(AbstractConditional):
 
     `thresholds` is any PyTree of arrays `[curve]`; the functions get it with a leading axis of
     one, and work elementwise. `crossing(level, thresholds)` is the score at which the probability
-    equals `level`, and is solved for if not given. `centre` is the level at which the
-    probability is steepest or not smooth. `breaks` are scores where all names have a kink.
-    A probability that jumps needs a closed-form `crossing`, or one part of a `Mixture` for each
-    side, with the score conditioned to lie `within` that side. A smooth model may set
-    `quick_nodes`, the size of the quick rule that mixed pools try first.
+    equals `level`. `centre` is the level at which the probability is steepest or not smooth.
+    `breaks` are scores where all names have a kink. A probability that jumps needs a `crossing`
+    that finds the jump, or one part of a `Mixture` for each side, with the score conditioned to
+    lie `within` that side. A smooth model may set `quick_nodes`, the size of the quick rule that
+    mixed pools try first.
     """
 
     probability: Elementwise
     thresholds: PyTree
-    crossing: Elementwise | None = None
+    crossing: Elementwise
     centre: Float[ArrayLike, " *level"] = 0.5
     breaks: Float[Array, " edge"] | None = None
     within: tuple[Float[ArrayLike, ""], Float[ArrayLike, ""]] | None = None
@@ -51,7 +51,7 @@ class OneFactor(AbstractConditional):
         return Nodes(weights, self._at(scores))
 
     def rule(self, request: Request) -> Rule:
-        """The general rule's scores and weights."""
+        """Scores and weights of the general rule: Gauss-Legendre panels."""
         centre = jnp.atleast_1d(jnp.asarray(self.centre))
         edges = panel_edges(self._cross, self.thresholds, centre, request)
         if self.breaks is not None:
@@ -71,16 +71,14 @@ class OneFactor(AbstractConditional):
 
     def at_fixed_nodes(self) -> "OneFactor":
         return dataclasses.replace(
-            self,
-            probability=lambda score, row: self.probability(lax.stop_gradient(score), row),
-            crossing=lambda level, row: self._cross(level, jax.tree.map(lambda x: x[0], row)),
+            self, probability=lambda score, row: self.probability(lax.stop_gradient(score), row)
         )
 
     def _at(self, scores: Float[Array, " node"]) -> Float[Array, "node curve"]:
         return self.probability(scores[:, None], _as_row(self.thresholds))
 
     def _inside(self, edges: Float[Array, " edge"]) -> Float[Array, " edge"]:
-        """Sorted edges in range. One that lands on an end moves with that end."""
+        """The edges clipped to the range, and sorted. An edge at an end takes its derivative."""
         for low, high in filter(None, (self.within, (-SCORE_LIMIT, SCORE_LIMIT))):
             edges = jnp.where(edges <= low, low, jnp.where(edges >= high, high, edges))
         return ascending(edges)
@@ -90,10 +88,7 @@ class OneFactor(AbstractConditional):
     ) -> Float[Array, "level curve"]:
         """Scores at which the probability equals `levels`, within or just beyond the range."""
         row, beyond = _as_row(thresholds), SCORE_LIMIT + 0.5
-        if self.crossing is not None:
-            return jnp.clip(self.crossing(levels, row), -beyond, beyond)
-        ends = jnp.full((levels.shape[0], jax.tree.leaves(row)[0].size), beyond)
-        return _root(lambda score: self.probability(score, row) - levels, -ends, ends)
+        return jnp.clip(self.crossing(levels, row), -beyond, beyond)
 
     def _kink_scores(
         self,
@@ -118,7 +113,7 @@ def _as_row(thresholds: PyTree) -> PyTree:
 def _root(
     excess: Callable[[Array], Array], lower: Float[Array, "*n"], upper: Float[Array, "*n"]
 ) -> Float[Array, "*n"]:
-    """Where `excess` is zero between the ends. Without such a point, a score below the range."""
+    """A zero of `excess` between the ends, by bisection; if none, a score below the range."""
     starts_above = excess(lower) > 0
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -128,8 +123,9 @@ def _root(
 
     root, after = lax.fori_loop(0, _BISECTIONS, halve, (lower, upper))
     value, slope = jax.jvp(excess, (root,), (jnp.ones_like(root),))
-    miss, slope = lax.stop_gradient((value, slope))
-    found = (after < upper) & (jnp.abs(miss) < 1e-6) & (jnp.abs(slope) > 1e-12)
-    # One chord step gives the first derivative, which is all that an edge's motion needs.
-    moving = root - (value - miss) / jnp.where(found, slope, 1.0)
+    residual, slope = lax.stop_gradient((value, slope))
+    found = (after < upper) & (jnp.abs(residual) < 1e-6) & (jnp.abs(slope) > 1e-12)
+    # A Newton step of zero length, with the slope frozen, gives the root its first derivative.
+    # A panel edge needs no higher one.
+    moving = root - (value - residual) / jnp.where(found, slope, 1.0)
     return jnp.where(found, moving, -2 * SCORE_LIMIT)
