@@ -14,7 +14,7 @@ Numbers: TypeAlias = ArrayLike | Sequence["Numbers"]
 
 
 def times_rows(table: Any, factor: Any) -> Any:
-    """Each row times its factor. A gap stays NaN, but adds none to the factor's derivative."""
+    """Each row times its factor. A NaN gap stays NaN, but keeps the factor's gradient finite."""
     table = numbers(table)
     xp = namespace(table, factor)
     gap = xp.isnan(table)
@@ -28,7 +28,7 @@ def as_index(positions: Any) -> Array:
 
 
 def exposure(times: Float[Array, "*t"], knots: Float[Array, " knot"]) -> Float[Array, "*t knot"]:
-    """The time spent by `times` in the interval that ends at each knot. The last never ends.
+    """How much of (0, t) lies in the interval that ends at each knot. The last has no end.
 
     Its product with a piecewise-flat rate is that rate's integral.
     """

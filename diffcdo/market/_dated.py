@@ -23,11 +23,11 @@ from .dates import DateLike, as_date
 Pools: TypeAlias = Pool | Mapping[Any, Pool] | None
 Curves: TypeAlias = DiscountCurve | Mapping[Any, DiscountCurve] | None
 _LISTED = 3
-_WATCHED = np.array([1.0, 3.0, 5.0, 10.0])  # the years at which a curve is checked for spikes
+_SPIKE_CHECK_YEARS = np.array([1.0, 3.0, 5.0, 10.0])
 
 
 class DatedInputs(NamedTuple):
-    """A date's names and curve. `notes` tell what was carried forward, and which names left."""
+    """A date's names and curve. `notes` say what was carried forward, and which names left."""
 
     date: datetime.date
     pool: Pool | None
@@ -89,7 +89,7 @@ def on_dates(
 
 
 def dates_to_leave_out(given: Any, dates: Sequence[datetime.date]) -> set[datetime.date]:
-    """One date or several, each of which must be among `dates`."""
+    """`given`, one date or several, as a set. Each must be among `dates`."""
     is_one = isinstance(given, str) or not np.iterable(given)
     chosen = set(map(as_date, [given] if is_one else given))
     if unknown := sorted(chosen - set(dates)):
@@ -116,9 +116,13 @@ def spiking_names(pools: Mapping[datetime.date, Pool | None]) -> list[Finding]:
 
 def spiking_curves(curves: Mapping[datetime.date, DiscountCurve | None]) -> list[Finding]:
     """Dates on which a zero rate jumps and comes back."""
-    logs = {d: np.log(np.asarray(c.discount(_WATCHED))) for d, c in curves.items() if c is not None}
+    logs = {
+        d: np.log(np.asarray(c.discount(_SPIKE_CHECK_YEARS)))
+        for d, c in curves.items()
+        if c is not None
+    }
     found: dict[datetime.date, Finding] = {}
-    for at in range(_WATCHED.size):
+    for at in range(_SPIKE_CHECK_YEARS.size):
         for finding in spikes_in("the discount curve", {d: x[at] for d, x in logs.items()}):
             found.setdefault(finding.date, finding)
     return [found[date] for date in sorted(found)]
@@ -178,7 +182,7 @@ def _key(name: str) -> str:
 
 
 def _departures(day: datetime.date, before: Pool | None, pool: Pool | None) -> list[str]:
-    """A name that drops out without defaulting takes no loss with it, which may be a mistake."""
+    """A warning of names that left the pool without defaulting, and so realise no loss."""
     if before is None or pool is None or not (before.names and pool.names):
         return []
     live = set(map(_key, pool.names))

@@ -1,4 +1,7 @@
-"""Discount curves with piecewise-flat forward rates, as the ISDA standard model has them."""
+"""Discount curves with piecewise-flat forward rates, as in the ISDA standard model.
+
+P(t) = exp(-integral of the forward rate up to t): the raw interpolation of Hagan and West (2006).
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -298,13 +301,13 @@ def _each_terms(
 
 
 def _swap_value(forward: Array, args: tuple[Array, ...]) -> Array:
-    fixed, free, flows = args
-    return 1 - flows @ jnp.exp(-fixed - forward * free)
+    known_integral, time_at_forward, flows = args
+    return 1 - flows @ jnp.exp(-known_integral - forward * time_at_forward)
 
 
 def _swap_values(forwards: Float[Array, "swap 1"], args: tuple[Array, Array]) -> Array:
-    spent, flows = args
-    return 1 - jnp.sum(flows[..., None] * jnp.exp(-spent @ forwards), axis=1)
+    exposures, flows = args
+    return 1 - jnp.sum(flows[..., None] * jnp.exp(-exposures @ forwards), axis=1)
 
 
 @program("the discount curve")
@@ -314,17 +317,21 @@ def _par_forwards(
     accruals: Float[Array, "swap payment"],
     rates: Float[Array, " swap"],
 ) -> Array:
+    """Bootstrap the forward rates, shortest swap first (Hagan and West 2006); NaN if one fails.
+
+    Each solves P(start) = rate * sum of accrual_i P(t_i) + P(end), given the earlier forwards.
+    """
     knots = payments[:, -1]
-    # Valued as of its own start, where its floating leg is worth 1, a swap rises with each forward.
-    spent = exposure(payments, knots) - exposure(starts, knots)[:, None]
+    # As of the swap's own start, the floating leg is worth 1 and the value rises with each forward.
+    exposures = exposure(payments, knots) - exposure(starts, knots)[:, None]
     flows = (rates[:, None] * accruals).at[:, -1].add(1.0)
 
     def solve(forwards: Array, swap: tuple[Array, ...]) -> tuple[Array, None]:
-        unit, spent, flows, rate = swap
-        args, limit = (spent @ forwards, spent @ unit, flows), jnp.asarray(_FORWARD_LIMIT)
+        unit, exposures, flows, rate = swap
+        args, limit = (exposures @ forwards, exposures @ unit, flows), jnp.asarray(_FORWARD_LIMIT)
         return forwards + unit * increasing_root(_swap_value, -limit, limit, args, guess=rate), None
 
-    swaps = lax.stop_gradient((jnp.eye(rates.size), spent, flows, rates))
+    swaps = lax.stop_gradient((jnp.eye(rates.size), exposures, flows, rates))
     forwards, _ = lax.scan(solve, jnp.zeros(rates.size), swaps)
-    forwards = implicit_chain(_swap_values, forwards[:, None], (spent, flows))[:, 0]
+    forwards = implicit_chain(_swap_values, forwards[:, None], (exposures, flows))[:, 0]
     return forwards * jnp.where(jnp.abs(forwards) < 0.99 * _FORWARD_LIMIT, 1.0, jnp.nan)

@@ -1,4 +1,4 @@
-"""An index's level as it is quoted, and what its past defaults have left of it."""
+"""An index's quoted level, and its live names and factor after past defaults."""
 
 import datetime
 from typing import NamedTuple
@@ -63,7 +63,7 @@ def names_left(
 ) -> tuple[int, float | None]:
     """The live names and the index factor, of an index that started with `full` names.
 
-    A `size` other than that counts the live names. A factor says more than a version.
+    A `size` that differs from `full` counts the live names. `factor` overrides `version`.
     """
     original, size = size in (None, full), (full or 125) if size is None else size
     defaults = version - 1 if version and factor is None else None

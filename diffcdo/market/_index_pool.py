@@ -30,7 +30,7 @@ def at_levels(pool: Pool, levels: Sequence[IndexLevel], rates: DiscountCurve, **
 def par_spreads(
     pool: Pool, maturities: Any, rates: DiscountCurve, **terms: Any
 ) -> Float[np.ndarray, " maturity"]:
-    """Those of the index on a pool of hazards."""
+    """The index's par spreads on a pool of hazards: sum w (1 - R) protection / sum w annuity."""
     schedule = Pillars.build(maturities, **terms).schedule
     protection, annuity = map(np.asarray, curve_legs(schedule, *pool.curves(), rates))
     shares = np.asarray(pool.curve_weights)
@@ -52,7 +52,7 @@ def basis_between(
 def with_basis(
     pool: Pool, basis: Mapping[datetime.date, float], rates: DiscountCurve, **terms: Any
 ) -> Pool:
-    """The pool's hazards times each factor up to its maturity. The last holds ever after."""
+    """The pool's hazards times each factor up to its maturity. The last factor holds beyond."""
     basis = {end: factor for end, factor in basis.items() if end > as_date(terms["date"])}
     if not basis:
         raise InputError(
@@ -74,7 +74,7 @@ def with_basis(
 def seasoned(pool: Pool, index: str | None, factor: float | None, loss: float | None) -> Pool:
     """The pool of live names, once `loss` has been realised and `factor` of the index is left.
 
-    What is not given is the pool's own.
+    With no `factor`, or no `loss`, the pool's own is kept.
     """
     if factor is None:
         return pool

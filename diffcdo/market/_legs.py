@@ -1,4 +1,11 @@
-"""The protection and premium legs: exact for hazard curves, and as weights for tranche losses."""
+"""The protection and premium legs: exact for hazard curves, and as weights for tranche losses.
+
+With survival probability Q and discount factor P, per unit of loss given default and of coupon,
+    protection = -integral of P dQ,
+    risky annuity = sum of accrual_i P(t_i) Q(t_i) + premium accrued at default.
+Under `isda` the integrals are in closed form, as in the ISDA standard model (White 2013). Under
+`midpoint` a default is taken to fall in the middle of its period (Hull and White 2004).
+"""
 
 import math
 from typing import Any, Self, final
@@ -19,15 +26,15 @@ from .dates import DAYS_A_YEAR
 _ACCRUAL_RATE = DAYS_A_YEAR / 360
 # (1 - (1 + x) exp(-x)) / x^2 in powers of x, highest first: exact to rounding for |x| < 0.1.
 _SERIES = tuple((-1) ** n / (math.factorial(n) * (n + 2)) for n in reversed(range(9)))
-# One more name, with this hazard, times the losses of a period in which the pool has none.
-_SPECK_HAZARD = 1e-12
+# The hazard of a dummy name that avoids 0/0 in the loss timing of a period with no defaults.
+_DUMMY_HAZARD = 1e-12
 
 
 @final
 class LegWeights(Module):
     """Both legs as linear maps of cumulative expected losses at a schedule's times.
 
-    The clean upfront is `protection - coupon * annuity`; the par spread is their ratio.
+    The clean upfront is `protection - coupon * annuity`, and the par spread `protection / annuity`.
     """
 
     on_loss: Float[Array, "trade date"]
@@ -38,17 +45,18 @@ class LegWeights(Module):
         return jnp.sum(jnp.broadcast_to(self.on_loss, loss.shape) * loss, axis=-1)
 
     def annuity(self, lost: Float[Array, "*batch trade date"]) -> Float[Array, "*batch trade"]:
-        """The clean premium leg per unit coupon, from the notional that no longer earns it."""
+        """The clean risky annuity, given the expected notional `lost` that earns no more coupon."""
         forgone = jnp.sum(jnp.broadcast_to(self.on_written_down, lost.shape) * lost, axis=-1)
         return jnp.broadcast_to(self.riskless, forgone.shape) - forgone
 
 
 @final
 class LegTerms(Module):
-    """What a default in each segment means to each trade.
+    """The effect on each trade's legs of a default in each segment of a `LegGrid`.
 
-    It `pays` protection, forgoes the coupons `remaining` and, under `isda`, owes the premium
-    `elapsed` by the segment's start. Without defaults the annuity is `riskless`.
+    `pays` weights the protection payment, and `remaining` is the value of the coupons forgone.
+    `elapsed` (`isda` only) is the premium accrued by the segment's start. `riskless` is the
+    annuity without defaults.
     """
 
     pays: Float[Array, "*trade segment"]
@@ -60,7 +68,7 @@ class LegTerms(Module):
 @final
 class LegGrid(Module):
     """Segments of time in which hazard and forward rates are flat, so that the legs integrate
-    in closed form. Other conventions than `isda` need no `discount` inside a segment."""
+    in closed form. `log_discount` is None unless the convention is `isda`."""
 
     nodes: Float[Array, " node"]
     exposure: Float[Array, "node knot"]
@@ -91,16 +99,21 @@ class LegGrid(Module):
         return cls(nodes, exposure(nodes, knots), _log_discount(nodes, rates) - settled), terms
 
     def defaults(self, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array, Array]:
-        """For each segment and curve: the chance of default, the value of 1 paid at default,
-        and the value of the premium accrued from the segment's start to default."""
+        """For each segment and curve: the default probability, the value of 1 paid at default,
+        and the value of the premium accrued from the segment's start to default.
+
+        With h and f the hazard and forward rate integrated over the segment, and B = P Q at its
+        start, the two values are h B I(0) and h B I(1) times the segment's accrual, where
+        I(n) = integral over u in (0, 1) of u^n exp(-(h + f) u).
+        """
         integral = self.exposure @ hazards
         survival = jnp.exp(-integral)
         hazard = jnp.diff(integral, axis=0)
         # A difference of survivals loses its digits where the hazard is small; the series does not.
-        slight = survival[:-1] * hazard * (1 - hazard * (1 / 2 - hazard * (1 / 6 - hazard / 24)))
-        chance = jnp.where(jnp.abs(hazard) < 1e-3, slight, survival[:-1] - survival[1:])
+        taylor = survival[:-1] * hazard * (1 - hazard * (1 / 2 - hazard * (1 / 6 - hazard / 24)))
+        probability = jnp.where(jnp.abs(hazard) < 1e-3, taylor, survival[:-1] - survival[1:])
         if self.log_discount is None:
-            return chance, chance, jnp.zeros_like(chance)
+            return probability, probability, jnp.zeros_like(probability)
         risky = stored(survival * jnp.exp(self.log_discount)[:, None])
         decay = hazard - jnp.diff(self.log_discount)[:, None]
         small = jnp.abs(decay) < 0.1
@@ -108,17 +121,17 @@ class LegGrid(Module):
         series: Any = _SERIES[0]
         for coefficient in _SERIES[1:]:
             series = series * decay + coefficient
-        # The integrals over u in (0, 1) of u exp(-decay u) and exp(-decay u), times risky[:-1].
+        # B I(1) and B I(0), with a Taylor series where the closed form would cancel.
         first = jnp.where(small, risky[:-1] * series, risky[:-1] - risky[1:] * (1 + large))
         first /= large * large  # outside the branches, where it vectorises
         zeroth = risky[1:] + decay * first
         length = jnp.diff(self.nodes)[:, None] * _ACCRUAL_RATE
-        return chance, hazard * zeroth, hazard * first * length
+        return probability, hazard * zeroth, hazard * first * length
 
     def legs(self, terms: LegTerms, hazards: Float[Array, "knot curve"]) -> tuple[Array, Array]:
-        """Protection per unit of loss given default, and the clean annuity: [trade, curve]."""
-        chance, paid, accrual = self.defaults(hazards)
-        annuity = terms.riskless[..., None] - terms.remaining @ chance
+        """Protection per unit loss given default, and the clean risky annuity: [trade, curve]."""
+        probability, paid, accrual = self.defaults(hazards)
+        annuity = terms.riskless[..., None] - terms.remaining @ probability
         if terms.elapsed is not None:
             annuity += terms.elapsed @ paid + terms.pays @ accrual
         return terms.pays @ paid, annuity
@@ -145,7 +158,7 @@ def _period_terms(schedule: Schedule, rates: DiscountCurve) -> LegTerms:
 def curve_legs(
     schedule: Schedule, knots: Array, hazards: Float[Array, "curve knot"], rates: DiscountCurve
 ) -> tuple[Float[Array, "trade curve"], Float[Array, "trade curve"]]:
-    """Each curve's protection leg per unit of loss given default, and its clean annuity."""
+    """Each curve's protection leg per unit of loss given default, and its clean risky annuity."""
     grid, terms = LegGrid.build(schedule, knots, rates)
     return grid.legs(terms, hazards.T)
 
@@ -154,7 +167,7 @@ def curve_legs(
 def par_spreads(
     schedule: Schedule, pool: AbstractPool, quoted: Array | None, rates: DiscountCurve
 ) -> Float[Array, "curve trade"]:
-    """NaN where `quoted` is 0."""
+    """Each curve's par spreads, (1 - recovery) protection / annuity; NaN where `quoted` is 0."""
     protection, annuity = curve_legs(schedule, *pool.curves(), rates)
     spreads = (1 - pool.recovery).reshape(-1, 1) * (protection / annuity).T
     return spreads if quoted is None else jnp.where(quoted > 0, spreads, jnp.nan)
@@ -163,8 +176,9 @@ def par_spreads(
 def leg_weights(schedule: Schedule, pool: AbstractPool, rates: DiscountCurve) -> LegWeights:
     """The linear maps from expected losses at the schedule's times to the two legs.
 
-    Under `isda`, losses between two times are timed as the pool's own are, so tranches that
-    cover the pool add up to the index.
+    Each leg is linear in the increases of expected loss, sum of w_i (EL_i - EL_(i-1)) (O'Kane
+    2008). Under `isda`, w_i spreads a period's loss in time as the pool's own defaults are spread,
+    so tranches that cover the pool add up to the index.
     """
     if schedule.rule != "isda":
         return _period_weights(schedule, rates)
@@ -187,16 +201,18 @@ def _standard_weights(schedule: Schedule, pool: AbstractPool, rates: DiscountCur
     knots, hazards = pool.curves()
     grid, terms = LegGrid.build(schedule, knots, rates, cuts=schedule.times)
     assert terms.elapsed is not None
-    hazards = jnp.pad(hazards.T, ((0, 0), (0, 1)), constant_values=_SPECK_HAZARD)
+    hazards = jnp.pad(hazards.T, ((0, 0), (0, 1)), constant_values=_DUMMY_HAZARD)
     shares = jnp.stack([pool.curve_weights * (1 - pool.recovery), pool.curve_weights], axis=1)
     shares = jnp.pad(shares, ((0, 1), (0, 0)), constant_values=1.0)
     # Each is [by loss | by notional, segment].
-    chance, paid, accrual = ((each @ shares).T for each in grid.defaults(hazards))
+    probability, paid, accrual = ((each @ shares).T for each in grid.defaults(hazards))
     period = jnp.sum(schedule.times[None, :] < grid.nodes[1:, None], axis=1)
     within = jax.nn.one_hot(period, schedule.times.size)
     protection = terms.pays * paid[:1]
-    forgone = terms.remaining * chance[1:] - terms.elapsed * paid[1:] - terms.pays * accrual[1:]
-    total = chance @ within
+    forgone = (
+        terms.remaining * probability[1:] - terms.elapsed * paid[1:] - terms.pays * accrual[1:]
+    )
+    total = probability @ within
     return LegWeights(
         on_loss=_on_cumulative(protection @ within / total[:1]),
         on_written_down=_on_cumulative(forgone @ within / total[1:]),

@@ -1,4 +1,8 @@
-"""Piecewise-flat levels that make a row of contracts fair, each solved after the one before."""
+"""The sequential bootstrap of a piecewise-flat curve (O'Kane and Turnbull 2003).
+
+In order of maturity, level x_k solves value_k(x_1, ..., x_k) = upfront_k, where the value is
+protection - coupon * risky annuity. Derivatives come from the implicit function theorem.
+"""
 
 import functools
 from collections.abc import Callable
@@ -15,28 +19,31 @@ from .._core.roots import increasing_root
 from ._legs import LegTerms
 
 SOLVED, NEGATIVE, UNREACHABLE = 0, 1, 2
-# A root is sought from just below 0, so that one that needs a negative hazard shows itself.
+# The bracket starts just below 0, so that a quote that needs a negative hazard is detected.
 LOWEST_LEVEL, HIGHEST_LEVEL, _ROUNDING = -1e-3, 1e4, 1e-9
-# Once a name has all but surely defaulted, later hazards do not move its price. A pull this
-# faint toward the first guess settles them, and leaves every other root where it is.
-_PULL = 1e-13
+# Once a name has almost surely defaulted, later hazards do not move its price. This tiny
+# regularisation toward the first guess determines them, and does not move the other roots.
+_REGULARISATION = 1e-13
 
 
 def settle(root: Array) -> tuple[Array, Array]:
-    """A root with any rounding below 0 removed, but not its derivative, and its status."""
+    """The root clipped at 0, with its derivative unchanged, and its status."""
     status = jnp.where(root < 0.99 * HIGHEST_LEVEL, SOLVED, UNREACHABLE)
     status = jnp.where(root < -_ROUNDING, NEGATIVE, status)
     return root - lax.stop_gradient(jnp.minimum(root, 0.0)), status
 
 
-# From levels [knot, curve], one contract's terms, its coupons and data: the buyer's value.
+# (levels [knot, curve], one contract's terms, its coupons, data) -> the value to the buyer.
 _Value = Callable[[Array, LegTerms, Array, Any], Array]
 # Running coupons, and the upfronts that make them fair: None if they are par spreads.
 Quotes = tuple[Array, Array | None]
 
 
 class Chain(NamedTuple):
-    """Contracts in order of maturity, each of which one root makes fair."""
+    """The contracts of a bootstrap, in order of maturity, with one unknown root for each.
+
+    `links` has each one's terms, coupon, upfront, first guess, and 1 if it is quoted.
+    """
 
     source: Float[Array, "knot root curve"]  # 1 where a knot's level is that root
     data: Any
@@ -65,8 +72,8 @@ class Chain(NamedTuple):
 
 def _residual(value: _Value, root: Array, levels: Array, data: Any, link: Any) -> Array:
     contract, spread, upfront, guess, live = link
-    worth = value(levels, contract, spread, data)
-    return live * (worth if upfront is None else worth - upfront) + _PULL * (root - guess)
+    price = value(levels, contract, spread, data)
+    return live * (price if upfront is None else price - upfront) + _REGULARISATION * (root - guess)
 
 
 def chain_residuals(value: _Value, roots: Array, chain: Chain) -> Array:
@@ -77,24 +84,24 @@ def chain_residuals(value: _Value, roots: Array, chain: Chain) -> Array:
 def solve_in_turn(
     value: _Value, chain: Chain
 ) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
-    """The piecewise-flat levels at which each contract is fair, and how each solve ended.
+    """The piecewise-flat levels at which each contract is fair, and each solve's status.
 
     A curve with any failure is NaN throughout.
     """
 
     def trial(root: Array, args: Any) -> Array:
-        levels, reach, data, link = args
-        return _residual(value, root, levels + reach * root[None], data, link)
+        levels, knot_mask, data, link = args
+        return _residual(value, root, levels + knot_mask * root[None], data, link)
 
     def solve(levels: Array, step: Any) -> tuple[Array, Array]:
-        reach, link = step
+        knot_mask, link = step
         bounds = jnp.asarray(LOWEST_LEVEL), jnp.asarray(HIGHEST_LEVEL)
-        inputs = (levels, reach, data, link)
+        inputs = (levels, knot_mask, data, link)
         root = increasing_root(trial, *bounds, inputs, guess=link[-2], tolerance=1e-8)
-        return levels + reach * root[None], root
+        return levels + knot_mask * root[None], root
 
     source, data, links = lax.stop_gradient(chain)
     _, roots = lax.scan(solve, jnp.zeros_like(links[-1]), (source.swapaxes(0, 1), links))
     roots, status = settle(implicit_chain(functools.partial(chain_residuals, value), roots, chain))
-    sound = jnp.all(status == SOLVED, axis=0) & jnp.any(links[-1] > 0, axis=0)
-    return chain.levels(roots) * jnp.where(sound, 1.0, jnp.nan)[None, :], status
+    solved = jnp.all(status == SOLVED, axis=0) & jnp.any(links[-1] > 0, axis=0)
+    return chain.levels(roots) * jnp.where(solved, 1.0, jnp.nan)[None, :], status

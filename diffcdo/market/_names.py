@@ -1,4 +1,4 @@
-"""Names matched by name."""
+"""Reordering a pool's names to match a list."""
 
 import dataclasses
 from collections.abc import Sequence

@@ -39,7 +39,7 @@ class Issuer(NamedTuple):
 
 
 class AbstractPool(Module):
-    """The fields of a `Pool`, which describes them. The legs need these and no bootstrap."""
+    """The fields of `Pool`, documented there. A base class lets the legs avoid the bootstrap."""
 
     size: int = eqx.field(static=True)
     recovery: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
@@ -104,7 +104,7 @@ class AbstractPool(Module):
         return self.knots, self.hazards
 
     def default_probability(self, times: Numbers) -> Float[Array, "date curve"]:
-        """The chance that each curve's name has defaulted by each time.
+        """The probability that each curve's name has defaulted by each time.
 
         Args:
             times: Years from the valuation date.

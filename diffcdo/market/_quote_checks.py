@@ -15,13 +15,13 @@ from ._quotes import Market, Quote
 from ._spikes import spikes
 from .indices import series_key
 
-# What day counts, the timing of payments and an assumed rate can explain: this share of each leg.
-_CONVENTIONS = 0.02
+# The relative tolerance on each leg, for day counts, the timing of payments and an assumed rate.
+_LEG_TOLERANCE = 0.02
 _ROUNDING = 5e-5
 _MOST_QUOTES = 200
 _UNKNOWN_RATES = (0.03, 0.0, 0.06)
-# Digits beyond the second, summed over a day's unchanged quotes, that chance does not repeat.
-_TELLING_DIGITS = 3
+# A day's unchanged quotes are stale if their significant digits beyond the second add up to this.
+_STALE_DIGITS = 3
 LEAVE_OUT = "To do without that date, give --leave-out (leave_out= in Python)."
 Kind = Literal["strike", "maturity", "index", "stale", "defaults", "spike"]
 
@@ -65,7 +65,7 @@ def _spiking_quotes(market: Market) -> list[Finding]:
 
 
 def spikes_in(what: str, values: dict[datetime.date, float]) -> list[Finding]:
-    """A value that only repeats the one before is no new quote, and shares its finding."""
+    """The spikes in one series. A repeated value is no new quote, and shares the finding."""
     runs = [list(dates) for _, dates in itertools.groupby(values, values.get)]
     findings = []
     for at, times in spikes({dates[0]: values[dates[0]] for dates in runs}):
@@ -75,14 +75,14 @@ def spikes_in(what: str, values: dict[datetime.date, float]) -> list[Finding]:
 
 
 def stale_quotes(market: Market) -> list[Finding]:
-    """Dates on which quotes repeat the previous date's to more digits than chance would."""
+    """Dates on which quotes repeat the previous date's to too many digits for coincidence."""
     findings = []
     for series in grouped(market.quotes, lambda q: (series_key(q.index), q.maturity)).values():
         for before, today in itertools.pairwise(grouped(series, lambda quote: quote.date).values()):
             old = {(q.attach, q.detach, q.upfront, q.running) for q in before}
             same = [q for q in today if (q.attach, q.detach, q.upfront, q.running) in old]
             digits = sum(max(_digits(quote.upfront or quote.running) - 2, 0) for quote in same)
-            if digits >= _TELLING_DIGITS or len(same) == len(today) > 2:
+            if digits >= _STALE_DIGITS or len(same) == len(today) > 2:
                 message = (
                     f"{today[0].date}: stale quotes? {_labels(same)} maturing {today[0].maturity} "
                     f"did not move since {before[0].date}."
@@ -113,15 +113,17 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
         if quote.factor not in (None, 1) and quote.realised_loss is None:
             report("defaults", missing_loss(quote.index, quote.factor))
             return findings
-    sound = _attainable(quotes, with_index=True)
+    feasible = _attainable(quotes, with_index=True)
     for maturity, group in grouped(quotes, lambda quote: quote.maturity).items():
         pairs = [(a, b) for a, b in itertools.combinations(group, 2) if a.detach == b.attach]
-        faults = [pair for pair in pairs if _costs_more(*pair) or not (sound or _attainable(pair))]
+        faults = [
+            pair for pair in pairs if _costs_more(*pair) or not (feasible or _attainable(pair))
+        ]
         across = f"arbitrage across strikes at {maturity}"
         for junior, senior in faults:
             dearer = f"protection on {senior.label} costs more than on {junior.label}"
             report("strike", f"{across}: {dearer}, which takes losses first.")
-        if faults or sound:
+        if faults or feasible:
             continue
         if not _attainable(group):
             culprits = _labels([quote for quote in group if not _attainable([quote])] or group)
@@ -129,7 +131,7 @@ def _arbitrage(quotes: list[Quote]) -> list[Finding]:
         elif not _attainable(group, with_index=True):
             index = f"the index at {_index_level(group)} under any loss distribution"
             report("index", f"the tranches maturing {maturity} do not add up to {index}.")
-    if not sound and not findings:
+    if not feasible and not findings:
         strips = grouped(quotes, lambda quote: (quote.attach, quote.detach)).values()
         culprits = _labels(strip[0] for strip in strips if not _attainable(strip)) or "the day"
         cause = f"the quotes of {culprits} need an expected loss that falls with time"
@@ -143,7 +145,7 @@ def _bounds(quote: Quote, leg: str) -> tuple[float, float]:
 
 
 def _costs_more(junior: Quote, senior: Quote) -> bool:
-    """Whether the senior's bid beats the junior's ask in one leg, and loses in neither."""
+    """Whether the senior's bid is above the junior's ask in one leg, and below it in neither."""
     gaps = [_bounds(senior, leg)[0] - _bounds(junior, leg)[1] for leg in ("upfront", "running")]
     return min(gaps) >= 0 and max(gaps) > 0 and senior.detach < 1
 
@@ -154,7 +156,7 @@ def _index_level(quotes: Sequence[Quote]) -> IndexLevel | None:
 
 
 def _index_legs(level: IndexLevel, quote: Quote, rate: float) -> tuple[float, float]:
-    """The index's upfront and coupon. A conventional spread is converted roughly."""
+    """The index's upfront and coupon. A conventional spread converts by the credit triangle."""
     if level.spread is None or level.coupon is None:
         return level.upfront or 0.0, level.spread or level.coupon or 0.0
     decay, years = (
@@ -181,7 +183,7 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
     """Whether any expected losses that rise with time and fall with seniority give the quotes.
 
     The unknowns are the expected loss fractions of each slice of the capital structure at each
-    quarter, in which both legs are linear, so this is a linear programme.
+    quarter, in which both legs are linear, so this is a linear programme (Walker 2006).
     """
     from scipy import optimize, sparse  # slow to import
 
@@ -190,7 +192,7 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
 
     points = np.unique([0.0, 1.0, *(point for q in quotes for point in _live_points(q))])
     ends = [years(quote) for quote in quotes]
-    # The first, short step lets losses come at once, which is what the dearest quotes need.
+    # The first, short step lets losses come at once, which the highest quotes need.
     times = np.unique([1e-3, *ends, *np.arange(0.25, max(ends), max(0.25, max(ends) / 60))])
     widths, steps = np.diff(points), np.diff(times, prepend=0.0)
     discount = np.exp(-rate * (times - steps / 2))
@@ -204,8 +206,8 @@ def _feasible(quotes: Sequence[Quote], rate: float, with_index: bool) -> bool:
         protection = np.outer(lost, paid - np.append(paid[1:], 0.0))
         shrinkage = np.outer(retired, (accrued + np.append(accrued[1:], 0.0)) / 2)
         for sign, upfront, running in zip((-1, 1), *legs, strict=True):
-            running *= 1 + sign * _CONVENTIONS
-            upfront += sign * (_CONVENTIONS * abs(upfront) + _ROUNDING)
+            running *= 1 + sign * _LEG_TOLERANCE
+            upfront += sign * (_LEG_TOLERANCE * abs(upfront) + _ROUNDING)
             rows.append(sign * (protection + running * shrinkage).ravel())
             limits.append(sign * (upfront + running * accrued.sum()))
 

@@ -2,7 +2,9 @@
 
 A par spread is the coupon at which the contract needs no upfront. Points upfront and a price,
 which is one less the upfront, go with the contract's fixed coupon. So does a conventional spread:
-it stands for the upfront on the one flat hazard at which it would be the par spread.
+it stands for the upfront on the one flat hazard at which it would be the par spread. That is the
+ISDA standard model's conversion (White 2013): for a spread s, solve protection(h) = s annuity(h)
+for the flat hazard h, and then upfront = protection(h) - coupon * annuity(h).
 """
 
 from typing import Any
@@ -93,9 +95,10 @@ def _mispricing(hazards: Table, args: Any) -> Table:
 def on_flat_hazards(
     schedule: Schedule, running: Table, upfronts: Table, recovery: Table, rates: DiscountCurve
 ) -> tuple[Table, Table, Table, Array]:
-    """Both legs on the flat hazard at which each pair is fair, that hazard, and the status.
+    """The protection leg, risky annuity, flat hazard and status at which each quote is fair.
 
-    The status is 0 where there is such a hazard. A schedule of one trade serves every column.
+    The hazard solves protection - running * annuity = upfront, and the status is 0 where there is
+    a solution. A schedule of one trade serves every column.
     """
     grid, terms = LegGrid.build(schedule, jnp.ones(1), rates)
     terms = jax.tree.map(lambda t: jnp.broadcast_to(t, upfronts.shape[1:] + t.shape[1:]), terms)
@@ -107,7 +110,7 @@ def on_flat_hazards(
     return *_flat_legs(hazards, grid, terms, recovery), hazards, status
 
 
-def _known(table: Array, filler: float = 0.0) -> Array:
+def _fill_gaps(table: Array, filler: float = 0.0) -> Array:
     """Gaps are filled before any arithmetic, or their NaN would reach the derivatives."""
     return jnp.where(jnp.isnan(table), filler, table)
 
@@ -117,9 +120,9 @@ def conventional_spreads(
     schedule: Schedule, upfronts: Table, coupon: Array, recovery: Array, rates: DiscountCurve
 ) -> Table:
     """The conventional spreads of these upfronts; NaN in the gaps, and where there is none."""
-    running = _known(coupon, 0.01)[:, None]
+    running = _fill_gaps(coupon, 0.01)[:, None]
     protection, annuity, _, status = on_flat_hazards(
-        schedule, running, _known(upfronts), recovery.reshape(-1, 1), rates
+        schedule, running, _fill_gaps(upfronts), recovery.reshape(-1, 1), rates
     )
     return jnp.where(jnp.isnan(upfronts) | (status != SOLVED), jnp.nan, protection / annuity)
 
@@ -146,15 +149,15 @@ def fair_pairs(
 
     `multiple` scales the conventional spreads that `upfronts` stand for.
     """
-    fixed, is_par = _known(coupon)[:, None], jnp.isnan(coupon)[:, None]
+    fixed, is_par = _fill_gaps(coupon)[:, None], jnp.isnan(coupon)[:, None]
     if upfronts is not None and multiple is not None:
         implied = conventional_spreads(schedule, upfronts, coupon, recovery, rates)
-        scaled = jnp.where(jnp.isnan(implied), jnp.nan, _known(implied) * multiple[:, None])
+        scaled = jnp.where(jnp.isnan(implied), jnp.nan, _fill_gaps(implied) * multiple[:, None])
         spreads = scaled if spreads is None else jnp.where(jnp.isnan(spreads), scaled, spreads)
     if spreads is None:
         assert upfronts is not None
-        return jnp.where(jnp.isnan(upfronts), jnp.nan, fixed), _known(upfronts)
-    gap, spreads = jnp.isnan(spreads), _known(spreads)
+        return jnp.where(jnp.isnan(upfronts), jnp.nan, fixed), _fill_gaps(upfronts)
+    gap, spreads = jnp.isnan(spreads), _fill_gaps(spreads)
     recovery = recovery.reshape(-1, 1)
     protection, annuity, _, status = on_flat_hazards(
         schedule, spreads, 0 * spreads, recovery, rates
@@ -165,4 +168,4 @@ def fair_pairs(
     if upfronts is None:
         return jnp.where(gap, jnp.nan, running), converted
     running = jnp.where(gap & jnp.isnan(upfronts), jnp.nan, running)
-    return running, jnp.where(gap, _known(upfronts), converted)
+    return running, jnp.where(gap, _fill_gaps(upfronts), converted)

@@ -1,4 +1,4 @@
-"""From any type of quote to the spreads that risk moves."""
+"""Converting quotes of any type to the spreads that the Greeks bump."""
 
 import dataclasses
 from typing import Any
@@ -21,7 +21,7 @@ from .dates import DateLike
 def as_spreads(
     pool: Pool, rates: DiscountCurve, *, date: DateLike | None = None, convention: str | None = None
 ) -> Pool:
-    """A quoted pool, bootstrapped or not, as the spreads that its risk moves.
+    """A quoted pool, bootstrapped or not, as the spreads that the Greeks bump.
 
     Those are par spreads for names that were quoted so, and conventional spreads for the others.
     """
@@ -59,6 +59,7 @@ def same_contracts(first: Pool, second: Pool) -> bool:
 def _own_spreads(
     schedule: Schedule, pool: Pool, coupon: Array, quoted: Array, rates: DiscountCurve
 ) -> Float[Array, "curve tenor"]:
+    """The par spreads of a bootstrapped pool; conventional spreads where a curve has a coupon."""
     protection, annuity = (leg.T for leg in curve_legs(schedule, *pool.curves(), rates))
     protection *= (1 - pool.recovery).reshape(-1, 1)
     is_par = jnp.isnan(coupon)

@@ -27,7 +27,7 @@ _LONGEST_LAG = 5
 
 
 class SwapTerms(NamedTuple):
-    """What a par rate is paid on. A deposit pays once, so its `fixed_frequency` is 0."""
+    """The instrument behind a par rate. A deposit pays once, so its `fixed_frequency` is 0."""
 
     instrument: str
     fixed_frequency: int
@@ -50,21 +50,21 @@ class FixedLeg(NamedTuple):
     accruals: list[float]
 
 
-def _squeezed(value: Any) -> str:
+def _normalised(value: Any) -> str:
     text = re.sub(r"\.0$", "", str(value).lower()).replace("actual", "act")
     return re.sub(r"(?<=.)-|[\s/_()]", "", text)
 
 
 def as_day_count(value: Any) -> str:
     for name, spellings in _DAY_COUNTS.items():
-        if _squeezed(value) in spellings.split():
+        if _normalised(value) in spellings.split():
             return name
     raise unknown_name("day count", value, _DAY_COUNTS)
 
 
 def as_frequency(value: Any) -> int:
     for count, spellings in _FREQUENCIES.items():
-        if _squeezed(value) in spellings.split():
+        if _normalised(value) in spellings.split():
             return count
     raise InputError(
         f"The fixed frequency is '{value}'. Give 1, 2, 4 or 12 payments a year, or a period "
@@ -73,7 +73,7 @@ def as_frequency(value: Any) -> int:
 
 
 def as_spot_lag(value: Any) -> int:
-    days = re.fullmatch(r"(?:t\+)?(\d)(?:b?d|(?:business)?days?)?", _squeezed(value))
+    days = re.fullmatch(r"(?:t\+)?(\d)(?:b?d|(?:business)?days?)?", _normalised(value))
     if days is None or int(days[1]) > _LONGEST_LAG:
         raise InputError(
             f"The spot lag is '{value}'. Give a whole number of business days, 0 to {_LONGEST_LAG}."

@@ -1,4 +1,4 @@
-"""The index and the currency that a book says it is on, held against those of a market.
+"""The index and the currency that a book states, checked against those of a market.
 
 A book is priced on one pool and one curve. Anything else in it would get a plausible wrong value.
 """
@@ -15,14 +15,14 @@ _OPEN = ("", "cdx", "itraxx")  # names such as "Series 43" and "CDX" leave the f
 
 
 class Underlying(NamedTuple):
-    """Each is None where no position says."""
+    """A book's index and currency; each is None if no position states it."""
 
     index_name: str | None
     currency: str | None
 
 
 def underlying_of(positions: Sequence[Position]) -> Underlying:
-    """Raises if the positions are on several indices, or in several currencies."""
+    """The positions' index and currency. Raises if they state several of either."""
     named = distinct_indices(position.index_name for position in positions)
     known = [a for a in named if any(_differ(a, b) and _differ(b, a) for b in named)]
     currencies = sorted({position.currency for position in positions if position.currency})
@@ -44,7 +44,7 @@ def require_traded_on(
     `currency` is by default that in which `index` trades.
     """
     own = underlying_of(positions)
-    if own.index_name and index and not _may_be_one(own.index_name, index):
+    if own.index_name and index and not _may_be_same(own.index_name, index):
         mismatch = printable(f"The book is on '{own.index_name}', and the market on '{index}'.")
         if _differ(own.index_name, index):
             raise InputError(
@@ -68,10 +68,10 @@ def require_traded_on(
 
 
 def distinct_indices(names: Iterable[str | None]) -> list[str]:
-    """One name for each index among them, the one that says most."""
+    """The most specific name of each distinct index among `names`."""
     found: list[str] = []
     for name in sorted(dict.fromkeys(filter(None, names)), key=_is_vague):
-        if not any(_may_be_one(name, other) for other in found):
+        if not any(_may_be_same(name, other) for other in found):
             found.append(name)
     return found
 
@@ -88,8 +88,8 @@ def _family_and_series(name: str) -> tuple[str, int | None]:
     return name_parts(contract.family.name)[0], series
 
 
-def _may_be_one(first: str, second: str) -> bool:
-    """Whether nothing tells them apart."""
+def _may_be_same(first: str, second: str) -> bool:
+    """Whether two names could be the same index: neither family nor series differs."""
     families, series = zip(*map(_family_and_series, (first, second)), strict=True)
     short, long = sorted(families, key=len)
     same = short == long or (short in _OPEN and long.startswith(short))
@@ -97,8 +97,8 @@ def _may_be_one(first: str, second: str) -> bool:
 
 
 def _differ(name: str, other: str) -> bool:
-    """Whether `name` is surely another index. A desk's own code, or "CDX IG OTR", need not be."""
+    """Whether `name` is surely not the index `other`. False for a desk's code or "CDX IG OTR"."""
     short, long = sorted((_family_and_series(each)[0] for each in (name, other)), key=len)
     extends = short not in (long, *_OPEN) and long.startswith(short)
     is_index = bool(find_index(name)) or is_index_name(name) or not name_parts(name)[0]
-    return is_index and not (extends or _may_be_one(name, other))
+    return is_index and not (extends or _may_be_same(name, other))

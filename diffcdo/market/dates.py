@@ -1,4 +1,4 @@
-"""Dates, tenors, conventions and IMM dates: words that every folder above may import."""
+"""Dates, tenors, conventions and IMM dates. Later folders may import this module directly."""
 
 import datetime as dt
 import math
@@ -12,8 +12,8 @@ import numpy as np
 from .._core.errors import InputError, unknown_name
 from ._calendars import DAY, WEEKENDS, Calendar, CalendarLike, as_calendar
 
-# One of CONVENTIONS, then the centres whose holidays it observes: "isda+new-york+london". The
-# calendar so goes wherever the convention does. Compare `leg_rule(convention)`, not the whole.
+# One of CONVENTIONS, then the centres whose holidays it observes: "isda+new-york+london". So
+# the calendar is passed along with the convention. To test the rule, use `leg_rule(convention)`.
 Convention: TypeAlias = str
 CONVENTIONS = ("isda", "midpoint", "period-end")
 DateLike: TypeAlias = dt.date | str
@@ -253,7 +253,7 @@ def resolve(
             raise InputError(
                 f"The maturity {label} is not after the valuation date {date}. Check both dates."
             )
-        if years_between(date, maturity) > LONGEST_MATURITY + 0.3:  # a 50Y tenor runs a quarter on
+        if years_between(date, maturity) > LONGEST_MATURITY + 0.3:  # 50Y may run a quarter over
             raise InputError(f"The maturity {label} is over 50 years after {date}. Check both.")
         return maturity
     if not 1 / DAYS_A_YEAR <= maturity <= LONGEST_MATURITY:

@@ -1,4 +1,4 @@
-"""The credit index families and what an index's name stands for, open to every folder above."""
+"""Credit index families and their names. Later folders may import this module directly."""
 
 import dataclasses
 import datetime
@@ -222,7 +222,7 @@ def _key(name: str) -> str:
 
 
 def series_key(name: str | None) -> Hashable:
-    """Equal for all spellings, tenors and versions of one series."""
+    """A key that is equal for all spellings, tenors and versions of one series."""
     if name is None:
         return None
     key, series, *_ = name_parts(name)
@@ -245,7 +245,7 @@ def is_index_name(text: str) -> bool:
 
 
 def family_name(name: str) -> str:
-    """The same for every series, version and tenor of any index, known or not."""
+    """An index's name without its series, version and tenor, even for an unknown family."""
     if contract := find_index(name):
         return contract.family.name
     key, *terms = name_parts(name)
@@ -264,7 +264,7 @@ def family_name(name: str) -> str:
 
 
 def usual_currency(index: str | None) -> str | None:
-    """That in which the index trades, if it is one of the four families."""
+    """The currency in which the index trades, if it is one of the four standard families."""
     contract = find_index(index)
     if contract is None or contract.family not in _STANDARD:
         return None
@@ -296,7 +296,7 @@ def usual_points(index: str | None, date: datetime.date | None) -> Sequence[floa
 
 
 def index_maturity(date: datetime.date, maturity: Any, index: str | None = None) -> datetime.date:
-    """A date as it is; a tenor, or years, as that of the series, or else of one on the run."""
+    """The maturity date. A tenor or years refer to the named series, or the one on the run."""
     maturity = as_maturity(maturity)
     if isinstance(maturity, datetime.date):
         return maturity
