@@ -35,7 +35,7 @@ _REFERENCES = {
 
 
 class Traded(NamedTuple):
-    """What a row is on. `name` is a CDS's, and the index and currency are set if it says."""
+    """A row's underlying. `name` is for a CDS. The index and currency are None if not stated."""
 
     kind: str
     points: tuple[float, float]
@@ -142,7 +142,7 @@ def _kind_of(text: str) -> str | None:
 
 
 def _means_index(text: str, companies: Sequence[str]) -> bool:
-    """Among `companies`, MAIN or Index Ventures is no index."""
+    """Whether `text` names an index. In `companies`, MAIN or Index Ventures does not."""
     if text in companies:
         return is_index_name(text)
     return bool(find_index(text)) or _kind_of(text) == "index"
@@ -238,7 +238,7 @@ def _is_text(sheet: Sheet, column: Column) -> bool:
 
 
 def _entry_column(sheet: Sheet, what: str, dated: bool, coupon: Column | None) -> Column | None:
-    """A bare heading such as Upfront is the trade's only beside a trade date; else it is a mark."""
+    """The entry price's column. A bare heading such as Upfront is a mark unless rows are dated."""
 
     def is_entry(column: Column) -> bool:
         words = set(column.heading.words)
@@ -254,7 +254,7 @@ def _entry_column(sheet: Sheet, what: str, dated: bool, coupon: Column | None) -
 
 
 def warn_of_mixtures(sheet: Sheet, positions: Sequence[Position]) -> None:
-    """Every row is priced on one pool, in one currency, and as a live trade."""
+    """Warn of several indices or currencies, of dead trades, and of deltas booked twice."""
     indices = distinct_indices(position.index_name for position in positions)
     currencies = sorted({position.currency for position in positions if position.currency})
     for what, found in (("indices", indices), ("currencies", currencies)):

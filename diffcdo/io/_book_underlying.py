@@ -33,7 +33,7 @@ def row_index(sheet: Sheet, row: Row, texts: Sequence[str], label: str) -> str |
 
 
 def currency_columns(sheet: Sheet) -> list[Column]:
-    """Such as Ccy or Trade Currency, and not the currency that a report is converted to."""
+    """Columns of the trade's currency, such as Ccy or Trade Currency, not a reporting currency."""
     return sheet.having("currency") or [
         column
         for column in sheet.columns
@@ -42,13 +42,13 @@ def currency_columns(sheet: Sheet) -> list[Column]:
 
 
 def row_currency(sheet: Sheet, row: Row, texts: Sequence[str]) -> str | None:
-    """From a column of currencies, or else the notional's cell or heading, or a CDS's ticker."""
+    """A row's currency: from its column, or else the notional's cell or heading, or a ticker."""
     for text in _cells(row, currency_columns(sheet)):
         if (stated := _currency(text)) is None:
             message = f"'{text[:40]}' is no currency, so it is not checked. Write one such as USD."
             sheet.warn(message, row)
         return stated
-    # Of several notionals, some have been converted.
+    # With several notional columns, some are converted to another currency, so none is used.
     notionals = sheet.having("notional") if len(sheet.having("notional")) == 1 else []
     amounts = [*_cells(row, notionals), *(column.cell for column in notionals)]
     found = [_currency(m[0]) for m in map(_IN_AN_AMOUNT.search, map(folded, amounts)) if m]
@@ -62,7 +62,7 @@ def _cells(row: Row, columns: Sequence[Column]) -> list[str]:
 
 
 def _family_in(text: str) -> str | None:
-    """The one family that free text mentions, or its brand. A number there need be no series."""
+    """The one family that free text mentions, or its brand. Its numbers may not be a series."""
     parts = re.split(r"(?=\b(?:cdx|itraxx|itrx))", text[:300].lower())[1:]
     if len(parts) != 1:
         return None
@@ -79,7 +79,7 @@ def _currency(text: str) -> str | None:
 
 
 def _index_in(text: str) -> str | None:
-    """As it is written if that is all, and else without its tranche."""
+    """The index that `text` names: as written, or with any tranche or seniority removed."""
     if find_index(text):
         return text
     points = tranche_match(folded(text))

@@ -12,10 +12,10 @@ from ._tables import Reading
 
 
 def findings(reading: Reading) -> list[str]:
-    """What looks wrong in values that were read well."""
+    """Warnings about values that were parsed without error."""
     if reading.kind == "quotes":
         return [finding.message for finding in check_quotes(Market(reading.rows))]
-    # Protection for longer cannot cost less in all: spread times tenor must not fall.
+    # Longer protection cannot cost less in total: spread times tenor must not fall.
     return [
         f"{row['name']}: the {long} spread is so far below the {short} that it needs a negative "
         "hazard. Check both."

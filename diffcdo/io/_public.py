@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..market import DiscountCurve, Pool
 
 
-def _told(source: Source, kind: str | None, **options: Any) -> Reading:
+def _read_and_warn(source: Source, kind: str | None, **options: Any) -> Reading:
     reading = read(source, kind, **options)
     warn_all(reading.warnings)
     return reading
@@ -135,7 +135,7 @@ def read_book(source: Source, **options: Unpack[FileOptions]) -> Book:
     Returns:
         The positions, in the file's order.
     """
-    reading = _told(source, "book", **options)
+    reading = _read_and_warn(source, "book", **options)
     return Book(reading.rows, reading.source)
 
 
@@ -152,7 +152,7 @@ def read_correlation(
     Returns:
         The symmetric matrix, in decimals.
     """
-    reading = _told(source, "correlation", **options)
+    reading = _read_and_warn(source, "correlation", **options)
     matrix = np.array([row["correlations"] for row in reading.rows])
     if names is None:
         return matrix
@@ -228,7 +228,7 @@ def _built(source: Source, kind: str | None, called: str | None = None, **option
         return Market(reading.rows, reading.source, reading.warnings, reading.notes)
 
     if (date := options.get("date")) != "all":
-        return build(_told(source, kind, called=called, **options), date)
+        return build(_read_and_warn(source, kind, called=called, **options), date)
     built, warnings = {}, []
     for date, reading in read_each_date(source, kind, called=called, **options):
         warnings += reading.warnings

@@ -75,7 +75,7 @@ def _grid(source: Source, kind: str | None, called: str | None, options: Options
 
 @contextlib.contextmanager
 def _table(grid: CellGrid, kind: str | None, options: Options) -> Iterator[tuple[Sheet, str]]:
-    """The table and the kind to read it as. An error inside says if it looks like another."""
+    """The table and the kind to read it as. Errors inside add the kind that it looks like."""
     sheet = _sheet(grid, kind, options)
     found = _kind(sheet)
     if kind is None and found is None:

@@ -106,8 +106,8 @@ _KEYWORDS = [
     )
     for words in choices.split(", ")
 ]
-# A heading with one of these words holds some other rate, date or spread than ours.
-_FOREIGN = re.compile(
+# A heading with one of these words holds a rate, date or spread that no reader wants.
+_UNRELATED = re.compile(
     r"base|change|chg|compound|corr|correlation|delta|diff|dv01|cs01|duration|error|fitted"
     r"|default|effective|forward|fx|hazard|issue|pd|probability|roll|settle|settlement|start|survival"
     r"|implied|leverage|model|prev|previous|std|vol|volatility"
@@ -206,6 +206,6 @@ def _quote_type(tokens: set[str], words: tuple[str, ...], role: str | None) -> s
 def _role(words: tuple[str, ...]) -> tuple[str | None, int]:
     if role := _EXACT.get(" ".join(words)):
         return role, 2
-    if any(map(_FOREIGN.fullmatch, words)):
+    if any(map(_UNRELATED.fullmatch, words)):
         return "ignore", 2
     return next((role for role, needed in _KEYWORDS if needed.issubset(words)), None), 4

@@ -25,7 +25,7 @@ STANDARD_COUPONS = (25, 50, 100, 300, 500, 750, 1000)  # in basis points
 
 
 class InstrumentTerms(NamedTuple):
-    """`tenor` may be a maturity date, as it is written. `rest` is the text that is no term."""
+    """A ticker's terms. `tenor` may be a maturity date, as written. `rest` is the unparsed text."""
 
     name: str = ""
     tier: str | None = None
@@ -37,7 +37,7 @@ class InstrumentTerms(NamedTuple):
 
     @property
     def is_ticker(self) -> bool:
-        """Whether it says more than any heading or label of another kind would."""
+        """Whether two of tier, currency and clause are present, which only a ticker has."""
         return sum(map(bool, (self.tier, self.currency, self.clause))) > 1
 
 
@@ -76,7 +76,7 @@ def parse_instrument(cell: Cell) -> InstrumentTerms | None:
     words = [token[0].upper() for token in tokens]
     found = [None, *(_term(token[0]) for token in tokens[1:])]  # 3M and SUB are names too
     marks = [i for i, term in enumerate(found) if i and (words[i] == "CDS" or term)]
-    # InstrumentTerms run to the end, unless "CDS" or a tier and a currency show where they start.
+    # The terms run to the end, unless "CDS" or a tier and a currency show where they start.
     for start in marks:
         run = found[start:]
         leading = run[: run.index(None)] if None in run else run

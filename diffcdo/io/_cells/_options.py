@@ -40,7 +40,7 @@ _RANGES = {
 
 
 class UndatedOptions(TypedDict, total=False):
-    """The readers' keywords but `date`, which `read_market` describes. None means not given."""
+    """The readers' keywords except `date`. `read_market` describes them. None means not given."""
 
     maturity: DateLike | float | None
     index: str | None

@@ -117,7 +117,7 @@ def readings_of(cell: Cell, unit: str | None = None) -> list[float]:
 
 
 def typed_number(text: str) -> float | None:
-    """`3%`, `300bp` or `0.03` in an option, as a decimal. There a comma parts two values."""
+    """`3%`, `300bp` or `0.03` in an option, as a decimal. There a comma separates values."""
     values, unit = parse_number(text.strip())
     is_plain = unit in (None, "%", "bp") and not re.search(r"[,(]|\d[ ']\d|\d-", text)
     return scaled(values["."], unit or "decimal") if is_plain and "." in values else None

@@ -28,8 +28,8 @@ Pillar = datetime.date | str | float
 def read_pillars(sheet: Sheet) -> Reading:
     """Rows of `tenor` and one of `zero_rate`, `par_rate` and `discount_factor`.
 
-    Par rates other than those of the usual OIS have their terms too. Where the curve needs a
-    valuation date, and only the file has one, that is the `date` of each row.
+    Par rates also carry their swap terms, unless all are the usual OIS. Where the curve needs a
+    valuation date, and only the file has one, each row has it as `date`.
     """
     across, today = _tenors_across(sheet), sheet.options.date
     if _has_tenors(sheet):
@@ -102,7 +102,7 @@ def _tenors_across(sheet: Sheet) -> list[Column]:
 
 
 def _has_tenors(sheet: Sheet) -> bool:
-    """Without them, a column of dates holds the curve's points and not its valuation dates."""
+    """Whether the table has tenors. If not, its dates are pillars, and not valuation dates."""
     return bool(sheet.having("tenor", "maturity") or _tenors_across(sheet))
 
 

@@ -1,4 +1,4 @@
-"""What a curve's par rates are paid on: overnight index swaps, or deposits and swaps."""
+"""The instruments behind a curve's par rates: overnight index swaps, or deposits and swaps."""
 
 import re
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from ..._core.errors import InputError
 from .._cells import MAX_CELLS, Options, parse_heading, tidy
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +22,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _STRAY = re.compile("[\udc80-\udcff]")
 _RULED = re.compile(r"[-=:+ ]*|```\w*")
-# What a spreadsheet could take for a formula after a break in a cell. We write an apostrophe there.
+# Text after a tab or line break that a spreadsheet could run as a formula. We prefix it with '.
 FORMULA_AFTER_BREAK = r"(?='* *[-=+@])"
 _GUARD = re.compile(rf"(?<=[\t\r\n])'{FORMULA_AFTER_BREAK}")
 _ALIGNED = "runs of spaces"
@@ -62,7 +62,7 @@ def _windows_letter(stray: re.Match[str]) -> str:
 
 
 def _declared(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     start = data[:2000]
@@ -77,7 +77,7 @@ def _code_page(data: bytes) -> str:
     if any(len(word) > 3 for word in words) and all(
         word.isalpha() and (word.istitle() or word.islower() or word.isupper()) for word in words
     ):
-        return "cp1251"  # no other code page makes sensible Cyrillic words by chance
+        return "cp1251"  # no other code page makes sensible Cyrillic words by accident
     # Detection needs whole words; a lone accent or dash is nearly always Western European.
     if re.search(rb"[\x80-\xff]{3}|([\x81-\x83][\x40-\xfc]){2}", data):
         import charset_normalizer  # slow to import, and few files need it
@@ -123,8 +123,8 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _delimited(lines: io.StringIO, separator: str) -> Iterator[tuple[int, list[str]]]:
-    # The csv module ends an open quotation silently at the end of the text; a last line of our
-    # own shows whether that happened.
+    # The csv module ends an open quotation silently at the end of the text; a sentinel
+    # last line shows whether that happened.
     end = "\x01"
     reader = csv.reader(itertools.chain(lines, [end]), delimiter=separator, skipinitialspace=True)
     for cells in reader:

@@ -18,7 +18,7 @@ from ._text import FORMULA_AFTER_BREAK
 if TYPE_CHECKING:
     import pandas as pd
 
-# Characters that drive a terminal or reverse the text. Line breaks and tabs are part of a name.
+# Terminal control and bidirectional-text characters. Line breaks and tabs are part of a name.
 _UNSAFE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 

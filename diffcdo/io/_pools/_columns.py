@@ -14,7 +14,7 @@ TYPE_NAMES = {
 }
 _SPREADS = ("par", "spread", "conventional")
 _OF_A_BOND = {"bond", "obligation", "ob", "refob", "reference", "ref"}
-_DEAREST = 160  # a price or points above this would need a coupon that no contract has
+_MAX_PRICE = 160  # a price or points above this would need a coupon that no contract has
 
 
 class Quotes(NamedTuple):
@@ -68,7 +68,7 @@ def standard_coupon_unit(sheet: Sheet, column: Column) -> str | None:
 
 
 def headed_coupons(sheet: Sheet) -> list[Column]:
-    """Not a bond's coupon, which some lists of names carry for the reference obligation."""
+    """The columns headed as a CDS coupon, and not as the reference obligation's bond coupon."""
     return [
         column
         for column in sheet.columns
@@ -79,7 +79,7 @@ def headed_coupons(sheet: Sheet) -> list[Column]:
 
 
 def coupon_column(sheet: Sheet) -> Column | None:
-    """By its heading, or else a "spread" of standard coupons that stands beside other quotes."""
+    """The coupons' column: by heading, or else a "spread" of standard coupons beside quotes."""
     if columns := headed_coupons(sheet):
         return min(columns, key=lambda column: column.heading.rank)
     quotes = quote_columns(sheet)
@@ -142,7 +142,7 @@ def _no_quotes(sheet: Sheet) -> Exception:
 
 
 def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> None:
-    """Numbers that nothing calls spreads are taken for them only if they can be little else."""
+    """Raise or warn if numbers read as spreads look like prices, points or coupons."""
     values, first = _written(sheet, columns), columns[0]
     if len(columns) == 1 and len(values) > 3 and set(values) == {100, 500}:
         sheet.warn(f"{first} holds only 100 and 500, like coupons. Are they spreads?", grave=True)
@@ -155,7 +155,7 @@ def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> N
     coupon = coupon_column(sheet)
     coupons = set(_written(sheet, [coupon] if coupon else []))
     like_points = high < 75 and (low < 0 or (bool(coupons) and coupons <= {500, 5, 0.05}))
-    if has_coupon and high < _DEAREST and (like_prices or like_points or not first.heading.tenor):
+    if has_coupon and high < _MAX_PRICE and (like_prices or like_points or not first.heading.tenor):
         raise sheet.error(
             f"the numbers under {first} come with a coupon, and nothing says what they are. Say "
             "which with --quote-type: par or conventional for spreads, points, or price."
@@ -169,18 +169,18 @@ def _require_spreads(sheet: Sheet, columns: list[Column], has_coupon: bool) -> N
 
 
 def require_prices(sheet: Sheet, quotes: Quotes, has_coupon: bool) -> None:
-    """People also call a spread the price of a CDS."""
+    """Raise if "prices" look like spreads, as people also call a spread the price of a CDS."""
     column, is_price = quotes.columns[0], quotes.quote_type == "price"
     values = _written(sheet, quotes.columns) if is_price else []
     if max(values, default=0) < 2.5:
         return
-    if max(values) > _DEAREST:
+    if max(values) > _MAX_PRICE:
         raise sheet.error(
-            f"{column} has numbers above {_DEAREST}, too high for a price per 100. Correct them "
+            f"{column} has numbers above {_MAX_PRICE}, too high for a price per 100. Correct them "
             "or, if they are spreads, say so in the heading or with --column spread=HEADING."
         )
-    told = has_coupon or sheet.options.quote_type == "price" or not column.heading.rank
-    if not told and (max(values) > 130 or statistics.median(values) < 70):
+    confirmed = has_coupon or sheet.options.quote_type == "price" or not column.heading.rank
+    if not confirmed and (max(values) > 130 or statistics.median(values) < 70):
         raise sheet.error(
             f"{column} has numbers from {min(values):g} to {max(values):g}, which are more like "
             "spreads than prices per 100. Say which: --column spread=HEADING or --quote-type price."

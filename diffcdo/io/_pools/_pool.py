@@ -21,8 +21,8 @@ _YES = {"1", "true", "yes", "y", "t", "x", "default", "defaulted", "wahr", "vrai
 _NO = {"0", "false", "no", "n", "f", "alive", "active", "live", "performing", "falsch", "faux"}
 _NO |= {"nein", "non"}
 _USUAL_RECOVERY = 0.4
-# No credit curve is steeper than this; a column in another unit is.
-_STEEPEST = 50
+# A larger ratio of neighbouring tenors' median spreads means that their units differ.
+_MAX_TENOR_RATIO = 50
 
 
 def quotes_of(row: dict[str, Any]) -> dict[str, float]:
@@ -50,7 +50,7 @@ def read_names_by_date(sheet: Sheet) -> Iterator[tuple[datetime.date, Reading]]:
 
 
 def _read_rows(sheet: Sheet, across: bool) -> Reading:
-    """`across` says that the names were headings."""
+    """The pool of one date. `across` says that the names were column headings."""
     contracts = find_contracts(sheet)
     choose_rows(sheet, contracts)
     curves = read_curves(sheet, contracts)
@@ -63,7 +63,7 @@ def _read_rows(sheet: Sheet, across: bool) -> Reading:
         "defaulted": _defaults(sheet),
         **_simm_labels(sheet),
     }
-    # A ticker stays whole where it stands for a name, and not for one of its tenors.
+    # With one row a name, a whole ticker is the name. Otherwise its terms are stripped.
     whole = len(curves) == len(sheet.rows) and not across
     names = contracts.labels if whole else [terms.name for terms in contracts.terms]
     rows = []
@@ -193,7 +193,7 @@ def _review(sheet: Sheet, rows: list[dict[str, Any]], tenors: list[str]) -> None
     ]
     for i in range(1, len(tenors)):
         low, high = sorted(levels[i - 1 : i + 1])
-        if 0 < _STEEPEST * low < high:
+        if 0 < _MAX_TENOR_RATIO * low < high:
             raise sheet.error(
                 f"the {tenors[i - 1]} and {tenors[i]} spreads differ {high / low:.0f}-fold, as if "
                 "in different units. Put each column's unit in its heading, such as '5Y bp'."

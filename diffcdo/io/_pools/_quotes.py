@@ -45,8 +45,8 @@ def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
     tenors = None if by_heading else sheet.find("tenor", "maturity")
     by_row = not by_heading and bool(tenors or any(terms.tenor for terms in contracts.terms))
     members = collections.defaultdict(list)
-    for i, owner in enumerate(_owners(sheet, contracts, tenors, by_row)):
-        members[owner].append(i)
+    for i, key in enumerate(_name_keys(sheet, contracts, tenors, by_row)):
+        members[key].append(i)
     curves = [Curve(rows) for rows in members.values()]
     for group in groups:
         pending = [curve for curve in curves if not curve.quotes]
@@ -57,10 +57,10 @@ def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
     return curves
 
 
-def _owners(
+def _name_keys(
     sheet: Sheet, contracts: Contracts, tenors: Column | None, by_row: bool
 ) -> list[Hashable]:
-    """Equal for the rows that belong to one name."""
+    """A key for each row, equal for the rows that belong to one name."""
     names = [terms.name for terms in contracts.terms]
     if not by_row:
         # Rows of one name that differ in coupon are two contracts, and not two names.
@@ -132,7 +132,7 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _unit(column: Column, kind: str) -> str | None:
-    """Points are percent, whatever their size."""
+    """A column's stated unit. Points are percent, whatever their size."""
     in_points = kind == "upfront" and "point" in shown(column.cell).lower()
     return column.heading.unit or ("%" if in_points else None)
 
@@ -142,15 +142,15 @@ def _best_columns(sheet: Sheet, group: Quotes) -> list[Column]:
     for column in group.columns:
         claims[column.heading.tenor, column.heading.side].append(column)
     what = {"par": "spread", "conventional": "conventional spread"}.get(group.quote_type)
-    for (tenor, side), rivals in claims.items():
+    for (tenor, side), columns in claims.items():
         # A heading that says "spread" beats one that is a tenor alone.
         plain = [
-            c for c in rivals if c.heading.role in ("par_spread", "spread") and c.heading.rank < 4
+            c for c in columns if c.heading.role in ("par_spread", "spread") and c.heading.rank < 4
         ]
-        rivals = [c for c in rivals if not c.heading.rank] or plain or rivals
+        columns = [c for c in columns if not c.heading.rank] or plain or columns
         if not side or (tenor, "") not in claims:
             meaning = " ".join(filter(None, (tenor, what or group.quote_type, side)))
-            chosen.append(sheet.best(rivals, meaning))
+            chosen.append(sheet.best(columns, meaning))
     return chosen
 
 

@@ -41,7 +41,7 @@ def _instrument_column(sheet: Sheet) -> Column | None:
 
 
 def find_contracts(sheet: Sheet) -> Contracts:
-    """A column of its own says more than an instrument's name does."""
+    """Each row's name and terms. A term's own column overrides the instrument's name."""
     instruments, named = _instrument_column(sheet), sheet.name_column("name", "id")
     if named and instruments and all(entry.cell == "" for entry in sheet.entries(named)):
         named = None
@@ -65,7 +65,7 @@ def find_contracts(sheet: Sheet) -> Contracts:
 
 
 def simm_column(sheet: Sheet, role: str) -> Column | None:
-    """The buckets or the qualifiers of CRIF. "Bucket" alone heads other things in other tables."""
+    """The column of CRIF buckets or qualifiers. "Bucket" has no role, as other tables use it."""
     bare = [column for column in sheet.having(None) if column.heading.words == (role,)]
     return sheet.best(sheet.having(role) or bare, role)
 

@@ -22,16 +22,16 @@ _BARE_TYPES = ("par", "conventional", "conv", "quoted", "flat")
 
 
 def reshape(sheet: Sheet) -> bool:
-    """Returns whether the names were headings."""
+    """Reshape `sheet` in place to one name a row. Returns whether the names were headings."""
     if across := has_names_across(sheet):
         _stack(sheet)
     elif labels := _label_column(sheet):
-        _spread_out(sheet, labels)
+        _pivot(sheet, labels)
     return across
 
 
 def _ticker(column: Column) -> InstrumentTerms | None:
-    """A heading that names a contract, where `Spread 5Y` names none."""
+    """The terms of the contract that a heading names; None for one such as `Spread 5Y`."""
     terms = parse_instrument(column.cell) if column.heading.rank else None
     if terms is None and column.heading.rank and folded(column.cell).endswith(" cds"):
         terms = InstrumentTerms(shown(column.cell)[:-4])
@@ -79,7 +79,7 @@ def _is_dates(sheet: Sheet, column: Column) -> bool:
 
 def _stack(sheet: Sheet) -> None:
     first, *others = _time_first(sheet)
-    # Beside tickers, a heading that is none says nothing of a name.
+    # Where most headings are tickers, the others are not names.
     tickers = [column for column in others if _ticker(column)]
     if len(tickers) > len(others) / 2:
         for column in others:
@@ -88,7 +88,7 @@ def _stack(sheet: Sheet) -> None:
         others = tickers
     others = [column for column in others if column.heading.rank or column.heading.role != "ignore"]
     top, rows = sheet.rows[0], sheet.rows
-    # A lone ticker's field, such as PX_LAST, is not found as a second row of headings.
+    # With one ticker, `find_layout` leaves a row of fields such as PX_LAST among the values.
     has_fields = len(rows) > 1 and not any(is_number(Entry(top, c).cell) for c in others)
     has_fields = has_fields and not parse_heading(Entry(top, first).cell).dated
     has_fields = has_fields and all(parse_heading(Entry(top, c).cell).role for c in others)
@@ -155,7 +155,7 @@ def _label_column(sheet: Sheet) -> Column | None:
     return None
 
 
-def _spread_out(sheet: Sheet, labels: Column) -> None:
+def _pivot(sheet: Sheet, labels: Column) -> None:
     """Give each label a column of its own."""
     values = _values(sheet)
     kept = [column for column in sheet.columns if column is not labels and column not in values]

@@ -189,10 +189,10 @@ def _levels(
             kind = asked or _bare_type(sheet, column, names)
         claims[kind, column.heading.tenor, column.heading.side].append(column)
     sides: dict[Any, dict[str, float]] = collections.defaultdict(dict)
-    for (kind, tenor, side), rivals in claims.items():
+    for (kind, tenor, side), candidates in claims.items():
         quantity = kind if kind in ("price", "upfront") else "index_spread"
-        column = sheet.best(rivals, " ".join(filter(None, (tenor, _meaning(kind), side))))
-        for i, value in enumerate(sheet.numbers(sheet.entries(column or rivals[0]), quantity)):
+        column = sheet.best(candidates, " ".join(filter(None, (tenor, _meaning(kind), side))))
+        for i, value in enumerate(sheet.numbers(sheet.entries(column or candidates[0]), quantity)):
             if value is not None:
                 sides[i, tenor, kind][side] = value
     levels: dict[Any, dict[str, float]] = collections.defaultdict(dict)
@@ -208,7 +208,7 @@ def _meaning(kind: str) -> str:
 
 
 def _bare_type(sheet: Sheet, column: Column, names: Sequence[str | None]) -> str:
-    """Bare levels are spreads, unless they could be the prices of an index that trades so."""
+    """The type of unlabelled levels: spreads. Raises if they could be the index's prices."""
     contracts = [find_index(name) for name in set(names)]
     numbers = (x for entry in sheet.entries(column) for x in readings_of(entry.cell, entry.unit))
     near_par = any(80 < number < 120 for number in numbers)
@@ -228,7 +228,7 @@ def _best_level(
     coupon: float | None,
     recovery: float | None,
 ) -> IndexLevel:
-    """A price or an upfront if its coupon is known, as those need no conversion."""
+    """The level to use: a price or an upfront if the coupon is known, to avoid a conversion."""
     upfront = 1 - levels["price"] if "price" in levels else levels.get("upfront")
     spread = next((levels[k] for k in ("conventional", "spread", "par") if k in levels), None)
     days = (maturity - date).days if date and isinstance(maturity, datetime.date) else None
@@ -250,7 +250,11 @@ def _best_level(
 
 
 def _implied_coupon(upfront: float, spread: float, years: float, recovery: float) -> float | None:
-    """The one standard coupon at which a spread is worth this upfront, at any usual rate."""
+    """The one standard coupon at which a spread is worth this upfront, at any usual rate.
+
+    By the credit triangle, upfront = (spread - coupon) (1 - exp(-d T)) / d, where
+    d = rate + spread / (1 - recovery).
+    """
     decays = (rate + spread / (1 - recovery) for rate in (0.0, 0.07))
     low, high = sorted(spread + upfront * d / math.expm1(-d * years) for d in decays)
     fits = [coupon for coupon in INDEX_COUPONS if low - 3e-4 <= coupon <= high + 3e-4]

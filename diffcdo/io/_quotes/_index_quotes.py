@@ -117,7 +117,7 @@ def _check_not_a_price(sheet: Sheet, contract: Contract, entry: Entry) -> None:
 def level_fields(sheet: Sheet, contract: Contract, values: Values, stated: str | None) -> Fields:
     """A quote's fields for the index level among `values`; empty if there is none.
 
-    A spread of no `stated` type yields to a price or an upfront whose coupon is known.
+    A price or an upfront with a known coupon is preferred to a spread of no `stated` type.
     """
     options = sheet.options
     spread, upfront, price = (mid(values, f"index_{key}") for key in ("spread", "upfront", "price"))

@@ -21,7 +21,7 @@ def is_unlabelled(slots: dict[Contract, Slot]) -> bool:
 
 
 def tell_upfronts_from_spreads(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
-    """Give every cell that is merely a "quote" its leg."""
+    """Reclassify each generic "quote" cell as an upfront, a price or a spread."""
     options, listed = sheet.options, sheet.options.upfront_tranches()
     if options.upfront is None and is_unlabelled(slots) and options.quote_type == "price":
         for contract, slot in slots.items():
@@ -79,7 +79,7 @@ def read_values(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Val
         for (contract, key, _), value in zip(
             groups[field], sheet.numbers(entries, quantity, prefer), strict=True
         ):
-            if value is not None and field == "price":  # a high bid for it is a low upfront
+            if value is not None and field == "price":  # a bid in price is an ask in upfront
                 side = {"bid": "ask", "ask": "bid"}.get(key[1], "")
                 values[contract]["upfront", side] = round(1 - value, 15)
             elif value is not None:
@@ -88,7 +88,7 @@ def read_values(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Val
 
 
 def shared_unit(sheet: Sheet) -> str | None:
-    """A file whose spreads are decimals has its other numbers in decimals too."""
+    """The unit to prefer for other numbers: decimals, if the file's spreads are decimals."""
     return "decimal" if sheet.units.get("running") == "decimal" else None
 
 
@@ -103,7 +103,7 @@ def mid(values: Values, field: str) -> float | None:
 def legs_of(
     sheet: Sheet, slot: Slot, values: Values, attach: float, label: str, coupon: float | None
 ) -> tuple[dict[str, Any], str]:
-    """One contract's upfront and running coupon with bids and asks, and who gave the coupon.
+    """One contract's upfront and running coupon with bids and asks, and the coupon's source.
 
     `coupon` is that of the index's contract, for an upfront that comes with none.
     """

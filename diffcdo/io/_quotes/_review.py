@@ -13,7 +13,7 @@ _SHOWN = 4
 
 
 class Sourced(NamedTuple):
-    """A quote, and for each of its terms that was given, who gave it."""
+    """A quote, and the source of each of its terms that was given."""
 
     quote: Quote
     sources: dict[str, str]
@@ -21,7 +21,7 @@ class Sourced(NamedTuple):
 
 def review(sheet: Sheet, found: Sequence[Sourced]) -> None:
     for name, items in grouped(found, lambda item: item.quote.index).items():
-        _account(sheet, name, items)
+        _note_terms(sheet, name, items)
     for name, default in _DEFAULTS.items():
         what = "number of names" if name == "size" else name
         lacking = [item for item in found if name not in item.sources]
@@ -50,13 +50,13 @@ def review(sheet: Sheet, found: Sequence[Sourced]) -> None:
             sheet.warn(f"quotes are dated {date}, which is on a weekend. Check the date.")
 
 
-def _account(sheet: Sheet, name: str | None, items: Sequence[Sourced]) -> None:
+def _note_terms(sheet: Sheet, name: str | None, items: Sequence[Sourced]) -> None:
     """One note on an index's terms, and warnings where they are not those of its contract."""
     contract = find_index(name)
     usual = "from the index" if contract else "assumed"
 
-    def told(field: str, text: Callable[[Quote], Any]) -> list[str]:
-        """Each different value with its source; `text` is false where there is nothing to tell."""
+    def listed(field: str, text: Callable[[Quote], Any]) -> list[str]:
+        """Each different value with its source; `text` is false where there is none."""
         pairs = ((text(quote), sources.get(field, usual)) for quote, sources in items)
         parts = list(dict.fromkeys(f"{value} ({source})" for value, source in pairs if value))
         return parts[:_SHOWN] + ["..."] * (len(parts) > _SHOWN)
@@ -72,16 +72,16 @@ def _account(sheet: Sheet, name: str | None, items: Sequence[Sourced]) -> None:
         return f"{100 * quote.realised_loss:.4g}% lost and {100 * recovered:.4g}% recovered"
 
     terms = [
-        *told("maturity", lambda q: f"maturity {q.maturity}"),
-        *told("size", names),
-        *told("recovery", lambda q: f"recovery {100 * q.recovery:g}%"),
-        *told("running", lambda q: q.upfront and f"coupon {1e4 * q.running:g}bp"),
-        *told(
+        *listed("maturity", lambda q: f"maturity {q.maturity}"),
+        *listed("size", names),
+        *listed("recovery", lambda q: f"recovery {100 * q.recovery:g}%"),
+        *listed("running", lambda q: q.upfront and f"coupon {1e4 * q.running:g}bp"),
+        *listed(
             "index_coupon", lambda q: q.index_coupon and f"index coupon {1e4 * q.index_coupon:g}bp"
         ),
-        *told("version", lambda q: q.version and f"version {q.version}"),
-        *told("factor", lambda q: (q.factor or 1) < 1 and f"factor {q.factor:.6g}"),
-        *told("realised_loss", losses),
+        *listed("version", lambda q: q.version and f"version {q.version}"),
+        *listed("factor", lambda q: (q.factor or 1) < 1 and f"factor {q.factor:.6g}"),
+        *listed("realised_loss", losses),
     ]
     if contract is not None:
         title = name if str(contract) == name else f"'{name}' is {contract}"

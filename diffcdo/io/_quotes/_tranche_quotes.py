@@ -35,7 +35,7 @@ def read_quotes(sheet: Sheet, curve: Reading | None) -> Reading:
     context["weight"] = sheet.column_numbers("weight")
     tenors = len({contract.maturity for contract in slots})
     slots = _selected(sheet, slots, tenors)
-    _refuse_rivals(sheet, slots)
+    _refuse_several_indices(sheet, slots)
     levels = {c: level_fields(sheet, c, values[c], types.get(c)) for c in slots}
     shared = shared_levels(sheet, levels)
     if curve is not None:
@@ -47,11 +47,11 @@ def read_quotes(sheet: Sheet, curve: Reading | None) -> Reading:
         index, row, label = contract.underlying, sheet.rows[slot.row], _label(contract)
         date: Any = contract.date or options.date
         coupon = usual_coupon(index, date)
-        legs, payer = legs_of(sheet, slot, values[contract], contract.tranche[0], label, coupon)
+        legs, origin = legs_of(sheet, slot, values[contract], contract.tranche[0], label, coupon)
         level = levels[contract] or shared.get(contract[:3], {})
         fields = {name: column[slot.row] for name, column in context.items()}
         fields["index_coupon"] = level.get("index_coupon") or mid(values[contract], "index_coupon")
-        sources = _with_options(sheet, fields) | {"running": payer}
+        sources = _with_options(sheet, fields) | {"running": origin}
         if given := given_level(sheet):
             if level and given.items() - level.items():
                 sheet.notes.append("The index spread given as an option replaces the file's.")
@@ -82,7 +82,7 @@ def _label(contract: Contract) -> str:
 
 
 def _quoted(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Slot]:
-    """The tranches that have a quote. Gaps are told, but not what has no quote anywhere."""
+    """The tranches that have a quote. Warns of gaps, but not of wholly empty parts of a grid."""
     tranches = {c: slot for c, slot in slots.items() if c.tranche and not is_index_row(sheet, c)}
     quoted = {c: slot for c, slot in tranches.items() if any(map(slot.has, LEGS))}
     days = {contract[:3] for contract in quoted}
@@ -134,7 +134,7 @@ def _from_curve(
     *,
     has_level: bool,
 ) -> dict[str, Any]:
-    """A quote's own level stands, as the tranche is traded at it. The curve gives the rest."""
+    """A quote's fields from the index curve. Its own level wins, as the tranche trades at that."""
     levels: Sequence[Any] = [level_of(record) for record in curve_on(curve, date, index)]
     if not levels:
         sheet.warn(f"{curve.source} has no index curve for {date}.")
@@ -164,7 +164,7 @@ def _of_one_index(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, S
     return {contract: slot for contract, slot in slots.items() if contract.underlying in chosen}
 
 
-def _refuse_rivals(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
+def _refuse_several_indices(sheet: Sheet, slots: dict[Contract, Slot]) -> None:
     seen = {}
     for contract in slots:
         other = seen.setdefault(contract[1:], contract.underlying)
@@ -223,7 +223,7 @@ def _sizes(sheet: Sheet) -> list[int | None]:
 
 
 def _with_options(sheet: Sheet, fields: dict[str, Any]) -> dict[str, str]:
-    """Let the options replace the file's own values. Returns who gave each."""
+    """Let the options replace the file's own values. Returns each value's source."""
     sources = {name: "from the file" for name, value in fields.items() if value is not None}
     options = sheet.options
     if options.version not in (None, fields["version"]) or options.defaults is not None:
@@ -240,13 +240,13 @@ def _with_options(sheet: Sheet, fields: dict[str, Any]) -> dict[str, str]:
 
 
 def _maturity(sheet: Sheet, contract: Contract, count: int) -> tuple[Any, str]:
-    """A contract's maturity as a date or a tenor, and who gave it."""
+    """A contract's maturity as a date or a tenor, and its source."""
     given, maturity = sheet.options.maturity, contract.maturity
     if maturity is None and given is None:
         raise sheet.error("the file gives no maturity. Give --maturity, as a date or as 5y.")
     if isinstance(maturity, datetime.date):
         return maturity, "from the file"
-    # An older series keeps the name of its tenor, so a date may stand in for the only one.
+    # An older series is still called 5Y, so a date given as an option replaces a file's only tenor.
     is_date = given is not None and isinstance(as_maturity(given), datetime.date)
     if is_date and (maturity is None or count == 1):
         return given, "from an option"

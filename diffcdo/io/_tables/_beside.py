@@ -28,7 +28,7 @@ def _filled(cells: list[Cell]) -> list[Cell]:
 
 
 def _is_another(header: list[Cell], body: list[list[Cell]], gap: int) -> bool:
-    """An empty column may be a mere spacer, so what follows must show that it stands alone."""
+    """Whether the cells right of column `gap` are a separate table, and `gap` no mere spacer."""
     left, right = _filled(header[:gap]), _filled(header[gap:])
     on_left, on_right = (
         [i for i, cells in enumerate(body) if any(map(is_number, cells[part]))]

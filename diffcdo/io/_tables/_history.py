@@ -15,7 +15,7 @@ class UndatedError(InputError):
 
 
 def each_date(sheet: Sheet, *, has_dates: bool = True) -> Iterator[tuple[datetime.date, Sheet]]:
-    """The table of each date, earliest first. They share the units that their sizes show."""
+    """The table of each date, earliest first. Inferred units are shared between dates."""
     dates = sheet.dates() if has_dates else []
     if not dates:
         raise UndatedError(
@@ -31,4 +31,4 @@ def each_date(sheet: Sheet, *, has_dates: bool = True) -> Iterator[tuple[datetim
         day.options = Options(**vars(sheet.options) | {"date": date})
         day.notes, day.warnings, day.units = [*sheet.notes], warnings, {}
         yield date, day
-        warnings = []  # those about the whole file are told once
+        warnings = []  # warnings about the whole file go with the first date only

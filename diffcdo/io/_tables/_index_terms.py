@@ -1,4 +1,4 @@
-"""Which index each row is about, and what its past defaults have left of it."""
+"""Which index each row is about, and that index's past defaults."""
 
 import dataclasses
 import itertools
@@ -118,7 +118,7 @@ def _whole_numbers(sheet: Sheet, role: str, skip: Column | None = None) -> list[
         return next((int(n) for n in numbers if n % 1 == 0 and 0 <= n <= MAX_NAMES), None)
 
     columns = [c for c in sheet.having(role) if c is not skip]
-    if role == "series":  # a column of words is some other series than an index's
+    if role == "series":  # a column of words is not an index's series
         columns = [c for c in columns if any(count(e.cell) for e in sheet.entries(c))]
     column = sheet.best(columns, role)
     counts: list[int | None] = []

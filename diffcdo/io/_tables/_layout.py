@@ -103,7 +103,7 @@ def find_layout(grid: CellGrid, options: Options) -> Layout:
     body = [
         row for row in rows[last + 1 :] if row.cells not in (rows[first].cells, rows[last].cells)
     ]
-    body = _without_asides(body, grid.source, warnings)
+    body = _data_rows(body, grid.source, warnings)
     if not body:
         raise InputError(
             f"{grid.source} has no values below its headings (row {rows[last].number}). "
@@ -118,7 +118,7 @@ def find_layout(grid: CellGrid, options: Options) -> Layout:
         raise InputError(f"{grid.source} has over {MAX_COLUMNS:,} columns, the limit.")
     header = header + [""] * (width - len(header))
     columns = [Column(i, header[i], parse_heading(header[i])) for i in kept]
-    columns = _renamed(_unmangled(columns, grid.source, warnings), grid.source, options)
+    columns = _renamed(_restore_headings(columns, grid.source, warnings), grid.source, options)
     for column in columns:
         if column.heading.rank and not column.heading.tranche and is_stray_number(column.cell):
             raise InputError(
@@ -149,7 +149,7 @@ def _score(row: Row, named: set[str]) -> float:
 
 
 def _is_tenor(cell: Cell) -> bool:
-    """6M is a tenor before it is six million."""
+    """Whether a cell is a tenor with a unit. 6M counts as a tenor, and not as six million."""
     return isinstance(cell, str) and cell[-1:].isalpha() and parse_tenor(cell) is not None
 
 
@@ -181,7 +181,7 @@ def _joined(upper: list[Cell], lower: list[Cell]) -> list[Cell]:
     return joined
 
 
-def _without_asides(body: list[Row], source: str, warnings: list[str]) -> list[Row]:
+def _data_rows(body: list[Row], source: str, warnings: list[str]) -> list[Row]:
     """The rows that are not comments, footnotes or totals."""
 
     def lead(row: Row) -> str:
@@ -231,8 +231,8 @@ def _check_widths(
     return header
 
 
-def _unmangled(columns: list[Column], source: str, warnings: list[str]) -> list[Column]:
-    """Among tranche headings, a date is a tranche that a spreadsheet converted."""
+def _restore_headings(columns: list[Column], source: str, warnings: list[str]) -> list[Column]:
+    """Restore the tranche headings that a spreadsheet turned into dates, such as 3-6 to 3 June."""
     points = {point for column in columns for point in column.heading.tranche or ()}
     if not points:
         return columns
@@ -254,7 +254,7 @@ def _unmangled(columns: list[Column], source: str, warnings: list[str]) -> list[
 def restore_tranches(
     cells: list[Cell], points: set[float]
 ) -> dict[int, tuple[float, float] | None]:
-    """For each cell that is a date, the tranche behind it, or None if that stays in doubt.
+    """For each cell that is a date, the tranche behind it, or None if that is ambiguous.
 
     Of two candidates, the one that fits between the other tranches' points is taken.
     """

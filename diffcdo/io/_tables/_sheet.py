@@ -75,7 +75,7 @@ class Sheet:
     def warn(
         self, message: str, at: Row | Entry | None = None, *, about: str = "", grave: bool = False
     ) -> None:
-        """`about` is the name in the message, so that warnings about several names fold."""
+        """Add a warning. `about` is the name in it, so that like warnings can be merged."""
         grave = grave or isinstance(message, Grave)
         self.warnings.append(warning_text(f"{self._where(at)}: {message}", about, grave=grave))
 
@@ -194,8 +194,8 @@ class Sheet:
         unit = self.options.units.get(quantity) or first.unit
         unit = unit or self.options.units.get(synonym)
         if unit:
-            doubtful = plausible and unit not in plausible and any(value for _, value in group)
-            if doubtful and QUANTITIES[quantity].windows and quantity not in self.options.units:
+            implausible = plausible and unit not in plausible and any(value for _, value in group)
+            if implausible and QUANTITIES[quantity].windows and quantity not in self.options.units:
                 self.warn(
                     f"the {what} is read in {_UNIT_NAMES.get(unit, unit)}, as stated, but "
                     f"values like {shown(sample.cell)} look like {_UNIT_NAMES[plausible[0]]}. "
@@ -261,7 +261,7 @@ class Sheet:
         return values[mark or next(iter(values))], unit
 
     def _marks_in(self, column: Column | None) -> set[str]:
-        """The decimal marks that the plain cases of a column, or of the table, reveal."""
+        """The decimal marks of the unambiguous numbers in a column, or in the whole table."""
         if column is None:
             return set().union(*map(self._marks, self.columns))
         readings = (parse_number(cell)[0] for cell in self.cells(column))
@@ -317,7 +317,7 @@ class Sheet:
         )
 
     def keep(self, wanted: Sequence[bool]) -> None:
-        """Keep some rows, and forget that any of the others is cut short."""
+        """Keep the `wanted` rows, and drop the warnings that other rows are cut short."""
         before, self.rows = self.rows, list(itertools.compress(self.rows, wanted))
         gone = {self._where(row) for row in before} - {self._where(row) for row in self.rows}
         self.warnings = [w for w in self.warnings if w.partition(": only ")[0] not in gone]
@@ -351,7 +351,7 @@ class Sheet:
         return dates
 
     def read_each(self, column: Column, read: Callable[[Entry], T]) -> list[T]:
-        """`read` for each row, in a column whose cells repeat."""
+        """`read` of each row's cell, with blanks filled down. Each distinct cell is read once."""
         entries, known = self.filled_down(column), {}
         for entry in entries:
             if entry.cell not in known:

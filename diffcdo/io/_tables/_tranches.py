@@ -124,7 +124,7 @@ def _from_labels(
 def in_decimals(
     sheet: Sheet, labels: Sequence[Heading], at: Sequence[Row | Entry | None]
 ) -> list[Points | None]:
-    """Labels are in percent, unless all are bare and so small that they must be decimals."""
+    """The labels' points in decimals. They are percent, unless all are bare and at most 1."""
     points = [point for label in labels for point in label.tranche or () if point]
     unit = sheet.options.units.get("tranche", "%")
     bare = "tranche" not in sheet.options.units and not any(label.in_percent for label in labels)

@@ -35,7 +35,7 @@ def worksheets(data: bytes, source: str, wanted: str | None) -> tuple[Workbook, 
         ) from None
     except (DiffcdoError, ImportError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # damage fails in any way; a panic in calamine is not an Exception
+    except BaseException:  # a damaged file can raise anything; calamine's panics are no Exception
         raise InputError(
             f"{source} is damaged, has a password, or is not a workbook. Save it again as xlsx "
             "or CSV."
@@ -43,7 +43,7 @@ def worksheets(data: bytes, source: str, wanted: str | None) -> tuple[Workbook, 
 
 
 def _opened(data: bytes, source: str) -> Workbook:
-    """The content tells the format, as a file's ending is often wrong."""
+    """Open a workbook in the format that its content shows, as a file's ending is often wrong."""
     if data.startswith(_COMPOUND_FILE):
         return open_xls(data)
     archive = zipfile.ZipFile(io.BytesIO(data))

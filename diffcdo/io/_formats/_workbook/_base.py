@@ -18,7 +18,7 @@ class TooManyCells(Exception):
 
 
 class Workbook(NamedTuple):
-    """`visible` has every worksheet's title, and `rows` gives one's rows from the first on."""
+    """An open workbook. `visible` has a flag for each sheet title; `rows(title)` reads a sheet."""
 
     format: str
     visible: dict[str, bool]
@@ -43,7 +43,7 @@ def is_percent(number_format: str | None) -> bool:
 
 
 def calamine_rows(sheet: Any, percents: Container[tuple[int, int]]) -> Iterator[list[Cell]]:
-    """A sheet's rows. calamine keeps no formats, so `percents` lists those rows and columns."""
+    """A sheet's rows. calamine keeps no formats, so `percents` lists the percent cells."""
     top, left = sheet.start or (0, 0)
     yield from ([] for _ in range(top))
     for i, row in enumerate(sheet.to_python(), start=top):

@@ -36,7 +36,7 @@ def open_xls(data: bytes) -> Workbook:
             try:
                 moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             except OverflowError:
-                return "#VALUE!"  # as openpyxl has a date beyond the calendar
+                return "#VALUE!"  # what openpyxl gives for a date out of range
             return as_cell(moment.time() if 0 <= cell.value < 1 else moment)
         return as_cell(cell.value, percent=cell.xf_index in percent_styles)
 
