@@ -74,15 +74,15 @@ def _models(options: CatalogueOptions) -> list[Any] | None:
         if given:
             raise InputError("--set is for the values of a --recovery-model here. Name one.")
         return names if options.models else None
-    ruled = functools.partial(
+    with_rule = functools.partial(
         dc.models.with_recovery, recovery_model=options.recovery_model, **given
     )
     if options.models:
-        return [ruled(named_model(name)) for name in names]
-    models = [ruled(dc.models.Gaussian())]
+        return [with_rule(named_model(name)) for name in names]
+    models = [with_rule(dc.models.Gaussian())]
     for model in default_models(options.simulated):
         try:
-            models.append(ruled(model))
+            models.append(with_rule(model))
         except InputError:  # the rule is not for this model
             continue
     return list({model.name: model for model in models}.values())

@@ -36,7 +36,7 @@ def book_inputs(
         maturity = as_maturity(maturity)
         return isinstance(maturity, datetime.date), getattr(maturity, "years", maturity)
 
-    # --spread is to this maturity. A date comes first, as it decides the convention.
+    # --spread refers to the longest maturity. Dates outrank tenors, as they decide the convention.
     on_index = [p for p in book.positions if p.kind != "cds"] or book.positions
     longest = max(on_index, key=lambda position: length(position.maturity))
     if longest.trade_date is not None:
@@ -50,7 +50,7 @@ def book_inputs(
 
 
 def traded_on(book: dc.Book, index: str | None, common: Common) -> dc.Book:
-    """The book, unless it is on another index or in another currency than the market."""
+    """The book, checked: raises if its index or its currency is not the market's."""
     require_traded_on(book.positions, index, currency := common.files.currency)
     if currency is None:
         return book
@@ -60,7 +60,7 @@ def traded_on(book: dc.Book, index: str | None, common: Common) -> dc.Book:
 
 
 def in_series(book: dc.Book, index: str | None, date: datetime.date | None) -> dc.Book:
-    """A tenor of a tranche or of the index is that of the series `index`, as --maturity is."""
+    """The book with tranche and index tenors as dates of the series `index`, as for --maturity."""
 
     def dated(position: dc.Position) -> dc.Position:
         day, given = position.trade_date or date, str(position.maturity)
@@ -75,7 +75,7 @@ def in_series(book: dc.Book, index: str | None, date: datetime.date | None) -> d
 def own_quotes(
     options: PoolOptions, common: Common, fit: dc.Fit | None, coupon: float | None
 ) -> dc.Pool | None:
-    """The names as they are quoted, where the pool that is priced was matched to the index."""
+    """The names' own quotes, before any scaling to the index, for marking single names."""
     if options.pool is not None:
         return read_names(options, common, coupon)
     if fit is None or fit.constituents is None or not moves_fit(options, fit):

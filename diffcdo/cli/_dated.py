@@ -30,11 +30,11 @@ def dated_inputs(
     dates: Sequence[datetime.date],
     coupon: float | None = None,
     *,
-    first_stands: bool = False,
+    reuse_first: bool = False,
 ) -> dict[str, Any]:
     """The `pool` and `rates` of --pool and --curve: by date, if the file has a date column.
 
-    `coupon` is the tranches'. With `first_stands`, a file of the first date alone stands for all.
+    `coupon` is the tranches'. With `reuse_first`, a file with only the first date serves all dates.
     """
     from .._core.errors import warn
     from ..io import UndatedError
@@ -46,7 +46,7 @@ def dated_inputs(
             found = reader(dataclasses.replace(common, date="all"))
         except UndatedError:
             found = None
-        if found is not None and not (first_stands and list(found) == [dates[0]]):
+        if found is not None and not (reuse_first and list(found) == [dates[0]]):
             return found
         if len(dates) > 1:
             warn(f"{flag} is read as of {dates[0]}, and its values by tenor stand for every date.")
@@ -67,12 +67,12 @@ def dated_fit_keywords(
     common: Common,
     dates: Sequence[datetime.date],
     *,
-    first_stands: bool = False,
+    reuse_first: bool = False,
 ) -> dict[str, Any]:
-    """The keywords of `dc.history`, but for its engine."""
+    """The keywords of `dc.history`, except `engine`."""
     from ._inputs import fit_keywords
 
     bare = dataclasses.replace(quotes, pool=None), dataclasses.replace(common, curve=None)
     return fit_keywords(fitting, *bare) | dated_inputs(
-        quotes, common, dates, quotes.coupon, first_stands=first_stands
+        quotes, common, dates, quotes.coupon, reuse_first=reuse_first
     )

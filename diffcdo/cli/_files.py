@@ -19,7 +19,7 @@ def parse_maturity(text: str) -> Any:
 def file_options(
     common: Common, kind: str | None, quotes: QuoteOptions | None = None
 ) -> dict[str, Any]:
-    """Keywords for the reader of one `kind` of file. A value like `pool:...` is for that alone."""
+    """Keywords for the reader of one `kind` of file. A `pool:...` value is for pools only."""
 
     def for_this_file(values: tuple[str, ...]) -> list[str]:
         parts = [
@@ -37,7 +37,7 @@ def file_options(
     pool_coupon = options.pop("pool_coupon")
     if kind == "quotes" and quotes is not None and quotes.pool is not None:
         own = [value for value in common.files.quote_type if value.startswith("quotes:")]
-        options["quote_type"] = [None, *for_this_file(tuple(own))][-1]  # a bare one is the pool's
+        options["quote_type"] = [None, *for_this_file(tuple(own))][-1]  # unprefixed: the pool's
     if quotes is not None:
         given = dataclasses.asdict(quotes)
         del given["pool"]
@@ -50,7 +50,7 @@ def file_options(
 
 
 def input_files(*groups: Any) -> list[str]:
-    """The files that paths and groups of options name, which no output may replace."""
+    """The input files among these paths and option groups. No output may overwrite them."""
     named = (
         getattr(group, name, None)
         for group in groups

@@ -90,7 +90,7 @@ def mapping_rule(options: PoolOptions) -> Literal["ratio", "share"] | None:
 def _mapped(
     inputs: Pricing, options: PoolOptions, fit: Any, settings: dc.Settings
 ) -> dc.models.AbstractModel:
-    """The model; a fit's base correlations move to the strikes of another pool."""
+    """The model, with a fit's base correlations mapped to the priced pool as --mapping says."""
     model = inputs.model
     rule = mapping_rule(options)
     if fit is None or not model.by_strike:
@@ -182,7 +182,7 @@ def build_model(
 
 
 def _keyword(name: str, text: str, default: Any) -> Any:
-    """A constructor's argument, which need not be a parameter: its default shows its type."""
+    """Parse --set for a constructor's argument, parameter or not, by the type of its default."""
     if isinstance(default, str):
         return text
     if isinstance(default, bool):
@@ -235,7 +235,7 @@ def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
 
 
 def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
-    """The quotes. --rate is in them; for --curve see `given_rates`, for --pool `constituents`."""
+    """The quotes, with --rate applied. `given_rates` reads --curve, and `constituents` --pool."""
     market = read_market(path, **file_options(common, "quotes", options))
     if common.curve is None and any(quote.rate is None for quote in market.quotes):
         raise InputError(
@@ -257,7 +257,7 @@ def on_date_of(market: Market, common: Common) -> Common:
 
 
 def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> dict[str, Any]:
-    """The keywords of `dc.calibrate`, but for its engine."""
+    """The keywords of `dc.calibrate`, except `engine`."""
     held = parse_pairs(options.fix, "--fix", bare=True).items()
     fixed = {name: parse_value(text, f"--fix {name}") if text else None for name, text in held}
     steps = {} if options.max_steps is None else {"max_steps": options.max_steps}
@@ -278,7 +278,7 @@ def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> d
 def build_engine(
     options: EngineOptions, model: dc.models.AbstractModel | None = None
 ) -> dc.engines.AbstractEngine | str | None:
-    """The engine named. A `model` that is always simulated takes --seed and --paths without one."""
+    """The engine named. A simulated `model` takes --seed and --paths even without --engine."""
     if options.seed is None and options.paths is None:
         return options.engine
     named = named_engine(options.engine)

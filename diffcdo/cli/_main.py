@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the one in `sys.argv`, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        with _interrupts_kept():
+        with _resend_interrupts():
             return _run(arguments)
     except cyclopts.CycloptsError as error:
         command = [word for word in arguments[:1] if word in command_names()]
@@ -91,24 +91,24 @@ def _run(arguments: list[str]) -> int:
     common = next((v for v in bound.arguments.values() if isinstance(v, Common)), COMMON)
     module = sys.modules[command.__module__]
     reporting = bound.arguments.get("report") is not None
-    with _warnings_told() as told:
+    with _print_warnings() as messages:
         if module.__package__ == _commands.__name__ and getattr(module, "NEEDS_JAX", True):
             start_jax(common.device)
         if reporting:
             check_report(bound.arguments)
         output = command(*bound.args, **bound.kwargs)
-        text = output.text(common.json, told) if isinstance(output, Output) else ""
+        text = output.text(common.json, messages) if isinstance(output, Output) else ""
     print(text, end="\n" if text else "", flush=True)
     if reporting:
         reported = output.reported or {"result": output.shown}
-        write_report(command.__name__, bound.arguments, reported, told)
+        write_report(command.__name__, bound.arguments, reported, messages)
     if isinstance(output, Output) and output.failure:
         raise NoSolutionError(output.failure)
     return 0
 
 
 @contextlib.contextmanager
-def _interrupts_kept() -> Iterator[None]:
+def _resend_interrupts() -> Iterator[None]:
     """Python drops a Ctrl-C that lands in JAX's garbage-collector hook. Send it again."""
     usual = sys.unraisablehook
 
@@ -126,26 +126,26 @@ def _interrupts_kept() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _warnings_told() -> Iterator[list[str]]:
+def _print_warnings() -> Iterator[list[str]]:
     """Print each different warning on one line as it arises, and keep it for the JSON.
 
-    Where one line stands for many warnings, the JSON gets them all.
+    Where one printed line summarises many warnings, the JSON gets them all.
     """
-    told: list[str] = []
+    messages: list[str] = []
     printed: set[str] = set()
 
     def show(message: Any, *where: Any, **more: Any) -> None:
         line = next(iter(getattr(message, "args", ())), None)
         if str(message) not in printed:
             printed.add(str(message))
-            told.extend(line.repeats if isinstance(line, Folded) else [str(message)])
+            messages.extend(line.repeats if isinstance(line, Folded) else [str(message)])
             tell("warning", str(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DiffcdoWarning)
         warnings.filterwarnings("ignore", ".*persistent compilation cache")
         warnings.showwarning = show
-        yield told
+        yield messages
 
 
 def _discard_output() -> None:

@@ -214,7 +214,7 @@ class Common:
     files: FileOptions = FileOptions()
 
     def __post_init__(self) -> None:
-        if self.calendar is not None:  # it travels with the convention, as in "isda+target"
+        if self.calendar is not None:  # the convention carries it, as in "isda+target"
             from ..market.dates import with_calendar
 
             object.__setattr__(self, "convention", with_calendar(self.convention, self.calendar))

@@ -33,7 +33,7 @@ class Output:
 
 
 def tell(kind: str, message: str) -> None:
-    """One line on standard error, with nothing in it that could drive a terminal."""
+    """One line on standard error, with control characters escaped."""
     line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(message.split()))
     with contextlib.suppress(OSError):
         print(f"diffcdo: {kind}: {line}", file=sys.stderr)

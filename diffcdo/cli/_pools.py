@@ -34,7 +34,7 @@ def _date(common: Common) -> datetime.date | None:
 
 
 def series_maturity(maturity: str | None, index: str | None, common: Common) -> str | None:
-    """A tenor as the date that it has in a known index's series; anything else as it is."""
+    """A tenor as its maturity date in a known index's series. Any other maturity is unchanged."""
     contract, date = find_index(index), _date(common)
     if None in (contract, maturity) or not isinstance(tenor := parse_maturity(maturity), Tenor):  # type: ignore[arg-type]
         return maturity
@@ -84,8 +84,8 @@ def build_pool(
     coupon: float | None = None,
     index_coupon: float | None = None,
 ) -> dc.Pool:
-    """The pool; one that is given by spreads is still to be bootstrapped."""
-    _refuse_rivals(options, fit)
+    """The pool of the options. One that is given by spreads is not yet bootstrapped."""
+    _refuse_conflicts(options, fit)
     curve = _curve(options, common, index_coupon)
     if moves_fit(options, fit) or not options.is_given:
         return _fitted_pool(options, maturity, rates, common, fit, curve, index_coupon)
@@ -149,7 +149,7 @@ def is_on_index(options: PoolOptions, fit: dc.Fit, pool: dc.Pool) -> bool:
 
 
 def warn_of_basis(fit: dc.Fit, pool: dc.Pool, remedy: str) -> None:
-    """For names that are priced at their own spreads, under a fit that was made at the index's."""
+    """Warn that names are priced at their own spreads, but the fit was made at the index's."""
     factors = list(fit.index_basis.values())
     if any(abs(factor - 1) > _NO_BASIS for factor in factors):
         shown = ", ".join(f"{factor:.4g}" for factor in factors)
@@ -179,7 +179,7 @@ def moves_fit(options: PoolOptions, fit: Any) -> bool:
     return not options.is_given or fit.constituents is not None
 
 
-def _refuse_rivals(options: PoolOptions, fit: Any) -> None:
+def _refuse_conflicts(options: PoolOptions, fit: Any) -> None:
     levels = ("index_spread", "index_price", "index_upfront", "index_curve")
     for names, what in (
         (("hazard", "spread", "pool"), "the pool"),
@@ -302,7 +302,7 @@ def _curve(options: PoolOptions, common: Common, coupon: float | None) -> list[d
 def read_names(
     options: PoolOptions | QuoteOptions, common: Common, coupon: float | None
 ) -> dc.Pool:
-    """The file of --pool. `coupon` is the tranches'."""
+    """Read the file of --pool. `coupon` is the tranches'."""
     if options.names is not None:
         raise InputError("--pool has its own number of names. Leave out --names.")
     path, keywords = str(options.pool), file_options(common, "pool")
@@ -312,7 +312,7 @@ def read_names(
     except InputError as error:
         if coupon is None or "coupon" in keywords or "--pool-coupon" not in str(error):
             raise
-    # The tranches' coupon need not be the names', so it stands in only where one is lacking.
+    # The tranches' coupon need not be the names', so it is only a fallback.
     pool = read_pool(path, coupon=coupon, **keywords)
     warn(
         f"{path} is read at the tranches' --coupon of {1e4 * coupon:g}bp. If its names have "

@@ -56,9 +56,9 @@ def fit_to_quotes(
     terms: TradeOptions | None,
     index_coupon: float | None = None,
 ) -> "dc.Fit":
-    """What `calibrate` gives, by default for base correlation. `pool` is the index's own.
+    """Fit as `calibrate` does, by default with base correlation. `pool` is the index's own.
 
-    `terms` are --maturity and --coupon, or None if other trades than the quoted ones take them.
+    `terms` holds --maturity and --coupon, or is None if those describe trades and not the quotes.
     """
     import diffcdo as dc
 

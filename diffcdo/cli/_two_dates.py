@@ -36,7 +36,7 @@ class TwoDates:
             )
 
     def entered(self, book: dc.Book) -> dc.Book:
-        """The book, with each spread traded in the period as an upfront on its own day's curve."""
+        """The book, with entry spreads in the period converted to upfronts on that day's curve."""
         context = PricingContext(convention=self.old.convention)
 
         def as_upfront(leg: dc.Position) -> dc.Position:
@@ -115,7 +115,7 @@ def _quoted(market: Market, date: Any) -> datetime.date:
 def _default_dates(
     old: dc.Fit, new: dc.Fit, pools: Any, quotes: list[dc.Quote]
 ) -> dict[Any, datetime.date]:
-    """The first day on which the names' file, or without one the index factor, shows each."""
+    """Each default's date: the first day that --pool, or else the index factor, shows it."""
     found: dict[Any, datetime.date] = {}
     if old.pool.names and new.pool.names and isinstance(pools, Mapping):
         gone = set(map(name_key, old.pool.names)) - set(map(name_key, new.pool.names))

@@ -76,7 +76,7 @@ def folded_if_long(table: Table) -> Block:
 
 
 def describe_model(model: AbstractModel) -> dict[str, str]:
-    """Its definition and its parameters' domains."""
+    """The model's definition and its parameters' domains."""
     definition = " ".join((inspect.getdoc(type(model)) or "").replace("`", "").split())
     domains = "; ".join(f"{name} in {domain}" for name, domain in model.domains.items())
     return {f"Model: {model.name}": definition, "Domains": domains or "It has no parameters."}

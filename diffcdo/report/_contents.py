@@ -58,7 +58,7 @@ def of_fit(fit: Fit) -> Contents:
     ]
     return Contents(
         f"Calibration of {fit.model.name} to {_subject(fit.market)}",
-        [*fit.market.warnings, *_cautions(fit)],
+        [*fit.market.warnings, *_fit_warnings(fit)],
         results,
         [*quote_blocks(fit.market), *_curves(fit), assumptions.describe_model(fit.model)],
         _method([fit]),
@@ -78,7 +78,7 @@ def of_comparison(comparison: Comparison) -> Contents:
         Picture("Their errors on each quote.", partial(plot.fit_errors, best)),
     ]
     for fit in comparison:
-        warnings += [f"{fit.model.name}: {caution}" for caution in _cautions(fit)]
+        warnings += [f"{fit.model.name}: {warning}" for warning in _fit_warnings(fit)]
         details = [*tables(fit), assumptions.describe_model(fit.model)]
         results.append(Folded(f"The fit of {fit.model.name}", details))
     # Each model fits a blank index spread for itself, so there is no one pool to show.
@@ -98,8 +98,8 @@ def of_history(history: History) -> Contents:
     market = dataclasses.replace(history[0].market, quotes=quotes)
     warnings, details = list(market.warnings), []
     for day in history:
-        cautions = [f"No fit: {day.error}"] if day.fit is None else _cautions(day.fit)
-        warnings += [f"{day.date}: {caution}" for caution in (*cautions, *day.warnings)]
+        fit_warnings = [f"No fit: {day.error}"] if day.fit is None else _fit_warnings(day.fit)
+        warnings += [f"{day.date}: {warning}" for warning in (*fit_warnings, *day.warnings)]
         if day.fit is not None:
             details.append(Folded(str(day.date), [*tables(day.fit), *_curves(day.fit, False)]))
     main, *surfaces = tables(history, without=[w for day in history for w in day.warnings])
@@ -175,9 +175,9 @@ def _subject(market: Market) -> str:
     return f"{market.quotes[0].index or market.source or 'the quotes'} on {market.dates[0]}"
 
 
-def _cautions(fit: Fit) -> list[str]:
-    unsettled = "The fit did not converge; the result shown is the best that was found."
-    return [*[unsettled] * (not fit.converged), *fit.warnings]
+def _fit_warnings(fit: Fit) -> list[str]:
+    not_converged = "The fit did not converge; the result shown is the best that was found."
+    return [*[not_converged] * (not fit.converged), *fit.warnings]
 
 
 def quote_blocks(market: Market) -> list[Block]:

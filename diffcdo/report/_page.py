@@ -14,7 +14,7 @@ from .._core.tables import Table, printable
 
 
 class Picture(NamedTuple):
-    """`draw(ax=...)` is a plot; `height` is in inches."""
+    """A captioned plot. `draw(ax=...)` draws it; `height` is in inches."""
 
     caption: str
     draw: Callable[..., Any]
@@ -56,14 +56,14 @@ summary { cursor: pointer; margin: .4rem 0 }
 @media print { nav { display: none } .table { overflow: visible }
   details::details-content { content-visibility: visible } }
 """
-# The folders of an absolute path, as other libraries' warnings may hold.
+# The folders of an absolute path, which other libraries' warnings may contain.
 _FOLDERS = re.compile(r"""(?<![^\s'"(=])(?:~|[A-Za-z]:)?(?:[/\\][\w.@+-]+)+[/\\](?=[\w.])""")
 
 
 def render(
     title: str, lead: str, sections: Mapping[str, Sequence[Block]], paths: Iterable[str]
 ) -> str:
-    """The page. Wherever one of `paths` stands in it, only the file's name is left."""
+    """The page. Each of `paths` that appears in it is shortened to its file name."""
     writer = _Writer(tuple(sorted(set(paths), key=len, reverse=True)))
     links = "".join(f'<a href="#{name.lower()}">{name}</a>' for name in sections)
     body = "\n".join(
@@ -121,7 +121,7 @@ class _Writer:
 
 
 def _svg(picture: Picture) -> bytes:
-    """Drawn without pyplot, in matplotlib's default style. The browser sets the text."""
+    """The picture as SVG, without pyplot, in matplotlib's default style. The browser draws text."""
     from matplotlib import figure, style
 
     out = io.BytesIO()

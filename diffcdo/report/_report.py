@@ -74,10 +74,12 @@ def write_report(
     for other in also:
         require_type(other, Tabular, "A result in also", "diffcdo.stress(...)")
         results += contents.tables(other)
-    cautions = [*found.warnings, *([warnings] if isinstance(warnings, str) else warnings)]
+    all_warnings = [*found.warnings, *([warnings] if isinstance(warnings, str) else warnings)]
     for each in sorted(named, key=len, reverse=True):
-        cautions = [str(message).replace(each, os.path.basename(each)) for message in cautions]
-    messages = list(dict.fromkeys(without_folders(str(message)) for message in cautions))
+        all_warnings = [
+            str(message).replace(each, os.path.basename(each)) for message in all_warnings
+        ]
+    messages = list(dict.fromkeys(without_folders(str(message)) for message in all_warnings))
     terms: list[Block] = [{str(k): str(v) for k, v in details.items()}] if details else []
     versions = assumptions.versions()
     sections: dict[str, list[Block]] = {
@@ -131,7 +133,7 @@ def _of_greeks(
             "tranches, rates)."
         )
     context = PricingContext(engine, settings, date, convention)
-    with catch_warnings(action="ignore", category=DiffcdoWarning):  # the Greeks have given them
+    with catch_warnings(action="ignore", category=DiffcdoWarning):  # `greeks` already warned
         book = BookCase.build(model, pool, traded, rates, context)
     tranches, trades, case = book.contracts, book.trades, book.cases[0]
     pooled = np.array(trades.kinds) != "cds"  # single names may be marked on curves of their own
@@ -143,7 +145,7 @@ def _of_greeks(
             "These inputs do not give the prices that the Greeks hold. Repeat the arguments of "
             "greeks, with its date, convention, engine and settings."
         )
-    numerics = assumptions.numerics(model, case.pool, engine, settings)  # it needs the hazards
+    numerics = assumptions.numerics(model, case.pool, engine, settings)  # needs a pool of hazards
     found = contents.of_greeks(greeks, *priced, convention=tranches.convention, numerics=numerics)
     dated = f" on {tranches.date}" if tranches.date else ""
     return found._replace(title=found.title + dated, warnings=valuation_warnings(case.value, model))

@@ -121,8 +121,8 @@ def explain(
         for message in fit.warnings:
             warn(f"{fit.date}: {message}")
     failure = None
-    if unsettled := [str(fit.date) for fit in (old, new) if not fit.converged]:
-        failure = f"The fit of {' and '.join(unsettled)} did not converge; its best is used."
+    if not_converged := [str(fit.date) for fit in (old, new) if not fit.converged]:
+        failure = f"The fit of {' and '.join(not_converged)} did not converge; its best is used."
     marks = " and ".join(f"{100 * fit.mae:.3f}" for fit in (old, new))
     lead = f"Marked under {old.model.name}, which misses the two dates' quotes by {marks} points."
     data = {"model": old.model.name} | result.to_dict() | {"fits": [old.to_dict(), new.to_dict()]}

@@ -50,11 +50,9 @@ def history(
         check_writable(save, inputs=input_files(file, model, quotes, common))
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
-    keywords = dated_fit_keywords(fitting, quotes, common, market.dates, first_stands=True)
+    keywords = dated_fit_keywords(fitting, quotes, common, market.dates, reuse_first=True)
     keywords |= {"engine": build_engine(engine, start), "client": scheduler}
     result = dc.history(start, market, path=save, carry_forward=carry_forward, **keywords)
-    unsettled = [str(day.date) for day in result if day.fit is None or not day.fit.converged]
-    failure = (
-        f"No fit converged on {len(unsettled)} of the dates, first {min(unsettled, default='')}."
-    )
-    return Output(result, result.to_list(), failure if unsettled else None)
+    failed = [str(day.date) for day in result if day.fit is None or not day.fit.converged]
+    failure = f"No fit converged on {len(failed)} of the dates, first {min(failed, default='')}."
+    return Output(result, result.to_list(), failure if failed else None)

@@ -82,7 +82,7 @@ def implied(
     }
     if os.path.exists(smile_of) or smile_of.endswith(".json"):
         fit = dc.load_fit(smile_of)
-        if fit.date == market.dates[0]:  # its own market: what is not given is the fit's
+        if fit.date == market.dates[0]:  # the fit's own date: its inputs are the defaults
             rates = fit.rates if common.rate is None else None
             own = {"rates": rates, "pool": fit.constituents, "convention": fit.convention}
             inputs = {key: own[key] if given is None else given for key, given in inputs.items()}

@@ -270,7 +270,7 @@ def _paths(options: RiskOptions, read: list[str]) -> dict[str, str]:
 
 
 def _scenarios(options: RiskOptions) -> dict[str, Any] | None:
-    """The keywords of `dc.stress`, or None for no table. Any given replace all defaults."""
+    """The keywords of `dc.stress`, or None for no table. Any scenario given drops all defaults."""
     kinds = ("spread_multiples", "correlation_shifts", "defaults")
     texts = {kind: getattr(options, kind) for kind in kinds}
     shifts = {

@@ -33,7 +33,7 @@ def new_axes(ax: "Axes | None") -> Axes:
 
 
 def plain(text: Any) -> str:
-    """Text that matplotlib draws as it stands, also in a legend that is made again later."""
+    """`text` escaped so that matplotlib draws it literally, even in a legend rebuilt later."""
     import matplotlib
 
     text = printable(str(text))

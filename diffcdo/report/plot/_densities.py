@@ -16,8 +16,8 @@ from ._axes import Axes, Several, finish, labelled, new_axes, plain
 from ._losses import _LEAST_SHOWN, _LOSS, _by_date, _tabulated
 
 _POINTS = 801
-_LEAST_ATOM = 1e-4  # less probability than this on single losses is numerical
-_CERTAIN = 1e-6  # a loss that strays less than this is one amount, as at no correlation
+_LEAST_ATOM = 1e-4  # less probability than this on single losses is numerical error
+_CERTAIN = 1e-6  # a loss with less mean absolute deviation is constant, as at no correlation
 _NARROWEST = 1e-9  # a cell of the loss with a smaller half width is a single loss
 
 
@@ -52,7 +52,7 @@ def density(
                 "one point. Draw a law like this with plot.tails."
             )
     if limits is None:
-        least, low, middle, high, most = np.transpose([_landmarks(table) for table in tables])
+        least, low, middle, high, most = np.transpose([_key_quantiles(table) for table in tables])
         reach = 12 * (high - low) / 2.563
         ends = np.maximum(least, middle - reach).min(), np.minimum(most, middle + reach).max()
         limits = (float(ends[0]), float(ends[1]))
@@ -140,7 +140,7 @@ def _law_of(source: Module, time: float) -> laws.AbstractLaw:
 
 
 @announced("the plot", eqx.filter_jit)
-def _landmarks(table: laws.AbstractLaw) -> Array:
+def _key_quantiles(table: laws.AbstractLaw) -> Array:
     return table.quantile_at_score(np.array([-3.72, -1.2816, 0.0, 1.2816, 3.72]))
 
 
@@ -152,7 +152,7 @@ def _pdf(table: laws.AbstractLaw, x: np.ndarray) -> Array:
 @announced("the plot", eqx.filter_jit)
 def _atom(table: laws.AbstractLaw) -> Array:
     """The probability within a ten-millionth of the law's range of its peak."""
-    ends = _landmarks(table)
+    ends = _key_quantiles(table)
     width = 1e-7 * (ends[-1] - ends[0])
     below, above = table.cdf(table._peak()[0] + width * np.array([-1.0, 1.0]))
     return jnp.where(width > 0, above - below, 1.0)

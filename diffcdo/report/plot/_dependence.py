@@ -79,7 +79,7 @@ def tail_dependence(
     time: float = 5.0,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The chance that one name is in a tail, given that another is, as the tail narrows.
+    """The probability that one name is in a tail, given that another is, as the tail narrows.
 
     Args:
         sources: Factor copulas, or laws `laws.MultivariateNTS` of two variables. The legend gives

@@ -37,14 +37,14 @@ def loss_distribution(laws: Several[LossDistribution], *, ax: "Axes | None" = No
     for label, law, date in curves:
         edges = _bin_edges(law, date, max(top, 0.01))
         above = np.reshape(law.hit_probability(np.clip(edges, 0, 1)), (-1, edges.size))[date]
-        chances = -np.diff(above[1:], prepend=1.0)
-        ax.stairs(chances / np.diff(edges), 100 * edges, label=label or None, linewidth=1.5)
+        probabilities = -np.diff(above[1:], prepend=1.0)
+        ax.stairs(probabilities / np.diff(edges), 100 * edges, label=label or None, linewidth=1.5)
     ax.set_ylim(bottom=0)
     return finish(ax, _LOSS, "Probability (% per point of loss)")
 
 
 def loss_tail(laws: Several[LossDistribution], *, ax: "Axes | None" = None) -> Axes:
-    """The chance that the pool's loss exceeds each level, on a log scale.
+    """The probability that the pool's loss exceeds each level, on a log scale.
 
     Args:
         laws: A result of `loss_distribution`, or several in a list or in a dict whose keys label
@@ -60,7 +60,7 @@ def loss_tail(laws: Several[LossDistribution], *, ax: "Axes | None" = None) -> A
     for label, law, date in curves:
         above = np.reshape(law.hit_probability(levels), (-1, levels.size))[date]
         ax.plot(100 * levels, above, label=label or None)
-    _log_chances(ax)
+    _log_probability_axis(ax)
     return finish(ax, _LOSS, "Probability of a larger loss")
 
 
@@ -132,7 +132,7 @@ def tails(
     ax, x = new_axes(ax), np.linspace(*limits, _POINTS)
     for (label, law), (table, _) in zip(named, tables, strict=True):
         ax.plot(x, _nearer_tail(table, x), label=label or plain(type(law).__name__))
-    _log_chances(ax)
+    _log_probability_axis(ax)
     return finish(ax, "x (units of the law)", "Probability beyond x")
 
 
@@ -147,7 +147,7 @@ def _nearer_tail(table: AbstractLaw, x: np.ndarray) -> Array:
     return jnp.minimum(table.cdf(x), table.survival(x))
 
 
-def _log_chances(ax: Axes) -> None:
+def _log_probability_axis(ax: Axes) -> None:
     ax.set_ylim(_LEAST_SHOWN, 1.5)
     ax.set_yscale("log")
 
@@ -161,7 +161,7 @@ def _by_date(laws: Several[LossDistribution]) -> Iterator[tuple[str, LossDistrib
 
 
 def _bin_edges(law: LossDistribution, date: int, top: float) -> np.ndarray:
-    """Edges up to `top`. Bins hold equally many points of a lattice, or they would show a comb."""
+    """Edges up to `top`. On a lattice, each bin holds equally many points, to avoid aliasing."""
     losses = np.reshape(law.losses, (-1, law.losses.shape[-1]))[date]
     steps, width = np.diff(losses), top / _BINS
     if not (steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6)):
