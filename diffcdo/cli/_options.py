@@ -34,7 +34,7 @@ class ModelOptions:
     """The model; 'diffcdo models' lists them."""
     set: Pairs = ()
     """A parameter, such as rho=0.3. Repeat it for more. Overrides a fit's."""
-    recovery_model: Annotated[str | None, Parameter(metavar="NAME")] = None
+    recovery_model: Name = None
     """fixed, three-point (--set its probabilities and floor), amraoui-hitier or krekel."""
     fit: File = None
     """A saved fit, in place of --model. To price, its pool and rates apply unless given."""

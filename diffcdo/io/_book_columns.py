@@ -87,17 +87,13 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
             )
         companies = cells(*of_companies) if kind == "cds" else []
         # Desks book tranches and indices as "CDS" too, so the other cells can overrule that word.
-        if kind in (None, "cds") and (label_kind := _word_in(sheet, row, tranche)):
+        if kind in (None, "cds") and (label_kind := _word_in(row, tranche)):
             kind = label_kind
         elif kind in (None, "cds") and written and not (kind and _is_whole(written)):
             kind = "tranche"
         elif kind in (None, "cds") and on and all(_means_index(t, companies) for t in on):
             kind = "index"
-        elif (
-            kind == "index"
-            and written
-            and not (_is_whole(written) or _word_in(sheet, row, tranche))
-        ):
+        elif kind == "index" and written and not (_is_whole(written) or _word_in(row, tranche)):
             kind = "tranche"
         kind = kind or ("cds" if on else "tranche")
         name = None
@@ -148,7 +144,7 @@ def _means_index(text: str, companies: Sequence[str]) -> bool:
     return bool(find_index(text)) or _kind_of(text) == "index"
 
 
-def _word_in(sheet: Sheet, row: Any, tranche: Column | None) -> str | None:
+def _word_in(row: Any, tranche: Column | None) -> str | None:
     """The kind that a word in place of a tranche's label gives, such as Index or CDS."""
     cell = Entry(row, tranche).cell if tranche else ""
     kind = None if parse_heading(cell).tranche else _kind_of(shown(cell))

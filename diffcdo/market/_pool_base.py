@@ -21,8 +21,7 @@ from .dates import Maturity
 # Names of a pool: one or several labels or positions, or a flag for each.
 Selection: TypeAlias = str | int | Iterable[str | int] | Array
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
-_NO_LABELS |= {"issuers": ()}
-_NO_LABELS |= {"auctions": ()}
+_NO_LABELS |= {"issuers": (), "auctions": ()}
 PAR = {"coupon": None, "quote_type": "par"}
 NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
 _BY_CURVE = ("hazards", "quoted", "coupon", *NO_QUOTES)

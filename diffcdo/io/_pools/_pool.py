@@ -107,7 +107,7 @@ def _recoveries(sheet: Sheet) -> list[float | None]:
 def _own_recoveries(sheet: Sheet) -> list[float | None]:
     if sheet.having("recovery"):
         return sheet.column_numbers("recovery")
-    losses = sheet.column_numbers("lgd", "recovery")
+    losses = sheet.column_numbers("lgd", quantity="recovery")
     return [None if loss is None else round(1 - loss, 15) for loss in losses]
 
 

@@ -118,8 +118,7 @@ def read_index_curve(sheet: Sheet) -> Reading:
     is_lone = len(set(map(series_key, known))) == 1 and not find_index(known[0])
     chosen = known if is_lone or not known else chosen_indices(sheet, known)
     dates, maturities = _dates(sheet), _maturities(sheet)
-    column = sheet.find("index_coupon", "running")
-    coupons = sheet.numbers(sheet.entries(column), "coupon") if column else [None] * len(names)
+    coupons = sheet.column_numbers("index_coupon", "running", quantity="coupon")
     context = past_defaults(sheet) | {"recovery": sheet.column_numbers("recovery")}
     records: dict[tuple[Any, ...], dict[str, Any]] = {}
     for (i, tenor), levels in _levels(sheet, columns, names).items():

@@ -37,8 +37,7 @@ def type_index_cells(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract
     for contract, slot in slots.items():
         if is_index_row(sheet, contract):
             slot.move("price", "index_price")
-            paid = [entry.cell for (leg, _), entry in slot.cells.items() if leg == "upfront"]
-            if any(any(parse_number(cell)[0].values()) for cell in paid):
+            if slot.has_nonzero_upfront():
                 slot.move("upfront", "index_upfront")
             if slot.has("index_price") or slot.has("index_upfront"):
                 slot.move("running", "index_coupon")

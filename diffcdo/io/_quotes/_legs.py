@@ -41,8 +41,7 @@ def tell_upfronts_from_spreads(sheet: Sheet, slots: dict[Contract, Slot]) -> Non
         if slot.has("price"):
             continue
         if slot.has("upfront"):
-            cells = [entry.cell for (leg, _), entry in slot.cells.items() if leg == "upfront"]
-            paid = any(any(parse_number(cell)[0].values()) for cell in cells)
+            paid = slot.has_nonzero_upfront()
             sides_only = ("quote", "") not in slot.cells and not sheet.is_wide
             slot.move("quote", ("upfront" if paid else "running") if sides_only else "par_spread")
         elif options.upfront == "all" or tranche in (listed or ()):

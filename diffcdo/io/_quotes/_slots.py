@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...market import find_index
 from ...market.indices import name_parts, usual_points
-from .._cells import Heading, is_missing, parse_contract_month, parse_heading, shown
+from .._cells import Heading, is_missing, parse_contract_month, parse_heading, parse_number, shown
 from .._tables import (
     Column,
     Entry,
@@ -45,6 +45,10 @@ class Slot:
 
     def has(self, field: str) -> bool:
         return any(name == field for name, _ in self.cells)
+
+    def has_nonzero_upfront(self) -> bool:
+        cells = (entry.cell for (field, _), entry in self.cells.items() if field == "upfront")
+        return any(any(parse_number(cell)[0].values()) for cell in cells)
 
     def move(self, old: str, new: str) -> None:
         for side in ("", "bid", "ask"):
@@ -157,9 +161,9 @@ def _field(sheet: Sheet, column: Column, in_price: bool) -> str | None:
     if {"index", "idx", "ref"}.intersection(heading.words) and heading.rank and not heading.tranche:
         if {"type", "convention", "as"}.intersection(heading.words):
             return None
-        for word, field in (("price", "price"), ("upfront", "upfront"), ("coupon", "coupon")):
+        for word in ("price", "upfront", "coupon"):
             if word in heading.words and heading.role != "ignore":
-                return f"index_{field}"
+                return f"index_{word}"
     if heading.role == "price":
         if heading.rank and not sheet.having("upfront", "spread", "par_spread", "quote"):
             if in_price:

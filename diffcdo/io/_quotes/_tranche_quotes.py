@@ -28,7 +28,8 @@ def read_quotes(sheet: Sheet, curve: Reading | None) -> Reading:
     tell_upfronts_from_spreads(sheet, slots)
     types = type_index_cells(sheet, slots)
     values = read_values(sheet, slots)
-    context = {"rate": _rates(sheet), "recovery": sheet.column_numbers("recovery")}
+    rates = sheet.column_numbers("rate", "zero_rate", prefer=shared_unit(sheet))
+    context = {"rate": rates, "recovery": sheet.column_numbers("recovery")}
     context |= {"size": _sizes(sheet), **past_defaults(sheet)}
     for column in context.values():
         _share_within_dates(slots, column)
@@ -198,13 +199,6 @@ def _also_needed(sheet: Sheet, slots: dict[Contract, Slot]) -> str:
     if options.coupon is None and upfronts and not coupons and options.upfront != "none":
         needs.append("--coupon with the running coupon of the upfront quotes")
     return "".join(f", and {need}" for need in needs)
-
-
-def _rates(sheet: Sheet) -> list[float | None]:
-    column = sheet.find("rate", "zero_rate")
-    if column is None:
-        return [None] * len(sheet.rows)
-    return sheet.numbers(sheet.entries(column), "rate", shared_unit(sheet))
 
 
 def _sizes(sheet: Sheet) -> list[int | None]:

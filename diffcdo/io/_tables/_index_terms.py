@@ -148,7 +148,7 @@ def past_defaults(sheet: Sheet) -> dict[str, list[Any]]:
         found["defaults"] = [None if count is None else round(count) for count in counts]
     found["factor"] = sheet.column_numbers("factor")
     for role in ("realised_loss", "realised_recovery"):
-        found[role] = sheet.column_numbers(role, "realised_loss")
+        found[role] = sheet.column_numbers(role, quantity="realised_loss")
     return found
 
 

@@ -144,15 +144,14 @@ class Sheet:
             columns = [column for column in unknown if not self.is_numeric(column)]
         return columns[0] if columns else None
 
-    def names(self, *roles: str) -> list[str] | None:
-        column = self.name_column(*roles)
-        return column and [shown(entry.cell) for entry in self.entries(self.use(column, "name"))]
-
-    def column_numbers(self, role: str, quantity: str | None = None) -> list[float | None]:
-        column = self.find(role)
+    def column_numbers(
+        self, *roles: str, quantity: str | None = None, prefer: str | None = None
+    ) -> list[float | None]:
+        """The `numbers` of the column that `find` gives for `roles`; all None if there is none."""
+        column = self.find(*roles)
         if column is None:
             return [None] * len(self.rows)
-        return self.numbers(self.entries(column), quantity or role)
+        return self.numbers(self.entries(column), quantity or roles[0], prefer)
 
     def numbers(
         self, entries: Sequence[Entry], quantity: str, prefer: str | None = None
