@@ -34,7 +34,7 @@ class ModelOptions:
     """The model; 'diffcdo models' lists them."""
     set: Pairs = ()
     """A parameter, such as rho=0.3. Repeat it for more. Overrides a fit's."""
-    recovery_model: Annotated[str | None, Parameter(metavar="NAME")] = None
+    recovery_model: Name = None
     """fixed, three-point (--set its probabilities and floor), amraoui-hitier or krekel."""
     fit: File = None
     """A saved fit, in place of --model. To price, its pool and rates apply unless given."""
@@ -214,7 +214,7 @@ class Common:
     files: FileOptions = FileOptions()
 
     def __post_init__(self) -> None:
-        if self.calendar is not None:  # it travels with the convention, as in "isda+target"
+        if self.calendar is not None:  # the convention carries it, as in "isda+target"
             from ..market.dates import with_calendar
 
             object.__setattr__(self, "convention", with_calendar(self.convention, self.calendar))

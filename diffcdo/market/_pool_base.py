@@ -21,8 +21,7 @@ from .dates import Maturity
 # Names of a pool: one or several labels or positions, or a flag for each.
 Selection: TypeAlias = str | int | Iterable[str | int] | Array
 _NO_LABELS = {"names": None, "defaulted": (), "tenors": None, "quoted": None, "index_tenors": False}
-_NO_LABELS |= {"issuers": ()}
-_NO_LABELS |= {"auctions": ()}
+_NO_LABELS |= {"issuers": (), "auctions": ()}
 PAR = {"coupon": None, "quote_type": "par"}
 NO_QUOTES = {"spreads": None, "upfronts": None, "spread_multiple": None}
 _BY_CURVE = ("hazards", "quoted", "coupon", *NO_QUOTES)
@@ -39,7 +38,7 @@ class Issuer(NamedTuple):
 
 
 class AbstractPool(Module):
-    """The fields of a `Pool`, which describes them. The legs need these and no bootstrap."""
+    """The fields of `Pool`, documented there. A base class lets the legs avoid the bootstrap."""
 
     size: int = eqx.field(static=True)
     recovery: Float[Array, "*name"] = eqx.field(converter=maybe_leaf)
@@ -104,7 +103,7 @@ class AbstractPool(Module):
         return self.knots, self.hazards
 
     def default_probability(self, times: Numbers) -> Float[Array, "date curve"]:
-        """The chance that each curve's name has defaulted by each time.
+        """The probability that each curve's name has defaulted by each time.
 
         Args:
             times: Years from the valuation date.

@@ -37,8 +37,7 @@ def type_index_cells(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract
     for contract, slot in slots.items():
         if is_index_row(sheet, contract):
             slot.move("price", "index_price")
-            paid = [entry.cell for (leg, _), entry in slot.cells.items() if leg == "upfront"]
-            if any(any(parse_number(cell)[0].values()) for cell in paid):
+            if slot.has_nonzero_upfront():
                 slot.move("upfront", "index_upfront")
             if slot.has("index_price") or slot.has("index_upfront"):
                 slot.move("running", "index_coupon")
@@ -117,7 +116,7 @@ def _check_not_a_price(sheet: Sheet, contract: Contract, entry: Entry) -> None:
 def level_fields(sheet: Sheet, contract: Contract, values: Values, stated: str | None) -> Fields:
     """A quote's fields for the index level among `values`; empty if there is none.
 
-    A spread of no `stated` type yields to a price or an upfront whose coupon is known.
+    A price or an upfront with a known coupon is preferred to a spread of no `stated` type.
     """
     options = sheet.options
     spread, upfront, price = (mid(values, f"index_{key}") for key in ("spread", "upfront", "price"))

@@ -1,4 +1,4 @@
-"""Which index each row is about, and what its past defaults have left of it."""
+"""Which index each row is about, and that index's past defaults."""
 
 import dataclasses
 import itertools
@@ -118,7 +118,7 @@ def _whole_numbers(sheet: Sheet, role: str, skip: Column | None = None) -> list[
         return next((int(n) for n in numbers if n % 1 == 0 and 0 <= n <= MAX_NAMES), None)
 
     columns = [c for c in sheet.having(role) if c is not skip]
-    if role == "series":  # a column of words is some other series than an index's
+    if role == "series":  # a column of words is not an index's series
         columns = [c for c in columns if any(count(e.cell) for e in sheet.entries(c))]
     column = sheet.best(columns, role)
     counts: list[int | None] = []
@@ -148,7 +148,7 @@ def past_defaults(sheet: Sheet) -> dict[str, list[Any]]:
         found["defaults"] = [None if count is None else round(count) for count in counts]
     found["factor"] = sheet.column_numbers("factor")
     for role in ("realised_loss", "realised_recovery"):
-        found[role] = sheet.column_numbers(role, "realised_loss")
+        found[role] = sheet.column_numbers(role, quantity="realised_loss")
     return found
 
 

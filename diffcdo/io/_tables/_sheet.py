@@ -75,7 +75,7 @@ class Sheet:
     def warn(
         self, message: str, at: Row | Entry | None = None, *, about: str = "", grave: bool = False
     ) -> None:
-        """`about` is the name in the message, so that warnings about several names fold."""
+        """Add a warning. `about` is the name in it, so that like warnings can be merged."""
         grave = grave or isinstance(message, Grave)
         self.warnings.append(warning_text(f"{self._where(at)}: {message}", about, grave=grave))
 
@@ -144,15 +144,14 @@ class Sheet:
             columns = [column for column in unknown if not self.is_numeric(column)]
         return columns[0] if columns else None
 
-    def names(self, *roles: str) -> list[str] | None:
-        column = self.name_column(*roles)
-        return column and [shown(entry.cell) for entry in self.entries(self.use(column, "name"))]
-
-    def column_numbers(self, role: str, quantity: str | None = None) -> list[float | None]:
-        column = self.find(role)
+    def column_numbers(
+        self, *roles: str, quantity: str | None = None, prefer: str | None = None
+    ) -> list[float | None]:
+        """The `numbers` of the column that `find` gives for `roles`; all None if there is none."""
+        column = self.find(*roles)
         if column is None:
             return [None] * len(self.rows)
-        return self.numbers(self.entries(column), quantity or role)
+        return self.numbers(self.entries(column), quantity or roles[0], prefer)
 
     def numbers(
         self, entries: Sequence[Entry], quantity: str, prefer: str | None = None
@@ -194,8 +193,8 @@ class Sheet:
         unit = self.options.units.get(quantity) or first.unit
         unit = unit or self.options.units.get(synonym)
         if unit:
-            doubtful = plausible and unit not in plausible and any(value for _, value in group)
-            if doubtful and QUANTITIES[quantity].windows and quantity not in self.options.units:
+            implausible = plausible and unit not in plausible and any(value for _, value in group)
+            if implausible and QUANTITIES[quantity].windows and quantity not in self.options.units:
                 self.warn(
                     f"the {what} is read in {_UNIT_NAMES.get(unit, unit)}, as stated, but "
                     f"values like {shown(sample.cell)} look like {_UNIT_NAMES[plausible[0]]}. "
@@ -261,7 +260,7 @@ class Sheet:
         return values[mark or next(iter(values))], unit
 
     def _marks_in(self, column: Column | None) -> set[str]:
-        """The decimal marks that the plain cases of a column, or of the table, reveal."""
+        """The decimal marks of the unambiguous numbers in a column, or in the whole table."""
         if column is None:
             return set().union(*map(self._marks, self.columns))
         readings = (parse_number(cell)[0] for cell in self.cells(column))
@@ -317,7 +316,7 @@ class Sheet:
         )
 
     def keep(self, wanted: Sequence[bool]) -> None:
-        """Keep some rows, and forget that any of the others is cut short."""
+        """Keep the `wanted` rows, and drop the warnings that other rows are cut short."""
         before, self.rows = self.rows, list(itertools.compress(self.rows, wanted))
         gone = {self._where(row) for row in before} - {self._where(row) for row in self.rows}
         self.warnings = [w for w in self.warnings if w.partition(": only ")[0] not in gone]
@@ -351,7 +350,7 @@ class Sheet:
         return dates
 
     def read_each(self, column: Column, read: Callable[[Entry], T]) -> list[T]:
-        """`read` for each row, in a column whose cells repeat."""
+        """`read` of each row's cell, with blanks filled down. Each distinct cell is read once."""
         entries, known = self.filled_down(column), {}
         for entry in entries:
             if entry.cell not in known:
