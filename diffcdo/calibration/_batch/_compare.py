@@ -22,7 +22,7 @@ from .._fit import Fit, Options, Problem, choose_free, timed_fit
 from .._optimisers import Optimiser
 from ._outcomes import checked_options, failed, reason, with_effort_of
 
-_BEHIND = 1e-4
+_WORSE_BY = 1e-4
 
 
 @final
@@ -57,7 +57,8 @@ class Comparison(Tabular):
     def to_list(self) -> list[dict[str, Any]]:
         """The list that `diffcdo compare --json` prints. A failure has its reason in `error`."""
         rows = [
-            fit.to_dict() | {"parameter_count": _count(fit), "seconds": fit.seconds, "error": None}
+            fit.to_dict()
+            | {"parameter_count": _parameter_count(fit), "seconds": fit.seconds, "error": None}
             for fit in self.fits
         ]
         return rows + [failed(name, why) for name, why in self.failures.items()]
@@ -87,7 +88,7 @@ class Comparison(Tabular):
             if best.fitted_index:
                 notes.append("Each model fits its own index spread, so the contest is not even.")
         columns += [
-            column("parameters", _count),
+            column("parameters", _parameter_count),
             column("seconds", lambda fit: fit.seconds, "", ".1f"),
             Column(
                 "note", [*map(_note, self.fits), *(f"FAILED: {w}" for w in self.failures.values())]
@@ -96,7 +97,7 @@ class Comparison(Tabular):
         return [Table(title, columns, notes)]
 
 
-def _count(fit: Fit) -> int:
+def _parameter_count(fit: Fit) -> int:
     return sum(fit.model.parameters[name].size for name in fit.free) + len(fit.fitted_index)
 
 
@@ -179,7 +180,7 @@ def compare(
     # A special case contains fewer models than the model that contains it, so it comes first.
     chosen = sorted(_chosen(models, simulated), key=lambda model: len(list(_contained(model))))
     results = _fit_all(chosen, problem, options, client)
-    fits = sorted((result for result in results if isinstance(result, Fit)), key=_standing)
+    fits = sorted((result for result in results if isinstance(result, Fit)), key=_rank_key)
     failures = {m.name: r for m, r in zip(chosen, results, strict=True) if isinstance(r, str)}
     return Comparison(tuple(fits), failures)
 
@@ -190,7 +191,7 @@ def _fit_all(
     """Each model's fit, after those of its special cases, which come earlier in `models`."""
     cases = [[inner for inner, _ in _contained(model)] for model in models]
     needs = [
-        [i for i in range(at) if any(_alike(models[i], inner) for inner in own)]
+        [i for i in range(at) if any(_same_structure(models[i], inner) for inner in own)]
         for at, own in enumerate(cases)
     ]
     # The longest chains of special cases start first, or the last would leave the cores idle.
@@ -215,11 +216,11 @@ def _outcome(model: AbstractModel, result: Fit | str) -> str:
     return ", ".join(filter(None, (error, _note(result))))
 
 
-def _standing(fit: Fit) -> tuple[bool, float, int]:
-    """Missing a quote that was to be matched ranks last; of equal fits, the simpler is first."""
+def _rank_key(fit: Fit) -> tuple[bool, float, int]:
+    """Sort by objective, then by fewest parameters. A fit that misses an exact quote is last."""
     equity = np.array([quote.attach == 0 and quote.detach < 1 for quote in fit.market.quotes])
     missed = fit.match_equity and np.abs(fit.errors[equity]).max() > 1e-6
-    return bool(missed), round(fit.objective_value, 7), _count(fit)
+    return bool(missed), round(fit.objective_value, 7), _parameter_count(fit)
 
 
 def default_models(simulated: bool = False) -> list[AbstractModel]:
@@ -249,7 +250,7 @@ def _chosen(models: Iterable[AbstractModel | str] | None, simulated: bool) -> li
     return chosen
 
 
-def _alike(first: AbstractModel, second: AbstractModel) -> bool:
+def _same_structure(first: AbstractModel, second: AbstractModel) -> bool:
     return jax.tree.structure(first) == jax.tree.structure(second)  # type: ignore[operator]
 
 
@@ -279,31 +280,34 @@ def _fit_or_reason(
 ) -> Fit | str:
     """The model's fit, or why there is none. `earlier` are the results of its special cases."""
     try:
-        simpler = sorted((fit for fit in earlier if isinstance(fit, Fit)), key=_standing)
+        simpler = sorted((fit for fit in earlier if isinstance(fit, Fit)), key=_rank_key)
         return _fit_after(simpler, model, problem, options)
     except Exception as error:
         return reason(error)
 
 
 def _fit_after(simpler: list[Fit], model: AbstractModel, problem: Problem, options: Options) -> Fit:
+    """Fit `model`, and fit it again from each special case in `simpler` that beats it."""
     model, free = choose_free(model, (), ())
     options = dataclasses.replace(options, free=free)
     fit = timed_fit(model, problem, options)
     # The search above is `calibrate`'s own, so a comparison is never the worse of the two.
     for rival in simpler:
-        if _standing(fit)[:2] <= _standing(rival)[:2]:
+        if _rank_key(fit)[:2] <= _rank_key(rival)[:2]:
             break
         if problem.blank:
             spreads = np.array(list(rival.index_spreads.values()))
             problem = dataclasses.replace(problem, index_spreads=spreads)
-        embed = next(embed for inner, embed in _contained(model) if _alike(inner, rival.model))
+        embed = next(
+            embed for inner, embed in _contained(model) if _same_structure(inner, rival.model)
+        )
         try:
             start = model.holding(embed(**_values(rival.model)))
             again = timed_fit(start, problem, dataclasses.replace(options, starts=1))
         except DiffcdoError:  # the special case is only a limit of this model
             continue
-        fit = with_effort_of(min(fit, again, key=_standing), fit, again)
-    if simpler and fit.objective_value > simpler[0].objective_value + _BEHIND:
+        fit = with_effort_of(min(fit, again, key=_rank_key), fit, again)
+    if simpler and fit.objective_value > simpler[0].objective_value + _WORSE_BY:
         behind = (
             f"This fit is worse than that of its special case {simpler[0].model.name}, which lies "
             "at or beyond the edge of the range that the search covers."

@@ -26,13 +26,13 @@ from .._implied import implied_by
 from ._outcomes import reason, with_effort_of
 
 Vector = Float[np.ndarray, " quote"]
-# Every so many dates a fit starts afresh. That bounds how long a poor optimum can be handed on,
+# Every so many dates a fit has no warm start. That bounds how long a poor optimum can persist,
 # and lets a cluster work on several runs of dates at once with the same results.
 RESTART_EVERY = 10
 
 
 class Start(NamedTuple):
-    """What the next date's fit needs of a fit."""
+    """What a warm start on the next date needs of a fit."""
 
     model: AbstractModel
     converged: bool
@@ -69,7 +69,7 @@ def no_smile(count: int, *reasons: str) -> Smile:
 
 @dataclasses.dataclass(frozen=True)
 class DayWork:
-    """A date's `problem`, and the same `padded` to the shapes that every date has."""
+    """A date's `problem`, and a copy `padded` to the array shapes that all dates share."""
 
     model: AbstractModel
     problem: Problem
@@ -86,7 +86,7 @@ class DayWork:
 
     @property
     def needs_previous(self) -> bool:
-        """Whether the quotes alone may not do, as base correlations start from the equity's."""
+        """Whether base correlations lack an equity quote, and may need the previous date's fit."""
         problem = self.problem
         return self.model.by_strike and not problem.blank and lacks_equity(problem.market)
 
@@ -99,7 +99,7 @@ class DayWork:
         warm = None
         if before is not None:
             warm = self._attempt(before.model, dataclasses.replace(self.options, starts=1))
-            if isinstance(warm, Fit) and (self.model.by_strike or self._quiet(before, warm)):
+            if isinstance(warm, Fit) and (self.model.by_strike or self._is_quiet(before, warm)):
                 return warm
         cold = self._attempt(self.model, self.options)
         if before is not None and isinstance(cold, str) and self.needs_previous:
@@ -109,7 +109,7 @@ class DayWork:
             return cold
         if not isinstance(cold, Fit):
             return warm
-        # Between fits as good as each other, stay with yesterday's kind.
+        # Between fits as good as each other, prefer the warm start, for stable parameters.
         margin = 1.001 if warm.converged >= cold.converged else 0.98
         better = warm.objective_value <= margin * cold.objective_value + 1e-9
         if self.options.match_equity and warm.converged != cold.converged:
@@ -167,14 +167,14 @@ class DayWork:
             warnings=tuple(dict.fromkeys(fit.warnings)),
         )
 
-    def _quiet(self, before: Start, warm: Fit) -> bool:
+    def _is_quiet(self, before: Start, warm: Fit) -> bool:
         """Whether the warm start fits as well as yesterday did, and yesterday's model nearly so."""
         if not (before.converged and warm.converged and warm.mae <= 1.1 * before.mae + 1e-5):
             return False
         return np.abs(self._errors(before.model, warm.pool)).mean() <= 1.25 * before.mae + 1e-3
 
     def _errors(self, model: AbstractModel, fitted: Pool | None) -> Vector:
-        """The errors of `model` on this date's index curve, which a fit may have had to find."""
+        """The upfront errors of `model` on this date's pool; on `fitted` if the index is blank."""
         problem, options = self.padded, self.options
         pool = fitted if problem.blank else problem.pool
         if pool is None:
@@ -190,7 +190,7 @@ def longest_schedule(days: Sequence[DatedMarket], convention: str | None) -> int
 
 
 def resolved(day: DatedMarket, convention: str | None, times: int | None) -> Problem | str:
-    """The date's names matched to its index, or why they cannot be."""
+    """The date's `Problem`, or the reason why its names cannot be matched to its index."""
     try:
         return Problem.build(
             day.market, rates=day.rates, pool=day.pool, convention=convention, times=times
@@ -203,7 +203,7 @@ def resolved(day: DatedMarket, convention: str | None, times: int | None) -> Pro
 
 
 def padded_problem(problem: Problem, quotes: int, knots: int) -> Problem:
-    """With weightless copies of its last quote, and further knots that change no hazard."""
+    """The problem padded with zero-weight copies of its last quote, and knots of no effect."""
     market, pool = problem.market, problem.pool
     copies = [dataclasses.replace(market.quotes[-1], weight=0.0)] * (quotes - len(market))
     market = dataclasses.replace(market, quotes=[*market.quotes, *copies])

@@ -42,7 +42,7 @@ class Day:
         compound_correlations: Every single correlation that reprices each quote, likewise.
         stale: Whether quotes did not move since the previous date.
         warnings: What needs a look, besides the fit's own warnings.
-        model_base_correlation, model_compound_correlations: The same under the date's own fit:
+        model_base_correlation, model_compound_correlations: Both under the date's own fit:
             the values of its `rho` that reprice each quote, with its other parameters held.
         model_notes: Why any of those is missing.
     """
@@ -73,7 +73,7 @@ class Day:
 
     @property
     def next_day_mae(self) -> float:
-        """The mean size of `next_day_errors`."""
+        """The mean absolute value of `next_day_errors`."""
         return float(np.abs(self.next_day_errors).mean())
 
 

@@ -29,7 +29,7 @@ from .._storage import (
 from ._days import Review, Smile, no_smile
 from ._lines import LineFile, digest, parse_lines
 
-# A line holds a saved fit, so raise this with the version of those.
+# A line holds a saved fit, so raise this whenever the format version of fits rises.
 FORMAT_VERSION = 2
 Result = Fit | str | Review
 _NUMBERS = ("next_day_errors", "base_correlation", "model_base_correlation")
@@ -37,11 +37,11 @@ _EARLIER = "The model's own correlations were not saved. Make the history again 
 
 
 class Journal:
-    """Results by position: twice a date's place for its fit, and one more for its review.
+    """A history's results by position: 2 i for the fit of date i, and 2 i + 1 for its review.
 
-    `inputs` are whatever decides all results. Of the "pool" and "rates", those that are `dated`
-    are told by a digest on each line. Later dates may be added between runs; any other change is
-    refused.
+    `inputs` are the settings that all results depend on. If "pool" or "rates" is in `dated`, it
+    varies by date, and each line records its digest. Later dates may be added between runs; any
+    other change is refused.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Journal:
     def resume(self) -> dict[int, Result]:
         markets = [day.market for day in self.days]
         return self.lines.resume(
-            self._changes, lambda records: _results(records, markets), _as_written_today
+            self._changes, lambda records: _results(records, markets), _upgraded_header
         )
 
     def add(self, position: int, result: Result) -> None:
@@ -70,7 +70,7 @@ class Journal:
         self.lines.add(record)
 
     def _stamp(self, day: int) -> Record:
-        """What a date's results rest on."""
+        """The inputs of one date's results, which a resumed run must match."""
         digests = curve_digests(self.days[day]) if self.dated else {}
         return {
             "date": str(self.days[day].date),
@@ -97,7 +97,7 @@ class Journal:
 
 
 def run_inputs(problem: Problem, options: Options, choices: Record) -> Record:
-    """For a header: how every date is fitted."""
+    """The header's record of how every date is fitted."""
     if not isinstance(choices["optimiser"], str | None):
         raise InputError("A file cannot record this optimiser. Give its name, such as 'adam'.")
     return choices | {
@@ -114,7 +114,7 @@ def curve_digests(day: DatedMarket) -> Record:
     }
 
 
-def _as_written_today(header: Record) -> Record:
+def _upgraded_header(header: Record) -> Record:
     """An earlier release's header, with the options that models and engines have gained since."""
     return header | {
         "model": write_component(read_value(header["model"])),

@@ -14,7 +14,7 @@ Results = TypeVar("Results")
 
 
 class LineFile:
-    """The results of a `kind` of run. `inputs` are whatever decides all of them."""
+    """The results of a `kind` of run. `inputs` are the settings that all of them depend on."""
 
     def __init__(
         self, path: PathLike, kind: str, version: int, inputs: Record, source: str
@@ -58,7 +58,7 @@ class LineFile:
         return results
 
     def add(self, record: Record) -> None:
-        if self._is_older:  # older lines read as they are, but the header must own to newer ones
+        if self._is_older:  # old lines stay valid, but the header must state the newer version
             lines = read_bytes(self.path).partition(b"\n")[2]
             write_atomically(self.path, _line(self.header) + lines, inputs=())
             self._is_older = False
@@ -85,7 +85,7 @@ def parse_lines(
 
 
 def digest(value: Any) -> str:
-    """What stands in a file for inputs that are too long to repeat on every line."""
+    """A hash that stands in for inputs that are too long to repeat on every line."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
 
 

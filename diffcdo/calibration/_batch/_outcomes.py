@@ -10,7 +10,7 @@ from .._fit import Fit, Options, Problem
 
 
 def checked_options(problems: Sequence[Problem], **keywords: Any) -> Options:
-    """Options that no fit will reject: bad input is an error, not a table full of failures."""
+    """Options checked in advance, so that bad input raises once and does not fail every fit."""
     options = Options(**keywords)
     for problem in problems:
         options.objective_on(problem.market)

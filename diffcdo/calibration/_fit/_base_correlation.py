@@ -1,4 +1,11 @@
-"""Bootstrapping a base correlation surface from quotes."""
+"""Bootstrapping a base correlation surface from quotes (McGinty and others 2004).
+
+A tranche from a to d is the difference of two equity tranches, each at its own correlation:
+
+    loss(a, d) = loss(0, d; rho_d) - loss(0, a; rho_a).
+
+Given rho_a from the tranche below, the quote of this one sets rho_d.
+"""
 
 import dataclasses
 import functools
@@ -12,14 +19,14 @@ from ..._core.errors import InputError, NoSolutionError
 from ...market import Quote
 from ...models import AbstractModel, BaseCorrelation
 from ...products import PricingContext, Valuation, run_pricer
-from .._optimisers import falling_root, through
+from .._optimisers import falling_root, interpolant
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import quote_noise
 from ._problem import Problem, quoted
 from ._result import Fit
 
 _REPRICED = 1e-7  # of the tranche's notional
-_INDEX_ROUNDS, _ROUNDS_TOGETHER = 40, 12
+_INDEX_ROUNDS, _JOINT_ROUNDS = 40, 12
 _STEP = 1e-6
 
 _greatest_loss = jax.jit(BaseCorrelation.greatest_loss)
@@ -40,7 +47,7 @@ class QuotedTerms(NamedTuple):
         return "upfront" if self.upfront else "spread"
 
     def level(self, protection: Any, annuity: Any) -> float:
-        """The quote, in the same terms, that these legs give."""
+        """The upfront or spread, whichever is quoted, that these legs give."""
         return float(protection - self.running * annuity if self.upfront else protection / annuity)
 
     def shown(self, level: float) -> str:
@@ -49,7 +56,7 @@ class QuotedTerms(NamedTuple):
 
 @fit_model.register
 def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Options) -> Fit:
-    """Each quote gives one correlation, so nothing is minimised: the strikes are the quotes'."""
+    """Solve one correlation for each quote, at the quoted strikes. Nothing is minimised."""
     if options.free != ("rho",):
         raise InputError(
             "A base-correlation fit solves every rho at the quoted strikes and maturities. "
@@ -86,11 +93,14 @@ def _fit_base_correlation(model: BaseCorrelation, problem: Problem, options: Opt
 def _uncertainty(
     model: BaseCorrelation, problem: Problem, options: Options, value: Valuation, used: list[int]
 ) -> dict[str, float]:
-    """Of each solved correlation. Differences reuse the bootstrap's compiled price."""
+    """Each solved correlation's standard deviation: the row norms of J^-1 diag(noise).
+
+    The upfronts' Jacobian J is by finite differences, which reuse the bootstrap's compiled price.
+    """
     quotes = [problem.market.quotes[row] for row in used]
     pricer = options.pricer(model, problem.pool, problem.tranches)
     ends, strikes = sorted({quote.maturity for quote in quotes}), np.asarray(model.detach)
-    surface, labels, slopes = np.asarray(model.rho).reshape(len(ends), -1), [], []
+    surface, labels, columns = np.asarray(model.rho).reshape(len(ends), -1), [], []
     for quote in quotes:
         own = np.array([other.detach for other in quotes if other.maturity == quote.maturity])
         cell = ends.index(quote.maturity), int(np.searchsorted(strikes, quote.detach))
@@ -98,11 +108,11 @@ def _uncertainty(
         moved[cell[0]] += step * np.interp(strikes, own, own == quote.detach)
         bumped = model.replace(rho=np.clip(moved, 0, 1).reshape(model.rho.shape))
         upfront = run_pricer(pricer, bumped, problem.pool.unlabelled(), problem.rates).upfront
-        slopes.append((np.asarray(upfront) - np.asarray(value.upfront))[used] / step)
+        columns.append((np.asarray(upfront) - np.asarray(value.upfront))[used] / step)
         labels.append(f"rho[{np.ravel_multi_index(cell, surface.shape)}]")
     noise = quote_noise(problem.market, np.asarray(value.annuity), 0.0)[used]
     try:
-        deviations = np.linalg.norm(np.linalg.solve(np.transpose(slopes), np.diag(noise)), axis=1)
+        deviations = np.linalg.norm(np.linalg.solve(np.transpose(columns), np.diag(noise)), axis=1)
     except np.linalg.LinAlgError:
         deviations = np.full(len(used), np.inf)
     return dict(zip(labels, deviations.tolist(), strict=True))
@@ -113,8 +123,9 @@ def with_index_levels(
 ) -> Problem:
     """The problem with its blank index spreads solved.
 
-    Tranches that cover the pool add up to the index, whatever the model. Without them the spread
-    is fitted together with the `rho` of `model`.
+    Tranches that cover the pool add up to the index, whatever the model, so a fixed-point
+    iteration scales each spread by their premium over their protection. Without such tranches the
+    spread is fitted together with the `rho` of `model`.
     """
     if not problem.blank:
         return problem
@@ -162,10 +173,10 @@ def _at_spreads(problem: Problem, spreads: np.ndarray) -> Problem:
 def _bootstrap(
     problem: Problem, quoting: BaseCorrelation, options: Options
 ) -> tuple[BaseCorrelation, Valuation, list[int]]:
-    """The surface, solved upward and then outward; its prices; and the quotes that set it.
+    """The surface, solved by maturity and within each by strike; its prices; and the quotes used.
 
-    It takes the recovery rule of `quoting`. A strike with no quote of its own, as after a gap,
-    takes the line between its neighbours.
+    The surface takes the recovery rule of `quoting`. A strike with no quote of its own, as after a
+    gap, is interpolated linearly between its neighbours.
     """
     pool, quotes, maturities = problem.pool.unlabelled(), problem.market.quotes, {}
     lost, live = float(pool.realised_loss), 1 - float(pool.realised_loss + pool.realised_recovery)
@@ -207,31 +218,32 @@ def _bootstrap(
         rows, ends = list(curve.values()), list(curve)
         own, first = [quotes[row] for row in rows], np.interp(ends, strikes, surface[at])
         adjoining = own[0].attach <= lost and [quote.attach for quote in own[1:]] == ends[:-1]
-        if adjoining and _together(functools.partial(valued, at), rows, own, first):
+        if adjoining and _solve_jointly(functools.partial(valued, at), rows, own, first):
             continue
         solved: list[float] = []
         for row in rows:
             miss = functools.partial(excess, at=at, solved=solved, row=row)
             rho = falling_root(functools.cache(miss), solved[-1] if solved else first[0])
-            miss(rho)
+            miss(rho)  # writes the root into `surface`
             solved.append(rho)
     return model(), priced(surface.tobytes()), used
 
 
-def _together(
+def _solve_jointly(
     valued: Callable[[list[float]], Valuation], rows: list[int], quotes: list[Quote], start: Any
 ) -> list[float] | None:
-    """The correlations of adjoining tranches, all at once; None if that does not settle.
+    """The correlations of adjoining tranches, all at once; None if they do not converge.
 
-    An equity tranche's legs depend on its own correlation alone. So each price adds a point to
-    every strike's curve, and the next correlations are solved on curves through those points.
+    An equity tranche's legs depend on its own correlation alone. So one price gives a new point of
+    those legs at every strike, and the next correlations are bootstrapped on polynomials through
+    the points so far.
     """
     from scipy.optimize import brentq
 
     upfront, running = (np.array([getattr(q, f) for q in quotes]) for f in ("upfront", "running"))
     known: list[dict[float, np.ndarray]] = [{} for _ in rows]
     rhos = np.clip(start, 0.05, 0.95).tolist()
-    for done in range(_ROUNDS_TOGETHER):
+    for done in range(_JOINT_ROUNDS):
         value = valued(rhos)
         if np.abs(np.asarray(value.upfront)[rows] - upfront).max() < 2e-11:
             return rhos
@@ -243,7 +255,7 @@ def _together(
             if not done:
                 rhos[at] += np.copysign(0.1, 0.6 - rho)
                 continue
-            curve = through(known[at], rho)
+            curve = interpolant(known[at], rho)
 
             def excess(x: float, at: int = at, curve: Any = curve, below: Any = below) -> float:
                 protection, annuity = curve(x) - below

@@ -15,7 +15,7 @@ from ._kernel import Kernel, Point
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem
 
-# Within 0.1% of an end of the range that a fit covers.
+# logit(0.999): an unknown beyond it is within 0.1% of an end of the range that a fit covers.
 _AT_BOUND = 6.9
 _LEAST_NOISE = 0.001
 _PERFECT = 1e-7
@@ -23,7 +23,7 @@ _PERFECT = 1e-7
 
 @dataclasses.dataclass(frozen=True)
 class Diagnostics:
-    """`uncertainty` is one standard deviation of each unknown; infinite if the quotes miss it."""
+    """`uncertainty` is each unknown's standard deviation; infinite if no quote constrains it."""
 
     uncertainty: dict[str, float]
     at_bound: tuple[str, ...]
@@ -44,9 +44,10 @@ class Diagnostics:
 def diagnose(
     kernel: Kernel, problem: Problem, unknowns: Float[np.ndarray, " unknown"], point: Point
 ) -> Diagnostics:
-    """Linear propagation of the quotes' noise.
+    """Propagate the quotes' noise to the parameters, by the delta method.
 
-    Unknowns that the errors press against a bound are taken as fixed, and get no uncertainty.
+    The unknowns' covariance is (J' diag(noise)^-2 J)^-1, with J the Jacobian of the upfront errors.
+    An unknown at a bound is taken as fixed and gets no uncertainty, unless the fit is perfect.
     """
     legs, values = np.asarray(point.legs), np.asarray(point.values)
     objective = Objective.build("rmse", problem.market)
@@ -55,22 +56,23 @@ def diagnose(
 
     at_bound, used = np.abs(unknowns) >= _AT_BOUND, objective.weights > 0
     inside = ~at_bound | (np.abs(errors[used]).max(initial=0.0) < _PERFECT)
-    # Near a bound an unknown hardly moves its value, so measure it by its position instead.
-    stretch = 2 + 2 * np.cosh(np.clip(unknowns, -40, 40))
-    scaled = (jacobian * stretch / noise[:, None])[used][:, inside]
-    strengths, directions = np.linalg.eigh(scaled.T @ scaled)
-    loads = (np.asarray(point.value_jacobian) * stretch)[:, inside] @ directions
-    seen = strengths > 1e-13 * strengths.max(initial=0.0)
-    deviation = np.sqrt(loads[:, seen] ** 2 @ (1 / strengths[seen]))
-    unseen = np.abs(loads[:, ~seen]).sum(axis=1) > 1e-4 * np.abs(loads).sum(axis=1)
-    deviation = np.where(unseen, np.inf, deviation)
+    # The logistic function flattens near a bound, so differentiate in the position along the
+    # domain instead: d unknown / d position = 2 + 2 cosh(unknown).
+    per_position = 2 + 2 * np.cosh(np.clip(unknowns, -40, 40))
+    scaled = (jacobian * per_position / noise[:, None])[used][:, inside]
+    eigenvalues, eigenvectors = np.linalg.eigh(scaled.T @ scaled)
+    loadings = (np.asarray(point.value_jacobian) * per_position)[:, inside] @ eigenvectors
+    in_range = eigenvalues > 1e-13 * eigenvalues.max(initial=0.0)
+    deviation = np.sqrt(loadings[:, in_range] ** 2 @ (1 / eigenvalues[in_range]))
+    in_null_space = np.abs(loadings[:, ~in_range]).sum(axis=1) > 1e-4 * np.abs(loadings).sum(axis=1)
+    deviation = np.where(in_null_space, np.inf, deviation)
 
     labels, spans = _labels_and_spans(kernel, problem)
-    vague = deviation > np.maximum(spans, np.abs(values)) / 2
+    unidentified = deviation > np.maximum(spans, np.abs(values)) / 2
     return Diagnostics(
         uncertainty={labels[i]: float(deviation[i]) for i in np.flatnonzero(inside)},
         at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
-        unidentified=tuple(labels[i] for i in np.flatnonzero(inside & vague)),
+        unidentified=tuple(labels[i] for i in np.flatnonzero(inside & unidentified)),
     )
 
 
@@ -114,7 +116,7 @@ def nothing_free_note(model: AbstractModel) -> str | None:
 
 
 def undeclared_note(model: AbstractModel) -> str | None:
-    """A sentence on the fields that hold numbers and are no parameters, if there are any."""
+    """A warning about fields that hold numbers but are not declared parameters, if any."""
     if not (names := list(_undeclared(model))):
         return None
     return (

@@ -28,7 +28,7 @@ def lacks_equity(market: Market) -> bool:
 def with_gaps_filled(
     model: AbstractModel, market: Market, pool: Pool, rates: DiscountCurve, context: PricingContext
 ) -> Market:
-    """With the price under `model` as the quote of each of its tranches that lies in a gap."""
+    """The market plus a quote, priced under `model`, for each missing junior tranche."""
     strikes = [0.0, *np.ravel(model.parameters["detach"]).tolist()]
     lost, gaps = float(pool.realised_loss), []
     for quotes in _by_maturity(market):
@@ -45,7 +45,7 @@ def with_gaps_filled(
 
 
 def fit_across_gaps(model: AbstractModel, problem: Problem, options: Options) -> Fit:
-    """The fit to the quotes under which the tranches in gaps keep their prices under `model`."""
+    """Fit the quotes, holding each missing junior tranche at its price under `model`."""
     context = options.context.replace(convention=problem.tranches.convention)
     market = with_gaps_filled(model, problem.market, problem.pool, problem.rates, context)
     tranches = tranches_of(market, context.convention)

@@ -19,13 +19,13 @@ from .._optimisers import (
     Descent,
     Errors,
     Jacobian,
+    KKTPoint,
     Penalised,
-    Settled,
     Unknowns,
     descend,
-    first_order,
+    minimise_with_optax,
+    refine_by_sqp,
     response,
-    settle,
 )
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import index_label
@@ -34,10 +34,10 @@ from ._objectives import Objective
 from ._problem import Problem
 from ._result import Fit
 
-# The penalty at smoothness 1, in upfront. A fit comes down to it through stiffer ones.
-_STRENGTH = 1e-6
+_STRENGTH = 1e-6  # of the penalty at smoothness 1, in upfront
+# Continuation: a fit first solves roughly with these multiples of the penalty, in turn.
 _STAGES = (100.0, 10.0)
-_ROUGHLY = 5e-2  # the tolerance of a stage
+_STAGE_TOLERANCE = 5e-2
 _EXACT_WEIGHT, _EXACT = 20.0, 1e-7
 _POOR = 0.005
 _UNKNOWNS = ("weights", "paths", "recovery_fall")
@@ -58,10 +58,13 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
     problem = problem.with_fitted_index(index, pool)
     errors = objective.errors(np.asarray(value.protection), np.asarray(value.annuity))
     matched = np.all(np.abs(errors[objective.exact]) < _EXACT)
-    vague = [name for name in _UNKNOWNS if name in options.free]
-    vague += [index_label(problem.market.maturities[i]) for i in problem.blank]
+    unidentified = [name for name in _UNKNOWNS if name in options.free]
+    unidentified += [index_label(problem.market.maturities[i]) for i in problem.blank]
     details = {"converged": end.converged and matched, "evaluations": search.evaluations}
-    details |= {"unidentified": tuple(vague), "uncertainty": dict.fromkeys(vague, math.inf)}
+    details |= {
+        "unidentified": tuple(unidentified),
+        "uncertainty": dict.fromkeys(unidentified, math.inf),
+    }
     fit = make_fit(
         fitted.replace(smoothness=model.smoothness), problem, options, value, (), details
     )
@@ -89,7 +92,7 @@ def _warnings(fit: Fit) -> list[str]:
 
 
 def _knots(problem: Problem) -> Float[np.ndarray, " knot"]:
-    """Each quoted maturity and the time half-way to it, so that a fit can time the losses."""
+    """Each quoted maturity and the middle of each period, so that a fit can time the losses."""
     ends = np.array([(end - problem.date).days / 365 for end in problem.market.maturities])
     return np.sort(np.concatenate([ends, ends - np.diff(ends, prepend=0) / 2]))
 
@@ -103,17 +106,17 @@ def _on_knots(model: ImpliedCopula, knots: Float[np.ndarray, " knot"]) -> Implie
 
 @program("the fit", static="free")
 def evaluate(
-    kernel: Kernel, unknowns: Float[Array, " unknown"], factors: Array, free: tuple[str, ...]
+    kernel: Kernel, unknowns: Float[Array, " unknown"], quote_terms: Array, free: tuple[str, ...]
 ) -> tuple[Array, Array, tuple[ImpliedCopula, Pool, Array, Valuation]]:
-    """Both legs, and the Jacobian of `factors` times them: one reverse pass for each quote."""
+    """The errors, their Jacobian by one reverse pass a quote, and what was priced."""
 
     def priced(unknowns: Array) -> tuple[Array, tuple]:
         values, start = {}, 0
         for name in free:
             shape = kernel.model.parameters[name].shape
             part = unknowns[start : start + math.prod(shape)].reshape(shape)
-            squash: Any = {"weights": jax.nn.softmax, "paths": jnp.exp}.get(name, jax.nn.sigmoid)
-            values[name], start = squash(part), start + part.size
+            transform: Any = {"weights": jax.nn.softmax, "paths": jnp.exp}.get(name, jax.nn.sigmoid)
+            values[name], start = transform(part), start + part.size
         _, pool, index = kernel.inputs(unknowns[start:])
         model = kernel.model.replace(**values)
         value = kernel.pricer(model, pool, kernel.rates)
@@ -121,7 +124,7 @@ def evaluate(
         return legs, (model, pool, index, value)
 
     legs, pull_back, state = jax.vjp(priced, unknowns, has_aux=True)
-    upfront, running, unit, annuity_unit = factors
+    upfront, running, unit, annuity_unit = quote_terms
     scale = unit + annuity_unit * legs[1]
     errors = (legs[0] - running * legs[1] - upfront) / scale
     by_leg = jnp.stack([1 / scale, -(running + errors * annuity_unit) / scale])
@@ -130,21 +133,24 @@ def evaluate(
 
 
 class PenalisedSearch:
-    """The unknowns are log weights, log paths, then the logits of whatever else is fitted."""
+    """The search for the implied copula (Hull and White 2006) under a `Penalised` loss.
+
+    The unknowns are log weights, log paths, then the logits of whatever else is fitted.
+    """
 
     def __init__(
         self, model: ImpliedCopula, problem: Problem, options: Options, objective: Objective
     ) -> None:
         self.options, self.evaluations = options, 0
         self.free = tuple(name for name in _UNKNOWNS if name in options.free)
-        plain = model.replace(smoothness=1.0)  # a static field: others would compile again
+        plain = model.replace(smoothness=1.0)  # static, so each other value would recompile
         self.kernel = Kernel.build(plain, problem, (), options.context, options.times)
         self.index = self.kernel.unknowns({}, problem.index_spreads)
         # Errors of any objective are brought to the size of upfronts, to suit one penalty.
         years = np.array([(q.maturity - q.date).days / 365 for q in problem.market.quotes])
         typical = np.exp(np.log(objective.unit + objective.annuity_unit * years).mean())
         units = objective.unit / typical, objective.annuity_unit / typical
-        self.factors = np.stack([objective.upfront, objective.running, *units])
+        self.quote_terms = np.stack([objective.upfront, objective.running, *units])
 
         log_weights, log_paths = default_shape(model.weights.size)
         paths = np.exp(log_paths)[:, None] * np.ones((1, model.knots.size))
@@ -174,7 +180,11 @@ class PenalisedSearch:
         return cls(fit.model, problem, options, options.objective_on(problem.market))  # type: ignore
 
     def unknowns_of(self, fit: Fit) -> Unknowns:
-        """Where `fit` ended. Its weights were scaled to add up to 1, which the penalty feels."""
+        """The unknowns at which `fit` ended.
+
+        Normalising its weights lost a constant in their logs. Prices ignore that constant, so it is
+        the one that minimises the penalty.
+        """
         unknowns = self.unknowns(fit.model)  # type: ignore[arg-type]
         if self.index.size:
             spreads = np.array(list(fit.index_spreads.values()))
@@ -191,15 +201,15 @@ class PenalisedSearch:
         parameters = (np.ravel(model.parameters[name]) for name in self.options.free)
         return np.concatenate([*parameters, np.log(index)])
 
-    def settle(self, start: Unknowns) -> Settled | None:
-        return settle(self.loss, self.linearise, start)
+    def refine(self, start: Unknowns) -> KKTPoint | None:
+        return refine_by_sqp(self.loss, self.linearise, start)
 
-    def response(self, optimum: Settled, moved: "list[PenalisedSearch]") -> np.ndarray:
+    def response(self, optimum: KKTPoint, moved: "list[PenalisedSearch]") -> np.ndarray:
         """The first-order move of the optimum toward that of each of these searches."""
         return response(self.loss, self.linearise, optimum, [(m.loss, m.linearise) for m in moved])
 
     def point(self, unknowns: Unknowns) -> Any:
-        return evaluate(self.kernel, unknowns, self.factors, self.free)
+        return evaluate(self.kernel, unknowns, self.quote_terms, self.free)
 
     def linearise(self, unknowns: Unknowns) -> tuple[Errors, Jacobian]:
         self.evaluations += 1
@@ -207,7 +217,10 @@ class PenalisedSearch:
         return np.asarray(errors), np.asarray(jacobian)
 
     def run(self, starts: list[ImpliedCopula]) -> Descent:
-        """The best end. The default shape is eased in; with `starts=1`, only a start given runs."""
+        """The best optimum from `starts`, and from the default shape by continuation.
+
+        If `options.starts` is 1 and another start is given, the default shape is skipped.
+        """
         centre, steps = self.loss.centre, self.options.max_steps
         if not centre.size:
             return Descent(centre, 0.0, True)
@@ -216,11 +229,13 @@ class PenalisedSearch:
         if not points or self.options.starts != 1:
             here = centre
             for stage in _STAGES if self.options.optimiser is None else ():
-                stiff = self.loss._replace(strength=stage * self.loss.strength, tolerance=_ROUGHLY)
+                stiff = self.loss._replace(
+                    strength=stage * self.loss.strength, tolerance=_STAGE_TOLERANCE
+                )
                 here = descend(stiff, self.linearise, here, min(steps, 25)).unknowns
             points.append(here)
         end = min((self._finish(point, steps) for point in points), key=lambda end: end.loss)
-        if end.converged and self.options.optimiser is None and (best := self.settle(end.unknowns)):
+        if end.converged and self.options.optimiser is None and (best := self.refine(end.unknowns)):
             # Only at the optimum itself does a refit move smoothly with the quotes.
             loss = self.loss.value(best.unknowns, best.errors)
             return Descent(best.unknowns, loss, True) if loss < end.loss + 1e-8 else end
@@ -231,13 +246,13 @@ class PenalisedSearch:
         if self.options.optimiser is None:
             return descend(loss, self.linearise, start, steps)
 
-        def whole(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
+        def as_one_error(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
             errors, jacobian = self.linearise(unknowns)
-            slope = (loss.weights * errors / loss.sizes(errors)) @ jacobian
-            slope += loss.penalty(unknowns)[1]
-            return np.array([loss.value(unknowns, errors)]), slope[None]
+            gradient = (loss.weights * errors / loss.sizes(errors)) @ jacobian
+            gradient += loss.penalty(unknowns)[1]
+            return np.array([loss.value(unknowns, errors)]), gradient[None]
 
-        end = first_order(self.options.optimiser, True, whole, start, steps)
+        end = minimise_with_optax(self.options.optimiser, True, as_one_error, start, steps)
         further = descend(loss, self.linearise, end.unknowns, 10)
         return end._replace(converged=end.loss - further.loss < 0.05 * end.loss + 1e-5)
 
@@ -246,7 +261,11 @@ class PenalisedSearch:
 def _roughness(
     count: int, knots: int, free: tuple[str, ...], blanks: int
 ) -> tuple[np.ndarray, ...]:
-    """Bends across scenarios, changes through time, and a faint pull to the default shape."""
+    """The eigenvalues and eigenvectors of the penalty's matrix.
+
+    It penalises curvature across scenarios (second differences), the slope of the log weights,
+    changes through time, and weakly the distance from the default shape.
+    """
     from scipy.linalg import block_diag
 
     def differences(size: int, order: int) -> np.ndarray:
@@ -262,5 +281,5 @@ def _roughness(
         "recovery_fall": np.ones((1, 1)),
     }
     whole = np.asarray(block_diag(*(blocks[k] for k in free), np.eye(blanks)))
-    stiffness, modes = np.linalg.eigh(whole)
-    return np.maximum(stiffness, 0), modes
+    eigenvalues, eigenvectors = np.linalg.eigh(whole)
+    return np.maximum(eigenvalues, 0), eigenvectors

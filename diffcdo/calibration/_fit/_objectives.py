@@ -59,7 +59,7 @@ class Objective:
 
     @property
     def absolute(self) -> bool:
-        """Whether errors count by their size, not their square."""
+        """Whether the loss sums absolute errors, not squared ones."""
         return self.name == "mae"
 
     def errors(self, protection: Any, annuity: Any) -> Any:
@@ -68,13 +68,13 @@ class Objective:
         return miss / (self.unit + self.annuity_unit * annuity)
 
     def linearise(
-        self, legs: Float[np.ndarray, "2 quote"], slopes: Float[np.ndarray, "2 quote unknown"]
+        self, legs: Float[np.ndarray, "2 quote"], jacobian: Float[np.ndarray, "2 quote unknown"]
     ) -> tuple[Vector, Float[np.ndarray, "quote unknown"]]:
-        """The errors and their Jacobian, from those of protection and annuity."""
+        """The errors and their Jacobian, from protection and risky annuity and their `jacobian`."""
         errors = self.errors(*legs)
-        through_annuity = (self.running + errors * self.annuity_unit)[:, None] * slopes[1]
+        through_annuity = (self.running + errors * self.annuity_unit)[:, None] * jacobian[1]
         scale = self.unit + self.annuity_unit * legs[1]
-        return errors, (slopes[0] - through_annuity) / scale[:, None]
+        return errors, (jacobian[0] - through_annuity) / scale[:, None]
 
     def value(self, errors: Vector) -> float:
         """The weighted mean absolute error, or root mean square."""

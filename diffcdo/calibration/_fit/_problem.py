@@ -29,13 +29,15 @@ _PAST = ("factor", "realised_loss")
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """What a model must reprice.
+    """The quotes that a model must reprice, with the pool and rates to price them on.
 
-    `pool` holds hazards. Without a pool of the user's it is homogeneous, and bootstrapped from
-    `index_spreads`, one for each of the market's maturities. Those at the positions `blank` were
-    not quoted: they hold a first guess, and a fit solves for them. With a pool of the user's,
-    scaled to the index spreads that are quoted, the others are NaN and none is `blank`. An index
-    curve shapes the pool in the same way. Levels of every type are held as par spreads.
+    `pool` holds hazards. `index_spreads` has a par spread for each of the market's maturities,
+    whatever type the index level was quoted in.
+
+    By default the pool is homogeneous, and bootstrapped from `index_spreads`. Those at the
+    positions `blank` were not quoted: they hold a first guess, and a fit solves for them. If the
+    user gives a pool (`constituents`), it is scaled to the quoted index spreads; unquoted ones are
+    NaN, and none is `blank`. An index curve shapes the pool in the same way.
     """
 
     market: Market
@@ -56,7 +58,7 @@ class Problem:
         convention: str | None = None,
         times: int | None = None,
     ) -> Self:
-        """`times` pads the index's schedule, so that shorter ones compile nothing."""
+        """`times` pads the index's schedule to that length, so shorter ones do not recompile."""
         require_x64()
         require_type(market, Market, "market", 'diffcdo.example("itraxx-s9-5y")')
         if len(market.dates) > 1:
@@ -111,7 +113,7 @@ class Problem:
         return cls(market, tranches, rates, priced, spreads, blank, None)
 
     def with_fitted_index(self, spreads: ArrayLike, fitted: Pool) -> Self:
-        """With these spreads in the blank places, and the hazards that a fit found for them."""
+        """The problem with `spreads` in the blank places, and the hazards of the `fitted` pool."""
         levels = self.index_spreads.copy()
         levels[list(self.blank)] = np.asarray(spreads)
         pool = dataclasses.replace(self.pool, hazards=fitted.hazards) if self.blank else self.pool
@@ -155,7 +157,7 @@ def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool
 
 
 def _seasoned(market: Market, pool: Pool) -> Pool:
-    """The pool with the past defaults that the quotes tell of."""
+    """The pool after the past defaults that the quotes record."""
     index, factor, loss = (market.quotes[0].index, *(_shared(market, k) for k in _PAST))
     check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
     return seasoned(pool, index, factor, loss)

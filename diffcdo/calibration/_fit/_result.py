@@ -54,7 +54,7 @@ class Fit(Tabular):
         constituents: The user's pool, if any, before it was scaled to the index.
         engine: The loss engine as it was given; None is the default.
         settings: The numerical resolution.
-        warnings: Every doubt about the fit, in words.
+        warnings: Every warning about the fit.
         evaluations: How often the quotes were priced.
         seconds: The time that the fit took, compiling included.
         standard_error: Under a simulation, that of each `model_upfront`; otherwise None.

@@ -1,4 +1,4 @@
-"""The search for the best unknowns: many starts, a short race, then the best to the finish."""
+"""Multistart search: screen many starts, race the best for a few steps, and finish the leaders."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -16,9 +16,9 @@ from .._optimisers import (
     Jacobian,
     Linearise,
     Unknowns,
-    first_order,
     least_absolute,
     least_squares,
+    minimise_with_optax,
 )
 from ._kernel import Kernel
 from ._objectives import Objective
@@ -27,9 +27,9 @@ _SCREENED_PER_START = 4
 _RACE_STEPS = 8
 _FINALISTS = 2
 _EXACT = 1e-9
-# A point whose numerics miss the pool's mean by more than this has prices that cannot be trusted.
-_UNSOUND = 3e-5
-_SIMULATION_NOISE = 5e-3  # a smaller relative gain would only fit the paths
+# Prices are rejected where the numerics miss the pool's expected loss by more than this.
+_MAX_MEAN_ERROR = 3e-5
+_SIMULATION_NOISE = 5e-3  # a smaller relative gain would only fit Monte Carlo noise
 
 
 class Search:
@@ -44,22 +44,22 @@ class Search:
             self._second_order = functools.partial(least_squares, tolerance=_SIMULATION_NOISE)
         self._descend: Callable[[Linearise, Unknowns, int], Descent] = self._second_order
         if optimiser is not None:
-            self._descend = functools.partial(first_order, optimiser, objective.absolute)
+            self._descend = functools.partial(minimise_with_optax, optimiser, objective.absolute)
 
     def run(
         self, index_spreads: np.ndarray, starts: int, also: Sequence[AbstractModel], max_steps: int
     ) -> Descent:
-        """The best end, from the kernel's model, the models in `also` and `starts` - 1 more."""
+        """The best local optimum from the kernel's model, those in `also` and `starts` - 1 more."""
         kernel = self.kernel
         points = [kernel.unknowns(m.parameters, index_spreads) for m in (kernel.model, *also)]
         if not points[0].size:
             return Descent(points[0], 0.0, self._matched(points[0]))
-        # At the very end of its domain an unknown has no slope, and could never leave.
+        # At the end of its domain an unknown has no gradient and would stick, so start inside too.
         points = [np.clip(points[0], -6, 6), *points]
         if np.array_equal(points[0], points[1]):
             del points[0]
         if starts > 1:
-            drawn = self._spread_out(index_spreads, _SCREENED_PER_START * (starts - 1))
+            drawn = self._sampled_starts(index_spreads, _SCREENED_PER_START * (starts - 1))
             drawn.sort(key=lambda point: self._race(point, 0).loss)
             points += drawn[: starts - 1] + self._special_cases(index_spreads, max_steps)
         if len(points) > _FINALISTS:
@@ -67,7 +67,7 @@ class Search:
             points = [descent.unknowns for descent in _distinct(raced)[:_FINALISTS]]
         ends = [self._finish(point, max_steps) for point in points]
         best = min(ends, key=_loss)
-        # Of two ends that are as good as each other, prefer one that converged.
+        # Of two results that are as good as each other, prefer one that converged.
         return next((e for e in ends if e.converged and e.loss <= best.loss * 1.0001), best)
 
     def errors(self, unknowns: Unknowns) -> tuple[Errors, Jacobian]:
@@ -80,16 +80,16 @@ class Search:
         point = self._on_device(np.frombuffer(key))
         legs = np.asarray(point.legs)
         simulated = point.valuation.standard_error is not None
-        if not (simulated or np.asarray(point.valuation.mean_error) < _UNSOUND):
+        if not (simulated or np.asarray(point.valuation.mean_error) < _MAX_MEAN_ERROR):
             legs = np.full_like(legs, np.nan)
         with np.errstate(all="ignore"):
             return self.objective.linearise(legs, np.asarray(point.leg_jacobian))
 
-    def _weighted(self, stiffness: float) -> Linearise:
-        """The errors with their weights, and `stiffness` on those that must vanish."""
+    def _weighted(self, exact_weight: float) -> Linearise:
+        """The weighted errors and Jacobian. Errors that must vanish weigh `exact_weight`."""
         objective = self.objective
         weights = objective.weights if objective.absolute else np.sqrt(objective.weights)
-        weights = np.where(objective.exact, stiffness, weights)
+        weights = np.where(objective.exact, exact_weight, weights)
 
         def linearise(unknowns: Unknowns) -> tuple[Errors, Jacobian]:
             errors, jacobian = self.errors(unknowns)
@@ -101,6 +101,10 @@ class Search:
         return self._second_order(self._weighted(5.0), start, steps)
 
     def _finish(self, start: Unknowns, steps: int) -> Descent:
+        """Run one search to convergence, and then meet the quotes that must be exact.
+
+        Those get a larger weight, and then Newton steps of least norm: dx = -pinv(J) e.
+        """
         end = self._descend(self._weighted(5.0), start, steps)
         if not self.objective.exact.any() or not np.isfinite(end.loss):
             return end
@@ -120,11 +124,11 @@ class Search:
     def _matched(self, unknowns: Unknowns) -> bool:
         return bool(np.all(np.abs(self.errors(unknowns)[0][self.objective.exact]) < _EXACT))
 
-    def _spread_out(self, index_spreads: np.ndarray, count: int) -> list[Unknowns]:
+    def _sampled_starts(self, index_spreads: np.ndarray, count: int) -> list[Unknowns]:
         """Starts that fill the parameters' typical ranges evenly."""
         model, free = self.kernel.model, self.kernel.free
         declared, points = model.declarations(), []
-        for shares in _even_points(count, len(free) + 1):
+        for shares in _quasi_random(count, len(free) + 1):
             values = {name: np.asarray(value) for name, value in model.parameters.items()}
             for name, share in zip(free, shares, strict=False):
                 if declared[name]["typical"] is not None:
@@ -136,7 +140,7 @@ class Search:
         return points
 
     def _special_cases(self, index_spreads: np.ndarray, steps: int) -> list[Unknowns]:
-        """The best fit of each simpler model, found within this one so as to compile nothing."""
+        """The best fit of each nested simpler model, found on this kernel to avoid compiling."""
         own = {name: np.asarray(value) for name, value in self.kernel.model.parameters.items()}
         points = []
         for simpler, embed in self.kernel.model.special_cases():
@@ -151,12 +155,13 @@ class Search:
             directions += list(np.eye(centre.size)[centre.size - len(self.kernel.blank) :])
             basis = np.array([d / np.abs(d).max() for d in directions if np.abs(d).max() > 1e-9]).T
             if basis.size:
-                points.append(self._along(centre, basis, steps))
+                points.append(self._search_subspace(centre, basis, steps))
         return points
 
-    def _along(
+    def _search_subspace(
         self, centre: Unknowns, basis: Float[np.ndarray, "unknown k"], steps: int
     ) -> Unknowns:
+        """The best unknowns of the form `centre + basis @ offsets`."""
         whole = self._weighted(5.0)
 
         def linearise(offsets: Unknowns) -> tuple[Errors, Jacobian]:
@@ -172,7 +177,7 @@ def _loss(descent: Descent) -> float:
 
 
 def _distinct(descents: list[Descent]) -> list[Descent]:
-    """Without those that have reached the same place as a better one."""
+    """The descents, given best first, less those that ended near a better one."""
     kept: list[Descent] = []
     for descent in descents:
         if all(np.abs(descent.unknowns - other.unknowns).max() > 0.1 for other in kept):
@@ -181,15 +186,18 @@ def _distinct(descents: list[Descent]) -> list[Descent]:
 
 
 def _between(ends: tuple[float, float], share: float, lower: float, upper: float) -> float:
-    """Evenly between the `ends`; on a half-line, in the log of the distance to its end."""
+    """The value a `share` of the way between `ends`; on a half-line, in log distance to `lower`."""
     low, high = ends
     if np.isfinite(lower) and np.isinf(upper) and low > lower:
         return lower + (low - lower) * ((high - lower) / (low - lower)) ** share
     return low + share * (high - low)
 
 
-def _even_points(count: int, dimensions: int) -> Float[np.ndarray, "point dimension"]:
-    """Roberts' additive recurrence. SciPy's samplers take longer to import than a fit to run."""
+def _quasi_random(count: int, dimensions: int) -> Float[np.ndarray, "point dimension"]:
+    """The low-discrepancy sequence of Roberts (2018), as SciPy's samplers are slow to import.
+
+    Coordinate k of point n is (1/2 + n / r^k) mod 1, where r^(dimensions + 1) = r + 1.
+    """
     ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))

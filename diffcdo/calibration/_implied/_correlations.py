@@ -89,7 +89,10 @@ def _on_dates(
 def _with_replicates(
     implied: Callable[..., ImpliedCorrelations], engine: Any, *models: AbstractModel
 ) -> ImpliedCorrelations:
-    """`implied` takes an engine for each of the `models`."""
+    """The result of `implied`, with a simulation's replicates for its standard errors.
+
+    `implied` takes one engine for each of the `models`.
+    """
 
     def replicate(number: int) -> ImpliedCorrelations:
         return implied(*(replicate_engine(engine, model, number) for model in models))

@@ -36,7 +36,7 @@ class ImpliedCorrelations(Tabular):
         model: The model whose `rho` was inverted. Its other parameters were held.
         attach, detach: Each tranche's ends, as decimals of the pool.
         maturity: Each tranche's maturity. Each maturity is solved by itself.
-        base_correlation: That of the detachment point, as a decimal; NaN where none exists.
+        base_correlation: At each detachment point, as a decimal; NaN where none exists.
         compound_correlations: Every root for each tranche, of which there may be none or two.
         quoted_as: "upfront" or "spread", for each tranche.
         quote: The upfront or spread to reprice, as a decimal.
@@ -81,7 +81,7 @@ class ImpliedCorrelations(Tabular):
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
-        """That of both correlations under a simulation; NaN where a replicate has no root."""
+        """Both correlations' standard errors, if simulated; NaN where a replicate has no root."""
         if not self.replicates:
             return None
 
@@ -138,7 +138,7 @@ def implied_rows(found: ImpliedCorrelations) -> list[ImpliedRow]:
 
 
 def joined(days: Sequence[ImpliedCorrelations]) -> ImpliedCorrelations:
-    """The dates one after another. Each warning gains its date."""
+    """Several dates' results as one. Each warning is prefixed with its date."""
     columns: dict[str, Any] = {}
     for name in _BY_TRANCHE:
         parts = [getattr(day, name) for day in days]

@@ -1,4 +1,4 @@
-"""Least absolute errors."""
+"""Minimising the sum of absolute errors: the loss and step that `descend` needs."""
 
 import functools
 
@@ -23,23 +23,30 @@ class _Absolute:
         return lately or six_back - last < max(3e-4 * last, 2e-7) or last < 1e-11
 
     def step(self, here: Unknowns, errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns:
-        """By reweighted least squares, on a kink that is rounded less at each pass."""
+        """Iteratively reweighted least squares (Schlossmacher 1973). Each pass solves
+
+            (J' W J + D) d = -J' W e,    W = diag(1 / hypot(e + J d, smoothing)),
+
+        with W from the previous pass's d. The smoothing rounds the kink of |e|, and shrinks at each
+        pass.
+        """
         from scipy.linalg import lapack  # NumPy's `solve` spends longer on its checks
 
-        # Half-way to Marquardt's scaling, so that an unknown can still reach its domain's end.
+        # D is the geometric mean of uniform damping and Marquardt's scaling by column, so that an
+        # unknown whose column fades near the end of its domain can still get there.
         sizes, middle = np.sort(np.abs(jacobian), axis=0), (len(errors) - 1) // 2
-        strength = (sizes[middle] + sizes[-1 - middle]) / 2 + 1e-3 * sizes.sum(axis=0) + 1e-30
-        penalty = damping * np.sqrt(strength * strength.max())
-        step, softness, wanted = np.zeros_like(here), np.abs(errors).mean() + 1e-30, -errors
+        scale = (sizes[middle] + sizes[-1 - middle]) / 2 + 1e-3 * sizes.sum(axis=0) + 1e-30
+        penalty = damping * np.sqrt(scale * scale.max())
+        step, smoothing, target = np.zeros_like(here), np.abs(errors).mean() + 1e-30, -errors
         for _ in range(16):
-            weighted = jacobian.T / np.hypot(errors + jacobian.dot(step), softness)
+            weighted = jacobian.T / np.hypot(errors + jacobian.dot(step), smoothing)
             system = weighted.dot(jacobian)
             diagonal = system.ravel()[:: here.size + 1]  # a view
             diagonal += penalty + 1e-14 * diagonal
-            step = lapack.dgesv(system, weighted.dot(wanted))[2]  # type: ignore[attr-defined]
+            step = lapack.dgesv(system, weighted.dot(target))[2]  # type: ignore[attr-defined]
             if max(map(abs, step.tolist())) > LONGEST_STEP:
                 penalty = penalty * np.maximum(np.abs(step) / LONGEST_STEP, 1)
-            softness *= 0.4
+            smoothing *= 0.4
         return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
 

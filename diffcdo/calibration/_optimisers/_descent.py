@@ -1,7 +1,11 @@
-"""Damped Gauss-Newton for a loss with kinks, at which its optimum lies.
+"""Damped Gauss-Newton for a non-smooth loss, such as a sum of absolute errors.
 
-Each step minimises the loss of the linearised errors plus a damping term. That lands on a kink in
-a few evaluations, where a smooth method would creep up to it.
+With errors e and their Jacobian J at the unknowns x, each step is
+
+    d = argmin loss(x + d, e + J d) + d' D d / 2,
+
+where the damping D adapts as in Levenberg (1944) and Marquardt (1963). The optimum of such a loss
+lies on a kink. These steps reach it in a few evaluations, where a smooth method converges slowly.
 """
 
 from collections.abc import Callable
@@ -27,7 +31,7 @@ class Descent(NamedTuple):
 
 
 class Damping(NamedTuple):
-    """How the damping starts, and follows each step's gain as a share of its promise."""
+    """The damping's range, and its factor after a step, by actual over predicted gain."""
 
     first: float
     least: float
@@ -35,7 +39,7 @@ class Damping(NamedTuple):
     after_good: float
     after_poor: float
     after_failed: float
-    aim_again_below: float
+    correct_below: float  # a lower ratio of gains triggers a second-order correction
 
 
 class Loss(Protocol):
@@ -45,43 +49,44 @@ class Loss(Protocol):
     def value(self, unknowns: Unknowns, errors: Errors) -> float: ...
 
     def step(self, here: Unknowns, errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns:
-        """The damped minimum for linear errors."""
+        """The step that minimises the loss of the linearised errors plus the damping term."""
         ...
 
     def negligible(self, loss: float) -> float:
-        """A promised gain below this is not worth a step."""
+        """A predicted gain below this is not worth a step."""
         ...
 
     def has_stalled(self, losses: list[float]) -> bool: ...
 
 
 def descend(loss: Loss, linearise: Linearise, start: Unknowns, max_steps: int) -> Descent:
-    """Minimise the `loss`. It has converged when that stops improving."""
+    """Minimise the `loss` from `start`. The search has converged when the loss stops falling."""
 
-    def tried(point: Unknowns) -> tuple[float, Unknowns, Errors, Jacobian]:
+    def evaluate(point: Unknowns) -> tuple[float, Unknowns, Errors, Jacobian]:
         errors, jacobian = linearise(point)
-        sound = np.isfinite(errors).all() and np.isfinite(jacobian).all()
-        return loss.value(point, errors) if sound else np.inf, point, errors, jacobian
+        finite = np.isfinite(errors).all() and np.isfinite(jacobian).all()
+        return loss.value(point, errors) if finite else np.inf, point, errors, jacobian
 
-    value, here, errors, jacobian = tried(start)
+    value, here, errors, jacobian = evaluate(start)
     losses, rule, damping = [value], loss.damping, loss.damping.first
     for _ in range(max_steps if np.isfinite(value) else 0):
         step = loss.step(here, errors, jacobian, damping)
-        promised = value - loss.value(here + step, errors + jacobian @ step)
-        negligible = promised < loss.negligible(value)
+        predicted = value - loss.value(here + step, errors + jacobian @ step)
+        negligible = predicted < loss.negligible(value)
         if negligible and damping < 0.05:
             return Descent(here, value, True)
-        trial = tried(here + step)
-        if np.isfinite(trial[0]) and value - trial[0] < rule.aim_again_below * promised:
-            # A curved kink: aim again, allowing for the curvature that the first try met.
+        trial = evaluate(here + step)
+        if np.isfinite(trial[0]) and value - trial[0] < rule.correct_below * predicted:
+            # Second-order correction (Fletcher 1982): the errors' curvature took the step off the
+            # kink, so solve again with e(x + d) - J d in place of e.
             corrected = loss.step(here, trial[2] - jacobian @ step, jacobian, damping)
-            trial = min(trial, tried(here + corrected), key=lambda found: found[0])
+            trial = min(trial, evaluate(here + corrected), key=lambda found: found[0])
         if (gain := value - trial[0]) > 0:
             value, here, errors, jacobian = trial
             losses.append(value)
-        if negligible or gain > max(0.6 * promised, 0):
+        if negligible or gain > max(0.6 * predicted, 0):
             damping = max(damping * rule.after_good, rule.least)
-        elif gain <= 0 or gain < 0.25 * promised:
+        elif gain <= 0 or gain < 0.25 * predicted:
             damping *= rule.after_poor if gain > 0 else rule.after_failed
         if loss.has_stalled(losses) or damping > rule.most:
             return Descent(here, value, True)

@@ -1,7 +1,7 @@
 """Many unknowns and few quotes: a norm of the errors plus a quadratic penalty.
 
-The norm is not squared, so quotes that can be met are met exactly, and the penalty only chooses
-among the fits that meet them. Each Gauss-Newton step is solved in the space of the quotes.
+The norm is not squared, which makes it an exact penalty function (Nocedal and Wright 2006, chapter
+17): quotes that can be met are met exactly, and the quadratic only chooses among such fits.
 """
 
 from typing import NamedTuple
@@ -15,18 +15,19 @@ _PATIENCE = 6
 
 
 class Penalised(NamedTuple):
-    """The loss: errors, plus `strength` / 2 times the squared roughness of `unknowns - centre`.
+    """The loss norm(errors) + `strength` z' K z / 2, where z = unknowns - `centre`.
 
-    Errors marked `absolute` count by their weighted size, and the rest by their weighted root mean
-    square. The roughness is held as its `modes` and the `stiffness` of each. The search has
-    converged when several steps together gain less than the share `tolerance`.
+    The norm is the weighted sum of the errors marked `absolute`, in absolute value, plus the
+    weighted root mean square of the rest. The roughness matrix K is held as its `eigenvalues` and
+    `eigenvectors`. The search has converged when several steps together gain less than the share
+    `tolerance`.
     """
 
     weights: Errors
     absolute: Bool[np.ndarray, " quote"]
     centre: Unknowns
-    stiffness: Unknowns
-    modes: Float[np.ndarray, "unknown mode"]
+    eigenvalues: Unknowns
+    eigenvectors: Float[np.ndarray, "unknown mode"]
     strength: float = 1.0
     tolerance: float = 5e-3
 
@@ -36,42 +37,52 @@ class Penalised(NamedTuple):
 
     @property
     def hessian(self) -> Float[np.ndarray, "unknown unknown"]:
-        """That of the penalty."""
-        return (self.modes * (self.strength * self.stiffness)) @ self.modes.T
+        """The Hessian of the penalty."""
+        return (self.eigenvectors * (self.strength * self.eigenvalues)) @ self.eigenvectors.T
 
     def penalty(self, unknowns: Unknowns) -> tuple[float, Unknowns]:
         """The penalty and its gradient."""
-        offsets = (unknowns - self.centre) @ self.modes
-        pull = self.strength * self.stiffness * offsets
-        return float(pull @ offsets) / 2, self.modes @ pull
+        offsets = (unknowns - self.centre) @ self.eigenvectors
+        gradient = self.strength * self.eigenvalues * offsets
+        return float(gradient @ offsets) / 2, self.eigenvectors @ gradient
 
     def sizes(self, errors: Errors) -> Errors:
-        """The sum of `weights * errors**2 / sizes` is the norm of the errors."""
-        spread = np.sqrt(self.weights @ np.where(self.absolute, 0.0, errors**2))
-        return np.where(self.absolute, np.abs(errors), spread) + 1e-300
+        """Divisors such that the sum of `weights * errors**2 / sizes` is the norm of the errors."""
+        rms = np.sqrt(self.weights @ np.where(self.absolute, 0.0, errors**2))
+        return np.where(self.absolute, np.abs(errors), rms) + 1e-300
 
     def value(self, unknowns: Unknowns, errors: Errors) -> float:
         return float(self.weights @ (errors**2 / self.sizes(errors))) + self.penalty(unknowns)[0]
 
     def step(self, here: Unknowns, errors: Errors, jacobian: Jacobian, damping: float) -> Unknowns:
-        """The damped minimum for linear errors, by reweighted least squares."""
+        """A damped Gauss-Newton step d, by iteratively reweighted least squares.
+
+        With g the penalty's gradient and H its Hessian plus the damping, each pass solves for the
+        multipliers m. That system has only a row for each quote:
+
+            (J H^-1 J' + diag(sizes / weights)) m = e - J H^-1 g,    d = -H^-1 (g + J' m).
+        """
         used = self.weights > 0
-        give = 1 / (self.strength * self.stiffness + damping)
-        slopes = jacobian @ self.modes
-        relaxed = -give * (self.penalty(here)[1] @ self.modes)
-        misses, reach = errors + slopes @ relaxed, (slopes * give) @ slopes.T
-        left, forces, softness = errors, np.zeros_like(errors), np.abs(errors).mean() + 1e-12
+        inverse = 1 / (self.strength * self.eigenvalues + damping)
+        rotated = jacobian @ self.eigenvectors
+        free_step = -inverse * (self.penalty(here)[1] @ self.eigenvectors)
+        free_errors, schur = errors + rotated @ free_step, (rotated * inverse) @ rotated.T
+        residuals, multipliers, smoothing = (
+            errors,
+            np.zeros_like(errors),
+            np.abs(errors).mean() + 1e-12,
+        )
         for _ in range(40):
-            slack = np.hypot(self.sizes(left), softness)[used] / self.weights[used]
-            system = reach[np.ix_(used, used)]
+            slack = np.hypot(self.sizes(residuals), smoothing)[used] / self.weights[used]
+            system = schur[np.ix_(used, used)]
             system += np.diag(slack + 1e-13 * system.diagonal())
-            forces[used] = np.linalg.solve(system, misses[used])
-            left, softness = misses - reach @ forces, 0.6 * softness
-        step = self.modes @ (relaxed - give * (forces @ slopes))
+            multipliers[used] = np.linalg.solve(system, free_errors[used])
+            residuals, smoothing = free_errors - schur @ multipliers, 0.6 * smoothing
+        step = self.eigenvectors @ (free_step - inverse * (multipliers @ rotated))
         return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
     def negligible(self, loss: float) -> float:
-        return -np.inf  # a step along the penalty's valley promises little, and is needed
+        return -np.inf  # steps that only lower the penalty predict tiny gains, but are needed
 
     def has_stalled(self, losses: list[float]) -> bool:
         *_, before, last = losses[:1] + losses

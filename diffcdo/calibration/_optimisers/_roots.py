@@ -1,7 +1,8 @@
-"""Roots of smooth functions of one number, each of whose values costs a price.
+"""Roots of smooth functions of one variable, where each evaluation costs a price.
 
-A polynomial through the values already known proposes the next point, so that a root takes two
-or three prices where bracketing alone takes eight.
+The next point is the root of the polynomial that interpolates the nearest known values, as in
+Muller (1956) but of degree up to five. A root then takes two or three prices, where bracketing
+alone takes eight. Brent's method (1973) finds the polynomial's root, and is the fallback.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,10 +14,10 @@ import numpy as np
 FLAT = 1e-7
 _NEIGHBOURS, _ROUNDS = 6, 5
 # A last correction of this size leaves an error a thousand times smaller.
-_SETTLED = 2e-7
+_TOLERANCE = 2e-7
 
 
-def through(known: Mapping[float, Any], near: float) -> Callable[[Any], Any]:
+def interpolant(known: Mapping[float, Any], near: float) -> Callable[[Any], Any]:
     """The polynomial through the `known` values, numbers or arrays, that lie nearest to `near`."""
     points = np.array(sorted(known, key=lambda point: abs(point - near))[:_NEIGHBOURS])
     terms = np.array([known[point] for point in points.tolist()], dtype=float)
@@ -42,11 +43,11 @@ def all_roots(
     values = np.array(list(known.values()))
     if np.ptp(values) < FLAT:
         return [], (values.min(), values.max())
-    # Two roots can hide between neighbouring points, on either side of a turn.
+    # Two roots can hide between neighbouring points, on either side of an extremum.
     for i in range(1, len(points) - 1):
         before, after = values[i] - values[i - 1], values[i] - values[i + 1]
         if before * after > 0 and max(abs(before), abs(after)) > FLAT:
-            _add_turn(level, known, points[i - 1 : i + 2], np.sign(before))
+            _add_extremum(level, known, points[i - 1 : i + 2], np.sign(before))
 
     ordered = sorted(known)
     excess = np.array([known[point] for point in ordered]) - target
@@ -58,32 +59,34 @@ def all_roots(
     return sorted(roots), (min(known.values()), max(known.values()))
 
 
-def _add_turn(
+def _add_extremum(
     level: Callable[[float], float], known: dict[float, float], around: Sequence[float], sign: float
 ) -> None:
-    low, turn, high = around
+    """Add points to `known` that close in on a maximum (`sign` 1) or a minimum (`sign` -1)."""
+    low, extremum, high = around
     grid = np.linspace(low, high, 4001)[1:-1]
     for _ in range(_ROUNDS):
-        heights = sign * through(known, turn)(grid)
+        heights = sign * interpolant(known, extremum)(grid)
         better = float(grid[heights.argmax()])
-        if heights.max() - sign * known[turn] < 1e-9 or better in known:
+        if heights.max() - sign * known[extremum] < 1e-9 or better in known:
             return
         known[better] = level(better)
-        turn = max(turn, better, key=lambda point: sign * known[point])
+        extremum = max(extremum, better, key=lambda point: sign * known[point])
 
 
 def _root(
     excess: Callable[[float], float], known: dict[float, float], low: float, high: float
 ) -> float:
+    """The root of `excess` in the bracket from `low` to `high`. New values join `known`."""
     from scipy.optimize import brentq
 
     last = (low + high) / 2
     for done in range(_ROUNDS):
-        polynomial = through(known, last)
+        polynomial = interpolant(known, last)
         if polynomial(low) * polynomial(high) >= 0:
             break
         root = float(brentq(polynomial, low, high, xtol=1e-13))  # type: ignore[arg-type]
-        if (done and abs(root - last) < _SETTLED) or root in known:
+        if (done and abs(root - last) < _TOLERANCE) or root in known:
             return root
         known[root], last = excess(root), root
         if known[root] == 0:

@@ -22,7 +22,7 @@ Optimiser: TypeAlias = "optax.GradientTransformation | str"
 _WINDOW = 50
 
 
-def _tangent(unknowns: jax.Array, point: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
+def _linearised_errors(unknowns: jax.Array, point: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
     centre, errors, jacobian = point
     return errors + jacobian @ (unknowns - centre), None
 
@@ -33,18 +33,18 @@ def _levenberg_marquardt() -> tuple[Any, Any]:
     import optimistix
 
     solver = optimistix.LevenbergMarquardt(rtol=1e-9, atol=1e-9, linear_solver=lineax.QR())
-    # By default a step grows only if it gains 99% of its promise, which large errors never allow.
+    # By default a step grows only if it gains 99% of the prediction, which large errors prevent.
     search = optimistix.ClassicalTrustRegion(high_cutoff=0.25)
     solver = eqx.tree_at(lambda solver: solver.search, solver, search)
 
     @announced("the optimiser", eqx.filter_jit)
     def begin(unknowns: jax.Array, point: Any) -> Any:
         shape = jax.ShapeDtypeStruct(point[1].shape, point[1].dtype)
-        return solver.init(_tangent, unknowns, point, {}, shape, None, frozenset())
+        return solver.init(_linearised_errors, unknowns, point, {}, shape, None, frozenset())
 
     @announced("the optimiser", eqx.filter_jit)
     def step(unknowns: jax.Array, point: Any, state: Any) -> Any:
-        return solver.step(_tangent, unknowns, point, {}, state, frozenset())[:2]
+        return solver.step(_linearised_errors, unknowns, point, {}, state, frozenset())[:2]
 
     return begin, step
 
@@ -54,7 +54,8 @@ def least_squares(
 ) -> Descent:
     """Minimise the norm of the errors by optimistix's Levenberg-Marquardt.
 
-    It has converged when eight steps together gain less than the share `tolerance`.
+    Each step d solves (J' J + damping I) d = -J' e (Levenberg 1944; Marquardt 1963). The search has
+    converged when eight steps together gain less than the share `tolerance`.
     """
     begin, step = _levenberg_marquardt()
     errors, jacobian = linearise(start)
@@ -102,10 +103,10 @@ def as_optimiser(optimiser: Any) -> Any:
     return found
 
 
-def first_order(
+def minimise_with_optax(
     optimiser: Any, absolute: bool, linearise: Linearise, start: Unknowns, max_steps: int
 ) -> Descent:
-    """Minimise the errors' sum of sizes, or norm, with an optax optimiser."""
+    """Minimise the sum of `absolute` errors, or else their norm, with an optax optimiser."""
 
     def loss_and_gradient(unknowns: Any) -> tuple[float, Unknowns]:
         errors, jacobian = linearise(np.asarray(unknowns))
@@ -124,7 +125,7 @@ def first_order(
         lowest.append(min(loss, lowest[-1]))
         if not np.isfinite(loss):
             break
-        # Settled, and not merely oscillating about its best point or still.
+        # Stop once the best loss or the gradient is flat, unless the loss still oscillates.
         flat = len(lowest) > _WINDOW + 1 and lowest[-_WINDOW] - lowest[-1] < 1e-4 * lowest[-1]
         flat |= np.abs(gradient).max() < 1e-5 * loss
         if (flat and loss < 1.005 * lowest[-1]) or loss < 1e-9:
@@ -157,8 +158,8 @@ def _update_function(optimiser: Any) -> Any:
         def value_fn(unknowns: Any) -> Any:
             centre = jax.lax.stop_gradient(unknowns)
             with jax.disable_jit(False):
-                value, slope = evaluate(centre)
-            return value + slope @ (unknowns - centre)
+                value, derivative = evaluate(centre)
+            return value + derivative @ (unknowns - centre)
 
         with jax.disable_jit():
             gradient, here, value = map(jax.numpy.asarray, (gradient, here, loss))

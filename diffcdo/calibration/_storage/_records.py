@@ -57,7 +57,7 @@ def read_texts(record: Any) -> tuple[str, ...]:
 
 
 def write_component(component: Any) -> Record:
-    """A model, engine or law, if its record is known to rebuild it exactly."""
+    """The record of a model, engine or law. Raises unless the record rebuilds it exactly."""
     record = _describe(component)
     try:
         (ours, shape), (theirs, rebuilt) = map(jax.tree.flatten, (component, read_value(record)))
@@ -245,7 +245,7 @@ def write_quotes(market: Market) -> list[Record]:
 
 
 def read_quotes(records: list[Record]) -> list[Quote]:
-    """Version 1 priced every index as new, whatever version its name had; so it stays."""
+    """Format 1 priced each index as if no name had defaulted, so its quotes get a factor of 1."""
 
     def migrated(record: Record) -> Record:
         index = record.get("index")

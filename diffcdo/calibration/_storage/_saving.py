@@ -33,7 +33,7 @@ def write_file(path: PathLike, fit: Record, *, inputs: Sequence[str]) -> None:
 
 @contextlib.contextmanager
 def opened_fit(path: PathLike) -> Iterator[Record]:
-    """A saved fit's record. What goes wrong in reading it is blamed on the file."""
+    """A saved fit's record. An error inside the block is reported as a fault of the file."""
     content = read_bytes(path)
     with reading(path, "fit"):
         record = json.loads(content)

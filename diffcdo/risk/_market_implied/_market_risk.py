@@ -18,8 +18,8 @@ from ...products import Tranches
 from .._revaluation import AbstractRiskTable, hedge_coupon
 from ._optimum import Optimum
 from ._penalised import through_penalty
-from ._prices import Price, input_slopes, prices_of
-from ._through_fit import Fitted, index_slopes
+from ._prices import Price, input_jacobian, prices_of
+from ._through_fit import Fitted, index_jacobian
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,7 @@ class MarketRisk(AbstractRiskTable):
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
-        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        """Each figure's standard error, by name, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, "sensitivity", "hedge")
 
     def to_frame(self) -> "pd.DataFrame":
@@ -116,7 +116,7 @@ def market_risk(
     def replicate(number: int) -> MarketRisk:
         fitted, priced = (replicate_engine(e, fit.model, number) for e in (fit.engine, own))
         share = dataclasses.replace(fit, engine=fitted)
-        # A sixteenth of the paths is four times as noisy, and five such errors are allowed.
+        # A sixteenth of the paths has four times the standard error; allow five of those.
         noise = 0.0 if fit.standard_error is None else 20 * float(fit.standard_error.max())
         return _risk(share, tranches, pool, priced, mapping, index_coupon, noise)
 
@@ -137,12 +137,18 @@ def _risk(
     index_coupon: float | None,
     noise: float = 0.0,
 ) -> MarketRisk:
+    """The sensitivities and the hedge, on one set of paths if the model is simulated.
+
+    With P the prices, I the index contracts, s the log index spreads and q the quotes, the index
+    hedge h solves h dI/ds = dP/ds. The tranche hedge is what is left, dP/dq - h dI/dq, per unit of
+    upfront.
+    """
     fitted = Fitted.of(fit)
     prices = prices_of(fit, tranches, pool, engine, mapping)
     if fitted.penalised:
-        chain, optimum, notes = through_penalty(fit, fitted)
+        fit_map, optimum, notes = through_penalty(fit, fitted)
     else:
-        chain, (optimum, notes) = fitted.chain, _optimum(fit, fitted, noise)
+        fit_map, (optimum, notes) = fitted.fit_map, _optimum(fit, fitted, noise)
 
     quotes, point = fit.market.quotes, optimum.point
     ends = [end for end in fit.index_spreads if end not in fit.fitted_index]
@@ -151,26 +157,25 @@ def _risk(
         for at, end in enumerate(fit.index_spreads, point.size - len(fit.index_spreads))
         if end in ends
     ]
+    # Steps across a kink: half a basis point of upfront in a quote, and 0.02% of an index level.
     steps = np.append(np.zeros(point.size), 5e-5 * fitted.conditions.per_upfront)
-    steps[at] = (
-        2e-4  # half a basis point of upfront in each quote, and this share of an index level
-    )
-    (slopes, kinks), trades = input_slopes(fit, prices, chain, optimum, steps), prices.trades
-    if not np.isfinite(slopes).all():
+    steps[at] = 2e-4
+    (jacobian, kinks), trades = input_jacobian(fit, prices, fit_map, optimum, steps), prices.trades
+    if not np.isfinite(jacobian).all():
         raise NoSolutionError("The price has no finite derivative at this fit. Check its inputs.")
-    to_quotes, to_index = slopes[:, point.size :], slopes[:, at]
-    left, index_hedge = to_quotes, to_index
+    to_quotes, to_index = jacobian[:, point.size :], jacobian[:, at]
+    residual_risk, index_hedge = to_quotes, to_index
     if ends:
         spreads = np.array(list(fit.index_spreads.values()))
         coupon = spreads if index_coupon is None else np.full_like(spreads, index_coupon)
-        moved = np.asarray(index_slopes(chain, point, coupon)) @ optimum.response
-        moved = moved[[end in ends for end in fit.index_spreads]]
-        index_hedge = np.linalg.solve(moved[:, at].T, to_index.T).T
-        # Off par, an index also feels a shorter spread that is fitted to the tranches.
-        left = to_quotes - index_hedge @ moved[:, point.size :]
+        index_risk = np.asarray(index_jacobian(fit_map, point, coupon)) @ optimum.response
+        index_risk = index_risk[[end in ends for end in fit.index_spreads]]
+        index_hedge = np.linalg.solve(index_risk[:, at].T, to_index.T).T
+        # Off par, an index contract also depends on the quotes, through a shorter fitted spread.
+        residual_risk = to_quotes - index_hedge @ index_risk[:, point.size :]
     dated = len(fit.market.maturities) > 1
     return MarketRisk(
-        labels=tuple(trades.labels if trades else (f"price {i}" for i in range(len(slopes)))),
+        labels=tuple(trades.labels if trades else (f"price {i}" for i in range(len(jacobian)))),
         instruments=(
             *fitted.instruments,
             *(f"index {end}" if dated else "index" for end in ends),
@@ -179,14 +184,14 @@ def _risk(
             ["upfront" if q.upfront else "spread" for q in quotes] + ["spread"] * len(ends)
         ),
         sensitivity=np.hstack([to_quotes, to_index / np.exp(point[at])]),
-        hedge=np.hstack([left * fitted.conditions.per_upfront, index_hedge]),
+        hedge=np.hstack([residual_risk * fitted.conditions.per_upfront, index_hedge]),
         in_money=trades is not None and trades.is_book,
         notes=(*notes, *kinks, *prices.notes),
     )
 
 
 def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]]:
-    """The optimum, holding as few unidentified parameters as will do, and what to know of it."""
+    """The optimum and its notes. Unidentified parameters are fixed in turn until it is regular."""
     conditions = dataclasses.replace(fitted.conditions, noise=noise)
     free, warnings = fitted.free.copy(), []
     objective, labels = conditions.objective, np.array(fitted.labels)
@@ -201,25 +206,25 @@ def _optimum(fit: Fit, fitted: Fitted, noise: float) -> tuple[Optimum, list[str]
             "The fit matches more quotes than it has parameters, which is a kink of the mae. "
             "This is the risk of the rmse fit, which has the same optimum."
         )
-    vague = np.isin(labels, fit.unidentified)
+    unidentified = np.isin(labels, fit.unidentified)
     while (optimum := conditions.solve(free)) is None:
-        if not (free & vague).any():
+        if not (free & unidentified).any():
             remedy = " Fit with objective rmse, which is smooth." if objective.absolute else ""
             raise NoSolutionError(
                 "The fit has no derivative in its quotes: it is on a kink, or not at a strict "
                 f"optimum.{remedy or ' Fix a parameter, or add quotes.'}"
             )
         weakest = np.zeros(free.size)
-        weakest[free] = np.abs(np.linalg.svd(first.slopes[:, : free.size][:, free])[2][-1])
-        free[np.argmax(np.where(free & vague, weakest, -1))] = False
+        weakest[free] = np.abs(np.linalg.svd(first.jacobian[:, : free.size][:, free])[2][-1])
+        free[np.argmax(np.where(free & unidentified, weakest, -1))] = False
     if (held := labels[fitted.free & ~free]).size:
         warnings.append(
             f"The quotes do not pin down {', '.join(held)}, so this is the risk of a fit that "
             "holds it fixed. A refit that frees it can move differently."
         )
-    if (loose := labels[free & vague]).size:
+    if (weak := labels[free & unidentified]).size:
         warnings.append(
-            f"The quotes barely identify {', '.join(loose)}, so these figures may hold only for "
+            f"The quotes barely identify {', '.join(weak)}, so these figures may hold only for "
             "small moves. Fix it, or add quotes."
         )
     for warning in warnings:

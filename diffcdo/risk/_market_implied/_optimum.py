@@ -1,8 +1,13 @@
-"""How a fit's optimum moves with its quotes, by the implicit function theorem.
+"""How a fit's optimum moves with its quotes, by the implicit function theorem (Fiacco 1976).
 
-The optimum satisfies the Karush-Kuhn-Tucker conditions. Their constraints are the quotes that are
-matched exactly: by request, or because a mean absolute error has its minimum on their kinks.
-Differentiating the conditions gives a linear system in the Hessian of the Lagrangian.
+The optimum satisfies the Karush-Kuhn-Tucker (KKT) conditions. Their active constraints c = 0 are
+the errors of the quotes that are matched exactly: by request, or because a mean absolute error has
+its minimum on their kinks. With Lagrangian L, unknowns x, multipliers m and inputs q,
+differentiating the conditions gives
+
+    [L_xx c_x'; c_x 0] [dx; dm] = -[L_xq; c_q] dq.
+
+Newton's method first refines the fit to the exact optimum, with the same matrix.
 """
 
 import dataclasses
@@ -16,10 +21,10 @@ from jaxtyping import Bool, Float
 from ...calibration import Objective
 
 _NEWTON_STEPS = 15
-_SETTLED = 1e-7
+_TOLERANCE = 1e-7
 _ON_KINK = 1e-7  # an error that a quote's rounding would flip
-_SAME_FIT = 2e-3  # in upfront: settling may move the prices this far
-# If a basis point in one quote moves an unknown further, the derivative describes nothing real.
+_SAME_FIT = 2e-3  # in upfront: Newton's method may move the prices this far
+# If a basis point in one quote moves an unknown further, the optimum is treated as singular.
 _LARGEST_RESPONSE = 0.3 / 1e-4
 
 
@@ -28,7 +33,7 @@ class Expansion(NamedTuple):
 
     upfront: Float[np.ndarray, " quote"]
     errors: Float[np.ndarray, " quote"]
-    slopes: Float[np.ndarray, "quote input"]
+    jacobian: Float[np.ndarray, "quote input"]
     hessians: Float[np.ndarray, "quote input input"]
 
 
@@ -42,10 +47,11 @@ class Optimum(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Conditions:
-    """A fit near its optimum. `expand(point, curved)` may skip the costly hessians if not `curved`.
+    """The KKT conditions of a fit near its optimum.
 
-    `per_upfront` is the change in each of the last inputs that is worth one unit of upfront.
-    `noise` is how far, in upfront, other paths than the fit's may put the prices from its own.
+    `expand(point, second_order)` may skip the costly Hessians if not `second_order`. `per_upfront`
+    is the change in each quote that is worth one unit of upfront. `noise` is how far, in upfront, a
+    replicate's Monte Carlo paths may move the fit's prices.
     """
 
     expand: Callable[[np.ndarray, bool], Expansion]
@@ -57,11 +63,11 @@ class Conditions:
     def solve(self, free: Bool[np.ndarray, " unknown"]) -> Optimum | None:
         """The regular optimum in the `free` unknowns next to `start`, if there is one."""
         first = self.expand(self.start, False)
-        settled = (self._settle(first, free, m) for m in self._candidates(first, int(free.sum())))
-        return next(filter(None, settled), None)
+        optima = (self._newton(first, free, m) for m in self._candidates(first, int(free.sum())))
+        return next(filter(None, optima), None)
 
     def _candidates(self, first: Expansion, unknowns: int) -> Iterator[np.ndarray]:
-        """Sets of quotes that the optimum may match. A search stops short of the kinks."""
+        """Candidate active sets, largest first: a search ends near the kinks, not on them."""
         exact = self.objective.exact
         if not self.objective.absolute:
             yield exact
@@ -73,7 +79,8 @@ class Conditions:
             for chosen in itertools.combinations(others[: count + 1], count):
                 yield exact | np.isin(np.arange(exact.size), chosen)
 
-    def _settle(self, first: Expansion, free: np.ndarray, matched: np.ndarray) -> Optimum | None:
+    def _newton(self, first: Expansion, free: np.ndarray, matched: np.ndarray) -> Optimum | None:
+        """Solve the conditions with these quotes `matched`; None without a regular optimum."""
         moved, point = np.flatnonzero(free), self.start.copy()
         if matched.sum() > moved.size:
             return None
@@ -82,16 +89,18 @@ class Conditions:
             if not all(np.isfinite(part).all() for part in here):
                 return None
             gradient, hessian, multipliers = self._lagrangian(here, first, moved, matched)
-            normals = here.slopes[matched]
+            normals = here.jacobian[matched]
             rows = np.vstack([hessian[moved], normals])
             border = np.vstack([normals[:, moved].T, np.zeros((len(normals),) * 2)])
-            sides = np.column_stack([np.append(gradient[moved], here.errors[matched]), rows])
+            right_sides = np.column_stack([np.append(gradient[moved], here.errors[matched]), rows])
             try:
-                solved = -np.linalg.solve(np.hstack([rows[:, moved], border]), sides)[: moved.size]
+                solved = -np.linalg.solve(np.hstack([rows[:, moved], border]), right_sides)[
+                    : moved.size
+                ]
             except np.linalg.LinAlgError:
                 return None
             length = np.abs(solved[:, 0]).max(initial=0.0)
-            if length < _SETTLED:
+            if length < _TOLERANCE:
                 break
             if length > 3:
                 return None
@@ -99,32 +108,37 @@ class Conditions:
         else:
             return None
 
-        response = np.eye(point.size, here.slopes.shape[1]) * ~free[:, None]
+        response = np.eye(point.size, here.jacobian.shape[1]) * ~free[:, None]
         response[moved] = solved[:, 1:]
-        along_kinks = np.linalg.svd(normals[:, moved])[2][len(normals) :]
-        curvatures = np.linalg.eigvalsh(along_kinks @ hessian[np.ix_(moved, moved)] @ along_kinks.T)
+        null_space = np.linalg.svd(normals[:, moved])[2][len(normals) :]
+        curvatures = np.linalg.eigvalsh(null_space @ hessian[np.ix_(moved, moved)] @ null_space.T)
         regular = (
             (curvatures > 0).all()
             and np.abs(here.upfront - first.upfront).max() < _SAME_FIT + self.noise
             and (np.abs(response[:, point.size :] * self.per_upfront) < _LARGEST_RESPONSE).all()
-            and (not self.objective.absolute or self._off_kinks(here, first, matched, multipliers))
+            and (
+                not self.objective.absolute
+                or self._stable_active_set(here, first, matched, multipliers)
+            )
         )
         return Optimum(point, response, matched) if regular else None
 
     def _lagrangian(
         self, here: Expansion, first: Expansion, moved: np.ndarray, matched: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Its gradient and Hessian in all inputs, and each error's coefficient in it."""
+        """The Lagrangian's gradient and Hessian in all inputs, and each error's multiplier."""
         weights, absolute = self.objective.weights * ~matched, self.objective.absolute
-        pulls = weights * (np.sign(first.errors) if absolute else here.errors)
-        slopes = here.slopes[:, moved]
-        pulls[matched] = np.linalg.lstsq(slopes[matched].T, -pulls @ slopes, rcond=None)[0]
-        hessian = np.tensordot(pulls, here.hessians, 1)
+        multipliers = weights * (np.sign(first.errors) if absolute else here.errors)
+        jacobian = here.jacobian[:, moved]
+        multipliers[matched] = np.linalg.lstsq(
+            jacobian[matched].T, -multipliers @ jacobian, rcond=None
+        )[0]
+        hessian = np.tensordot(multipliers, here.hessians, 1)
         if not absolute:
-            hessian += (here.slopes.T * weights) @ here.slopes
-        return pulls @ here.slopes, hessian, pulls
+            hessian += (here.jacobian.T * weights) @ here.jacobian
+        return multipliers @ here.jacobian, hessian, multipliers
 
-    def _off_kinks(
+    def _stable_active_set(
         self, here: Expansion, first: Expansion, matched: np.ndarray, multipliers: np.ndarray
     ) -> bool:
         """Whether the same quotes stay matched when any of them moves a little, either way."""

@@ -9,21 +9,22 @@ import numpy as np
 from ..._core.errors import NoSolutionError, warn
 from ...calibration import Fit, PenalisedSearch, Problem
 from ._optimum import Optimum
-from ._through_fit import Chain, Fitted, index_pool_at
+from ._through_fit import FitMap, Fitted, index_pool_at
 
 _UPFRONT_STEP, _SPREAD_STEP, _LOG_STEP = 1e-6, 3e-7, 1e-5
 _SAME_FIT = 1e-3  # in the unknowns, which are logarithms
 
 
-def through_penalty(fit: Fit, fitted: Fitted) -> tuple[Chain, Optimum, list[str]]:
-    """A chain whose unknowns are moves in the quoted index levels and the quotes themselves.
+def through_penalty(fit: Fit, fitted: Fitted) -> tuple[FitMap, Optimum, list[str]]:
+    """A `FitMap` whose unknowns are bumps of the quoted index levels and of the tranche quotes.
 
-    The model has hundreds of parameters, but a price needs a tangent for these few moves alone.
+    The model has hundreds of parameters, but a price needs a tangent only for these few bumps. The
+    parameters' derivative in each is a central difference of the optimum's first-order response.
     """
-    problem, chain = fitted.problem, fitted.chain
+    problem, fit_map = fitted.problem, fitted.fit_map
     search = PenalisedSearch.of(fit, problem)
     start = search.unknowns_of(fit)
-    if (optimum := search.settle(start)) is None:
+    if (optimum := search.refine(start)) is None:
         raise NoSolutionError(
             "The fit has no strict optimum nearby, so no derivative in its quotes. Run `diffcdo "
             "check` on them, or fit again with a larger smoothness."
@@ -39,23 +40,23 @@ def through_penalty(fit: Fit, fitted: Fitted) -> tuple[Chain, Optimum, list[str]
     logs = np.log(list(fit.index_spreads.values()))
     blank = np.array([end in fit.fitted_index for end in fit.index_spreads], dtype=bool)
     quoted = np.flatnonzero(~blank)
-    moves = [_index_move(fit, problem, chain, at) for at in quoted.tolist()]
-    moves += [_quote_move(problem, row) for row in range(len(fit.market))]
-    searches = [PenalisedSearch.of(fit, move(side)) for move, _ in moves for side in (1, -1)]
+    bumps = [_index_bump(fit, problem, fit_map, at) for at in quoted.tolist()]
+    bumps += [_quote_bump(problem, row) for row in range(len(fit.market))]
+    searches = [PenalisedSearch.of(fit, bump(side)) for bump, _ in bumps for side in (1, -1)]
     shifts = search.response(optimum, searches).T
     values = np.array([search.values(optimum.unknowns + shift) for shift in shifts])
-    slopes = (values[::2] - values[1::2]).T / [2 * step for _, step in moves]
+    jacobian = (values[::2] - values[1::2]).T / [2 * step for _, step in bumps]
 
-    origin, count = search.values(optimum.unknowns), len(moves)
+    origin, count = search.values(optimum.unknowns), len(bumps)
     size = origin.size - blank.sum()
     logs[blank] = origin[size:]
-    chain = dataclasses.replace(chain, surface=slopes[:size], origin=origin[:size])
+    fit_map = dataclasses.replace(fit_map, basis=jacobian[:size], origin=origin[:size])
     point = np.append(np.zeros(count), logs)
-    by_move = np.vstack([np.eye(count), np.zeros((logs.size, count))])
-    by_move[count + quoted, np.arange(quoted.size)] = 1
-    by_move[count + np.flatnonzero(blank)] = slopes[size:]
+    by_bump = np.vstack([np.eye(count), np.zeros((logs.size, count))])
+    by_bump[count + quoted, np.arange(quoted.size)] = 1
+    by_bump[count + np.flatnonzero(blank)] = jacobian[size:]
     response = np.zeros((point.size, point.size + len(fit.market)))
-    response[:, [*(count + quoted), *range(point.size, response.shape[1])]] = by_move
+    response[:, [*(count + quoted), *range(point.size, response.shape[1])]] = by_bump
 
     notes.append(
         "The quotes leave the model some freedom, which its penalty takes up. So the split of a "
@@ -68,13 +69,13 @@ def through_penalty(fit: Fit, fitted: Fitted) -> tuple[Chain, Optimum, list[str]
             f"The fit misses {labels}, and a mae fit ignores small moves in a quote that it "
             "misses. A move larger than the miss has another risk; an rmse fit is smooth."
         )
-    return chain, Optimum(point, response, optimum.matched), notes
+    return fit_map, Optimum(point, response, optimum.matched), notes
 
 
-Move = tuple[Callable[[int], Problem], float]  # the problem a step up or down, and that step
+Bump = tuple[Callable[[int], Problem], float]  # the problem a step up (1) or down (-1); the step
 
 
-def _quote_move(problem: Problem, row: int) -> Move:
+def _quote_bump(problem: Problem, row: int) -> Bump:
     quote = problem.market.quotes[row]
     field, step = ("upfront", _UPFRONT_STEP) if quote.upfront else ("running", _SPREAD_STEP)
 
@@ -84,14 +85,14 @@ def _quote_move(problem: Problem, row: int) -> Move:
     return moved, step
 
 
-def _index_move(fit: Fit, problem: Problem, chain: Chain, at: int) -> Move:
-    """In the logarithm of one maturity's par spread."""
+def _index_bump(fit: Fit, problem: Problem, fit_map: FitMap, at: int) -> Bump:
+    """A bump in the logarithm of the index's par spread at one maturity."""
     ends, spreads = list(fit.index_spreads), np.array(list(fit.index_spreads.values()))
 
     def moved(side: int) -> Problem:
         levels = spreads * np.exp(side * _LOG_STEP * (np.arange(spreads.size) == at))
         if not problem.blank:
-            return dataclasses.replace(problem, pool=index_pool_at(chain, levels))
+            return dataclasses.replace(problem, pool=index_pool_at(fit_map, levels))
         par = {"index_spread": levels[at], "index_upfront": None, "index_quote_type": None}
         rows = [row for row, quote in enumerate(fit.market.quotes) if quote.maturity == ends[at]]
         return _requoted(problem, dict.fromkeys(rows, par | {"index_coupon": None}))

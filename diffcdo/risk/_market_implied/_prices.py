@@ -1,4 +1,4 @@
-"""The derivative of trades' prices, or of any price function, along a fit's chain."""
+"""The Jacobian of trades' prices, or of any price function, through a `FitMap`."""
 
 import dataclasses
 from collections.abc import Callable
@@ -17,18 +17,18 @@ from ...models import AbstractModel
 from ...products import PricingContext, Tranches, map_base_correlation
 from .._revaluation import BookCase, SwapCase, Trades
 from ._optimum import Optimum
-from ._through_fit import Chain
+from ._through_fit import FitMap
 
 Price = Callable[[AbstractModel, Pool], Any]
 
 _NEARLY_FLAT = 2e-3  # neighbouring base correlations this close may be a small move from a kink
-_KINK = 0.05  # the share of a price's largest slope by which the two sides may differ
+_KINK = 0.05  # the share of a price's largest derivative by which the two sides may differ
 
 
 class Prices(NamedTuple):
-    """`slopes(chain, point)` is `[price, unknown]`. A price function has no `trades`."""
+    """`jacobian(fit_map, point)` is `[price, unknown]`. A price function has no `trades`."""
 
-    slopes: Callable[[Chain, np.ndarray], np.ndarray]
+    jacobian: Callable[[FitMap, np.ndarray], np.ndarray]
     trades: Trades | None
     notes: list[str]
 
@@ -41,10 +41,10 @@ def prices_of(
     if callable(tranches):
         if pool is not None:
             raise InputError("A price function chooses its own pool. Leave out `pool`.")
-        slopes = announced("the price function's risk")(
-            jax.jacfwd(lambda chain, x: jnp.ravel(tranches(*chain.inputs(x))), 1)
+        jacobian = announced("the price function's risk")(
+            jax.jacfwd(lambda fit_map, x: jnp.ravel(tranches(*fit_map.inputs(x))), 1)
         )
-        return Prices(lambda chain, point: np.asarray(slopes(chain, point)), None, [])
+        return Prices(lambda fit_map, point: np.asarray(jacobian(fit_map, point)), None, [])
     if isinstance(tranches, Book) and pool is None:
         require_traded_on(tranches.positions, fit.market.quotes[0].index)
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
@@ -68,55 +68,58 @@ def prices_of(
             else "The other pool's names do not move with the index, so their swaps have no risk."
         )
 
-    def sized_slopes(chain: Chain, point: np.ndarray) -> np.ndarray:
+    def sized_jacobian(fit_map: FitMap, point: np.ndarray) -> np.ndarray:
         found = []
         for kind, case in zip(kinds, book.cases, strict=True):
             own = None if pool is None or kind == "index" else case.pool
             rule = mapping if kind == "tranche" else None
             pricer = case.pricer if rule is None else case.pricer.general()  # the strikes move
-            found.append(_upfront_slopes(chain, pricer, own, point, mapping=rule))
+            found.append(_upfront_jacobian(fit_map, pricer, own, point, mapping=rule))
         return np.asarray(book.sized(found))
 
-    return Prices(sized_slopes, book.trades, notes)
+    return Prices(sized_jacobian, book.trades, notes)
 
 
 @program("the market-implied risk", static="mapping")
-def _upfront_slopes(
-    chain: Chain, pricer: Any, pool: Pool | None, point: Array, *, mapping: Any
+def _upfront_jacobian(
+    fit_map: FitMap, pricer: Any, pool: Pool | None, point: Array, *, mapping: Any
 ) -> Array:
     def upfront(point: Array) -> Array:
-        model, fitted = chain.inputs(point)
+        model, fitted = fit_map.inputs(point)
         if pool is not None and mapping is not None:
             model = map_base_correlation(
                 model, fitted, pool, rule=mapping, settings=pricer.settings
             )
-        return pricer(model, fitted if pool is None else pool, chain.kernel.rates).upfront
+        return pricer(model, fitted if pool is None else pool, fit_map.kernel.rates).upfront
 
     return jax.jacfwd(upfront)(point)
 
 
-def input_slopes(
-    fit: Fit, prices: Prices, chain: Chain, optimum: Optimum, steps: Float[np.ndarray, " input"]
+def input_jacobian(
+    fit: Fit, prices: Prices, fit_map: FitMap, optimum: Optimum, steps: Float[np.ndarray, " input"]
 ) -> tuple[Float[np.ndarray, "price input"], list[str]]:
-    """The prices' derivative in each input; at a kink, the mean of those `steps` to either side.
+    """The prices' derivative in each input, by the chain rule through the optimum's response.
 
-    Between strikes, base correlation has a kink where neighbouring correlations are equal.
+    Between strikes, base correlation has a kink where neighbouring correlations are equal. There
+    the result is the mean of the derivatives taken `steps` to either side.
     """
     point, response = optimum.point, optimum.response
-    slopes, model = prices.slopes(chain, point) @ response, fit.model
+    jacobian, model = prices.jacobian(fit_map, point) @ response, fit.model
     if not model.by_strike or not (np.abs(np.diff(model.surface)) < _NEARLY_FLAT).any():  # type: ignore[attr-defined]
-        return slopes, []
-    sides: Any = np.zeros((2, *slopes.shape))
+        return jacobian, []
+    sides: Any = np.zeros((2, *jacobian.shape))
     for at in np.flatnonzero(steps):
         for side, step in zip(sides, (steps[at], -steps[at]), strict=True):
-            side[:, at] = prices.slopes(chain, point + step * response[:, at]) @ response[:, at]
+            side[:, at] = prices.jacobian(fit_map, point + step * response[:, at]) @ response[:, at]
     largest = np.abs(sides * steps).max(axis=(0, 2))[:, None]
     kinked = np.abs((sides[0] - sides[1]) * steps) > _KINK * largest + 1e-12
     if not kinked.any():
-        return slopes, []
+        return jacobian, []
     note = (
         "Neighbouring base correlations are all but equal, where a price between strikes has a "
         "kink: a rise and a fall in a quote have different risks. These figures are their mean."
     )
     warn(note)
-    return np.where(kinked.any(axis=1)[:, None] & (steps != 0), sides.mean(axis=0), slopes), [note]
+    return np.where(kinked.any(axis=1)[:, None] & (steps != 0), sides.mean(axis=0), jacobian), [
+        note
+    ]

@@ -24,17 +24,18 @@ _MATCHED = 1e-7
 
 
 @final
-class Chain(Module):
-    """A point holds the model's unknowns, then the logarithm of each index spread.
+class FitMap(Module):
+    """The map from a point to a model and a pool, through which risk is differentiated.
 
-    The unknowns are those of `kernel`, unless the parameters `linear` are `origin` plus `surface`
-    times them: base correlation's are the solved correlations, which `surface` spreads over all
-    strikes. `pool` holds the index's spreads, or else its names.
+    A point holds the model's unknowns, then the logarithm of each index spread. Without a `basis`
+    the unknowns are those of `kernel`. With one, the parameters named in `linear` are `origin +
+    basis @ unknowns`. For base correlation the unknowns are then the solved correlations, which
+    `basis` interpolates to all strikes. `pool` holds the index's spreads, or else its names.
     """
 
     kernel: Kernel
     linear: tuple[str, ...] = eqx.field(static=True)
-    surface: Float[Array | np.ndarray, "entry unknown"] | None
+    basis: Float[Array | np.ndarray, "entry unknown"] | None
     origin: Float[Array | np.ndarray, " entry"] | float
     pool: Pool
     pillars: Pillars | None
@@ -42,11 +43,11 @@ class Chain(Module):
     def inputs(self, point: Float[Array, " unknown"]) -> tuple[AbstractModel, Pool]:
         count = point.size - (0 if self.pillars is None else self.pillars.order.size)
         unknowns, model = point[:count], self.kernel.model
-        if self.surface is None:
+        if self.basis is None:
             model = self.kernel.inputs(unknowns)[0]
         else:
             rebuild = ravel_pytree([model.parameters[name] for name in self.linear])[1]
-            values = rebuild(jnp.dot(self.surface, unknowns) + self.origin)
+            values = rebuild(jnp.dot(self.basis, unknowns) + self.origin)
             model = model.replace(**dict(zip(self.linear, values, strict=True)))
         return model, self.pool_at(jnp.exp(point[count:]))
 
@@ -58,14 +59,14 @@ class Chain(Module):
         return self.pool.with_spreads(spreads).bootstrap_on(self.pillars, self.kernel.rates)
 
 
-index_pool_at = jax.jit(Chain.pool_at)
+index_pool_at = jax.jit(FitMap.pool_at)
 
 
 @dataclasses.dataclass(frozen=True)
 class Fitted:
-    """`labels` name a point's entries, and the fit solved for those that are `free`."""
+    """A fit, ready to differentiate. `labels` name a point's entries; it solved the `free` ones."""
 
-    chain: Chain
+    fit_map: FitMap
     conditions: Conditions
     labels: list[str]
     free: Bool[np.ndarray, " unknown"]
@@ -87,11 +88,11 @@ class Fitted:
         kernel = Kernel.build(fit.model, known, fit.free, PricingContext(fit.engine, fit.settings))
         objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
         terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
-        maturities, surface = list(fit.index_spreads), None
+        maturities, basis = list(fit.index_spreads), None
         penalised = fit_model.dispatch(type(fit.model)) is not fit_model.dispatch(AbstractModel)
         if fit.model.by_strike:
             penalised = False
-            surface, unknowns, exact = _solved_correlations(fit)
+            basis, unknowns, exact = _solved_correlations(fit)
             labels = [f"rho[{i}]" for i in range(unknowns.size)]
             objective = dataclasses.replace(objective, exact=exact, weights=0 * objective.weights)
         elif penalised:
@@ -106,7 +107,7 @@ class Fitted:
         pool = problem.pool if problem.is_scaled else problem.index_pool
         pillars = Pillars.build(maturities, **terms) if maturities else None
         linear = fit.free if penalised else ("rho",)
-        chain = Chain(kernel, linear, surface, 0.0, pool.unlabelled(), pillars)  # type: ignore[arg-type]
+        fit_map = FitMap(kernel, linear, basis, 0.0, pool.unlabelled(), pillars)  # type: ignore[arg-type]
 
         start = np.append(unknowns, np.log(list(fit.index_spreads.values())))
         labels += map(index_label, maturities)
@@ -114,14 +115,14 @@ class Fitted:
         quotes = _Quotes.of(objective)
 
         @functools.lru_cache(maxsize=8)
-        def expand(point: bytes, curved: bool) -> Expansion:
-            found = _expansion(chain, quotes, np.frombuffer(point), curved=curved)
+        def expand(point: bytes, second_order: bool) -> Expansion:
+            found = _expansion(fit_map, quotes, np.frombuffer(point), second_order=second_order)
             return Expansion(*map(np.asarray, found))
 
         per_upfront = np.where(objective.upfront != 0, 1.0, 1 / np.maximum(fit.annuity, 1e-12))
         conditions = Conditions(lambda x, c: expand(x.tobytes(), c), objective, start, per_upfront)
         return cls(
-            chain, conditions, labels, free & ~np.isin(labels, fit.at_bound), problem, penalised
+            fit_map, conditions, labels, free & ~np.isin(labels, fit.at_bound), problem, penalised
         )
 
 
@@ -143,11 +144,11 @@ def _solved_correlations(fit: Fit) -> tuple[np.ndarray, ...]:
             "Give the index spread, and fit again."
         )
     known = np.asarray(model.surface)
-    surface = np.zeros((*known.shape, len(solved)))
+    basis = np.zeros((*known.shape, len(solved)))
     for column, (at, strike) in enumerate(solved):
         own = np.array([k for row, k in solved if row == at])
-        surface[at, :, column] = np.interp(strikes, strikes[own], own == strike)
-    return surface.reshape(-1, len(solved)), np.array([known[entry] for entry in solved]), exact
+        basis[at, :, column] = np.interp(strikes, strikes[own], own == strike)
+    return basis.reshape(-1, len(solved)), np.array([known[entry] for entry in solved]), exact
 
 
 @final
@@ -173,26 +174,30 @@ class _Quotes(Module):
         return (legs[0] - paid) / unit
 
 
-@program("the fit's derivatives", static="curved")
-def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> tuple[Array, ...]:
+@program("the fit's derivatives", static="second_order")
+def _expansion(
+    fit_map: FitMap, quotes: _Quotes, point: Array, *, second_order: bool
+) -> tuple[Array, ...]:
+    """The fields of an `Expansion` at `point`. The legs' Hessians are 0 unless `second_order`."""
+
     def legs_at(point: Array) -> tuple[Array, Array]:
-        value = chain.kernel.pricer(*chain.inputs(point), chain.kernel.rates)
+        value = fit_map.kernel.pricer(*fit_map.inputs(point), fit_map.kernel.rates)
         return (jnp.stack([value.protection, value.annuity]),) * 2  # type: ignore[return-value]
 
-    def slopes_at(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        slopes, legs = jax.jacfwd(legs_at, has_aux=True)(point)
-        return slopes, (slopes, legs)
+    def jacobian_at(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        jacobian, legs = jax.jacfwd(legs_at, has_aux=True)(point)
+        return jacobian, (jacobian, legs)
 
-    if curved:
-        hessians, (slopes, legs) = jax.jacfwd(slopes_at, has_aux=True)(point)
+    if second_order:
+        hessians, (jacobian, legs) = jax.jacfwd(jacobian_at, has_aux=True)(point)
     else:
-        slopes, legs = slopes_at(point)[1]
-        hessians = jnp.zeros((*slopes.shape, point.size))
+        jacobian, legs = jacobian_at(point)[1]
+        hessians = jnp.zeros((*jacobian.shape, point.size))
 
     # Quotes enter only here, after the legs, so their tangents never pass through the pricer.
     def errors(move: Array) -> Array:
         step = move[: point.size]
-        return quotes.errors(legs + (slopes + hessians @ step / 2) @ step, move[point.size :])
+        return quotes.errors(legs + (jacobian + hessians @ step / 2) @ step, move[point.size :])
 
     zero = jnp.zeros(point.size + quotes.upfront.size)
     upfront = legs[0] - quotes.running * legs[1]
@@ -200,14 +205,14 @@ def _expansion(chain: Chain, quotes: _Quotes, point: Array, *, curved: bool) -> 
 
 
 @program("the index's derivatives")
-def index_slopes(chain: Chain, point: Array, coupon: Array) -> Float[Array, "index unknown"]:
+def index_jacobian(fit_map: FitMap, point: Array, coupon: Array) -> Float[Array, "index unknown"]:
     """The derivative of the value of protection on the index, to each of its maturities."""
-    assert chain.pillars is not None
-    schedule = chain.pillars.schedule
+    assert fit_map.pillars is not None
+    schedule = fit_map.pillars.schedule
 
     def value(point: Array) -> Array:
-        pool = chain.inputs(point)[1]
-        protection, annuity = curve_legs(schedule, *pool.curves(), chain.kernel.rates)
+        pool = fit_map.inputs(point)[1]
+        protection, annuity = curve_legs(schedule, *pool.curves(), fit_map.kernel.rates)
         shares = pool.curve_weights
         return protection @ (shares * (1 - pool.recovery)) - coupon * (annuity @ shares)
 

@@ -83,8 +83,8 @@ def test_risk_through_a_fit_honours_the_defaults(market):
 def test_risk_through_a_fit_keeps_the_shape_of_an_index_curve(market):
     curved = changed(market, index_curve=[("2026-12-20", "par", 0.02, None, None)])
     fit = dc.calibrate(dc.models.Gaussian(), curved, objective="rmse")
-    chain = Fitted.of(fit).chain
-    moved = chain.inputs(np.array([0.0, np.log(0.035)]))[1]
+    fit_map = Fitted.of(fit).fit_map
+    moved = fit_map.inputs(np.array([0.0, np.log(0.035)]))[1]
     ratios = np.asarray(moved.default_probability([0.01]) / fit.pool.default_probability([0.01]))
     np.testing.assert_allclose(ratios, 0.035 / 0.033, rtol=1e-2)
     np.testing.assert_allclose(par_spreads(moved, [END], RATES, date=DATE), 0.035, rtol=1e-9)
