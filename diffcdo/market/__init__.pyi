@@ -1,7 +1,7 @@
 from ._book import Book as Book
 from ._book import Position as Position
 from ._bootstrap import Pillars as Pillars
-from ._bootstrap import hazard_slopes as hazard_slopes
+from ._bootstrap import hazard_jacobian as hazard_jacobian
 from ._dated import Curves as Curves
 from ._dated import DatedMarket as DatedMarket
 from ._dated import Pools as Pools

@@ -24,7 +24,16 @@ from ...models import AbstractModel
 from ...products import PricingContext
 from ._events import events_of, suspect_dates
 from ._marks import Mark, mark
-from ._periods import Close, Contract, Event, Marked, Period, find_closes, find_periods, series_of
+from ._periods import (
+    ContractClose,
+    ContractKey,
+    Event,
+    Marked,
+    Period,
+    find_closes,
+    find_periods,
+    series_of,
+)
 from ._result import Backtest, BacktestComparison
 from ._rules import FEWEST_PERIODS
 from ._tranche import hedged
@@ -33,12 +42,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Model = AbstractModel | str
-_LONGEST_DAILY = 4  # business days: a run of holidays is no gap
+_LONGEST_DAILY = 4  # business days: a run of holidays is not a gap
 _ROLL = datetime.timedelta(days=280)  # a new series matures six months later, or nine at most
 
 
 class _Keywords(TypedDict, total=False):
-    """Those of `backtest`, for its overloads."""
+    """The keywords of `backtest`, for its overloads."""
 
     path: PathLike | None
     rates: Curves
@@ -144,7 +153,10 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     )
     terms = {"market": market, "convention": convention, "window": int(window)}
     terms |= {"engine": engine, "settings": settings, "objective": objective}
-    terms["inputs"] = {"names": _told(pool, "all alike"), "rates": _told(rates, "the quotes' own")}
+    terms["inputs"] = {
+        "names": _how_given(pool, "all alike"),
+        "rates": _how_given(rates, "the quotes' own"),
+    }
     events = [Event(date, "inputs", f"{date}: left out on request.") for date in sorted(left_out)]
     events += suspect_dates(market, series)
     results = {
@@ -154,7 +166,7 @@ def backtest(  # pyright: ignore[reportInconsistentOverload]
     return results.popitem()[1] if isinstance(model, Model) else BacktestComparison(results)
 
 
-def _told(given: Pools | Curves, without: str) -> str:
+def _how_given(given: Pools | Curves, without: str) -> str:
     if given is None:
         return without
     return "given by date" if isinstance(given, Mapping) else "given once, for every date"
@@ -179,7 +191,7 @@ def _labelled(given: Any) -> dict[str, AbstractModel]:
 
 
 def _by_series(days: Sequence[DatedMarket]) -> list[list[DatedMarket]]:
-    """Around a roll one date has two series, which hold other names and are fitted apart."""
+    """The dates of each index series. Around a roll a date has two, which are fitted apart."""
     series: dict[Hashable, list[DatedMarket]] = {}
     for day in days:
         quotes: dict[Hashable, list] = {}
@@ -224,8 +236,8 @@ def _assembled(
     intrinsic: bool,
     terms: dict[str, Any],
 ) -> Backtest:
-    closes: dict[Contract, list[Close]] = {}
-    periods: dict[Contract, list[Period]] = {}
+    closes: dict[ContractKey, list[ContractClose]] = {}
+    periods: dict[ContractKey, list[Period]] = {}
     events: list[Event] = []
     for days, found in zip(series, measured, strict=True):
         marked = [
@@ -258,14 +270,15 @@ def _assembled(
 
 
 def _inherited(
-    closes: Mapping[Contract, Sequence[Close]], periods: Mapping[Contract, Sequence[Period]]
-) -> Iterator[tuple[Contract, list[Period]]]:
-    """Each contract, with the past of the same tranche and tenor in the series before it."""
+    closes: Mapping[ContractKey, Sequence[ContractClose]],
+    periods: Mapping[ContractKey, Sequence[Period]],
+) -> Iterator[tuple[ContractKey, list[Period]]]:
+    """Each contract, with the periods of the same tranche and tenor in the previous series."""
 
-    def family(contract: Contract) -> Any:
+    def family(contract: ContractKey) -> Any:
         return contract.series[0] if isinstance(contract.series, tuple) else None
 
-    known: dict[Contract, list[Period]] = {}
+    known: dict[ContractKey, list[Period]] = {}
     for contract in sorted(closes, key=lambda c: (c.maturity, c.attach, c.detach)):
         first, past = closes[contract][0].date, []
         for old, theirs in known.items():

@@ -1,4 +1,4 @@
-"""What a backtest tells of its history: gaps, rolls, defaults, missing quotes and poor fits."""
+"""The events that a backtest reports: gaps, rolls, defaults, missing quotes and poor fits."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,19 +7,19 @@ from ..._core.errors import Grave
 from ..._core.tables import tranche_labels
 from ...calibration import Measured
 from ...market import LEAVE_OUT, DatedMarket, Market, spiking_curves, spiking_names, suspect_quotes
-from ._periods import Close, Contract, Event, Period, series_of
+from ._periods import ContractClose, ContractKey, Event, Period, series_of
 
 
 def events_of(
     series: Sequence[Sequence[DatedMarket]],
     measured: Sequence[Sequence[Measured]],
-    closes: Mapping[Contract, Sequence[Close]],
-    periods: Mapping[Contract, Sequence[Period]],
+    closes: Mapping[ContractKey, Sequence[ContractClose]],
+    periods: Mapping[ContractKey, Sequence[Period]],
     longest: float,
     *,
     intrinsic: bool,
 ) -> Iterator[Event]:
-    """A period of more than `longest` business days is a gap."""
+    """The events of one model's run. A period of more than `longest` business days is a gap."""
     dates = sorted({day.date for day in itertools.chain(*series)})
     if intrinsic:
         message = "The quotes give no level of the index, so it is priced from its names."

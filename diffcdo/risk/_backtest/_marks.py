@@ -20,12 +20,16 @@ _MOST_PARAMETERS = 24  # each costs a price a day
 
 
 class Mark(NamedTuple):
-    """Values are the protection buyer's, per unit of outstanding notional. NaN is no value.
+    """One date's values to the protection buyer, per unit of outstanding notional, or NaN.
 
-    A `slope` is a derivative in the log of a factor on all hazards, at fixed parameters.
-    `refit_effect` is what the change of parameters since the previous date does to today's
-    upfront, and `parameter_move` is that change. It and `parameter_slopes` are empty where the
-    parameters are too many, or are not identified.
+    The field names are keys in a backtest's file. `slope`, `index_slope` and `log_spread_slope` are
+    derivatives of the tranche's upfront, the index's upfront and its log spread in the log of a
+    factor on all hazards, at fixed parameters.
+
+    `parameter_move` is the change in the parameters since the previous date, and `refit_effect` is
+    its effect on today's upfront. `parameter_slopes` is the upfronts' Jacobian in the parameters.
+    It and `parameter_move` are empty if the parameters are too many or are not identified, or if
+    the model is simulated.
     """
 
     past_defaults: Float[np.ndarray, " loss_and_recovery"]
@@ -43,7 +47,7 @@ class Mark(NamedTuple):
 
     @classmethod
     def of(cls, numbers: Mapping[str, np.ndarray] | None, market: Market) -> "Mark | None":
-        """From what `mark` gave, which may have been through a file since."""
+        """Check and wrap the `numbers` that `mark` returned, which may come from a saved file."""
         if numbers is None:
             return None
         lengths = dict.fromkeys(cls._fields, (len(market),)) | {"past_defaults": (2,)}
@@ -56,7 +60,7 @@ class Mark(NamedTuple):
 
 
 def mark(day: FittedDay) -> dict[str, np.ndarray]:
-    """The fields of a date's `Mark`. Differences reuse the price that the fit has compiled."""
+    """The fields of a date's `Mark`. Finite differences reuse the fit's compiled price."""
     quotes, pool, fit = day.problem.market.quotes, day.pool, day.fit
     step = _STEP if fit is None or fit.standard_error is None else _SIMULATED_STEP
     up, down = np.exp([step, -step])
@@ -67,24 +71,27 @@ def mark(day: FittedDay) -> dict[str, np.ndarray]:
     index = protection - coupon * annuity
     log_spreads = np.log(protection[1:3] / annuity[1:3])
 
-    slope = effect = np.full(len(quotes), np.nan)
-    move, slopes = np.zeros(0), np.zeros((len(quotes), 0))
+    delta = effect = np.full(len(quotes), np.nan)
+    move, jacobian = np.zeros(0), np.zeros((len(quotes), 0))
     legs = np.zeros(len(quotes)), annuity[3]
     if fit is not None:
         legs, upfronts = (fit.protection, fit.annuity), day.pricing(fit.model)
         higher, lower = (upfronts(fit.model, pool.scaled(factor)) for factor in (up, down))
-        slope = (higher - lower) / (2 * step)
+        delta = (higher - lower) / (2 * step)
         if day.previous is not None:
             effect = fit.model_upfront - day.pricing(day.previous)(day.previous, pool)
         here = _values(fit.model, fit.free)
         if here.size <= _MOST_PARAMETERS and not fit.unidentified and fit.standard_error is None:
-            slopes = _parameter_slopes(day.pricing(fit.model, fit.free), fit.model, fit.free, pool)
-            slopes = slopes.reshape(here.size, len(quotes)).T
+            jacobian = _parameter_derivatives(
+                day.pricing(fit.model, fit.free), fit.model, fit.free, pool
+            )
+            jacobian = jacobian.reshape(here.size, len(quotes)).T
             there = here[:0] if day.previous is None else _values(day.previous, fit.free)
             move = here - there if there.size == here.size else move
 
-    # The loss that the model misses is timed as the pool's is. So the annuity agrees with the
-    # quote, and hardly depends on the model: it is all that a P&L needs besides quotes.
+    # Correct the risky annuity for the loss by which the model misses the quote, taking that loss
+    # to have the pool's timing. The annuity, a P&L's only input besides quotes, then hardly
+    # depends on the model. `forgone` is the annuity lost per unit of protection.
     upfront, running = np.array([(quote.upfront, quote.running) for quote in quotes]).T
     forgone = (annuity[3] - annuity[0]) / paid[0]
     missed = (upfront - legs[0] + running * legs[1]) / (1 + running * forgone)
@@ -100,10 +107,10 @@ def mark(day: FittedDay) -> dict[str, np.ndarray]:
         index_is_quoted=is_quoted[[levels.index(quote.maturity) for quote in quotes]],
         index_slope=(index[1] - index[2]) / (2 * step),
         log_spread_slope=(log_spreads[0] - log_spreads[1]) / (2 * step),
-        slope=slope,
+        slope=delta,
         refit_effect=effect,
         parameter_move=move,
-        parameter_slopes=slopes,
+        parameter_slopes=jacobian,
     )._asdict()
 
 
@@ -123,24 +130,24 @@ def _values(model: AbstractModel, names: tuple[str, ...]) -> Float[np.ndarray, "
     return np.concatenate([np.zeros(0), *(np.ravel(model.parameters[name]) for name in names)])
 
 
-def _parameter_slopes(
+def _parameter_derivatives(
     upfronts: Callable[[AbstractModel, Pool], Vector],
     model: AbstractModel,
     names: tuple[str, ...],
     pool: Pool,
 ) -> Float[np.ndarray, "parameter quote"]:
     """One-sided differences, each toward the inside of its domain; NaN where neither side is."""
-    here, slopes = upfronts(model, pool), []
+    here, derivatives = upfronts(model, pool), []
     for name in names:
         value = np.asarray(model.parameters[name])
         for unit in np.eye(value.size).reshape(value.size, *value.shape):
             size = _PARAMETER_STEP * max(abs(float((unit * value).sum())), 0.1)
-            slopes.append(np.full(here.size, np.nan))
+            derivatives.append(np.full(here.size, np.nan))
             for step in (size, -size):
                 try:
                     moved = model.replace(**{name: value + step * unit})
                 except InputError:
                     continue
-                slopes[-1] = (upfronts(moved, pool) - here) / step
+                derivatives[-1] = (upfronts(moved, pool) - here) / step
                 break
-    return np.array(slopes)
+    return np.array(derivatives)

@@ -15,7 +15,7 @@ from ...market.dates import calendar_of, leg_rule
 from ...market.indices import series_key
 from ._marks import Mark
 
-_GONE = 1e-12
+_WIPED_OUT = 1e-12
 _LINEAR = 0.25  # how far a derivative may miss the effect of a move, as a share of that effect
 
 
@@ -27,7 +27,7 @@ class Event(NamedTuple):
     message: str
 
 
-class Contract(NamedTuple):
+class ContractKey(NamedTuple):
     series: Hashable
     maturity: datetime.date
     attach: float
@@ -43,17 +43,17 @@ class Marked(NamedTuple):
 
     market: Market
     mark: Mark | None
-    rows: dict[Contract, int]
+    rows: dict[ContractKey, int]
 
     @classmethod
     def of(cls, market: Market, mark: Mark | None) -> "Marked":
         series, rows = series_of(market.quotes), {}
         for row, quote in enumerate(market.quotes):
-            rows.setdefault(Contract.of(quote, series), row)
+            rows.setdefault(ContractKey.of(quote, series), row)
         return cls(market, mark, rows)
 
 
-class Close(NamedTuple):
+class ContractClose(NamedTuple):
     """A contract on a date when it and its index both have a price: the `day`-th of its series."""
 
     day: int
@@ -97,7 +97,7 @@ def series_of(quotes: Sequence[Quote]) -> Hashable:
 
 def find_closes(
     days: Sequence[Marked], *, keep_stale: bool, intrinsic: bool
-) -> tuple[dict[Contract, list[Close]], list[Event]]:
+) -> tuple[dict[ContractKey, list[ContractClose]], list[Event]]:
     """Each contract's closes in one series. With `intrinsic`, the names price the index."""
     quotes = [quote for day in days for quote in day.market.quotes]
     findings = [
@@ -108,8 +108,8 @@ def find_closes(
     done = "They are kept." if keep_stale else "Their hedges are held until they do."
     events = [Event(each.date, "stale", f"{each.message} {done}") for _, each in findings]
     stale = {(each.date, maturity) for maturity, each in findings if not keep_stale}
-    closes: dict[Contract, list[Close]] = {}
-    latest: dict[Contract, tuple[float, float]] = {}
+    closes: dict[ContractKey, list[ContractClose]] = {}
+    latest: dict[ContractKey, tuple[float, float]] = {}
     for number, (market, mark, rows) in enumerate(days):
         for contract, row in rows.items():
             quote = market.quotes[row]
@@ -118,7 +118,7 @@ def find_closes(
             if mark is None or (repeats and (quote.date, quote.maturity) in stale):
                 continue
             if intrinsic or mark.index_is_quoted[row]:
-                closes.setdefault(contract, []).append(Close(number, quote, mark, row))
+                closes.setdefault(contract, []).append(ContractClose(number, quote, mark, row))
             else:
                 message = f"{quote.date}: the index has no level to {quote.maturity}."
                 events.append(Event(quote.date, "missing", f"{message} The hedges are held."))
@@ -126,38 +126,48 @@ def find_closes(
 
 
 def find_periods(
-    contract: Contract, closes: Sequence[Close], days: Sequence[Marked], convention: str
+    contract: ContractKey, closes: Sequence[ContractClose], days: Sequence[Marked], convention: str
 ) -> list[Period]:
-    """Those between the closes, up to the one in which defaults use the tranche up."""
+    """The periods between the closes, up to the one in which defaults wipe the tranche out."""
     ends, periods = [*closes[1:], *itertools.islice(_wiped_out(contract, closes[-1], days), 1)], []
     for start, end in zip(closes, ends, strict=False):
-        if _outstanding(contract, start.mark, convention) <= _GONE:
+        if _outstanding(contract, start.mark, convention) <= _WIPED_OUT:
             break
         periods.append(_period(contract, start, end, days[start.day + 1 : end.day + 1], convention))
     return periods
 
 
-def _wiped_out(contract: Contract, last: Close, days: Sequence[Marked]) -> Iterator[Close]:
-    """Such a tranche has no quote, and needs none. Another of its maturity gives the index."""
+def _wiped_out(
+    contract: ContractKey, last: ContractClose, days: Sequence[Marked]
+) -> Iterator[ContractClose]:
+    """Closes after `last` on which losses have wiped the tranche out.
+
+    The tranche then has no quote and needs none. Another of its maturity supplies the index's
+    price.
+    """
     for number, (market, mark, rows) in enumerate(days[last.day + 1 :], last.day + 1):
-        if mark is not None and mark.past_defaults[0] >= contract.detach - _GONE:
+        if mark is not None and mark.past_defaults[0] >= contract.detach - _WIPED_OUT:
             for other, row in rows.items():
                 priced_alike = mark.index_is_quoted[row] >= last.mark.index_is_quoted[last.row]
                 if other.maturity == contract.maturity and priced_alike:
-                    yield Close(number, market.quotes[row], mark, row)
+                    yield ContractClose(number, market.quotes[row], mark, row)
 
 
-def _outstanding(contract: Contract, mark: Mark, convention: str) -> float:
-    """As a share of the index's original notional. Recoveries pay it down only under isda."""
+def _outstanding(contract: ContractKey, mark: Mark, convention: str) -> float:
+    """The tranche's notional, as a share of the original index. Only isda amortises recoveries."""
     loss, recovered = mark.past_defaults
     top = 1 - recovered if leg_rule(convention) == "isda" else 1.0
     return max(min(contract.detach, top) - max(contract.attach, loss), 0.0)
 
 
 def _period(
-    contract: Contract, start: Close, end: Close, days: Sequence[Marked], convention: str
+    contract: ContractKey,
+    start: ContractClose,
+    end: ContractClose,
+    days: Sequence[Marked],
+    convention: str,
 ) -> Period:
-    """A default is booked on the date that first shows it, and premium accrues until then."""
+    """One period's P&L. A default is booked when first shown, and premium accrues until then."""
     old, new = start.mark, end.mark
     factors = [1 - mark.past_defaults.sum() for mark in (old, new)]
     if factors[1] > factors[0] + 1e-9:
@@ -168,7 +178,8 @@ def _period(
         )
     accrual = (end.date - start.date).days / (360 if leg_rule(convention) == "isda" else 365)
 
-    # A spread quote is a new contract each day. The old one is worth the change in its annuity.
+    # A spread quote has a new coupon each day. The contract that is held is worth the new upfront
+    # plus the change in coupon times the risky annuity.
     coupon, held = start.quote.running, _outstanding(contract, old, convention)
     value = end.quote.upfront + (end.quote.running - coupon) * new.annuity[end.row]
     lost = np.clip([old.past_defaults[0], new.past_defaults[0]], contract.attach, contract.detach)
@@ -197,18 +208,20 @@ def _period(
     )
 
 
-def _refits(contract: Contract, end: Close, days: Sequence[Marked]) -> tuple[float, np.ndarray]:
+def _refits(
+    contract: ContractKey, end: ContractClose, days: Sequence[Marked]
+) -> tuple[float, np.ndarray]:
     """The effect of the period's refits on the contract, and the move of the parameters."""
     marks = [(mark, rows[contract]) for _, mark, rows in days if mark and contract in rows]
     if len(marks) < len(days):
         return np.nan, np.zeros(0)
-    effect, slopes = (
+    effect, gradient = (
         sum(m.refit_effect[row] for m, row in marks),
         end.mark.parameter_slopes[end.row],
     )
-    if all(mark.parameter_move.size == slopes.size for mark, _ in marks):
+    if all(mark.parameter_move.size == gradient.size for mark, _ in marks):
         move = np.sum([mark.parameter_move for mark, _ in marks], axis=0)
-        if abs(slopes @ move - effect) <= _LINEAR * abs(effect) + 1e-7:
+        if abs(gradient @ move - effect) <= _LINEAR * abs(effect) + 1e-7:
             return effect, move
     return effect, np.zeros(0)
 

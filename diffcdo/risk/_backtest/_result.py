@@ -176,7 +176,7 @@ class BacktestComparison(Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those that all models share, and then each one's own."""
+        """The warnings that all models share, and then each model's own."""
         own = {label: each.warnings for label, each in self.backtests.items()}
         shared = set.intersection(*map(set, own.values()))
         first = [message for message in next(iter(own.values())) if message in shared]
@@ -258,7 +258,7 @@ def _rows(by_model: Mapping[str, HedgedTranche]) -> Iterator[dict[str, Any]]:
 
 
 def _left_out(tranches: Sequence[HedgedTranche], model: str = "") -> list[Table]:
-    """One jump would swamp a standard deviation, but it is a real gain or loss, and is shown."""
+    """A table of the P&L across gaps and defaults, which would swamp a standard deviation."""
     days = [(each, day) for each in tranches for day in np.flatnonzero(~each.counted)]
     columns = [
         *_labels([each for each, _ in days]),

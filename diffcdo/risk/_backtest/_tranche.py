@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from ..._core.json import plain, records
 from ..._core.tables import Column, Table, Tabular, tranche_labels
-from ._periods import Close, Period
+from ._periods import ContractClose, Period
 from ._rules import RULES, Estimate, hindsight
 
 Series = Float[np.ndarray, " day"]
@@ -27,7 +27,7 @@ class HedgedTranche(Tabular):
 
     Attributes:
         attach, detach: The tranche's points, as decimals of the index's original notional.
-        maturity: That of the tranche, and of the index that hedges it.
+        maturity: The maturity of the tranche, and of the index that hedges it.
         index: The name that the quotes give the index, or None.
         dates: The date on which each P&L was taken.
         hedged_on: The date before it, on which the hedge was set.
@@ -39,11 +39,11 @@ class HedgedTranche(Tabular):
         index_pnl: The P&L of a unit of index protection, with its premium and default payments.
         index_coupon: The coupon of that index contract, a decimal a year.
         delta: The index protection sold against a unit of the tranche.
-        delta_standard_error: That of each estimated `delta`. The model's has none.
+        delta_standard_error: The standard error of each estimated `delta`. The model's has none.
         ratio: The `delta` set on the last date, for the day after the history.
-        ratio_standard_error: That of `ratio`.
+        ratio_standard_error: The standard error of `ratio`.
         hindsight_ratio: The one ratio that would have hedged the whole history best.
-        hindsight_standard_error: That of `hindsight_ratio`.
+        hindsight_standard_error: The standard error of `hindsight_ratio`.
     """
 
     attach: float
@@ -83,7 +83,7 @@ class HedgedTranche(Tabular):
 
     @property
     def hedged_sd(self) -> dict[str, float]:
-        """By rule, that of `hedged_pnl`, over the counted days on which the rule had a hedge."""
+        """By rule, the standard deviation of `hedged_pnl` over the counted days with a hedge."""
         return {rule: _deviation(pnl[self.counted]) for rule, pnl in self.hedged_pnl.items()}
 
     @property
@@ -93,7 +93,7 @@ class HedgedTranche(Tabular):
 
     @property
     def variance_removed_standard_error(self) -> dict[str, float]:
-        """That of `variance_removed`, by the jackknife, which takes the days as independent."""
+        """The jackknife standard error of `variance_removed`, taking the days as independent."""
         return {rule: share_removed(self, rule).standard_error for rule in self.delta}
 
     def to_dict(self) -> dict[str, Any]:
@@ -126,16 +126,17 @@ class HedgedTranche(Tabular):
 
 
 def hedged(
-    closes: Sequence[Close],
+    closes: Sequence[ContractClose],
     periods: Sequence[Period],
     inherited: Sequence[Period],
     *,
     window: int,
     longest: float,
 ) -> HedgedTranche:
-    """The rules learn from the last `window` periods, among them those `inherited` at a roll.
+    """Apply every rule to one contract's closes.
 
-    A period of more than `longest` business days is a gap.
+    The rules learn from the last `window` periods, among them those `inherited` at a roll. A period
+    of more than `longest` business days is a gap.
     """
     known = [*inherited, *periods]
     ends = range(len(inherited), len(known) + 1)

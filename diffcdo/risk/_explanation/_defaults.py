@@ -29,7 +29,11 @@ class Default(NamedTuple):
 
 
 class Window(NamedTuple):
-    """What the buyer of one unit of original notional has between two days."""
+    """A trade between two days, per unit of original notional bought.
+
+    `opening` is the notional outstanding at the start, `paid` the default payments, and
+    `notional_days` the outstanding notional summed over the days.
+    """
 
     opening: float
     paid: float
@@ -85,7 +89,7 @@ class Defaults:
     def between(
         cls, old: Pool, new: Pool, contracts: Tranches, days: int, dates: DefaultDates | None
     ) -> Self:
-        """A default without one of `dates` is on the last day."""
+        """The defaults from the `old` pool to the `new`. One not in `dates` is on the last day."""
         gone, start = _gone(old, new), contracts.date
         lost, recovered = (
             float(getattr(new, key) - getattr(old, key))
@@ -94,7 +98,7 @@ class Defaults:
         live = 1 - float(old.realised_loss + old.realised_recovery)
         shares = live * np.asarray(old.weights)[gone]
         recovery = np.array([[*_auction(old, new, at), np.nan][0] for at in gone])
-        if (unknown := np.isnan(recovery)).any():  # they share what the others do not explain
+        if (unknown := np.isnan(recovery)).any():  # they share the recovered amount that is left
             rest = recovered - np.nansum(shares * recovery)
             recovery[unknown] = np.clip(rest / shares[unknown].sum(), 0, 1)
         labels = [old.names[at] if old.names else old.positions[at] for at in gone]
@@ -108,7 +112,7 @@ class Defaults:
         if len(when) < len(gone) and days > 1:
             notes.append("A default without a date is on the last day, so premium runs until then.")
         events.sort(key=lambda event: event.day)
-        # The index's own figures, which may be rounded, have the last word.
+        # A last, nameless event reconciles the totals with the index's, which may be rounded.
         rest = (lost - sum(e.lost for e in events), recovered - sum(e.recovered for e in events))
         events.append(Default(events[-1].day if events else days, None, *rest, 0.0))
         return cls(old, events, contracts.schedule.amortises, tuple(notes))

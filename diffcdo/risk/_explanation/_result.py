@@ -28,7 +28,7 @@ _SECOND_ORDER = ("spread gamma", "other second order")
 
 
 class Snapshot(NamedTuple):
-    """One of the two markets."""
+    """The market at the start or at the end of the period."""
 
     date: datetime.date | None
     model: AbstractModel
@@ -71,7 +71,7 @@ class Explanation(Tabular):
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
-        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        """Each figure's standard error, by name, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, "terms", "residual", "total", "parts", "pnl")
 
     @property
@@ -118,7 +118,7 @@ class Explanation(Tabular):
         return self._table(by).frame()
 
     def for_file(self, by: By = "term") -> Table:
-        """That table for `write_table`.
+        """The table of `to_frame`, for `write_table`.
 
         Args:
             by: As for `to_frame`.

@@ -123,7 +123,7 @@ def crif(
         settings=settings,
     )
     assert found.parameter_sensitivity is not None
-    spread_risk = np.asarray(found.cs01_by_tenor) @ _shares(found.tenors, date)
+    spread_risk = np.asarray(found.cs01_by_tenor) @ _vertex_weights(found.tenors, date)
     rows = []
     for row, (label, kind) in enumerate(zip(found.trades.labels, found.trades.kinds, strict=True)):
         for name, vertex in zip(*np.nonzero(spread_risk[row]), strict=True):
@@ -195,8 +195,10 @@ def _currency(given: str | None, issuers: Sequence[Issuer], usual: str | None) -
     return currency
 
 
-def _shares(tenors: Sequence[str], date: DateLike | None) -> Float[np.ndarray, "tenor vertex"]:
-    """The share of each quoted tenor's risk that goes to each of SIMM's."""
+def _vertex_weights(
+    tenors: Sequence[str], date: DateLike | None
+) -> Float[np.ndarray, "tenor vertex"]:
+    """The share of each quoted tenor's risk that goes to each SIMM tenor, linear in time."""
     if tenors == ("maturity",):
         raise InputError(
             "CRIF needs the risk by tenor, and this pool holds hazards that were not solved for "

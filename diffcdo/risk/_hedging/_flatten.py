@@ -20,7 +20,7 @@ from .._greeks import book_figures
 from .._revaluation import BookCase, as_trades, hedge_coupon, held_legs
 
 _USING, _MOVES = ("index", "names", "both"), ("proportional", "parallel")
-_NOTHING = 1e-9  # of the book's gross notional: smaller trades are rounding
+_NEGLIGIBLE = 1e-9  # of the book's gross notional: smaller trades are rounding
 _RISKS = {
     "proportional": "+1% on all hazards",
     "cs01": "+1bp on all names",
@@ -143,6 +143,8 @@ def hedge(
     )
     exposure = per_factor if move == "proportional" else cs01.sum(axis=1)
 
+    # Each notional is -risk / (the hedge's risk per unit): first the index, then each CDS against
+    # what is left on its name. A CDS has risk only to its own name, so no system is solved.
     count, amounts = len(legs), np.pad(np.ones(len(legs)), (0, len(candidates)))
     for at in range(len(ends)):
         own, index = np.flatnonzero(nearest == at), count + at
@@ -152,7 +154,7 @@ def hedge(
         if names:
             left = cs01[own].sum(axis=0) + amounts[index] * cs01[index]
             amounts[rows] = _offset(left, cs01[rows].diagonal())
-    amounts[count:] *= abs(amounts[count:]) > _NOTHING * sum(leg.notional for leg in legs)
+    amounts[count:] *= abs(amounts[count:]) > _NEGLIGIBLE * sum(leg.notional for leg in legs)
 
     def risk(amounts: np.ndarray) -> dict[str, float]:
         by_name = amounts @ cs01
@@ -178,11 +180,12 @@ def hedge(
 
 
 def _offset(risk: Any, per_unit: Any) -> Any:
-    """The notional to buy against a risk; none of a name so near default that it has no risk."""
+    """The notional to buy against `risk`; 0 for a name so near default that its CDS has none."""
     return -risk / np.where(abs(per_unit) > 1e-14, per_unit, np.inf)
 
 
 def _coupon(legs: Sequence[Position]) -> float:
+    """The lowest coupon of the book's index trades, or else of its tranches, or else its CDS."""
     kinds = ("index", "tranche", "cds")
     return min((kinds.index(leg.kind), leg.coupon) for leg in legs)[1]
 

@@ -35,7 +35,7 @@ class ModelRisk(Tabular):
             They are NaN on a bespoke pool.
         widening: What each quote's band needed each way, in upfront, for some mixture to meet it.
         notes: The fits left out, and what the range covers.
-        standard_error: That of each simulated model's prices, by its name.
+        standard_error: The standard error of each simulated model's prices, by its name.
     """
 
     tranches: Tranches
@@ -127,7 +127,7 @@ def model_risk(
             f"date='{best.date}' and convention='{best.convention}'."
         )
     good = [fit for fit in fits if fit.converged and fit.mae <= max_error]
-    if pool is not None:  # its strikes belong to the index, and need a mapping
+    if pool is not None:  # base correlation's strikes belong to the index, and need a mapping
         good = [fit for fit in good if not fit.model.by_strike]
     notes = []
     if poor := [f"{fit.model.name} ({100 * fit.mae:.2f})" for fit in fits if fit not in good]:

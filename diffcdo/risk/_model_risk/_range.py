@@ -1,8 +1,14 @@
 """The least and the most that a tranche can be worth, given the quotes: a linear programme.
 
-In any model of equal names that default independently in each scenario, a price depends only on
-the law, at each date, of the scenario's default probability. Such laws come from paths that never
-fall exactly when each has more mass than the last above every level. Those masses are the unknowns.
+In any model of equal names that default independently in each scenario, a price depends only on the
+law, at each date t, of the scenario's default probability p(t). Prices and the default curve are
+linear in the unknowns
+
+    u[t, k] = P(p(t) > level k).
+
+Such laws come from paths p(t) that never fall exactly when u rises with t (first-order stochastic
+dominance). The other constraints are that u falls with k, keeps the index curve, and prices each
+quote inside its band.
 """
 
 import dataclasses
@@ -36,7 +42,7 @@ class Range(NamedTuple):
 
 
 def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
-    """On the market, rates and index curve of `fit`, whose pool must be of equal names."""
+    """The range on the market, rates and index curve of `fit`, whose names must be equal."""
     from scipy import sparse
 
     market = fit.market
@@ -51,38 +57,43 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     together = Tranches(*terms, date=fit.date, convention=fit.convention)
 
     levels = _levels(fit.settings.count(_LEVELS))
-    constant, slopes, means = _linear_upfronts(together, fit, levels)
+    constant, coefficients, means = _linear_upfronts(together, fit, levels)
     dates, steps = means.size, levels.size - 1
 
     centre, half = _bands(fit, tolerance)
     centre, half = np.pad(centre, (0, len(known))), np.pad(half, (0, len(known)))
     used = np.flatnonzero([q.weight > 0 for q in market.quotes] + [True] * len(known))
-    loose = sparse.coo_array(-1.0 * (used < len(market))[:, None])
+    slack = sparse.coo_array(-1.0 * (used < len(market))[:, None])
     room = centre[used] - constant[used]
 
-    def rises(size: int) -> Any:
+    def differences(size: int) -> Any:
         return sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
 
     order = sparse.vstack(
         [
-            sparse.kron(sparse.eye_array(dates), rises(steps)),
-            -sparse.kron(rises(dates), sparse.eye_array(steps)),
+            sparse.kron(sparse.eye_array(dates), differences(steps)),
+            -sparse.kron(differences(dates), sparse.eye_array(steps)),
         ]
     )
-    priced = sparse.coo_array(slopes[used])
-    rows: dict[str, Any] = {
-        "A_ub": sparse.block_array([[order, None], [priced, loose], [-priced, loose]]),
+    priced = sparse.coo_array(coefficients[used])
+    constraints: dict[str, Any] = {
+        "A_ub": sparse.block_array([[order, None], [priced, slack], [-priced, slack]]),
         "b_ub": np.concatenate([np.zeros(order.shape[0]), half[used] + room, half[used] - room]),  # type: ignore
     }
     if not fit.fitted_index:
         curve = sparse.kron(sparse.eye_array(dates), np.diff(levels)[None, :] / means.max())
-        rows |= {"A_eq": sparse.hstack([curve, np.zeros((dates, 1))]), "b_eq": means / means.max()}
+        constraints |= {
+            "A_eq": sparse.hstack([curve, np.zeros((dates, 1))]),
+            "b_eq": means / means.max(),
+        }
 
     def extremes(widening: float) -> Range:
         ends = []
         with progress("Bounding values", 2 * len(tranches)) as advance:
-            for sign, slope in itertools.product((1, -1), slopes[-len(tranches) :]):
-                ends.append(sign * _least(np.append(sign * slope, 0.0), rows, (widening, widening)))
+            for sign, costs in itertools.product((1, -1), coefficients[-len(tranches) :]):
+                ends.append(
+                    sign * _minimum(np.append(sign * costs, 0.0), constraints, (widening, widening))
+                )
                 advance()
         lowest, highest = np.reshape(ends, (2, -1)) + constant[None, -len(tranches) :]
         return Range(lowest, highest, widening)
@@ -90,13 +101,13 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     try:
         return extremes(0.0)
     except NoSolutionError:
-        needed = _least(np.append(np.zeros(dates * steps), 1.0), rows, (0, None))
+        needed = _minimum(np.append(np.zeros(dates * steps), 1.0), constraints, (0, None))
         # Bands that only just hold would leave one law, and a range that says nothing.
         return extremes(1.5 * max(needed, 0.0) + 1e-6)
 
 
 def _levels(count: int) -> Float[np.ndarray, " level"]:
-    """Default probabilities from 0 to 1, on the binomial's own scale and closer where small."""
+    """Default probabilities from 0 to 1, on the binomial's arcsine scale and denser near 0."""
     share = np.linspace(0, 1, count + 1)
     return np.sin(np.pi / 2 * share * (0.4 + 0.6 * share**2)) ** 2
 
@@ -118,7 +129,7 @@ def _bands(fit: Fit, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
 def _linear_upfronts(
     tranches: Tranches, fit: Fit, levels: Float[np.ndarray, " level"]
 ) -> tuple[Float[np.ndarray, " tranche"], Float[np.ndarray, "tranche unknown"], np.ndarray]:
-    """Upfronts without defaults, their slopes in the unknowns, and the pool's default curve."""
+    """Upfronts without defaults, their Jacobian in the unknowns, and the pool's default curve."""
     from scipy.stats import binom
 
     pool = fit.pool.unlabelled()
@@ -143,16 +154,19 @@ def _legs(pricer: Pricer, pool: Pool, rates: DiscountCurve) -> tuple[Array, Arra
     return constant, by_mean, (layers.lower, layers.upper), request.default_probability[:, 0]
 
 
-def _least(costs: np.ndarray, rows: dict[str, Any], widening: tuple) -> float:
+def _minimum(costs: np.ndarray, constraints: dict[str, Any], widening: tuple) -> float:
+    """The programme's least cost, by HiGHS's interior-point method. `widening` bounds the slack."""
     from scipy.optimize import OptimizeWarning, linprog
 
     bounds: Any = [(0, 1)] * (costs.size - 1) + [widening]
-    # Only the value is needed, and moving to a vertex takes as long as finding it.
+    # Only the value is needed, and crossover to a vertex doubles the time, so try without it first.
     for crossover in ("off", "on"):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OptimizeWarning)  # SciPy passes the option on
             options: Any = {"run_crossover": crossover}
-            found = linprog(costs, **rows, bounds=bounds, method="highs-ipm", options=options)
+            found = linprog(
+                costs, **constraints, bounds=bounds, method="highs-ipm", options=options
+            )
         if found.status == 0:
             return float(found.fun)
         if found.status == _INFEASIBLE:
@@ -168,8 +182,8 @@ def with_equal_names(fit: Fit) -> Fit:
         return fit
     times = np.union1d(knots[:-1], np.asarray(fit.tranches.schedule.times))
     losses = np.asarray(pool.weights) * (1 - np.asarray(pool.recovery))
-    chance = np.asarray(pool.default_probability(times)) @ losses / losses.sum()
-    hazards = np.diff(-np.log1p(-chance), prepend=0) / np.diff(times, prepend=0)
+    probability = np.asarray(pool.default_probability(times)) @ losses / losses.sum()
+    hazards = np.diff(-np.log1p(-probability), prepend=0) / np.diff(times, prepend=0)
     equal = Pool.from_hazards(times, np.maximum(hazards, 0), 1 - losses.sum(), pool.size)
     past = {"realised_loss": pool.realised_loss, "realised_recovery": pool.realised_recovery}
     return dataclasses.replace(fit, pool=dataclasses.replace(equal, **past))

@@ -24,17 +24,18 @@ from ...market import (
 from ...market.dates import as_date
 from ...market.indices import series_key
 from ...models import AbstractModel
-from ._same_quotes import across_gaps
-from ._window import Window
+from ._same_quotes import refit_with_earlier_quotes
+from ._window import Lookback
 
 STALE = "stale quotes"
 
 
 @dataclasses.dataclass(frozen=True)
 class Close:
-    """One date. `pool` is what tranches are priced on: `names`, or those scaled to the `index`.
+    """The market at one date's close.
 
-    `index` holds par spreads by maturity, and `fitted` names the parameters that move.
+    Tranches are priced on `pool`, which is `names`, scaled to the `index` if there is one. `index`
+    holds par spreads by maturity, and `fitted` names the parameters that move.
     """
 
     date: datetime.date
@@ -66,8 +67,8 @@ def close_of(fit: Fit) -> Close:
     return Close(fit.date, fit.model, *market, moving, series_key(quote.index), fit)
 
 
-def from_history(history: History, window: Window) -> Past:
-    days = [day for day in history if day.date in window.dates]
+def from_history(history: History, lookback: Lookback) -> Past:
+    days = [day for day in history if day.date in lookback.dates]
     if (fit := days[-1].fit) is None or not fit.converged:
         raise InputError(
             f"{days[-1].date} has no converged fit, so the book has no value on that date. Give an "
@@ -78,7 +79,7 @@ def from_history(history: History, window: Window) -> Past:
         if (fit := day.fit) is None or not fit.converged:
             unusable[day.date] = "no converged fit"
             continue
-        if day.stale:  # against a moving index, they would pass for a move in correlation
+        if day.stale:  # stale quotes and a moving index would look like a move in correlation
             unusable[day.date] = STALE
             if day is not days[-1]:
                 continue
@@ -90,17 +91,17 @@ def from_history(history: History, window: Window) -> Past:
             f"On {len(loose)} dates the quotes do not pin down {', '.join(names)}, so their moves "
             "may be the fit's and not the market's. Fix them, or use base correlation."
         )
-    known, used = [day for day in history if day.date in window.known], {c.date for c in closes}
+    known, used = [day for day in history if day.date in lookback.known], {c.date for c in closes}
     findings = suspect_quotes(Market([quote for day in known for quote in day.market.quotes]), used)
     findings += spiking_names({day.date: day.fit and day.fit.constituents for day in known})
     findings += spiking_curves({day.date: day.fit and day.fit.rates for day in known})
-    if filled := across_gaps([close.fit for close in closes if close.fit]):
+    if filled := refit_with_earlier_quotes([close.fit for close in closes if close.fit]):
         closes[-1] = close_of(filled[0])
         warnings.append(
             f"A junior tranche has no quote on {days[-1].date}, which the base correlations need. "
             f"It takes its price at those of {filled[1]}."
         )
-    return Past(closes, unusable | window.skipped, warnings + _repeated(findings, used))
+    return Past(closes, unusable | lookback.skipped, warnings + _suspect_warnings(findings, used))
 
 
 def dated_pools(pool: Pools, rates: Curves) -> dict[datetime.date, Pool]:
@@ -113,18 +114,18 @@ def dated_pools(pool: Pools, rates: Curves) -> dict[datetime.date, Pool]:
 
 
 def from_markets(
-    model: AbstractModel, pool: Any, rates: Curves, window: Window, carry_forward: bool
+    model: AbstractModel, pool: Any, rates: Curves, lookback: Lookback, carry_forward: bool
 ) -> Past:
     closes, warnings = [], []
-    for day in on_dates(window.dates, pool=pool, rates=rates, carry_forward=carry_forward):
+    for day in on_dates(lookback.dates, pool=pool, rates=rates, carry_forward=carry_forward):
         assert day.pool is not None and day.rates is not None
         closes.append(Close(day.date, model, day.pool, day.rates, day.pool))
         warnings += day.notes
     pools = dated_pools(pool, rates)
-    findings = spiking_names({date: pools[date] for date in window.known})
+    findings = spiking_names({date: pools[date] for date in lookback.known})
     findings += spiking_curves({close.date: close.rates for close in closes})
-    return Past(closes, window.skipped, warnings + _repeated(findings, window.dates))
+    return Past(closes, lookback.skipped, warnings + _suspect_warnings(findings, lookback.dates))
 
 
-def _repeated(findings: list[Finding], used: Collection[datetime.date]) -> list[str]:
+def _suspect_warnings(findings: list[Finding], used: Collection[datetime.date]) -> list[str]:
     return fold(Grave(f"{each.message} {LEAVE_OUT}") for each in findings if each.date in used)

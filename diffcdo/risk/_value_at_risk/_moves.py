@@ -1,4 +1,4 @@
-"""What moved from one close to the next, laid out as today's names, curve and parameters are."""
+"""The moves from one close to the next, mapped onto today's names, curve and parameters."""
 
 import datetime
 import functools
@@ -18,7 +18,7 @@ from .._revaluation import name_key
 from ._closes import STALE, Close, Past, close_of
 from ._same_quotes import on_same_quotes
 
-LONGEST_DAILY = 4  # weekdays, as in a backtest: a run of holidays is no gap
+LONGEST_DAILY = 4  # weekdays, as in a backtest: a run of holidays is not a gap
 _STALE_SHARE = 0.9  # of the names: with so many unchanged, a date only repeats the one before
 _NOTES = {
     "name": "A name lacked a quote on either date of a move, and took the median name's move",
@@ -38,7 +38,7 @@ class Move(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The moves by the date on which they ended, why others are left out, and what to know."""
+    """The moves by their end date, the reason for each date left out, and messages."""
 
     found: dict[datetime.date, Move]
     left_out: dict[datetime.date, str]
@@ -49,7 +49,7 @@ class Moves(NamedTuple):
 class Levels(NamedTuple):
     """A pool's par spreads by tenor, or its hazards by knot. `rows` is None for a shared curve.
 
-    `quotes` are the same as they were quoted, which no change of date or rates has touched.
+    `quotes` are the raw quotes. They show staleness, as no change of date or rates moves them.
     """
 
     values: Float[np.ndarray, "curve column"]
@@ -84,16 +84,19 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
     moving = {name for pair in pairs for name, same in _unchanged(*pair).items() if not same}
     for (previous, end), after in zip(itertools.pairwise(past.closes), levels[1:], strict=True):
         start, before = latest
-        still = {} if end.fit else _unchanged(before, after)
-        is_stale = bool(moving) and np.mean([still.get(n, False) for n in moving]) >= _STALE_SHARE
-        if is_stale and (reason := _fault(previous, end, today)) != "a gap":
+        unchanged_names = {} if end.fit else _unchanged(before, after)
+        is_stale = (
+            bool(moving)
+            and np.mean([unchanged_names.get(n, False) for n in moving]) >= _STALE_SHARE
+        )
+        if is_stale and (reason := _why_excluded(previous, end, today)) != "a gap":
             left_out.setdefault(end.date, reason or STALE)
             continue
         latest = end, after
-        if reason := left_out.get(end.date) or _fault(start, end, today):
+        if reason := left_out.get(end.date) or _why_excluded(start, end, today):
             left_out[end.date] = reason
             continue
-        if (alike := _alike(start, end, today)) is None:
+        if (alike := _comparable(start, end, today)) is None:
             left_out[end.date] = "other quotes"
             continue
         names = None
@@ -105,12 +108,12 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
             counts["name"] += missing
         model, at_edge = _moved_model(alike[0].model, alike[1].model, today)
         found[end.date] = Move(
-            names, _index_factors(*alike, today), _rises(start, end, today), model
+            names, _index_factors(*alike, today), _forward_shifts(start, end, today), model
         )
         counts["tranche"] += alike[0].fit is not start.fit or alike[1].fit is not end.fit
         counts["edge"] += at_edge
         counts["long"] += int(np.busday_count(start.date, end.date)) > 1
-        unchanged += still.values()
+        unchanged += unchanged_names.values()
     notes = [f"{_NOTES[k]}: {'once' if n == 1 else f'{n} times'}." for k, n in counts.items() if n]
     warnings = []
     if left_out.get(today.date) == STALE:
@@ -141,13 +144,17 @@ def _unchanged(before: Levels | None, after: Levels | None) -> dict[Hashable, bo
     return {key: bool(quoted[at].any() and not moved[at].any()) for at, key in enumerate(keys)}
 
 
-def _fault(start: Close, end: Close, today: Close) -> str | None:
+def _why_excluded(start: Close, end: Close, today: Close) -> str | None:
     """Why the change between two closes is not a day's move in the same contracts, if it is not."""
     if np.busday_count(start.date, end.date) > LONGEST_DAILY:
         return "a gap"
     if start.series != end.series or bool(start.index) != bool(start.index.keys() & end.index):
         return "a roll"
-    if start.names and end.names and _ends(start.names, start.date) != _ends(start.names, end.date):
+    if (
+        start.names
+        and end.names
+        and _maturities(start.names, start.date) != _maturities(start.names, end.date)
+    ):
         return "a roll"
     gone = [float(c.pool.realised_loss) + float(c.pool.realised_recovery) for c in (start, end)]
     if abs(gone[1] - gone[0]) > 1e-9:
@@ -155,7 +162,7 @@ def _fault(start: Close, end: Close, today: Close) -> str | None:
     return "no index level" if today.index and not (start.index and end.index) else None
 
 
-def _alike(start: Close, end: Close, today: Close) -> tuple[Close, Close] | None:
+def _comparable(start: Close, end: Close, today: Close) -> tuple[Close, Close] | None:
     """The two closes as fitted to the same tranches, if their parameters then correspond."""
     if start.fit and end.fit and today.fitted:
         if (fits := on_same_quotes(start.fit, end.fit)) is None:
@@ -173,17 +180,19 @@ def _alike(start: Close, end: Close, today: Close) -> tuple[Close, Close] | None
     return (start, end) if shapes[0] == shapes[1] == shapes[2] else None
 
 
-def _ends(pool: Pool, date: datetime.date) -> list[Any]:
-    return [_end(t, date, pool.index_tenors) for t in pool.tenors or () if isinstance(t, Tenor)]
+def _maturities(pool: Pool, date: datetime.date) -> list[Any]:
+    return [
+        _maturity(t, date, pool.index_tenors) for t in pool.tenors or () if isinstance(t, Tenor)
+    ]
 
 
 @functools.lru_cache(maxsize=4096)
-def _end(tenor: Tenor, date: datetime.date, index: bool) -> Any:
+def _maturity(tenor: Tenor, date: datetime.date, index: bool) -> Any:
     return resolve(tenor, date, "isda", index=index)
 
 
 def _name_factors(before: Any, after: Any, today: Levels) -> tuple[np.ndarray | None, int]:
-    """Each of today's spreads' ratio, and how many names had to take the median's."""
+    """The factor on each of today's spreads, and how many names took the median name's move."""
     if before is None or after is None:
         return None, 0
     common = [column for column in after.columns if column in before.columns]
@@ -210,7 +219,7 @@ def _name_factors(before: Any, after: Any, today: Levels) -> tuple[np.ndarray | 
 
 
 def _index_factors(start: Close, end: Close, today: Close) -> Float[np.ndarray, " maturity"]:
-    """By maturity within today's series; from an earlier series, by the time that is left."""
+    """The factors on index spreads: by maturity in today's series, else by time to maturity."""
     if not today.index:
         return np.ones(0)
     common = [maturity for maturity in end.index if maturity in start.index]
@@ -220,8 +229,8 @@ def _index_factors(start: Close, end: Close, today: Close) -> Float[np.ndarray, 
     return np.exp(np.interp([(maturity - today.date).days for maturity in today.index], left, logs))
 
 
-def _rises(start: Close, end: Close, today: Close) -> Float[np.ndarray, " knot"]:
-    """The rises in forward rates that move the zero rate at each of today's knots as it moved."""
+def _forward_shifts(start: Close, end: Close, today: Close) -> Float[np.ndarray, " knot"]:
+    """The shifts in forward rates that repeat the zero rates' move at each of today's knots."""
     knots = np.asarray(today.rates.knots)
     grown = np.log(np.asarray(start.rates.discount(knots)) / np.asarray(end.rates.discount(knots)))
     return np.diff(grown, prepend=0.0) / np.diff(knots, prepend=0.0)

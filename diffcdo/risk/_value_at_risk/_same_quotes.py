@@ -1,6 +1,6 @@
-"""Two dates' fits to the same tranches, where their quotes differ.
+"""Refitting two dates to the same tranches, where they quote different ones.
 
-A fit changes when a quote joins or leaves it, and that change is no move of the market.
+A fit changes when a quote joins or leaves it, and that change is not a market move.
 """
 
 import dataclasses
@@ -15,13 +15,13 @@ from ...products import PricingContext
 
 
 def on_same_quotes(first: Fit, second: Fit) -> tuple[Fit, Fit] | None:
-    """The fits themselves if their tranches are the same, and None if no such fits are found."""
+    """Both fits on the tranches that they share, refitted if need be; None if that fails."""
     fits, by_strike = (first, second), first.model.by_strike
     own, other = (_contracts(fit.market) for fit in fits)
     if own == other and not (by_strike and lacks_equity(first.market)):
         return fits
     fuller = first if len(own) >= len(other) else second
-    # Both start from one model, so that they end at the same kind of optimum.
+    # Both start from one model, so that they end at corresponding local optima.
     start = (second if fuller is first else first).model
     try:
         markets = [_filled(fit, fuller.model) if by_strike else fit.market for fit in fits]
@@ -37,7 +37,7 @@ def on_same_quotes(first: Fit, second: Fit) -> tuple[Fit, Fit] | None:
     return (first, second) if first.converged and second.converged else None
 
 
-def across_gaps(fits: Sequence[Fit]) -> tuple[Fit, datetime.date] | None:
+def refit_with_earlier_quotes(fits: Sequence[Fit]) -> tuple[Fit, datetime.date] | None:
     """The last fit with its gaps filled from the latest date that quoted them, and that date."""
     *earlier, today = fits
     own = _contracts(today.market)
@@ -59,7 +59,7 @@ def _contracts(market: Market) -> set[tuple]:
 
 
 def _filled(fit: Fit, model: AbstractModel) -> Market:
-    """Leaving a junior quote out of both would shift the base correlations above it."""
+    """The fit's quotes with gaps priced by `model`: a gap shifts the base correlations above it."""
     context = PricingContext(fit.engine, fit.settings, convention=fit.convention)
     return with_gaps_filled(model, fit.market, fit.pool, fit.rates, context)
 

@@ -23,7 +23,7 @@ from ._closes import dated_pools, from_history, from_markets
 from ._moves import LONGEST_DAILY, past_moves
 from ._result import ValueAtRisk, tail_days
 from ._revalue import Today, revalued
-from ._window import REQUEST, Window, window_of
+from ._window import REQUEST, Lookback, lookback_of
 
 _LISTED = 5
 
@@ -77,8 +77,8 @@ def value_at_risk(
                 "A history has its own names, rates and convention. Give them to diffcdo.history."
             )
         dates = [day.date for day in source]
-        chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
-        past = from_history(source, chosen)
+        lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        past = from_history(source, lookback)
         fit = past.closes[-1].fit
         assert fit is not None
         if isinstance(book, Book):
@@ -88,8 +88,8 @@ def value_at_risk(
     else:
         require_type(source, AbstractModel, "source", "diffcdo.history(model, market)")
         dates = sorted(dated_pools(pool, rates))
-        chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
-        past = from_markets(source, pool, rates, chosen, carry_forward)
+        lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        past = from_markets(source, pool, rates, lookback, carry_forward)
     close = past.closes[-1]
     if isinstance(book, Tranches):
         if book.date != close.date:
@@ -147,18 +147,18 @@ def require_enough_dates(
     window: int,
     date: datetime.date | None,
     leave_out: Iterable[DateLike],
-) -> Window:
-    """The window among `dates`, unless they are too few whatever their quotes."""
+) -> Lookback:
+    """The lookback among `dates`. Raises before any fit if they are too few for `level`."""
     _check(level, window, None)
-    chosen = window_of(dates, date, window, dates_to_leave_out(leave_out, dates))
-    pairs = [(a, b) for a, b in itertools.pairwise(chosen.dates) if b not in chosen.skipped]
+    lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+    pairs = [(a, b) for a, b in itertools.pairwise(lookback.dates) if b not in lookback.skipped]
     gaps = {b: "a gap" for a, b in pairs if np.busday_count(a, b) > LONGEST_DAILY}
-    _require_enough(len(pairs) - len(gaps), chosen.skipped | gaps, level)
-    return chosen
+    _require_enough(len(pairs) - len(gaps), lookback.skipped | gaps, level)
+    return lookback
 
 
 def _require_enough(count: int, left_out: Mapping[datetime.date, str], level: float) -> None:
-    """A quantile beyond the worst day would be a guess."""
+    """Raise if `count` moves are too few: a quantile beyond the worst day would be a guess."""
     needed = math.ceil(round(1 / (1 - level), 6))
     if tail_days(count, level) >= 1:
         return

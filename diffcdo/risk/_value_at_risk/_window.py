@@ -9,10 +9,10 @@ from ..._core.errors import InputError
 WEEKEND, REQUEST = "a weekend", "a request"
 
 
-class Window(NamedTuple):
+class Lookback(NamedTuple):
     """The `dates` to use, of which the last is today, and why those `skipped` give no move.
 
-    `known` are all that are neither later than today nor left out on request.
+    `known` are all the dates that are neither later than today nor left out on request.
     """
 
     dates: list[datetime.date]
@@ -20,12 +20,12 @@ class Window(NamedTuple):
     known: list[datetime.date]
 
 
-def window_of(
+def lookback_of(
     dates: Sequence[datetime.date],
     date: datetime.date | None,
     moves: int,
     leave_out: Collection[datetime.date],
-) -> Window:
+) -> Lookback:
     """Weekends and the dates to `leave_out` do not count toward the number of `moves`."""
     if not dates:
         raise InputError("The history has no dates. Fit one with diffcdo.history.")
@@ -43,4 +43,4 @@ def window_of(
     first = past[0] if used == weekdays else used[0]
     skipped = [each for each in past if each >= first and each not in used]
     reasons = {each: REQUEST if each in leave_out else WEEKEND for each in skipped}
-    return Window(sorted({*used, known[-1]}), reasons, known)
+    return Lookback(sorted({*used, known[-1]}), reasons, known)
