@@ -4,5 +4,5 @@ from ._absolute import least_absolute
 from ._descent import Descent, Errors, Jacobian, Linearise, Unknowns, descend
 from ._penalised import Penalised
 from ._roots import FLAT, all_roots, falling_root, interpolant
-from ._settle import KKTPoint, refine_by_sqp, response
+from ._sqp import KKTPoint, refine_by_sqp, response
 from ._stepped import Optimiser, as_optimiser, least_squares, minimise_with_optax

@@ -24,8 +24,8 @@ from ...market import (
 from ...market.dates import as_date
 from ...market.indices import series_key
 from ...models import AbstractModel
+from ._lookback import Lookback
 from ._same_quotes import refit_with_earlier_quotes
-from ._window import Lookback
 
 STALE = "stale quotes"
 

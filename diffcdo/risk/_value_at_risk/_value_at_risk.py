@@ -20,10 +20,10 @@ from ...models import AbstractModel
 from ...products import PricingContext, Tranches
 from .._revaluation import BookCase
 from ._closes import dated_pools, from_history, from_markets
+from ._lookback import REQUEST, Lookback, lookback_of
 from ._moves import LONGEST_DAILY, past_moves
 from ._result import ValueAtRisk, tail_days
 from ._revalue import Today, revalued
-from ._window import REQUEST, Lookback, lookback_of
 
 _LISTED = 5
 
