@@ -67,11 +67,8 @@ class Penalised(NamedTuple):
         rotated = jacobian @ self.eigenvectors
         free_step = -inverse * (self.penalty(here)[1] @ self.eigenvectors)
         free_errors, schur = errors + rotated @ free_step, (rotated * inverse) @ rotated.T
-        residuals, multipliers, smoothing = (
-            errors,
-            np.zeros_like(errors),
-            np.abs(errors).mean() + 1e-12,
-        )
+        residuals, multipliers = errors, np.zeros_like(errors)
+        smoothing = np.abs(errors).mean() + 1e-12
         for _ in range(40):
             slack = np.hypot(self.sizes(residuals), smoothing)[used] / self.weights[used]
             system = schur[np.ix_(used, used)]

@@ -61,10 +61,8 @@ def refine_by_sqp(loss: Penalised, linearise: Linearise, start: Unknowns) -> KKT
                 return KKTPoint(here + step, errors, jacobian, multipliers, matched)
             step *= min(longest / length, 1)
             errors, new_jacobian = linearise(here := here + step)
-            hessian = _bfgs_update(
-                hessian, step, penalty @ step + multipliers @ (new_jacobian - jacobian)
-            )
-            jacobian = new_jacobian
+            change = penalty @ step + multipliers @ (new_jacobian - jacobian)
+            hessian, jacobian = _bfgs_update(hessian, step, change), new_jacobian
     return None
 
 
@@ -76,9 +74,8 @@ def _step(
 
     solved = cho_solve(cho_factor(hessian), np.column_stack([loss.penalty(here)[1], jacobian.T]))
     free_step, by_multiplier = -solved[:, 0], solved[:, 1:]
-    multipliers, matched = _multipliers(
-        loss, jacobian @ by_multiplier, errors + jacobian @ free_step
-    )
+    schur, free_errors = jacobian @ by_multiplier, errors + jacobian @ free_step
+    multipliers, matched = _multipliers(loss, schur, free_errors)
     return free_step - by_multiplier @ multipliers, multipliers, matched
 
 
@@ -145,10 +142,8 @@ def response(
     # A matched error stays 0, and an unmatched absolute error keeps its multiplier. The multipliers
     # of the others move by the Hessian of their root mean square.
     soft = ~loss.absolute & ~matched
-    rms_hessian = (np.diag(loss.weights) - np.outer(multipliers, multipliers)) * np.outer(
-        soft, soft
-    )
-    rms_hessian /= loss.sizes(errors)[:, None]
+    rms_hessian = np.diag(loss.weights) - np.outer(multipliers, multipliers)
+    rms_hessian = rms_hessian * np.outer(soft, soft) / loss.sizes(errors)[:, None]
     right_sides = []
     for moved, at in moves:
         new_errors, new_jacobian = at(here)

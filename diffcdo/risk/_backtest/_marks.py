@@ -82,10 +82,9 @@ def mark(day: FittedDay) -> dict[str, np.ndarray]:
             effect = fit.model_upfront - day.pricing(day.previous)(day.previous, pool)
         here = _values(fit.model, fit.free)
         if here.size <= _MOST_PARAMETERS and not fit.unidentified and fit.standard_error is None:
-            jacobian = _parameter_derivatives(
-                day.pricing(fit.model, fit.free), fit.model, fit.free, pool
-            )
-            jacobian = jacobian.reshape(here.size, len(quotes)).T
+            pricing = day.pricing(fit.model, fit.free)
+            derivatives = _parameter_derivatives(pricing, fit.model, fit.free, pool)
+            jacobian = derivatives.reshape(here.size, len(quotes)).T
             there = here[:0] if day.previous is None else _values(day.previous, fit.free)
             move = here - there if there.size == here.size else move
 

@@ -215,10 +215,8 @@ def _refits(
     marks = [(mark, rows[contract]) for _, mark, rows in days if mark and contract in rows]
     if len(marks) < len(days):
         return np.nan, np.zeros(0)
-    effect, gradient = (
-        sum(m.refit_effect[row] for m, row in marks),
-        end.mark.parameter_slopes[end.row],
-    )
+    effect = sum(mark.refit_effect[row] for mark, row in marks)
+    gradient = end.mark.parameter_slopes[end.row]
     if all(mark.parameter_move.size == gradient.size for mark, _ in marks):
         move = np.sum([mark.parameter_move for mark, _ in marks], axis=0)
         if abs(gradient @ move - effect) <= _LINEAR * abs(effect) + 1e-7:
