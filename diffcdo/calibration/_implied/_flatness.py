@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from ..._core.plain import grouped
 from ..._core.tables import Column, Table
 
 _NOTE = (
@@ -26,9 +27,7 @@ class ImpliedRow(NamedTuple):
 
 def flatness_table(rows: Iterable[ImpliedRow], under: str) -> Table:
     """A row for each date and maturity."""
-    smiles: dict[tuple[str | None, str], list[ImpliedRow]] = {}
-    for row in rows:
-        smiles.setdefault((row.date and str(row.date), row.maturity), []).append(row)
+    smiles = grouped(rows, lambda row: (row.date and str(row.date), row.maturity))
     solved = {
         "base": [[[t.base] for t in smile if math.isfinite(t.base)] for smile in smiles.values()],
         "compound": [[t.compound for t in smile if t.compound] for smile in smiles.values()],

@@ -1,10 +1,12 @@
 """Which dates a value at risk looks at."""
 
 import datetime
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..._core.errors import InputError
+from ...market import dates_to_leave_out
+from ...market.dates import DateLike
 
 WEEKEND, REQUEST = "a weekend", "a request"
 
@@ -24,9 +26,10 @@ def lookback_of(
     dates: Sequence[datetime.date],
     date: datetime.date | None,
     moves: int,
-    leave_out: Collection[datetime.date],
+    leave_out: DateLike | Iterable[DateLike],
 ) -> Lookback:
     """Weekends and the dates to `leave_out` do not count toward the number of `moves`."""
+    left_out = dates_to_leave_out(leave_out, dates)
     if not dates:
         raise InputError("The history has no dates. Fit one with diffcdo.history.")
     if date is not None and date not in dates:
@@ -34,13 +37,13 @@ def lookback_of(
             f"There is no market for {date}. Choose one of the dates from {dates[0]} to "
             f"{dates[-1]}, or leave the date out for the last."
         )
-    if date in leave_out:
+    if date in left_out:
         raise InputError(f"The book is valued on {date}, which is left out. Choose another date.")
     past = [each for each in dates if date is None or each <= date]
-    known = [each for each in past if each not in leave_out]
+    known = [each for each in past if each not in left_out]
     weekdays = [each for each in known if each.weekday() < 5]
     used = weekdays[-moves - 1 :]
     first = past[0] if used == weekdays else used[0]
     skipped = [each for each in past if each >= first and each not in used]
-    reasons = {each: REQUEST if each in leave_out else WEEKEND for each in skipped}
+    reasons = {each: REQUEST if each in left_out else WEEKEND for each in skipped}
     return Lookback(sorted({*used, known[-1]}), reasons, known)

@@ -1,6 +1,5 @@
 """Historical simulation: today's book under each past day's move."""
 
-import collections
 import datetime
 import itertools
 import math
@@ -11,10 +10,11 @@ import numpy as np
 
 from ..._core.checks import require_type
 from ..._core.errors import InputError, NoSolutionError, warn
+from ..._core.plain import grouped
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...calibration import History
 from ...engines import AbstractEngine
-from ...market import Book, Curves, Pools, dates_to_leave_out, require_traded_on
+from ...market import Book, Curves, Pools, require_traded_on
 from ...market.dates import DateLike, as_date
 from ...models import AbstractModel
 from ...products import PricingContext, Tranches
@@ -77,7 +77,7 @@ def value_at_risk(
                 "A history has its own names, rates and convention. Give them to diffcdo.history."
             )
         dates = [day.date for day in source]
-        lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        lookback = lookback_of(dates, date, window, leave_out)
         past = from_history(source, lookback)
         fit = past.closes[-1].fit
         assert fit is not None
@@ -88,7 +88,7 @@ def value_at_risk(
     else:
         require_type(source, AbstractModel, "source", "diffcdo.history(model, market)")
         dates = sorted(dated_pools(pool, rates))
-        lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+        lookback = lookback_of(dates, date, window, leave_out)
         past = from_markets(source, pool, rates, lookback, carry_forward)
     close = past.closes[-1]
     if isinstance(book, Tranches):
@@ -150,7 +150,7 @@ def require_enough_dates(
 ) -> Lookback:
     """The lookback among `dates`. Raises before any fit if they are too few for `level`."""
     _check(level, window, None)
-    lookback = lookback_of(dates, date, window, dates_to_leave_out(leave_out, dates))
+    lookback = lookback_of(dates, date, window, leave_out)
     pairs = [(a, b) for a, b in itertools.pairwise(lookback.dates) if b not in lookback.skipped]
     gaps = {b: "a gap" for a, b in pairs if np.busday_count(a, b) > LONGEST_DAILY}
     _require_enough(len(pairs) - len(gaps), lookback.skipped | gaps, level)
@@ -174,12 +174,10 @@ def _require_enough(count: int, left_out: Mapping[datetime.date, str], level: fl
 
 
 def _left_out(reasons: Mapping[datetime.date, str]) -> list[str]:
-    by_reason = collections.defaultdict(list)
-    for date, reason in reasons.items():
-        by_reason[reason + f" of over {LONGEST_DAILY} weekdays" * (reason == "a gap")].append(date)
+    words = {REQUEST: "on request", "a gap": f"for a gap of over {LONGEST_DAILY} weekdays"}
     return [
-        f"Left out {'on request' if reason == REQUEST else f'for {reason}'}: {_listing(dates)}."
-        for reason, dates in by_reason.items()
+        f"Left out {words.get(reason, f'for {reason}')}: {_listing(dates)}."
+        for reason, dates in grouped(reasons, reasons.get).items()
     ]
 
 
