@@ -191,7 +191,7 @@ def _fit_all(
     """Each model's fit, after those of its special cases, which come earlier in `models`."""
     cases = [[inner for inner, _ in _contained(model)] for model in models]
     needs = [
-        [i for i in range(at) if any(_same_structure(models[i], inner) for inner in own)]
+        [i for i in range(at) if any(_alike(models[i], inner) for inner in own)]
         for at, own in enumerate(cases)
     ]
     # The longest chains of special cases start first, or the last would leave the cores idle.
@@ -250,7 +250,7 @@ def _chosen(models: Iterable[AbstractModel | str] | None, simulated: bool) -> li
     return chosen
 
 
-def _same_structure(first: AbstractModel, second: AbstractModel) -> bool:
+def _alike(first: AbstractModel, second: AbstractModel) -> bool:
     return jax.tree.structure(first) == jax.tree.structure(second)  # type: ignore[operator]
 
 
@@ -298,9 +298,7 @@ def _fit_after(simpler: list[Fit], model: AbstractModel, problem: Problem, optio
         if problem.blank:
             spreads = np.array(list(rival.index_spreads.values()))
             problem = dataclasses.replace(problem, index_spreads=spreads)
-        embed = next(
-            embed for inner, embed in _contained(model) if _same_structure(inner, rival.model)
-        )
+        embed = next(embed for inner, embed in _contained(model) if _alike(inner, rival.model))
         try:
             start = model.holding(embed(**_values(rival.model)))
             again = timed_fit(start, problem, dataclasses.replace(options, starts=1))

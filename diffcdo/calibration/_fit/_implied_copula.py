@@ -37,7 +37,7 @@ from ._result import Fit
 _STRENGTH = 1e-6  # of the penalty at smoothness 1, in upfront
 # Continuation: a fit first solves roughly with these multiples of the penalty, in turn.
 _STAGES = (100.0, 10.0)
-_STAGE_TOLERANCE = 5e-2
+_ROUGHLY = 5e-2  # the tolerance of those stages
 _EXACT_WEIGHT, _EXACT = 20.0, 1e-7
 _POOR = 0.005
 _UNKNOWNS = ("weights", "paths", "recovery_fall")
@@ -229,9 +229,7 @@ class PenalisedSearch:
         if not points or self.options.starts != 1:
             here = centre
             for stage in _STAGES if self.options.optimiser is None else ():
-                stiff = self.loss._replace(
-                    strength=stage * self.loss.strength, tolerance=_STAGE_TOLERANCE
-                )
+                stiff = self.loss._replace(strength=stage * self.loss.strength, tolerance=_ROUGHLY)
                 here = descend(stiff, self.linearise, here, min(steps, 25)).unknowns
             points.append(here)
         end = min((self._finish(point, steps) for point in points), key=lambda end: end.loss)

@@ -8,7 +8,7 @@ import numpy as np
 from ._periods import ContractClose, Period
 
 FEWEST_PERIODS = 10
-_LEAST_MOVE = 1e-6  # an index whose log spread varies by less tells nothing of a hedge
+_STILL = 1e-6  # an index whose log spread varies by less tells nothing of a hedge
 
 
 class Estimate(NamedTuple):
@@ -66,11 +66,7 @@ def _regress(
     rows = [(cause(p), effect(p), 1 / p.business_days, p.index_move) for p in periods]
     table = np.array(rows).reshape(-1, 4)[[not period.has_default for period in periods]]
     x, y, weights, moves = table[np.isfinite(table).all(axis=1)].T
-    if (
-        x.size < FEWEST_PERIODS
-        or np.sum(np.abs(moves) > _LEAST_MOVE) < 3
-        or np.ptp(moves) < _LEAST_MOVE
-    ):
+    if x.size < FEWEST_PERIODS or np.sum(np.abs(moves) > _STILL) < 3 or np.ptp(moves) < _STILL:
         return Estimate()
     weights = weights / weights.sum()
     x, y = x - weights @ x, y - weights @ y

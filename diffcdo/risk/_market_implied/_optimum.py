@@ -93,10 +93,9 @@ class Conditions:
             rows = np.vstack([hessian[moved], normals])
             border = np.vstack([normals[:, moved].T, np.zeros((len(normals),) * 2)])
             right_sides = np.column_stack([np.append(gradient[moved], here.errors[matched]), rows])
+            system = np.hstack([rows[:, moved], border])
             try:
-                solved = -np.linalg.solve(np.hstack([rows[:, moved], border]), right_sides)[
-                    : moved.size
-                ]
+                solved = -np.linalg.solve(system, right_sides)[: moved.size]
             except np.linalg.LinAlgError:
                 return None
             length = np.abs(solved[:, 0]).max(initial=0.0)
@@ -116,10 +115,7 @@ class Conditions:
             (curvatures > 0).all()
             and np.abs(here.upfront - first.upfront).max() < _SAME_FIT + self.noise
             and (np.abs(response[:, point.size :] * self.per_upfront) < _LARGEST_RESPONSE).all()
-            and (
-                not self.objective.absolute
-                or self._stable_active_set(here, first, matched, multipliers)
-            )
+            and (not self.objective.absolute or self._off_kinks(here, first, matched, multipliers))
         )
         return Optimum(point, response, matched) if regular else None
 
@@ -130,15 +126,14 @@ class Conditions:
         weights, absolute = self.objective.weights * ~matched, self.objective.absolute
         multipliers = weights * (np.sign(first.errors) if absolute else here.errors)
         jacobian = here.jacobian[:, moved]
-        multipliers[matched] = np.linalg.lstsq(
-            jacobian[matched].T, -multipliers @ jacobian, rcond=None
-        )[0]
+        gradient = multipliers @ jacobian
+        multipliers[matched] = np.linalg.lstsq(jacobian[matched].T, -gradient, rcond=None)[0]
         hessian = np.tensordot(multipliers, here.hessians, 1)
         if not absolute:
             hessian += (here.jacobian.T * weights) @ here.jacobian
         return multipliers @ here.jacobian, hessian, multipliers
 
-    def _stable_active_set(
+    def _off_kinks(
         self, here: Expansion, first: Expansion, matched: np.ndarray, multipliers: np.ndarray
     ) -> bool:
         """Whether the same quotes stay matched when any of them moves a little, either way."""

@@ -120,6 +120,5 @@ def input_jacobian(
         "kink: a rise and a fall in a quote have different risks. These figures are their mean."
     )
     warn(note)
-    return np.where(kinked.any(axis=1)[:, None] & (steps != 0), sides.mean(axis=0), jacobian), [
-        note
-    ]
+    averaged = kinked.any(axis=1)[:, None] & (steps != 0)
+    return np.where(averaged, sides.mean(axis=0), jacobian), [note]

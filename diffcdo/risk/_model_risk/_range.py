@@ -76,13 +76,13 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
         ]
     )
     priced = sparse.coo_array(coefficients[used])
-    constraints: dict[str, Any] = {
+    rows: dict[str, Any] = {
         "A_ub": sparse.block_array([[order, None], [priced, slack], [-priced, slack]]),
         "b_ub": np.concatenate([np.zeros(order.shape[0]), half[used] + room, half[used] - room]),  # type: ignore
     }
     if not fit.fitted_index:
         curve = sparse.kron(sparse.eye_array(dates), np.diff(levels)[None, :] / means.max())
-        constraints |= {
+        rows |= {
             "A_eq": sparse.hstack([curve, np.zeros((dates, 1))]),
             "b_eq": means / means.max(),
         }
@@ -90,10 +90,8 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     def extremes(widening: float) -> Range:
         ends = []
         with progress("Bounding values", 2 * len(tranches)) as advance:
-            for sign, costs in itertools.product((1, -1), coefficients[-len(tranches) :]):
-                ends.append(
-                    sign * _minimum(np.append(sign * costs, 0.0), constraints, (widening, widening))
-                )
+            for sign, delta in itertools.product((1, -1), coefficients[-len(tranches) :]):
+                ends.append(sign * _least(np.append(sign * delta, 0.0), rows, (widening, widening)))
                 advance()
         lowest, highest = np.reshape(ends, (2, -1)) + constant[None, -len(tranches) :]
         return Range(lowest, highest, widening)
@@ -101,7 +99,7 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     try:
         return extremes(0.0)
     except NoSolutionError:
-        needed = _minimum(np.append(np.zeros(dates * steps), 1.0), constraints, (0, None))
+        needed = _least(np.append(np.zeros(dates * steps), 1.0), rows, (0, None))
         # Bands that only just hold would leave one law, and a range that says nothing.
         return extremes(1.5 * max(needed, 0.0) + 1e-6)
 
@@ -154,7 +152,7 @@ def _legs(pricer: Pricer, pool: Pool, rates: DiscountCurve) -> tuple[Array, Arra
     return constant, by_mean, (layers.lower, layers.upper), request.default_probability[:, 0]
 
 
-def _minimum(costs: np.ndarray, constraints: dict[str, Any], widening: tuple) -> float:
+def _least(costs: np.ndarray, rows: dict[str, Any], widening: tuple) -> float:
     """The programme's least cost, by HiGHS's interior-point method. `widening` bounds the slack."""
     from scipy.optimize import OptimizeWarning, linprog
 
@@ -164,9 +162,7 @@ def _minimum(costs: np.ndarray, constraints: dict[str, Any], widening: tuple) ->
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OptimizeWarning)  # SciPy passes the option on
             options: Any = {"run_crossover": crossover}
-            found = linprog(
-                costs, **constraints, bounds=bounds, method="highs-ipm", options=options
-            )
+            found = linprog(costs, **rows, bounds=bounds, method="highs-ipm", options=options)
         if found.status == 0:
             return float(found.fun)
         if found.status == _INFEASIBLE:

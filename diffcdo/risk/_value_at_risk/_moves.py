@@ -84,11 +84,8 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
     moving = {name for pair in pairs for name, same in _unchanged(*pair).items() if not same}
     for (previous, end), after in zip(itertools.pairwise(past.closes), levels[1:], strict=True):
         start, before = latest
-        unchanged_names = {} if end.fit else _unchanged(before, after)
-        is_stale = (
-            bool(moving)
-            and np.mean([unchanged_names.get(n, False) for n in moving]) >= _STALE_SHARE
-        )
+        still = {} if end.fit else _unchanged(before, after)
+        is_stale = bool(moving) and np.mean([still.get(n, False) for n in moving]) >= _STALE_SHARE
         if is_stale and (reason := _why_excluded(previous, end, today)) != "a gap":
             left_out.setdefault(end.date, reason or STALE)
             continue
@@ -113,7 +110,7 @@ def past_moves(past: Past, context: PricingContext) -> Moves:
         counts["tranche"] += alike[0].fit is not start.fit or alike[1].fit is not end.fit
         counts["edge"] += at_edge
         counts["long"] += int(np.busday_count(start.date, end.date)) > 1
-        unchanged += unchanged_names.values()
+        unchanged += still.values()
     notes = [f"{_NOTES[k]}: {'once' if n == 1 else f'{n} times'}." for k, n in counts.items() if n]
     warnings = []
     if left_out.get(today.date) == STALE:
@@ -150,11 +147,7 @@ def _why_excluded(start: Close, end: Close, today: Close) -> str | None:
         return "a gap"
     if start.series != end.series or bool(start.index) != bool(start.index.keys() & end.index):
         return "a roll"
-    if (
-        start.names
-        and end.names
-        and _maturities(start.names, start.date) != _maturities(start.names, end.date)
-    ):
+    if start.names and end.names and _ends(start.names, start.date) != _ends(start.names, end.date):
         return "a roll"
     gone = [float(c.pool.realised_loss) + float(c.pool.realised_recovery) for c in (start, end)]
     if abs(gone[1] - gone[0]) > 1e-9:
@@ -180,14 +173,12 @@ def _comparable(start: Close, end: Close, today: Close) -> tuple[Close, Close] |
     return (start, end) if shapes[0] == shapes[1] == shapes[2] else None
 
 
-def _maturities(pool: Pool, date: datetime.date) -> list[Any]:
-    return [
-        _maturity(t, date, pool.index_tenors) for t in pool.tenors or () if isinstance(t, Tenor)
-    ]
+def _ends(pool: Pool, date: datetime.date) -> list[Any]:
+    return [_end(t, date, pool.index_tenors) for t in pool.tenors or () if isinstance(t, Tenor)]
 
 
 @functools.lru_cache(maxsize=4096)
-def _maturity(tenor: Tenor, date: datetime.date, index: bool) -> Any:
+def _end(tenor: Tenor, date: datetime.date, index: bool) -> Any:
     return resolve(tenor, date, "isda", index=index)
 
 
