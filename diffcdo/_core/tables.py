@@ -122,3 +122,10 @@ class Tabular:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+class ShownAsTable(Tabular):
+    """A result whose `repr` is its table too. One that JAX may trace keeps the usual `repr`."""
+
+    def __repr__(self) -> str:
+        return str(self)

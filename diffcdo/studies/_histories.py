@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from .._core.checks import require_type
 from .._core.errors import InputError
-from .._core.tables import Column, Table, Tabular
+from .._core.tables import Column, ShownAsTable, Table
 from ..calibration import Day, Fit, History
 from ..market.dates import DateLike, as_date
 
@@ -26,7 +26,7 @@ _MOST_LISTED = 6
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class HistoryComparison(Tabular):
+class HistoryComparison(ShownAsTable):
     """Several models' fits to the same dates.
 
     A ratio is the model's quote over the market's: of upfronts where an upfront is quoted, and
@@ -97,9 +97,6 @@ class HistoryComparison(Tabular):
         ]
         note = "A range covers the solved tranches only, so one that is missing flatters a model."
         return Table("Flatness of the correlations implied under each model", columns, [note])
-
-    def __repr__(self) -> str:
-        return str(self)
 
     @property
     def _days(self) -> Sequence[Day]:

@@ -13,7 +13,7 @@ from ..._core.checks import require_type
 from ..._core.errors import DiffcdoError, InputError, unknown_name, warn
 from ..._core.executor import in_order
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Column, Table, Tabular
+from ..._core.tables import Column, ShownAsTable, Table
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool
 from ...models import AbstractModel
@@ -27,7 +27,7 @@ _WORSE_BY = 1e-4
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Tabular):
+class Comparison(ShownAsTable):
     """Many models' fits to one market. Iterating gives them, and `comparison["nig"]` is one.
 
     Attributes:
@@ -62,9 +62,6 @@ class Comparison(Tabular):
             for fit in self.fits
         ]
         return rows + [failed(name, why) for name, why in self.failures.items()]
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         def column(key: str, of: Callable[[Fit], Any], *style: Any) -> Column:

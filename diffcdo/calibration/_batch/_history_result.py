@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from ..._core.errors import unknown_name
 from ..._core.json import plain, records
-from ..._core.tables import Column, Table, Tabular, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, tranche_labels
 from ...market import Market
 from ...models import FIXED, quoting_rule, recovery_words, rule_name
 from .._fit import Fit
@@ -79,7 +79,7 @@ class Day:
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class History(Tabular):
+class History(ShownAsTable):
     """One model fitted to each date of a market. Iterating or indexing gives the days.
 
     Attributes:
@@ -159,9 +159,6 @@ class History(Tabular):
             messages = [*row.get("warnings", ()), *day.warnings]
             rows.append(row | {"stale": day.stale, "error": day.error, "warnings": messages})
         return rows
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         def of_fits(value: Callable[[Fit], Any]) -> list[Any]:

@@ -12,7 +12,7 @@ from ..._core.checks import require_type, require_x64
 from ..._core.files import PathLike
 from ..._core.json import plain, records
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Column, Table, Tabular
+from ..._core.tables import Column, ShownAsTable, Table
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Market, Pool, basis_between, with_basis
 from ...models import AbstractModel, rule_keys, rule_note
@@ -29,7 +29,7 @@ _SHOWN += ("at_bound", "unidentified", "uncertainty")
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit(Tabular):
+class Fit(ShownAsTable):
     """A model fitted to one date's quotes. Arrays follow the order of `market.quotes`.
 
     `price(fit.model, fit.pool, fit.tranches, fit.rates)` gives `model_upfront` again.
@@ -181,9 +181,6 @@ class Fit(Tabular):
             path: The file to write or replace. It may not be the file of the quotes.
         """
         write_file(path, write_fit(self), inputs=[self.market.source])
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         columns = [

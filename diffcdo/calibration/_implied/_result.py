@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from ..._core.json import plain, records
 from ..._core.replicates import error_of_mean
-from ..._core.tables import Column, Table, Tabular, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, tranche_labels
 from ...market import Market
 from ...market.dates import maturity_label
 from ...models import AbstractModel, recovery_words, rule_keys
@@ -29,7 +29,7 @@ _BY_TRANCHE += ("quoted_as", "quote", "lowest_quote", "highest_quote", "date")
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImpliedCorrelations(Tabular):
+class ImpliedCorrelations(ShownAsTable):
     """The values of `model`'s `rho` that reprice each tranche, on one date or on several.
 
     Attributes:
@@ -108,9 +108,6 @@ class ImpliedCorrelations(Tabular):
         flatness = records(**{column.key: column.values for column in self._flatness().columns})
         found = {"tranches": records(**columns), "flatness": flatness}
         return model | found | {"warnings": list(self.warnings)}
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         dated = [Column("date", list(map(str, self.date)))] if len(set(self.date)) > 1 else []

@@ -30,7 +30,7 @@ from .._contract import (
 )
 from .._quadrature import OneFactor
 from ._additive import AbstractAdditiveModel, additive_factor
-from ._factor import AbstractFactorModel, loadings
+from ._factor import loadings
 from ._gaussian import Gaussian
 
 _SEARCHED_ALPHA = Domain(1.02, 1.999)
@@ -136,27 +136,7 @@ class STS(AbstractTruncatedStable, AbstractAdditiveModel):
         return laws.Scaled(self.law, common), laws.Scaled(self.law, own)
 
     def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
-        return self.canonical(settings).conditional(time, marginal, settings)
-
-    def canonical(self, settings: Settings) -> "_TabulatedSTS":
-        return _TabulatedSTS(self.rho, self.law.tabulate(settings))
-
-    def special_cases(self) -> SpecialCases:
-        return (
-            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
-        )
-
-
-@final
-class _TabulatedSTS(AbstractFactorModel):
-    """`STS` with its law tabulated, so that a fit compiles table and scenarios in parallel."""
-
-    name: ClassVar[str] = "sts"
-    rho: Scalar
-    law: Any
-
-    def conditional(self, time: Scalar, marginal: Curves, settings: Settings) -> OneFactor:
-        law = self.law
+        law = self.law.tabulate(settings)
         common, own = (laws.Scaled(law, loading) for loading in loadings(self.rho))
         # The panels must shrink with a loading, so they keep that derivative. Their derivative in
         # the law's shape would change no integral, and is slow to compile.
@@ -165,3 +145,8 @@ class _TabulatedSTS(AbstractFactorModel):
         # The law has a kink where each normal tail begins.
         centre = jnp.append(0.5, normal_cdf(law.scores)) if marginal.size <= 4 else 0.5
         return additive_factor(common, own, thresholds, centre=centre, breaks=law.scores)
+
+    def special_cases(self) -> SpecialCases:
+        return (
+            (Gaussian(), lambda rho: {"rho": rho, "alpha": 1.998, "beta": 0.0, "sigma": 0.706}),
+        )

@@ -4,7 +4,7 @@ import abc
 import functools
 import math
 from collections.abc import Collection, Sequence
-from typing import Any, Literal, Self, final
+from typing import Any, ClassVar, Literal, Self, final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -31,6 +31,7 @@ class AbstractPresetModel(AbstractJumpModel):
     A field that is None is not a parameter: its value is in `pinned`, or is another field's.
     """
 
+    has_canonical_form: ClassVar[bool] = True
     name: str = eqx.field(static=True, kw_only=True)
     pinned: tuple[tuple[str, float], ...] = eqx.field(static=True, default=(), kw_only=True)
     #: Which jumps are common: a share `rho` of "both" kinds, or all those "up" or "down".

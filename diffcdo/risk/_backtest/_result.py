@@ -10,7 +10,7 @@ import numpy as np
 from ..._core.errors import fold, unknown_name
 from ..._core.json import plain
 from ..._core.settings import Settings
-from ..._core.tables import Column, Table, Tabular
+from ..._core.tables import Column, ShownAsTable, Table
 from ...engines import AbstractEngine
 from ...market import Market
 from ...models import AbstractModel, rule_keys
@@ -24,7 +24,7 @@ _MOST_NOTES = 12
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Backtest(Tabular):
+class Backtest(ShownAsTable):
     """How well the index hedged each tranche. Iterating or indexing gives the `tranches`.
 
     Attributes:
@@ -113,9 +113,6 @@ class Backtest(Tabular):
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
-        return str(self)
-
     def _tables(self) -> Sequence[Table]:
         def by_rule(field: str, rule: str) -> list[float]:
             return [getattr(each, field)[rule] for each in self]
@@ -152,7 +149,7 @@ class Backtest(Tabular):
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class BacktestComparison(Tabular):
+class BacktestComparison(ShownAsTable):
     """Several models' backtests on one history. `comparison["nig"]` is one of them.
 
     Its table judges each rule on the days on which every model had a hedge under it.
@@ -200,9 +197,6 @@ class BacktestComparison(Tabular):
         """The object that `diffcdo backtest --models A,B --json` prints."""
         models = [each.to_dict() | {"label": label} for label, each in self.backtests.items()]
         return {"comparison": plain(self.rows()), "models": models, "warnings": [*self.warnings]}
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         rows, first = self.rows(), next(iter(self))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ..._core.json import plain, records
-from ..._core.tables import Column, Table, Tabular, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, tranche_labels
 from ._periods import ContractClose, Period
 from ._rules import RULES, Estimate, hindsight
 
@@ -19,7 +19,7 @@ _FEWEST_FOR_SHARE = 4
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HedgedTranche(Tabular):
+class HedgedTranche(ShownAsTable):
     """Protection bought on one tranche at each date's quote, hedged, and held to the next date.
 
     A P&L is a decimal of the notional outstanding when the hedge was set. Mappings are by rule:
@@ -107,9 +107,6 @@ class HedgedTranche(Tabular):
         for key in ("delta", "delta_standard_error", "hedged_pnl"):
             columns[key] = records(**getattr(self, key))
         return {key: plain(getattr(self, key)) for key in whole} | {"days": records(**columns)}
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         columns = [

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from ..._core.errors import unknown_name
 from ..._core.json import plain
 from ..._core.replicates import error_of_mean, error_tables, errors_in, with_errors
-from ..._core.tables import Table, Tabular
+from ..._core.tables import ShownAsTable, Table
 from ...market import Book, DiscountCurve, Pool
 from ...models import AbstractModel
 from ...products import Tranches
@@ -38,7 +38,7 @@ class Snapshot(NamedTuple):
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Explanation(Tabular):
+class Explanation(ShownAsTable):
     """Profit and loss by cause: `pnl` is the sum of `parts`, and also of `cash`.
 
     Gains are the buyer's per unit of the notional first outstanding; for a book, the holder's in
@@ -153,9 +153,6 @@ class Explanation(Tabular):
         whole = with_error(np.sum) if self.trades.is_book else {}
         about = {"convention": self.convention, "unit": self.trades.unit}
         return plain(dates | about | whole | {"positions": rows, "notes": list(self.notes)})
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _table(self, by: By = "term") -> Table:
         dates = [str(market.date) for market in self.markets if market.date]

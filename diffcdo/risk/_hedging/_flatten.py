@@ -10,7 +10,7 @@ from ..._core.checks import require_type
 from ..._core.errors import InputError, unknown_name
 from ..._core.json import plain
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Column, Table, Tabular
+from ..._core.tables import Column, ShownAsTable, Table
 from ...engines import AbstractEngine
 from ...market import Book, DiscountCurve, Pool, Position, underlying_of
 from ...market.dates import DateLike, as_maturities, maturity_label, resolve
@@ -31,7 +31,7 @@ _RISKS = {
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Hedge(Tabular):
+class Hedge(ShownAsTable):
     """The trades that flatten a book, and the book's risk with and without them.
 
     Attributes:
@@ -48,9 +48,6 @@ class Hedge(Tabular):
     before: dict[str, float]
     after: dict[str, float]
     notes: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The `hedge` that `diffcdo risk --json` prints."""

@@ -11,7 +11,7 @@ from ..._core.checks import require_type
 from ..._core.errors import InputError
 from ..._core.plain import bounded
 from ..._core.progress import progress
-from ..._core.tables import Column, Table, Tabular, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, tranche_labels
 from ...calibration import Fit
 from ...market import Pool
 from ...market.dates import maturity_label
@@ -23,7 +23,7 @@ Vector = Float[np.ndarray, " tranche"]
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ModelRisk(Tabular):
+class ModelRisk(ShownAsTable):
     """Tranches under each of `models`, whose errors on the quotes are `mae`.
 
     Attributes:
@@ -73,9 +73,6 @@ class ModelRisk(Tabular):
             "widening": self.widening,
             "notes": list(self.notes),
         }
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         labels = tranche_labels(self.tranches.attach, self.tranches.detach)

@@ -169,7 +169,8 @@ def select_tranches(pricer: Pricer, rows: Any) -> Pricer:
     """The pricer of these rows, on the same dates."""
 
     def taken(owner: Any, *fields: str) -> Any:
-        return changed(owner, **{name: numbers(getattr(owner, name))[rows] for name in fields})
+        tables = {name: getattr(owner, name) for name in fields}
+        return changed(owner, **{k: namespace(x).asarray(x)[rows] for k, x in tables.items()})
 
     schedule = taken(pricer.schedule, "maturity_index", "accrued", "coupons", "starts", "payments")
     return changed(taken(pricer, "attach", "detach", "coupon"), schedule=schedule)

@@ -16,7 +16,7 @@ from ..._core.checks import as_float, require, require_type
 from ..._core.errors import InputError, warn
 from ..._core.module import Module
 from ..._core.replicates import error_tables, with_errors
-from ..._core.tables import Column, Table, Tabular, printable, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, printable, tranche_labels
 from ...market import Book, DiscountCurve, Pool, Position, underlying_of
 from ...market.dates import (
     DAY,
@@ -238,7 +238,7 @@ def hedge_coupon(coupon: ArrayLike) -> Any:
     return coupon
 
 
-class AbstractRiskTable(Tabular):
+class AbstractRiskTable(ShownAsTable):
     """A result of one table, followed by its standard errors if it was simulated."""
 
     replicates: tuple[Any, ...]
@@ -248,9 +248,6 @@ class AbstractRiskTable(Tabular):
 
     def _unit(self, key: str) -> str | None:
         raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def for_file(self) -> Table:
         """The table for `write_table`, with each figure's unit and sign in its column head."""

@@ -20,7 +20,7 @@ from ..._core.executor import in_order
 from ..._core.module import Module
 from ..._core.replicates import SUFFIX
 from ..._core.settings import DEFAULT_SETTINGS, Settings
-from ..._core.tables import Column, Table, Tabular, tranche_labels
+from ..._core.tables import Column, ShownAsTable, Table, tranche_labels
 from ...engines import AbstractEngine
 from ...market import DiscountCurve, Pillars, Pool, as_spreads
 from ...models import AbstractModel, Domain, is_defined
@@ -43,7 +43,7 @@ _ROWS_SHOWN = 40
 
 @final
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Grid(Tabular):
+class Grid(ShownAsTable):
     """Figures as in `Valuation`, with one axis for each entry of `axes`, then the tranche.
 
     Attributes:
@@ -69,9 +69,6 @@ class Grid(Tabular):
         """One row for each point and tranche, indexed by the axes, in decimals."""
         frame = self._table(self.upfront.size).frame().reset_index()
         return frame.set_index([*self.axes, "tranche"])
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _tables(self) -> Sequence[Table]:
         return [self._table(min(self.upfront.size, _ROWS_SHOWN))]

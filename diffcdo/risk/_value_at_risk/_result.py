@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._core.json import plain, records
-from ..._core.tables import Column, Table, Tabular
+from ..._core.tables import Column, ShownAsTable, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,7 @@ def tail_days(count: int, level: float) -> float:
 
 @final
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ValueAtRisk(Tabular):
+class ValueAtRisk(ShownAsTable):
     """One day's risk, in money for a book. Tranches count as a unit of each, bought.
 
     Attributes:
@@ -100,9 +100,6 @@ class ValueAtRisk(Tabular):
             "days": records(date=self.dates, gain=self.gains.sum(axis=1), gains=self.gains),
             "left_out": records(date=list(self.left_out), reason=list(self.left_out.values())),
         }
-
-    def __repr__(self) -> str:
-        return str(self)
 
     @property
     def _worst_first(self) -> np.ndarray:
