@@ -10,6 +10,8 @@ import sys
 
 def cases():
     """In calls that the release has too."""
+    import jax
+
     import diffcdo as dc
 
     dc.enable_x64()
@@ -25,6 +27,11 @@ def cases():
     def fit(name):
         return lambda: dc.calibrate(dc.models.get(name)(), market, starts=1).model
 
+    def gradient(pool):
+        equity = jax.grad(lambda model: dc.price(model, pool, tranches, rates).upfront[0])
+        return functools.partial(equity, gaussian)
+
+    steep = dc.models.BaseCorrelation(rho=(0.4, 0.5, 0.6, 0.7, 0.995))
     greeks = functools.partial(dc.greeks, gaussian, quoted, tranches, rates)
     work = {
         "Gaussian, different names": price("gaussian", mixed),
@@ -33,11 +40,19 @@ def cases():
         "Base correlation, different names": price("base-correlation", mixed),
         **{f"`{n}`, equal names": price(n, flat) for n in ("gaussian", "nig", "sts", "cdpl")},
         "`first-passage`": price("first-passage", flat),
+        "Base correlation, with the general rule at one strike": lambda: dc.price(
+            steep, mixed, tranches, rates
+        ),
+        "`jax.grad` of a price, different names": gradient(mixed),
+        "`jax.grad` of a price, equal names": gradient(flat),
         "The bootstrap": lambda: quoted.bootstrap(rates, date=date),
         "All `cs01`": lambda: greeks(include="cs01"),
         "The default Greeks": greeks,
+        "The default Greeks, equal names": lambda: dc.greeks(gaussian, flat, tranches, rates),
+        "A stress table": lambda: dc.stress(gaussian, quoted, tranches, rates).gain,
         "A `nig` fit": fit("nig"),
         "A `three-state` fit": fit("three-state"),
+        "A `cdpl` fit": fit("cdpl"),
         "A grid": lambda: dc.grid(gaussian, flat, tranches, rates, over=over).upfront,
     }
     return work, harness["timer"]
