@@ -33,15 +33,19 @@ def is_constant(*trees: Any) -> bool:
 
 def has_values(*trees: Any) -> bool:
     """Whether Python can read the results: it can under `jax.grad`, but not `jit` or `vmap`."""
-    return is_top_level() or is_constant(lax.stop_gradient(trees))
+    return is_top_level() or is_constant(_without_derivatives(trees))
 
 
 def is_finite(result: Any) -> bool | None:
     """Whether every number in the tree is finite, or None if Python cannot read them."""
-    leaves = jax.tree.leaves(result)
-    if any(map(is_traced, leaves)) and any(map(is_traced, leaves := lax.stop_gradient(leaves))):
+    if any(map(is_traced, leaves := _without_derivatives(result))):
         return None
     return all(np.isfinite(np.asarray(leaf)).all() for leaf in leaves)
+
+
+def _without_derivatives(tree: Any) -> list[Any]:
+    """The leaves. Under `jax.grad` alone this turns each tracer into its value."""
+    return [lax.stop_gradient(leaf) if is_traced(leaf) else leaf for leaf in jax.tree.leaves(tree)]
 
 
 def or_else(holds: Bool[Array, ""], result: Result, fallback: Callable[[], Result]) -> Result:

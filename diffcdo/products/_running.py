@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
+
 from .._core.compiling import program
 from .._core.module import changed
 from .._core.transforms import has_values, is_finite
 from ..market import ByDate, DiscountCurve, Pool, on_rounded_shapes
 from ..models import AbstractModel
-from ._pricer import Pricer
 from ._valuation import Valuation
 
 
@@ -20,22 +21,19 @@ def run(compiled: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any)
     """
     if has_values(pricer, inputs):
         result = on_rounded_shapes(compiled, pricer.without_fallback(), *inputs, **options)
-        if is_finite(result):
+        if is_finite(jax.tree.leaves(result)[0]):  # such a NaN reaches every figure
             return result
     return on_rounded_shapes(compiled, pricer, *inputs, **options)
 
 
-def run_pricer(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
+def run_pricer(
+    pricer: Any, model: AbstractModel | None, pool: Pool, rates: DiscountCurve
+) -> Valuation:
     """`pricer(model, pool, rates)`, compiled, on a pool of hazards without labels."""
-    return run(_price, pricer, model, pool, rates)
+    return changed(run(_price, pricer, model, pool, rates), times=pricer.schedule.times)
 
 
-@program("the {1.name} price", hot=True)
-def _price(pricer: Pricer, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Valuation:
-    return marked_by_date(pricer(model, pool, rates))
-
-
-def marked_by_date(value: Valuation) -> Valuation:
-    """A program's valuation, with the fields marked that have to lose any extra dates."""
-    curve = ByDate(value.expected_loss_curve, axis=1)
-    return changed(value, times=ByDate(value.times), expected_loss_curve=curve)
+@program("the price", hot=True)
+def _price(pricer: Any, model: AbstractModel | None, pool: Pool, rates: DiscountCurve) -> Valuation:
+    value = pricer(model, pool, rates)
+    return changed(value, times=None, expected_loss_curve=ByDate(value.expected_loss_curve, axis=1))

@@ -142,7 +142,7 @@ def _derivatives(case: Case, coupon: Array, wanted: set[str]) -> dict[str, Any]:
         _of_group(case, pricer, numbers(coupon)[rows], moves, wanted)
         for pricer, rows in zip(pricers, groups, strict=True)
     ]
-    return merged_rows(parts, groups)
+    return merged_rows(parts, groups) if len(groups) > 1 else parts[0]
 
 
 def _complete(found: dict[str, Any], case: Case, wanted: set[str]) -> None:

@@ -78,12 +78,13 @@ class Case:
     ) -> Self:
         return self.build(model, pool, tranches, rates, self.context)
 
-    def value_of(self, pricer: Pricer, pool: Pool) -> Valuation:
-        return run_pricer(pricer, self.model, pool, self.rates)
+    @property
+    def priced_model(self) -> AbstractModel | None:
+        return self.model
 
     def run(self, program: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any) -> Any:
         """`program(pricer, model, pool, rates, *inputs)` on this case's market."""
-        return run(program, pricer, self.model, self.pool, self.rates, *inputs, **options)
+        return run(program, pricer, self.priced_model, self.pool, self.rates, *inputs, **options)
 
     def replicate(self, number: Any) -> Self:
         """The same inputs on an independent share of the simulation's paths."""
@@ -114,7 +115,8 @@ class Case:
             return -today
         pool = self.same_quotes_on(tomorrow.date)
         pricer = dataclasses.replace(self.pricer, schedule=tomorrow.schedule)
-        return numbers(self.value_of(pricer, pool.unlabelled()).upfront) * running - today
+        later = run_pricer(pricer, self.priced_model, pool.unlabelled(), self.rates)
+        return numbers(later.upfront) * running - today
 
     def same_quotes_on(self, date: datetime.date | None) -> Pool:
         """The hazards on a later date, if the contracts that are quoted today keep their quotes."""

@@ -1,7 +1,7 @@
 """Index and single-name swaps, valued and revalued as tranches are. They need no model."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self, final
 
 import jax
@@ -14,7 +14,7 @@ from ..._core.compiling import program
 from ..._core.module import Module, changed
 from ...market import ByDate, ByName, DiscountCurve, Pool, Schedule, curve_legs, on_rounded_shapes
 from ...models import AbstractModel
-from ...products import PricingContext, Tranches, Valuation, marked_by_date, prepare
+from ...products import PricingContext, Tranches, Valuation, prepare, run_pricer
 from ._case import Case
 from ._curves import as_quoted
 from ._derivatives import ratio
@@ -44,6 +44,9 @@ class SwapPricer(Module):
         return True
 
     def with_fillers(self, model: AbstractModel | None, pool: Pool, size: int) -> Self:
+        return self
+
+    def without_fallback(self) -> Self:
         return self
 
     def shares(self, pool: Pool) -> Float[Array, "swap name"]:
@@ -91,11 +94,6 @@ class SwapPricer(Module):
 
 
 @program("the swaps")
-def _value(pricer: SwapPricer, _: None, pool: Pool, rates: DiscountCurve) -> Valuation:
-    return marked_by_date(pricer(None, pool, rates))
-
-
-@program("the swaps")
 def _expected_loss(pricer: SwapPricer, _: None, pool: Pool) -> ByDate:
     return ByDate(pricer.expected_loss(pool, pricer.schedule.times), axis=1)
 
@@ -128,8 +126,7 @@ class SwapCase(Case):
         hazards = prepare(model, pool, tranches, rates).unlabelled()
         context = context.replace(date=tranches.date, convention=tranches.convention)
         pricer = SwapPricer.plan(pool, tranches, names)
-        given = as_quoted(pool, rates, context)
-        value = on_rounded_shapes(_value, pricer, None, hazards, rates)
+        given, value = as_quoted(pool, rates, context), run_pricer(pricer, None, hazards, rates)
         return cls(model, given, hazards, tranches, rates, pricer, context, value, names)
 
     def rebuilt(
@@ -143,12 +140,9 @@ class SwapCase(Case):
     def replicate(self, number: Any) -> Self:
         return self
 
-    def value_of(self, pricer: Any, pool: Pool) -> Valuation:
-        return on_rounded_shapes(_value, pricer, None, pool, self.rates)
-
-    def run(self, program: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any) -> Any:
-        """Without the model, so that all models share the swaps' programs."""
-        return on_rounded_shapes(program, pricer, None, self.pool, self.rates, *inputs, **options)
+    @property
+    def priced_model(self) -> None:
+        """None, so that all models share the swaps' programs."""
 
     def expected_loss(self, schedule: Schedule) -> Float[Array, "swap date"]:
         """On the dates of another trade's schedule."""
