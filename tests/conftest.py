@@ -15,6 +15,7 @@ from diffcdo._core import cache
 from diffcdo._core.compiling import CORES
 from diffcdo._core.programs import make_room
 from diffcdo.cli import _main
+from tests.tiers import is_named
 
 # Most test programs run once, so compiling them quickly matters more than running them quickly.
 _FLAGS = [
@@ -42,9 +43,27 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the slow tests too")
+
+
+def deselect_slow(config, items):
+    """Leave out the slow tests, but for those whose file or id is on the command line."""
+    kept, left_out = [], []
+    for item in items:
+        is_wanted = not item.get_closest_marker("slow") or any(
+            is_named(item, argument, config.invocation_params.dir) for argument in config.args
+        )
+        (kept if is_wanted else left_out).append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """The tests of a file share compilations, so they go to one process unless they say so."""
+    if not config.getoption("--all"):
+        deselect_slow(config, items)
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
