@@ -5,6 +5,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 END, DAYS = "2026-06-20", ["2025-03-28", "2025-03-31", "2025-04-01"]
 SPREADS = {f"N{i}": (150 + 40 * i, 200 + 50 * i) for i in range(8)}
 FILES = "--pool names.csv --rate 3% --model gaussian --objective rmse"

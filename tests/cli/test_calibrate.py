@@ -18,6 +18,7 @@ def test_calibrate_is_the_library_s(run):
     assert "converged" in run(LINE).out
 
 
+@pytest.mark.slow
 def test_options_reach_the_fit(run, tmp_path):
     equity = run(f"{LINE} --match-equity --objective rmse --json").json["tranches"][0]
     assert equity["model_upfront"] == pytest.approx(0.35755, abs=1e-7)
@@ -52,6 +53,7 @@ def test_price_takes_from_a_fit_what_is_not_given(run, tmp_path, monkeypatch):
     assert run(f"price --fit fit.json {given}").json == run(f"price --model gaussian {given}").json
 
 
+@pytest.mark.slow
 def test_a_fits_inputs_are_kept_or_their_loss_is_told(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rho = run(f"{LINE} --rate 6% --save fit.json --json").json["parameters"]["rho"]
@@ -63,6 +65,7 @@ def test_a_fits_inputs_are_kept_or_their_loss_is_told(run, tmp_path, monkeypatch
     assert run(f"risk {trade} --market-risk --recovery-model krekel").status == 2
 
 
+@pytest.mark.slow
 def test_a_pool_that_ignores_the_quotes_recovery_is_told():
     quotes = [
         dataclasses.replace(quote, recovery=0.3) for quote in dc.example("itraxx-s9-5y").quotes

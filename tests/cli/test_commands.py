@@ -36,6 +36,7 @@ def test_the_whole_pool_prices_at_the_index_spread(run):
     assert "90.00" in run(line).out
 
 
+@pytest.mark.slow
 def test_each_file_takes_its_own_options(run, tmp_path):
     (tmp_path / "pool.csv").write_text("name,Marge\n" + "".join(f"N{i},90\n" for i in range(125)))
     (tmp_path / "curve.csv").write_text("tenor;Satz\n1Y;3,000\n")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 DATE, MATURITY, STRIKES, RHO = "2025-03-28", "2026-06-20", [0, 0.1, 0.3], [0.3, 0.45]
 NAMES = "name,1Y,3Y,recovery\n" + "".join(
     f"N{i},{150 + 40 * i},{200 + 50 * i},{0.25 if i == 2 else 0.4}\n" for i in range(8)

@@ -10,7 +10,7 @@ import diffcdo as dc
 DATE, ENDS, RATES = "2025-03-28", ["2025-12-20", "2026-06-20"], dc.DiscountCurve.flat(0.03)
 INDEX, STRIKES = "CDX.NA.IG.43", [0, 0.1, 0.3]
 PRICE = f"price --fit fit.json --tranches 0-10,10-30 --maturity {ENDS[1]} --coupon 500bp --json"
-pytestmark = pytest.mark.filterwarnings("ignore:The pool has 8 live names")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The pool has 8 live names")]
 
 
 def names(prefix, step):

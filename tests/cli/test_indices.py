@@ -36,6 +36,7 @@ def test_a_later_version_is_read_but_not_priced_without_its_loss(run, tmp_path):
         assert ran.status == 2 and "--realised-loss" in ran.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "level", ["--index-price 105.8", "--index-upfront -5.8%", "--index-curve {curve}"]
 )

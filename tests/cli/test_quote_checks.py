@@ -92,6 +92,7 @@ def test_stale_quotes():
     assert stale_quotes(dc.Market([*first[:-1], *moved[:-1], *rounded])) == []
 
 
+@pytest.mark.slow
 def test_the_stale_day_of_a_real_history(run, wild):
     (warning,) = run(f"check {wild}/itraxx-s8-history.csv --json").json["warnings"]
     assert warning.startswith("2008-04-07: stale quotes? 3-6%, 6-9%, 9-12%, 12-22%")

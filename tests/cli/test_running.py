@@ -19,6 +19,7 @@ def python(*arguments, **keywords):
     return subprocess.run([sys.executable, *arguments], text=True, timeout=120, **keywords)
 
 
+@pytest.mark.slow
 def test_help_and_check_load_nothing_heavy():
     program = """
 import sys
@@ -43,6 +44,7 @@ def test_a_closed_pipe_is_quiet():
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_run_fills_a_private_cache(tmp_path):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("JAX_")}
     line = "price --model gaussian --hazard 1% --tranches 0-3 --maturity 1y --rate 0 --engine lhp"

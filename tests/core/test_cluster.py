@@ -11,11 +11,14 @@ import pytest
 import diffcdo as dc
 from diffcdo._core.executor import in_order
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning",
-    "ignore::DeprecationWarning",
-    "ignore::pytest.PytestUnraisableExceptionWarning",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning",
+        "ignore::DeprecationWarning",
+        "ignore::pytest.PytestUnraisableExceptionWarning",
+    ),
+]
 WITHOUT = "import sys; sys.modules['diffcdo'] = None"
 ANOTHER = "from diffcdo._core import version; version.source_digest = lambda: 'older'"
 

@@ -10,6 +10,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 START = """
 import functools, importlib, pathlib, jax, diffcdo as dc
 from diffcdo.models._copulas import _factor, _gaussian

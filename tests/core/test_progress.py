@@ -130,6 +130,7 @@ def test_a_program_is_announced_under_a_users_gradient(notices):
     assert notices == ["the square", None]
 
 
+@pytest.mark.slow
 def test_a_first_grid_and_a_first_copula_measure_are_announced(notices):
     class Unseen(dc.models.Gaussian):  # a new type, so nothing is compiled for it yet
         pass

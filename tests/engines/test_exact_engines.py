@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import diffcdo as dc
+from tests.tiers import quick_only
 
 POINTS = np.array([0, 0.03, 0.07, 0.1, 0.15, 0.3, 1])
 TRANCHES = dc.Tranches(POINTS[:-1], POINTS[1:], 5.0)
@@ -37,7 +38,7 @@ def gaussian_scenarios(rho, hazards, nodes=3001):
     return stats.norm.pdf(factor) / stats.norm.pdf(factor).sum(), probability
 
 
-@pytest.mark.parametrize("name", ["gaussian", "three-state", "nig"])
+@pytest.mark.parametrize("name", quick_only(["gaussian"], ["gaussian", "three-state", "nig"]))
 def test_the_mixed_pool_path_meets_the_reference_table(name):
     rows = [row for row in REFERENCE if row["model"] == name]
     assert rows
@@ -49,6 +50,7 @@ def test_the_mixed_pool_path_meets_the_reference_table(name):
         np.testing.assert_allclose(found, list(map(float, list(row.values())[4:])), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.0, 0.01, 0.3, 0.6, 0.8, 0.9, 0.95, 0.99])
 @pytest.mark.parametrize("level", [0.27, 6.0])
 def test_dispersed_pool_on_both_sides_of_the_quick_rule(rho, level):
@@ -110,6 +112,7 @@ def large_pool_with_derivatives(rho):
     return loss(rho), jax.jacfwd(loss)(rho), jax.jacfwd(jax.jacfwd(loss))(rho)
 
 
+@pytest.mark.slow
 def test_large_pool_of_mixed_names():
     weights, probability = gaussian_scenarios(0.3, HAZARDS, nodes=40_001)
     expected = weights @ tranche_losses(0.6 * probability.mean(axis=1))

@@ -51,6 +51,7 @@ def test_losses_without_a_common_unit_are_close_and_keep_the_mean():
     assert loss @ (DETACH - ATTACH) == pytest.approx(mean, abs=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hazard", [np.geomspace(0.002, 0.1, 125), 0.02], ids=["mixed", "equal"])
 def test_recursion_and_fft_agree(hazard):
     pool = dc.Pool.flat(hazard, 0.4, 125)
@@ -60,6 +61,7 @@ def test_recursion_and_fft_agree(hazard):
         np.testing.assert_allclose(getattr(one, figure), getattr(other, figure), rtol=0, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_derivatives_at_an_exact_unit_match_enumeration():
     pool = dc.Pool.flat(HAZARDS, RECOVERIES, notional=NOTIONALS)
     slopes = jax.jit(jax.grad(lambda p: dc.price(MODEL, p, TRANCHES, RATES).expected_loss[1]))(pool)
@@ -71,6 +73,7 @@ def test_derivatives_at_an_exact_unit_match_enumeration():
         assert slope @ direction == pytest.approx((up - down) / 2e-6, abs=2e-6), name
 
 
+@pytest.mark.slow
 def test_an_engine_planned_for_a_pool_keeps_the_derivative_in_recovery():
     pool = dc.Pool.flat(HAZARDS, RECOVERIES, notional=NOTIONALS)
     engine = choose_engine(None, MODEL, pool)
@@ -83,6 +86,7 @@ def test_an_engine_planned_for_a_pool_keeps_the_derivative_in_recovery():
     np.testing.assert_allclose(jax.jit(jax.jacfwd(loss))(0.0), expected, atol=2e-6)
 
 
+@pytest.mark.slow
 def test_coarse_buckets_keep_the_mean_and_losses_never_fall():
     recoveries = np.random.default_rng(1).uniform(0.3, 0.5, 100)
     pool, tranches = (
@@ -125,6 +129,7 @@ def test_a_lattice_beyond_the_limit_is_refused():
         dc.engines.FFT(points=10**9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recoveries", "kinds", "tolerance"),
     [
@@ -141,6 +146,7 @@ def test_each_kind_of_lattice_matches_enumeration(recoveries, kinds, tolerance):
     np.testing.assert_allclose(loss, enumerated(HAZARDS, recoveries, ones), rtol=0, atol=tolerance)
 
 
+@pytest.mark.slow
 def test_the_kernel_works_under_every_transformation():
     def loss(scale):
         pool = dc.Pool.flat(scale * HAZARDS, RECOVERIES, notional=NOTIONALS)

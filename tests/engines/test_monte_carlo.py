@@ -41,6 +41,7 @@ def test_a_key_decides_the_paths():
     assert (first == again).all() and (first != other).all()
 
 
+@pytest.mark.slow
 def test_a_model_whose_paths_jump_keeps_its_derivative():
     def upfront(alpha, engine=None):
         return dc.price(
@@ -71,6 +72,7 @@ def test_a_matrix_must_be_positive_and_if_singular_has_no_derivative():
         jax.grad(lambda h: dc.price(model, dc.Pool.flat(h), TRANCHES, RATES).upfront[0])(HAZARDS)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_devices():
     script = """
 import diffcdo as dc, jax, numpy as np
@@ -104,6 +106,7 @@ def gaussian_defaults(years):
     return [latent <= stats.norm.ppf(-np.expm1(-HAZARDS * time)) for time in years]
 
 
+@pytest.mark.slow
 def test_a_squared_of_the_whole_pool_is_the_plain_tranche_with_its_slope():
     whole = dc.InnerTranches(np.ones((1, 6)), 0, 1)
 
@@ -137,12 +140,14 @@ def test_a_forward_tranche_is_the_long_one_less_the_short():
         dc.price_forward(GAUSSIAN, MIXED, TRANCHES, RATES, start=1.0)
 
 
+@pytest.mark.slow
 def test_a_forward_tranche_that_resets_counts_only_later_defaults():
     early, late = gaussian_defaults([0.5, 1])
     value = dc.price_forward(GAUSSIAN, MIXED, TRANCHES, RATES, start=0.5, reset=True)
     assert_close(value, *brute_force.tranche_losses(late & ~early, POINTS))
 
 
+@pytest.mark.slow
 def test_the_engine_given_the_factors_changes_neither_price_nor_error():
     pool, tranches = dc.Pool.flat(0.05, size=60), dc.Tranches([0, 0.05], [0.05, 0.1], 0.5)
     engines = dc.engines.Binomial, dc.engines.Recursion, dc.engines.FFT, dc.engines.AdjustedBinomial
@@ -157,6 +162,7 @@ def test_the_engine_given_the_factors_changes_neither_price_nor_error():
         )
 
 
+@pytest.mark.slow
 def test_baskets_and_distributions_have_standard_errors():
     matrix = dc.models.MatrixCopula(0.35 + 0.65 * np.eye(6))
     found, exact = (dc.basket(model, MIXED, 1.0, RATES) for model in (matrix, GAUSSIAN))

@@ -8,6 +8,7 @@ import pytest
 import diffcdo as dc
 from tests.models.structural.markets import FLAT, MIXED, RATES, TRANCHES, WALK, difference
 
+pytestmark = pytest.mark.slow
 ENGINES = [dc.engines.MonteCarlo(key, 512) for key in range(24)]
 GAUSSIAN = dc.models.Gaussian(rho=0.35)
 MATRIX = dc.models.MatrixCopula(0.35 + 0.65 * np.eye(6))

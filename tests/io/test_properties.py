@@ -15,6 +15,7 @@ from diffcdo.io._cells import _limits
 from diffcdo.io._examples import bundled_file
 from diffcdo.io._reading import read
 
+pytestmark = pytest.mark.slow
 NAME = st.text("abcXYZ éüß&,;|\"'.-()", min_size=1, max_size=12).map(lambda text: f"N{text}n")
 NAMES = st.lists(
     st.tuples(NAME, st.integers(1_000, 300_000), st.integers(0, 95)),

@@ -42,6 +42,7 @@ def test_bare_cf_of_a_one_sided_law(shape, shift):
     np.testing.assert_allclose(law.cdf(x + shift), special.gammainc(shape, x), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_bare_cf_gives_moments_and_draws():
     law = BareGamma(jnp.float64(2), jnp.float64(-1))
     np.testing.assert_allclose(law.moments(), stats.gamma(2, -1).stats("mvsk"), rtol=1e-10)
@@ -49,6 +50,7 @@ def test_bare_cf_gives_moments_and_draws():
     assert stats.kstest(draws, stats.gamma(2, -1).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_bare_cf_with_power_tails():
     x = np.array([-1e6, -3.0, 0.2])
     np.testing.assert_allclose(BareStable(1.0).cdf(x), stats.cauchy.cdf(x), rtol=1e-8)
@@ -80,6 +82,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_two_derivatives_match_differences_and_edges_are_finite(name):
     build, values = FAMILIES[name]
@@ -107,6 +110,7 @@ def test_two_derivatives_match_differences_and_edges_are_finite(name):
             np.testing.assert_allclose(bend[inner], second, rtol=2e-3, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_reverse_mode_is_finite_at_the_edges():
     def total(law, x):
         return law.cdf(x).sum() + law.pdf(x).sum() + law.quantile(jnp.array([0.0, 1.0])).sum()
@@ -117,6 +121,7 @@ def test_reverse_mode_is_finite_at_the_edges():
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
 
 
+@pytest.mark.slow
 def test_a_family_tabulated_together_equals_each_alone():
     family = [laws.NIG.standard(0.5), laws.Normal(), laws.NIG.standard(3.0, 1.0)]
     together = jax.jit(lambda all_: [t.cdf(0.3) for t in laws.tabulate_all(all_)])(family)

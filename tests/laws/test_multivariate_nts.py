@@ -40,6 +40,7 @@ def assert_mean(values, expected):
 LAWS = [(3, 1.4, 0.3, False), (3, 0.5, 2.0, False), (3, 1.8, 0.02, False), (2, 1.4, 0.3, True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", LAWS)
 def test_draws_agree_with_the_characteristic_function_and_the_covariance(terms):
     law, size = law_of(*terms), terms[0]
@@ -51,6 +52,7 @@ def test_draws_agree_with_the_characteristic_function_and_the_covariance(terms):
     assert_mean(centred[:, :, None] * centred[:, None, :], np.asarray(law.covariance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", LAWS)
 def test_draws_agree_with_the_density(terms):
     law, size = law_of(*terms), terms[0]
@@ -74,6 +76,7 @@ def test_the_density_at_alpha_one_is_the_multivariate_nig():
     np.testing.assert_allclose(law_of(3, 1.0, theta).pdf(x), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_clocks", [False, True])
 def test_the_cdf_of_a_pair_agrees_with_draws_and_with_its_margin(own_clocks):
     law = law_of(2, own_clocks=own_clocks)
@@ -83,6 +86,7 @@ def test_the_cdf_of_a_pair_agrees_with_draws_and_with_its_margin(own_clocks):
     assert found[-1] == pytest.approx(float(law.marginal(0).cdf(-1.0)), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_standard_law_has_variance_one_and_a_singular_one_can_be_drawn():
     law = Law.standard(1.6, 0.2, MATRIX, BETA)
     np.testing.assert_allclose(np.diag(law.covariance), 1, rtol=1e-12)
@@ -120,6 +124,7 @@ def matching(rho, alpha, theta, beta):
     return dc.models.MatrixNTS(between + (1 - between) * np.eye(6), alpha, theta, rho**0.5 * beta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms", [(0.35, 1.4, 0.3, -0.6), (0.1, 0.6, 0.4, 0.5), (0.6, 1.8, 0.01, 0)]
 )
@@ -128,6 +133,7 @@ def test_one_factor_matches_the_shared_clock_model(terms):
     assert_close(dc.price(matching(*terms), MIXED, TRANCHES, RATES), exact.expected_loss)
 
 
+@pytest.mark.slow
 def test_the_copula_matches_defaults_counted_in_an_inverse_gaussian_mixture():
     random, theta = np.random.default_rng(0), 0.4
     matrix = np.kron([[0.5, 0.1], [0.1, 0.5]], np.ones((3, 3))) + 0.5 * np.eye(6)
@@ -139,6 +145,7 @@ def test_the_copula_matches_defaults_counted_in_an_inverse_gaussian_mixture():
     assert_close(value, *brute_force.tranche_losses(ranks <= -np.expm1(-HAZARDS), POINTS))
 
 
+@pytest.mark.slow
 def test_the_price_has_the_slope_of_its_own_paths():
     model, engine = matching(0.35, 1.4, 0.3, -0.6), dc.engines.MonteCarlo(paths=256)
 

@@ -9,6 +9,8 @@ from scipy import integrate, special, stats
 import diffcdo as dc
 from diffcdo import laws
 
+pytestmark = pytest.mark.slow
+
 # From an independent NumPy/SciPy solution of the two moment conditions.
 POINTS = {
     (1.8834, 0, 0.5873): (-10.9108, 10.9108),

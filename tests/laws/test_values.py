@@ -202,6 +202,7 @@ def test_nts_in_rachevs_parametrisation():
     np.testing.assert_allclose(law.to_rachev(), given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

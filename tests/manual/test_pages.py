@@ -9,6 +9,7 @@ from .examples import PAGES, blocks
 pytestmark = pytest.mark.xdist_group("manual")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 def test_the_code_runs(page, capsys):
     exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": __name__})

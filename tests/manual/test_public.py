@@ -101,6 +101,7 @@ def test_commands_and_options():
     assert_recorded("option", [*command_names(), *options])
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_run_and_keep_their_json_keys(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "book.csv").write_text(BOOK)

@@ -141,6 +141,7 @@ def test_an_impossible_curve_is_named_or_nan(row, message, rates):
     assert not traced[[0, 2]].any()
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_match_differences(rates):
     spreads = SPREADS.copy()
     spreads[0, 1] = np.nan
@@ -163,6 +164,7 @@ def index_spreads(pool, maturities, rates):
     return protection @ (weights * (1 - np.asarray(pool.recovery))) / (annuity @ weights)
 
 
+@pytest.mark.slow
 def test_the_basis_scales_all_names_alike_until_the_index_reprices(rates):
     spreads, maturities, levels = SPREADS.copy(), ["5Y", "4Y"], np.array([0.0225, 0.022])
     spreads[0, 2] = np.nan
@@ -191,6 +193,7 @@ def rows(path):
         return list(csv.reader(file))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "date", "recovery", "first", "unit"),
     [("cdx-ig45-names.csv", DATE, 3, 6, 1e-4), ("cdx-hy21-names.csv", "2014-02-13", 0, 1, 1.0)],

@@ -66,6 +66,7 @@ def test_cds_is_quantlibs_under_holidays(monkeypatch, name, date):
     assert value.accrued.item() == pytest.approx(expected.accrualRebate().amount(), abs=1e-14)
 
 
+@pytest.mark.slow
 def test_prices_and_greeks_follow_the_calendar():
     plain, moved = (
         dc.Tranches(0, 1, "1Y", 0.05, date=DATE, convention=c) for c in (None, HOLIDAYS)
@@ -101,6 +102,7 @@ def dated_conventions(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_no_schedule_loses_the_calendar(quotes, dated_conventions):
     terms = {"date": DATE, "convention": HOLIDAYS}
     priced = MODEL, POOL, dc.Tranches(0, 1, "1Y", 0.05, **terms), RATES
@@ -113,6 +115,7 @@ def test_no_schedule_loses_the_calendar(quotes, dated_conventions):
     assert dated_conventions == {HOLIDAYS}
 
 
+@pytest.mark.slow
 def test_commands_and_saved_fits_keep_the_calendar(run, quotes, tmp_path):
     fit, page = tmp_path / "fit.json", tmp_path / "fit.html"
     line = f"calibrate {quotes} --model gaussian --calendar NY --save {fit} --report {page}"
@@ -126,6 +129,7 @@ def test_commands_and_saved_fits_keep_the_calendar(run, quotes, tmp_path):
     assert run(f"{line} --calendar weekends").json["convention"] == "isda"
 
 
+@pytest.mark.slow
 def test_a_report_of_greeks_on_spreads_states_the_calendar(tmp_path):
     priced = MODEL, POOL, dc.Tranches(0, 1, "1Y", 0.05, date=DATE, convention=HOLIDAYS), RATES
     dc.write_report(page := tmp_path / "risk.html", dc.greeks(*priced), *priced)

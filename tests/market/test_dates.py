@@ -104,6 +104,7 @@ def test_maturities_share_their_times():
     assert Schedule.build(["3y", "5y", "7y", "10y"], date="2007-01-31").times.size == 40
 
 
+@pytest.mark.slow
 def test_shapes_depend_on_the_count_of_times_alone():
     for date in DAYS[:740]:
         for maturity in (dt.date(2016, 3, 20), date + dt.timedelta(1), date + dt.timedelta(95)):

@@ -76,6 +76,7 @@ def test_conversions_are_quantlibs():
                 np.testing.assert_allclose(found, expected[name], atol=1e-6, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*TYPES[1:], MIXED], ids=str)
 def test_every_type_gives_the_same_curves(quotes, rates, kind):
     pool, par = pool_of(quotes, kind), pool_of(quotes, "par")
@@ -85,6 +86,7 @@ def test_every_type_gives_the_same_curves(quotes, rates, kind):
     assert after.realised_loss == expected.realised_loss
 
 
+@pytest.mark.slow
 def test_every_type_gives_the_same_tranche_values(quotes, rates):
     tranches = dc.Tranches([0, 0.2, 0.4], [0.2, 0.4, 1], maturity="3y", coupon=0.05, date=DATE)
     model = dc.models.Gaussian(0.3)
@@ -92,6 +94,7 @@ def test_every_type_gives_the_same_tranche_values(quotes, rates):
     np.testing.assert_allclose(values[1:], [values[0]] * 3, atol=1e-8, rtol=0)
 
 
+@pytest.mark.slow
 def test_points_and_prices_move_as_conventional_spreads(quotes, rates):
     prices, factor = pool_of(quotes, "price"), np.array([1.2, 0.5, 3.0])
     moved = quotes["conventional"] * factor[:, None]
@@ -104,6 +107,7 @@ def test_points_and_prices_move_as_conventional_spreads(quotes, rates):
         np.testing.assert_allclose(requoted.spreads, quotes["conventional"], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_derivatives_pass_through_conversions_and_gaps(quotes, rates):
     table = np.array([quotes[kind][name] for name, kind in enumerate(MIXED)])
     table[[0, 1, 2], [1, 2, 0]] = np.nan
@@ -118,6 +122,7 @@ def test_derivatives_pass_through_conversions_and_gaps(quotes, rates):
     assert float(run(0.0)[1]) == pytest.approx(float(expected), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_index_level_of_any_type(quotes, rates):
     pool, terms = pool_of(quotes, "price"), {"date": DATE, "coupon": 0.05, "recovery": 0.3}
     cds, levels = dc.CDS(["3y", "5y"], 0.05, date=DATE, index=True), np.array([0.025, 0.03])
@@ -154,6 +159,7 @@ def test_bad_quotes(quote, terms, message):
         Pool.from_spreads([quote], ["5Y"], **terms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("price", "message"), [(1.2, "Bolt, the 1Y upfront of -20 points.*negative"), (0.2, "higher")]
 )

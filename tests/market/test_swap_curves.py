@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from diffcdo import InputError
 from diffcdo.market import DiscountCurve
+from tests.tiers import quick_only
 
 from .isda_reference import ACT360, ACT365, CALENDARS, to_ql
 
@@ -41,7 +42,7 @@ def quantlib_factors(date, rates, frequency, day_count, lag, calendar):
 
 
 @pytest.mark.parametrize("day_count", DAY_COUNTS)
-@pytest.mark.parametrize("frequency", [1, 2, 4])
+@pytest.mark.parametrize("frequency", quick_only([2], [1, 2, 4]))
 def test_deposits_and_swaps_give_quantlibs_curve(frequency, day_count):
     rng = np.random.default_rng([frequency, *day_count.encode()])
     for name, calendar in [*CALENDARS.items()] * 3:
@@ -57,6 +58,7 @@ def test_deposits_and_swaps_give_quantlibs_curve(frequency, day_count):
         np.testing.assert_allclose(curve.discount(TIMES), expected, atol=1e-9, err_msg=str(date))
 
 
+@pytest.mark.slow
 def test_swap_curves_are_differentiable():
     def factor(rates):
         terms = {"date": "2018-06-04", "instrument": ["deposit", "swap", "swap"]}

@@ -2,6 +2,7 @@
 
 Compiling is nearly all of the cost, so each model is compiled once: as the value and Jacobian
 that `calibrate` uses on a short market, into which other dates, hazards and strikes are put.
+The quick tier compiles only the Gaussian copula.
 """
 
 import csv
@@ -44,8 +45,10 @@ MODELS = {name: model for name, model in MODELS.items() if isinstance(model, Abs
 
 def grouped(name, *values, label=None):
     """Presets of one class go to one test process, as they are each other's special cases."""
-    group = pytest.mark.xdist_group(type(MODELS[name]).__name__)
-    return pytest.param(name, *values, marks=group, id=label or name)
+    marks = [pytest.mark.xdist_group(type(MODELS[name]).__name__)]
+    if name != "gaussian":
+        marks.append(pytest.mark.slow)
+    return pytest.param(name, *values, marks=marks, id=label or name)
 
 
 every_model = pytest.mark.parametrize("name", [grouped(name) for name in MODELS])
@@ -84,7 +87,7 @@ def typical_unknowns(name, count, seed):
         yield np.clip(unknowns_at(name, **values), -4, 4)
 
 
-@every_model
+@pytest.mark.parametrize("name", MODELS)
 def test_name_and_default_parameters_rebuild_the_model(name):
     model = MODELS[name]
     assert model.name == name

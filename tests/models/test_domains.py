@@ -13,6 +13,7 @@ import pytest
 import diffcdo as dc
 from diffcdo.models import is_defined
 
+pytestmark = pytest.mark.slow
 POOL, RATES = dc.Pool.flat(0.015, size=10), dc.DiscountCurve.flat(0.03)
 TRANCHES = dc.Tranches([0, 0.1], [0.1, 0.3], 1.0)
 M = dc.models

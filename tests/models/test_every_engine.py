@@ -5,6 +5,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 TRANCHES, RATES = dc.Tranches([0, 0.05, 0.2], [0.05, 0.2, 1], 0.25), dc.DiscountCurve.flat(0.03)
 
 

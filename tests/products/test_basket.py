@@ -14,6 +14,7 @@ HAZARDS, RECOVERIES = np.array([0.01, 0.02, 0.05, 0.09]), np.array([0.7, 0.1, 0.
 MIXED = dc.Pool.flat(HAZARDS, RECOVERIES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "published"),
     [
@@ -36,6 +37,7 @@ def test_hull_example_25_3():
     assert 1e4 * value.par_spread[2] == pytest.approx(153, abs=0.5)
 
 
+@pytest.mark.slow
 def test_each_rank_pays_the_loss_of_the_name_that_defaults_then():
     thresholds = ndtri(-np.expm1(-np.linspace(0, 5, 1001)[:, None] * HAZARDS))
     chance = ndtr((thresholds[:, None] - np.sqrt(0.4) * SCORES[:, None]) / np.sqrt(0.6))
@@ -48,12 +50,14 @@ def test_each_rank_pays_the_loss_of_the_name_that_defaults_then():
     np.testing.assert_allclose(value.expected_loss, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Gaussian(1.0), dc.models.ThreeState(q_common=1.0)])
 def test_names_that_move_as_one_default_from_the_riskiest_down(model):
     expected = ((1 - RECOVERIES) * -np.expm1(-5 * HAZARDS))[::-1]
     np.testing.assert_allclose(dc.basket(model, MIXED, 5, RATES).expected_loss, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_all_ranks_together_protect_every_name_also_with_random_recovery():
     value = dc.basket(dc.models.AmraouiHitier(Gaussian(0.5)), MIXED, 5, RATES)
     singles = dc.CDS(5).price(MIXED, RATES)
@@ -61,6 +65,7 @@ def test_all_ranks_together_protect_every_name_also_with_random_recovery():
     assert (np.diff(value.expected_loss / value.probability) > 0).all()
 
 
+@pytest.mark.slow
 def test_the_derivative_matches_finite_differences():
     def spread(rho):
         return dc.basket(Gaussian(rho), MIXED, 5, RATES).par_spread[1]
@@ -77,6 +82,7 @@ def test_past_defaults_count_toward_the_rank():
     assert value.rank.tolist() == list(range(3, 13))
 
 
+@pytest.mark.slow
 def test_what_a_basket_cannot_use_is_said():
     with pytest.raises(dc.InputError, match="model with scenarios"):
         dc.basket(dc.models.BaseCorrelation(), MIXED, 5, RATES)

@@ -6,7 +6,9 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
+pytestmark = pytest.mark.slow
 SCRIPT = """
 import json, diffcdo as dc, numpy as np
 from diffcdo._core.compiling import compiler_options

@@ -16,6 +16,7 @@ def vasicek(level, rho=0.3, years=5):
     return 0.6 * ndtr((threshold + np.sqrt(rho) * ndtri(level)) / np.sqrt(1 - rho))
 
 
+@pytest.mark.slow
 def test_the_large_pool_matches_vasiceks_formula():
     def law(rho):
         return dc.loss_distribution(Gaussian(rho), dc.Pool.flat(0.02), [5, 1], engine="lhp")
@@ -30,6 +31,7 @@ def test_the_large_pool_matches_vasiceks_formula():
     assert slope == pytest.approx((vasicek(0.99, 0.3001) - vasicek(0.99, 0.2999)) / 2e-4, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_large_pool_keeps_an_atom():
     law = dc.loss_distribution(
         dc.models.ThreeState(0.2, 0.5, 0.3), dc.Pool.flat(0.02), 5, engine="lhp"
@@ -53,6 +55,7 @@ def test_independent_names_after_defaults_are_binomial(engine):
     assert law.expected_shortfall(0.95) == pytest.approx(past + each * worst, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_unequal_names_match_enumeration():
     hazards, recoveries = np.linspace(0.05, 0.3, 6), np.array([0.4, 0.25, 0.3, 0.1, 0.55, 0.4])
     law = dc.loss_distribution(Gaussian(0.3), dc.Pool.flat(hazards, recoveries), 1.0)
@@ -64,6 +67,7 @@ def test_unequal_names_match_enumeration():
     assert "ES 99" in str(law)
 
 
+@pytest.mark.slow
 def test_random_recovery_reaches_beyond_the_fixed_loss():
     model, pool = dc.models.AmraouiHitier(Gaussian(0.7)), dc.Pool.flat(0.05, 0.4, 20)
     law = dc.loss_distribution(model, pool, 1.0)

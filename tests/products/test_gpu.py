@@ -9,6 +9,7 @@ from diffcdo.calibration._fit._kernel import Kernel
 from diffcdo.calibration._fit._problem import Problem
 from diffcdo.products import PricingContext
 
+pytestmark = pytest.mark.slow
 POOL = dc.Pool.from_spreads([[0.01], [0.02], [0.03], [0.04], [0.05]], ["1Y"])
 TRANCHES = dc.Tranches([0, 0.2], [0.2, 1], "1Y", date="2025-03-28")
 RATES = dc.DiscountCurve.flat(0.03)

@@ -7,6 +7,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 DATE, STRIKES = "2025-02-10", [0, 0.03, 0.07, 0.15, 1]
 CORRELATIONS = [0.4743590812, 0.5662010436, 0.6936376419]
 # ORE's example market, which discounts on another curve: see docs/validation.md.

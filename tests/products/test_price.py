@@ -63,6 +63,7 @@ def check_to_second_order(function, point):
         np.testing.assert_allclose(bend[i], (up[1] - down[1]) / 2e-5, rtol=1e-3, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "double-t", "nig", "three-state"])
 def test_hessian_in_every_parameter_and_the_hazard(name):
     def upfront(point):
@@ -71,6 +72,7 @@ def test_hessian_in_every_parameter_and_the_hazard(name):
     check_to_second_order(upfront, (dc.models.get(name)(), 0.09))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [dc.models.ThreeState(), dc.models.Gaussian(rho=0.995)], ids=str)
 def test_hessian_in_every_hazard_of_a_mixed_pool(model):
     def upfront(point):
@@ -79,6 +81,7 @@ def test_hessian_in_every_hazard_of_a_mixed_pool(model):
     check_to_second_order(upfront, (model, HAZARDS))
 
 
+@pytest.mark.slow
 def test_tied_names_get_equal_slopes_that_add_up_to_the_parallel_move():
     @jax.jit
     @jax.value_and_grad
@@ -91,6 +94,7 @@ def test_tied_names_get_equal_slopes_that_add_up_to_the_parallel_move():
     np.testing.assert_allclose(slopes[tied], parallel / 3, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_vmap_equals_a_loop_whichever_rule_each_point_needs():
     def spreads(rho):
         return dc.price(dc.models.Gaussian(rho=rho), dc.Pool.flat(HAZARDS), SHORT, RATES).par_spread
@@ -99,6 +103,7 @@ def test_vmap_equals_a_loop_whichever_rule_each_point_needs():
     np.testing.assert_allclose(jax.vmap(spreads)(grid), [spreads(rho) for rho in grid], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_slope_at_zero_correlation_and_zero_hazard():
     @jax.jit
     @jax.value_and_grad
@@ -126,6 +131,7 @@ def test_new_values_never_recompile(compilations):
     assert not np.allclose(first.upfront, second.upfront)
 
 
+@pytest.mark.slow
 def test_numerical_error_measures_a_coarse_setting():
     coarse = dc.Settings(resolution=0.25)
     exact, rough = (
@@ -180,6 +186,7 @@ def test_a_model_stepped_out_of_its_domain_is_refused():
         dc.price(stepped, POOL, TRANCHES, RATES)
 
 
+@pytest.mark.slow
 def test_importing_leaves_float32_on_and_pricing_names_the_remedy():
     script = (
         "import diffcdo as dc, jax\ndc.price, dc.calibrate\nassert not jax.config.jax_enable_x64\n"

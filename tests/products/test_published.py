@@ -16,6 +16,7 @@ HULL_WHITE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho, nu_common, nu_own, published, check", HULL_WHITE)
 def test_hull_and_white_table_7(rho, nu_common, nu_own, published, check):
     tranches = dc.Tranches([0, 0.03, 0.06, 0.1], [0.03, 0.06, 0.1, 1], 5.0)
@@ -50,6 +51,7 @@ def test_basaga_gaussian_row_for_cdx():
     np.testing.assert_allclose(100 * value.upfront, [59.06, 29.15, 15.64, 7.54, -0.69], atol=0.02)
 
 
+@pytest.mark.slow
 def test_cdx_ig7_names_against_financepy(wild):
     points = [0, 0.03, 0.07, 0.1, 0.15, 0.3]
     value = dc.price(

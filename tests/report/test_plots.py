@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import diffcdo as dc
 from diffcdo.report._assumptions import pool_table
+from tests.tiers import quick_only
 
 pytestmark = pytest.mark.xdist_group("manual")
 GAUSSIAN, POOL, RATES = dc.models.Gaussian(), dc.Pool.flat(0.015), dc.DiscountCurve.flat(0.03)
@@ -69,9 +70,21 @@ RESULTS = {
     "variance_removed": backtest,
     "walks": paths,
 }
+# These draw saved results, or ones that compile little.
+QUICK = [
+    "copula_sample",
+    "correlation_surface",
+    "density",
+    "error_history",
+    "expected_loss",
+    "fit",
+    "fit_errors",
+    "parameter_history",
+    "tails",
+]
 
 
-@pytest.mark.parametrize("name", dc.plot.__all__)
+@pytest.mark.parametrize("name", quick_only(QUICK, dc.plot.__all__))
 def test_each_plot_draws_on_its_axes_and_names_a_unit(name):
     ax, draw = Figure().subplots(), getattr(dc.plot, name)
     assert draw(RESULTS[name](), ax=ax) is ax and ax.has_data()

@@ -22,6 +22,7 @@ def test_two_maturities_on_a_pool_of_hazards():
     np.testing.assert_allclose(found.index_delta, [14.334, 10.418], atol=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("users' settings")
 def test_a_book_equals_its_positions_under_the_compiler_settings_that_users_get():
     environment = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"}
@@ -31,6 +32,7 @@ def test_a_book_equals_its_positions_under_the_compiler_settings_that_users_get(
     assert done.returncode == 0 and "Equal" in done.stdout, done.stderr[-3000:]
 
 
+@pytest.mark.slow
 def test_hedge_and_crif_of_more_tranches_than_one_program_takes():
     names = "name,3Y,7Y,bucket\n" + "".join(f"N{i},{60 + 9 * i},{90 + 9 * i},3\n" for i in range(9))
     pool = dc.read_pool(io.StringIO(names))
@@ -54,6 +56,7 @@ def test_hedge_and_crif_of_more_tranches_than_one_program_takes():
     assert dc.hedge(*inputs, date="2025-11-19").before["cs01"] == pytest.approx(cs01, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_deltas_of_a_market_of_three_maturities(run):
     rows = run("risk cdx-ig7 --model gaussian --greeks index_delta --json").json["tranches"]
     assert len(rows) == 15 and all(0 < row["index_delta"] < 40 for row in rows)

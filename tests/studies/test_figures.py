@@ -37,6 +37,7 @@ def test_the_large_pools_density_is_vasiceks():
     np.testing.assert_allclose(y[shown], expected, rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [GAUSSIAN, dc.laws.MultivariateNTS(1.0, 1e4, PAIR)])
 def test_contours_on_normal_margins_are_the_normal_density(source):
     scores = np.linspace(-3.5, 3.5, 45)
@@ -56,6 +57,7 @@ def test_tail_dependence_is_the_joint_normal_chance():
     np.testing.assert_allclose(y, 100 * both(0.01, x) / 0.01, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_survival_tail_of_a_skewed_law():
     law = dc.laws.MultivariateNTS(1.0, 0.4, PAIR, -0.5, mean=np.array([1.0, -2]))
     ((x, y),) = drawn(dc.plot.tail_dependence, law, side="survival")
@@ -95,6 +97,7 @@ def test_relative_losses_come_early_in_equity_and_late_in_senior():
     assert ((equity + 1e-9 >= 20 * times) & (senior - 1e-9 <= 20 * times)).all()
 
 
+@pytest.mark.slow
 def test_implied_volatilities_are_quantlibs():
     strikes, years = np.array([70.0, 100, 130]), np.array([5, 5, 1.0])
     puts, volatilities = [True, False, True], np.array([0.22, 0.18, 0.11])
@@ -116,6 +119,7 @@ def test_implied_volatilities_are_quantlibs():
     np.testing.assert_allclose(drawn(dc.plot.implied_volatility, fit)[-1], [[70, 100], [22, 18]])
 
 
+@pytest.mark.slow
 def test_a_price_below_its_intrinsic_value_has_no_volatility():
     with pytest.warns(dc.DiffcdoWarning, match="do not explain"):
         fit = dc.calibrate_kou_options(dc.models.Kou(), 100, [80, 100, 120], 5, 0.05, [37, 28, 17])

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 DATES = ["2007-10-23", "2007-11-02", "2007-11-09"]
 RHOS, SPREADS = [0.2, 0.35, 0.3], [0.004, 0.005, 0.006]

@@ -56,6 +56,7 @@ def test_a_missing_date_stops_or_is_carried_forward_and_never_back():
         on_dates(DATES, pool=CURVES)
 
 
+@pytest.mark.slow
 def test_a_history_fits_each_dates_own_inputs_and_resumes_on_no_others(tmp_path):
     options = {"path": tmp_path / "history.jsonl", "starts": 1}
     found = dc.history(GAUSSIAN, QUOTES, pool=POOLS, rates=CURVES, **options)
@@ -77,6 +78,7 @@ def test_a_history_fits_each_dates_own_inputs_and_resumes_on_no_others(tmp_path)
             dc.history(GAUSSIAN, QUOTES, pool=pool, rates=rates, **options)
 
 
+@pytest.mark.slow
 def test_the_commands_read_files_with_a_date_column(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = [

@@ -41,6 +41,7 @@ def test_a_model_is_never_behind_its_special_case():
     assert ranked["three-state"].mae <= ranked["gaussian"].mae + 1e-4
 
 
+@pytest.mark.slow
 def test_model_risk_brackets_the_models_that_meet_the_quotes():
     truth = dc.calibrate(dc.models.ThreeState(), MARKET)
     market = changed(MARKET, upfront=truth.model_upfront)
@@ -62,6 +63,7 @@ def test_a_history_is_each_dates_fit_and_flags_the_stale_day():
     np.testing.assert_allclose(days.base_correlations().iloc[0], base, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_shorter_schedule_compiles_nothing(compilations):
     market = three_days()
     dc.history(GAUSSIAN, dc.Market(market.quotes[:10]))
@@ -109,6 +111,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 @pytest.mark.filterwarnings("ignore:Port 8787", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, run):
@@ -142,12 +145,14 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, run
     assert rows[0]["tranches"] == rows[1]["tranches"]
 
 
+@pytest.mark.slow
 def test_real_history_flags_its_stale_day(wild):
     market = dc.read_market(wild / "itraxx-s8-history.csv")
     late = dataclasses.replace(market, quotes=[q for q in market.quotes if q.date.year == 2008])
     assert [str(day.date) for day in dc.history(GAUSSIAN, late) if day.stale] == ["2008-04-07"]
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_each_model_as_it_finishes_and_json_stays_clean(run, monkeypatch):
     line = "compare itraxx-s9-5y --models gaussian,three-state --json"
     assert not run(line).err
@@ -157,6 +162,7 @@ def test_a_terminal_shows_each_model_as_it_finishes_and_json_stays_clean(run, mo
         assert f"{row['model']}: mean error {100 * row['mae']:.3f} points" in ran.err
 
 
+@pytest.mark.slow
 def test_fits_on_threads_are_those_of_one_thread_and_stop_when_abandoned(monkeypatch):
     names = ["gaussian", "three-state", "marshall-olkin"]
     found = []

@@ -8,6 +8,8 @@ from diffcdo.calibration._fit._calibrate import Options, choose_free
 from diffcdo.calibration._fit._problem import Problem
 from tests.data.best_fits import BEST_FITS, EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 # `python -m benchmarks league` holds every model to the whole table, through `calibrate`.
 WITH_A_BLANK_INDEX = ("gaussian", "three-state")
 

@@ -5,6 +5,7 @@ from scipy import optimize
 
 import diffcdo as dc
 from tests.calibration.markets import MARKET, changed, reprice
+from tests.tiers import quick_only
 
 
 def test_a_fit_reprices_and_prints():
@@ -15,7 +16,7 @@ def test_a_fit_reprices_and_prints():
     assert fit.to_frame().loc["0-3%", "market_upfront"] == pytest.approx(0.35755)
 
 
-@pytest.mark.parametrize("objective", ["mae", "rmse", "relative", "bid-ask"])
+@pytest.mark.parametrize("objective", quick_only(["mae"], ["mae", "rmse", "relative", "bid-ask"]))
 @pytest.mark.parametrize("match_equity", [False, True])
 def test_scipy_cannot_improve_on_any_objective(objective, match_equity):
     upfront, running = (
@@ -57,6 +58,7 @@ def test_scipy_cannot_improve_on_any_objective(objective, match_equity):
     assert theirs.fun > 0.998 * loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, optimiser, objective",
     [("three-state", "adam", "mae"), ("gaussian", optax.lbfgs(), "rmse")],
@@ -77,6 +79,7 @@ def test_a_fit_that_stops_short_says_so(options):
     assert "NOT CONVERGED" in str(fit) and "did not converge" in fit.warnings[0]
 
 
+@pytest.mark.slow
 def test_fixed_parameters_stay_and_bound_the_others():
     fit = dc.calibrate(dc.models.NIG(), MARKET, fixed={"beta": -1.5})
     assert fit.model.beta == -1.5 and fit.model.alpha > 1.5
@@ -89,6 +92,7 @@ def test_with_everything_fixed_a_fit_is_a_price():
     np.testing.assert_allclose(fit.model_upfront, reprice(fit).upfront, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_blank_index_spread_is_recovered():
     market = dc.example("cdx-ig13")
     known = dc.calibrate(dc.models.Gaussian(), market)
@@ -125,6 +129,7 @@ def test_uncertainty_is_the_half_bid_ask_over_the_slope():
     assert fit.uncertainty["rho"] == pytest.approx(0.005 / abs(float(slope)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_joint_fit_keeps_the_index_at_every_maturity():
     market = dc.example("cdx-ig7")
     fit = dc.calibrate(dc.models.Gaussian(), market)

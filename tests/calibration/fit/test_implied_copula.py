@@ -8,6 +8,8 @@ import diffcdo as dc
 from diffcdo.products._pricer import make_request
 from tests.calibration.markets import reprice
 
+pytestmark = pytest.mark.slow
+
 
 @functools.cache
 def fitted(example):

@@ -11,6 +11,7 @@ from diffcdo.calibration._fit._problem import Problem
 from diffcdo.market._index_pool import par_spreads
 from diffcdo.risk._market_implied._through_fit import Fitted
 
+pytestmark = pytest.mark.slow
 DATE, END = "2025-06-02", "2028-12-20"
 RATES = dc.DiscountCurve.flat(0.04)
 POINTS = [0.0, 0.15, 0.25], [0.15, 0.25, 0.35]

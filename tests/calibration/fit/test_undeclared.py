@@ -38,6 +38,7 @@ def test_a_model_with_nothing_to_fit_is_told_why(fit):
         fit(Undeclared(jnp.array(0.2)), MARKET)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "why"), [(Held(), "holds share"), (Bare(), "no parameter")])
 def test_a_model_with_no_free_parameter_is_priced_but_is_no_success(model, why):
     fit = dc.calibrate(model, MARKET)
@@ -50,6 +51,7 @@ def test_a_comparison_lists_it_as_a_failure():
     assert "nothing to fit" in found.failures["custom"] and len(found.fits) == 1
 
 
+@pytest.mark.slow
 def test_a_fit_says_what_it_did_not_move():
     fit = dc.calibrate(HalfDeclared(), MARKET, starts=1)
     assert fit.model.share != 0.2 and any("does not move tilt" in w for w in fit.warnings)

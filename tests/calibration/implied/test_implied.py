@@ -36,6 +36,7 @@ def test_a_mezzanine_quote_has_two_compound_correlations_or_none():
     assert f"the highest {100 * found.highest_quote[2]:.3f}% upfront" in str(beyond)
 
 
+@pytest.mark.slow
 def test_a_models_smile_is_flat_under_itself_and_skewed_under_the_gaussian():
     model, pool = dc.models.ThreeState(), dc.Pool.flat(0.03)
     inputs = model, pool, dc.Tranches([0, 0.03, 0.07], [0.03, 0.07, 0.15], 1.0), RATES
@@ -45,6 +46,7 @@ def test_a_models_smile_is_flat_under_itself_and_skewed_under_the_gaussian():
     assert (np.diff(dc.implied_smile(*inputs).base_correlation) > 0.01).all()
 
 
+@pytest.mark.slow
 def test_base_correlations_reprice_every_maturity():
     market = dc.example("cdx-ig7")
     fit = dc.calibrate(dc.models.BaseCorrelation(), market)
@@ -53,6 +55,7 @@ def test_base_correlations_reprice_every_maturity():
     np.testing.assert_allclose(fit.model.rho[0], shortest.base_correlation, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_senior_quote_out_of_reach_at_fixed_recovery_fits_with_random_recovery():
     """A dispersed pool, as in mid-2008: too few names default together to reach 30%."""
     date, maturity = "2008-06-23", "2009-06-20"
@@ -68,6 +71,7 @@ def test_a_senior_quote_out_of_reach_at_fixed_recovery_fits_with_random_recovery
     assert fit.converged and fit.mae < 1e-8
 
 
+@pytest.mark.slow
 def test_real_names_and_curve_give_base_correlations_that_reprice(wild):
     date = "2025-11-19"
     with pytest.warns(dc.DiffcdoWarning):
@@ -82,6 +86,7 @@ def test_real_names_and_curve_give_base_correlations_that_reprice(wild):
     assert np.abs(fit.errors).max() < 1e-7 and (np.diff(fit.model.rho) > 0).all()
 
 
+@pytest.mark.slow
 def test_base_correlation_leaves_out_a_weightless_quote_and_has_an_uncertainty():
     def solved(upfronts):
         market = changed(MARKET, upfront=[*upfronts, 0, 0], weight=[1, 1, 1, 1, 0])

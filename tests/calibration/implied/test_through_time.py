@@ -11,6 +11,7 @@ import diffcdo as dc
 from diffcdo.calibration._implied._flatness import _narrowest
 from tests.calibration.markets import MARKET, changed
 
+pytestmark = pytest.mark.slow
 DATES, RHOS, SPREADS = ["2009-11-25", "2009-11-26", "2009-11-27"], [0.2, 0.45, 0.7], [60, 90, 120]
 MODEL = dc.models.ThreeState(q_own=0.3, q_common=0.1)
 HELD = {"fixed": ["q_own", "q_common"]}

@@ -96,6 +96,7 @@ def test_a_version_1_history_becomes_version_2_only_when_it_grows(tmp_path):
     assert dc.load_history(path).to_list() == found.to_list()
 
 
+@pytest.mark.slow
 def test_a_history_keeps_its_recovery_rule_and_calendar(tmp_path):
     model = dc.models.with_recovery(dc.models.BaseCorrelation(), "three-point", **THREE_POINT)
     junior = dc.Market(MARKET.quotes[:1])

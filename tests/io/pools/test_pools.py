@@ -50,6 +50,7 @@ CONVENTIONAL = lines(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "coupon", "upfront"),
     [

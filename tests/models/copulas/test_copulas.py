@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import diffcdo as dc
 from diffcdo import models
+from tests.tiers import quick_only
 
 from . import copula_reference as reference
 
@@ -68,7 +69,7 @@ def assert_homogeneous(model, brute_force):
         )
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", quick_only(["clayton"], CASES))
 def test_equal_names(name):
     for case in cases(name):
         model = models.get(name)(**case)
@@ -77,6 +78,7 @@ def test_equal_names(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if "reverse" not in name])
 def test_mixed_names_by_quadrature_and_by_sampling(name):
     case = cases(name)[0]
@@ -96,6 +98,7 @@ def test_mixed_names_by_quadrature_and_by_sampling(name):
     assert np.all(np.abs(np.mean(batches, axis=0) - expected) < np.std(batches, axis=0) + 1e-6)
 
 
+@pytest.mark.slow
 def test_large_pool_on_a_shared_clock():
     """At rho = 0 the loss is a function of the chi-squared variable alone."""
     score, weights = reference.normal_rule(6000)
@@ -109,6 +112,7 @@ def test_large_pool_on_a_shared_clock():
     )
 
 
+@pytest.mark.slow
 def test_local_correlation_on_other_knots():
     curve = {"rho": [0.9, 0.2, 0.6, 0.1], "knots": [-4.0, -2.0, -1.6, 1.0]}
     assert_homogeneous(
@@ -117,6 +121,7 @@ def test_local_correlation_on_other_knots():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [models.Clayton(0.0), models.Gumbel(1.0), models.Frank(0.0), models.StudentT(0.0, np.inf)],

@@ -51,6 +51,7 @@ def test_joint_default_and_its_correlation(model, copula):
     np.testing.assert_allclose(found, (joint - FIRST * SECOND) / deviations, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "tau", "rho"),
     [
@@ -80,6 +81,7 @@ def test_tail_dependence_at_a_level():
     np.testing.assert_allclose(found, both_survive / levels, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -109,6 +111,7 @@ def test_tail_limits_by_orientation_and_by_heavier_part():
         models.tail_dependence(models.NIG())
 
 
+@pytest.mark.slow
 def test_densities():
     scores = special.ndtri(np.stack([FIRST, SECOND], axis=1))
     normal = stats.multivariate_normal.pdf(scores, cov=[[1, 0.6], [0.6, 1]])
@@ -120,6 +123,7 @@ def test_densities():
     np.testing.assert_allclose(found, 2.5 * joint**4 / (FIRST * SECOND) ** 2.5, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [models.MarshallOlkin(0.3), models.MarshallOlkin(0.002), models.Gaussian(1.0)], ids=str
 )
@@ -128,6 +132,7 @@ def test_no_density_with_mass_on_the_diagonal(model):
         models.copula_density(model, FIRST, SECOND)
 
 
+@pytest.mark.slow
 def test_samples_follow_the_copula():
     count = 20_000
     pairs = np.asarray(models.copula_sample(models.Clayton(2.0), 1, count))
@@ -137,6 +142,7 @@ def test_samples_follow_the_copula():
     assert np.all(np.abs(share - joint) < 4 * np.sqrt(joint * (1 - joint) / count))
 
 
+@pytest.mark.slow
 def test_measures_are_differentiable():
     slope = jax.grad(lambda rho: models.kendall_tau(models.Gaussian(rho)))(0.3)
     assert slope == pytest.approx(2 / np.pi / np.sqrt(1 - 0.3**2), rel=1e-4)

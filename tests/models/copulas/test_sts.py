@@ -8,6 +8,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 NAMES = ("alpha", "beta", "sigma")
 
 

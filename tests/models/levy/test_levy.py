@@ -53,6 +53,7 @@ def test_shifted_gamma_on_both_kinds_of_pool(rho, a, hazard):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "gamma", "hazard"), [(0.1, 0.3, 0.09), (0.5, 0.05, 0.05)])
 def test_a_threshold_inside_an_atom_is_a_gaussian_tie_break(rho, gamma, hazard):
     up, down = gamma * (1 - rho) * YEARS / 2.0, gamma * rho * YEARS / 1.5
@@ -73,6 +74,7 @@ def test_a_threshold_inside_an_atom_is_a_gaussian_tie_break(rho, gamma, hazard):
         np.testing.assert_allclose(loss(model, hazard), expected, atol=2e-6)
 
 
+@pytest.mark.slow
 def test_jumps_too_small_to_resolve_are_reported():
     model = get("cdpl")(rho=0.35, alpha=0.0, gamma=0.01)
     with pytest.warns(dc.DiffcdoWarning) as caught:
@@ -80,6 +82,7 @@ def test_jumps_too_small_to_resolve_are_reported():
     assert any("numerics" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_reverse_orientation_makes_the_downward_jumps_common():
     rho, gamma, hazard = 0.6, 1.5, 0.02
     down, up = gamma * rho * YEARS, gamma * (1 - rho) * YEARS
@@ -96,6 +99,7 @@ def test_reverse_orientation_makes_the_downward_jumps_common():
     np.testing.assert_allclose(loss(model, hazard), binomial_loss(*rule(limit)), atol=2e-6)
 
 
+@pytest.mark.slow
 def test_stable_with_diffusion_is_the_undampened_limit():
     shared = {"rho": 0.4, "alpha": 1.5, "diffusion": 0.8, "diffusion_rho": 0.2}
     stable = get("stable")(skew=-0.5, gamma=0.2, **shared)
@@ -111,6 +115,7 @@ class DoubleExponential(dc.models.AbstractLevyModel):
         return jnp.exp(2 * time * self.gamma * (1 / (1 + u**2) - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*expected loss falls")
 @pytest.mark.parametrize(("gamma", "hazard"), [(0.8, 0.015), (0.02, 0.09)])
 def test_a_users_cf_gives_the_built_in_model(gamma, hazard):
@@ -119,6 +124,7 @@ def test_a_users_cf_gives_the_built_in_model(gamma, hazard):
     np.testing.assert_allclose(loss(own, hazard), loss(built_in, hazard), atol=2e-6)
 
 
+@pytest.mark.slow
 def test_the_slope_in_alpha_is_smooth_through_zero_and_one():
     def senior(alpha):
         return loss(get("cgmy")(alpha=alpha), 0.02)[2]

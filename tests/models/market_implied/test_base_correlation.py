@@ -54,6 +54,7 @@ def test_thin_tranches_are_free_of_arbitrage_wherever_the_strikes_are():
     assert checked > 200
 
 
+@pytest.mark.slow
 def test_correlations_that_force_an_arbitrage_give_a_warning():
     steep = SKEW.replace(rho=[0.1, 0.2, 0.6, 0.62, 0.64])
     with pytest.warns(dc.DiffcdoWarning) as caught:
@@ -61,6 +62,7 @@ def test_correlations_that_force_an_arbitrage_give_a_warning():
     assert any("is negative" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 def test_correlation_is_linear_in_time_and_flat_outside():
     surface = BaseCorrelation([[0.2, 0.4], [0.3, 0.5]], [0.03, 0.15], years=[2, 4])
     for date, rho in ((3, 0.2), (11, 0.25), (19, 0.3)):
@@ -69,6 +71,7 @@ def test_correlation_is_linear_in_time_and_flat_outside():
         )
 
 
+@pytest.mark.slow
 def test_derivatives_match_finite_differences():
     tranches = dc.Tranches([0.03, 0.05], [0.07, 0.12], 5.0)
 
@@ -81,6 +84,7 @@ def test_derivatives_match_finite_differences():
     np.testing.assert_allclose(jax.jacrev(upfront)(at).T, expected, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_seasoned_pool_keeps_each_strike_with_its_correlation():
     pool = POOL.after_default(range(8), recovery=0.3)
     tranches = dc.Tranches([0, 0], [0.07, 0.15], 5.0)
@@ -89,6 +93,7 @@ def test_a_seasoned_pool_keeps_each_strike_with_its_correlation():
     np.testing.assert_allclose(upfront(SKEW), expected, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_ratio_rule_scales_strikes_by_expected_loss():
     mapped = dc.map_base_correlation(SKEW, POOL, dc.Pool.flat(0.02, 0.3), rule="ratio")
     ratio = 0.7 * np.expm1(-0.1) / (0.6 * np.expm1(-0.075))
@@ -96,6 +101,7 @@ def test_the_ratio_rule_scales_strikes_by_expected_loss():
     np.testing.assert_array_equal(mapped.rho, SKEW.rho)
 
 
+@pytest.mark.slow
 def test_the_share_rule_keeps_each_equity_tranches_share_of_expected_loss():
     @jax.jit
     def share(rho, pool, strike):

@@ -38,6 +38,7 @@ def test_both_rules_match_enumeration(mixed):
     np.testing.assert_allclose(loss, krekel(probability, recoveries), atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "hazard", "recovery"),
     [
@@ -73,6 +74,7 @@ def test_inner_and_own_parameters_share_one_namespace():
         model.replace(recovery_min=1.2)
 
 
+@pytest.mark.slow
 def test_derivatives_match_finite_differences():
     pool = dc.Pool.flat(0.05)
 

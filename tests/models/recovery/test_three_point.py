@@ -15,6 +15,7 @@ IG, HY = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("index", "recoveries", "expected"),
     [
@@ -31,6 +32,7 @@ def test_base_correlation_matches_an_independent_recursion(index, recoveries, ex
     np.testing.assert_allclose(value.expected_loss, expected, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "high", "low"),
     [
@@ -52,6 +54,7 @@ def test_three_point_matches_enumeration(options, high, low):
     np.testing.assert_allclose(value.expected_loss, expected, rtol=0, atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["three-point", "krekel", "amraoui-hitier"])
 def test_tranches_add_up_to_the_index_under_every_rule(rule):
     model = with_recovery(BaseCorrelation([0.3, 0.4, 0.6], DETACH[:-1]), rule)
@@ -64,6 +67,7 @@ def test_tranches_add_up_to_the_index_under_every_rule(rule):
         np.testing.assert_allclose(total, getattr(index, leg)[0], rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_tranche_on_the_strikes_is_the_same_beside_one_between_them():
     model = BaseCorrelation([0.3, 0.4, 0.6], DETACH[:-1], rule="three-point")
     pool = dc.Pool.flat(HAZARDS, RECOVERIES)

@@ -14,7 +14,12 @@ CHANCES = -np.expm1(-np.outer([0.25, 0.5, 0.75, 1], HAZARDS))
     ("model", "upfront", "spreads"),
     [
         (dc.models.FirstPassage(rho=0.2278), 24.70, [246.79, 80.75, 29.24, 5.55]),
-        (dc.models.FirstPassageSTS(), 24.70, [158.10, 55.93, 29.59, 15.82]),
+        pytest.param(
+            dc.models.FirstPassageSTS(),
+            24.70,
+            [158.10, 55.93, 29.59, 15.82],
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["gaussian", "sts"],
 )
@@ -35,6 +40,7 @@ def skewed(random, shape):
     return (4 - random.gamma(4, size=shape)) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "draw"),
     [
@@ -56,6 +62,7 @@ def test_a_mixed_pool_matches_counted_defaults(options, draw):
     )
 
 
+@pytest.mark.slow
 def test_derivatives_match_differences_on_the_same_paths():
     @jax.jit
     def upfront(point):
@@ -68,6 +75,7 @@ def test_derivatives_match_differences_on_the_same_paths():
         assert slope == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_paths_keep_each_curve_and_their_spreads_are_fair():
     count = 40_000
     paths = dc.simulate(WALK, MIXED, 1.0, RATES, paths=count)
@@ -82,6 +90,7 @@ def test_paths_keep_each_curve_and_their_spreads_are_fair():
     assert "50th percentile (bp)" in str(paths)
 
 
+@pytest.mark.slow
 def test_options_obey_parity_and_their_bounds():
     tranches = dc.Tranches(POINTS[:-1], POINTS[1:], 1.0, coupon=[0.6, 0.25, 0.02])
     option = dc.price_option(WALK, FLAT, tranches, RATES, expiry=0.5)
@@ -91,6 +100,7 @@ def test_options_obey_parity_and_their_bounds():
     assert (option.payer < forward.protection).all() and (option.receiver > 0).all()
 
 
+@pytest.mark.slow
 def test_an_option_matches_exact_exercise_on_counted_paths():
     """With one period left, the whole pool's value at expiry is known from the names' spreads."""
     coupon, paths = 0.1, dc.simulate(WALK, MIXED, 1.0, RATES, paths=40_000)
@@ -104,6 +114,7 @@ def test_an_option_matches_exact_exercise_on_counted_paths():
     assert abs(option.payer[0] - payer.mean()) < 4 * noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "counted",
     [

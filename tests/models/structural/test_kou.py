@@ -22,6 +22,7 @@ def test_first_passage_at_the_papers_barrier(payout, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_first_passage_against_mpmath_and_its_derivative():
     model, (drift, rate) = Kou(intensity=0.8, xi=2.0, sigma=0.3), (-0.02 - 0.045 + 0.8 / 5, 4.0)
 
@@ -52,6 +53,7 @@ def test_kous_call_parity_and_the_limit_without_jumps():
     assert plain == pytest.approx(chances @ [100, -strike], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_jumps_are_recovered_from_option_prices():
     strikes = np.linspace(60, 130, 8)
     prices = dc.models.kou_option(100, strikes, 5, 0.04, sigma=0.1, intensity=0.4, xi=4.5)
@@ -60,6 +62,7 @@ def test_jumps_are_recovered_from_option_prices():
     np.testing.assert_allclose([fit.model.intensity, fit.model.xi], [0.4, 4.5], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_pool_has_no_monitoring_bias():
     model = Kou(rho_jump=0.7, intensity=0.5, market_sigma=0.2)
     barrier = float(model.barrier(0.05, 1.0, RATES))
@@ -69,6 +72,7 @@ def test_the_pool_has_no_monitoring_bias():
     assert_close(value, *brute_force.tranche_losses(gone, POINTS))
 
 
+@pytest.mark.slow
 def test_two_spread_groups_make_equity_riskier():
     model, points, losses = Kou(), np.array([0, 0.03]), []
     for spreads in ([0.0045, 0.0045], [0.0005, 0.0086]):
@@ -79,6 +83,7 @@ def test_two_spread_groups_make_equity_riskier():
     assert split > even + 4 * np.sqrt(2) * error
 
 
+@pytest.mark.slow
 def test_the_four_experiments():
     study = dc.KouStudy(maturity=2.0, size=40, engine=dc.engines.MonteCarlo(paths=1024))
     basic, *own = study.own_jumps([0.5, 0.0]).correlation

@@ -46,6 +46,7 @@ def test_the_days_add_up_across_a_coupon_date_and_the_tranches_to_the_index():
     np.testing.assert_allclose(WIDTHS @ [t.pnl for t in result], result[0].index_pnl, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_yesterdays_contract_is_marked_at_its_own_coupon():
     """Spreads on the first day, 500bp on the second and spreads again; the index at par."""
     spreads, days = path(0, 0)[0], []
@@ -70,6 +71,7 @@ def test_yesterdays_contract_is_marked_at_its_own_coupon():
     assert misses.sum() < 0.2 * naive.sum()
 
 
+@pytest.mark.slow
 def test_an_index_that_is_quoted_as_an_upfront():
     levels = [index_upfront(*day, 0.01) for day in zip(DATES[:2], path(0, 0)[0], strict=False)]
     days = within(market(), DATES[:2]).quotes
@@ -81,6 +83,7 @@ def test_an_index_that_is_quoted_as_an_upfront():
     assert backtest(days)[0].index_pnl[0] == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_defaults_are_paid_and_can_use_a_tranche_up():
     """The factors and losses are those of a large pool, which keeps its 125 names."""
     days, values = [], []
@@ -110,6 +113,7 @@ def test_defaults_are_paid_and_can_use_a_tranche_up():
         backtest(days + undone)
 
 
+@pytest.mark.slow
 def test_a_hedge_is_held_over_stale_quotes_missing_ones_and_a_gap():
     days = list(within(market(), [*DATES[:6], DATES[15]]).quotes)
     days[8] = dataclasses.replace(days[8], upfront=days[4].upfront)
@@ -124,6 +128,7 @@ def test_a_hedge_is_held_over_stale_quotes_missing_ones_and_a_gap():
     assert len(backtest(days, keep_stale=True)[0].dates) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlap", [0, 1])
 def test_a_roll_takes_no_pnl_and_keeps_what_the_rules_have_learnt(overlap):
     spreads = path(0, 0)[0]
@@ -139,6 +144,7 @@ def test_a_roll_takes_no_pnl_and_keeps_what_the_rules_have_learnt(overlap):
     assert {kind for _, kind in kinds(result)} == {"roll"}
 
 
+@pytest.mark.slow
 def test_a_date_without_an_index_level_has_no_price_for_the_hedge():
     days = [dataclasses.replace(q, index_spread=None) for q in within(market(), DATES[:3]).quotes]
     with pytest.raises(dc.InputError, match="no level of the index"):
@@ -157,6 +163,7 @@ def test_bad_input():
         backtest(market().quotes, window=3)
 
 
+@pytest.mark.slow
 def test_an_interrupted_backtest_resumes(tmp_path):
     file, days = tmp_path / "backtest.jsonl", within(market(), DATES[:13]).quotes
     whole = backtest(days).to_dict()
@@ -192,6 +199,7 @@ def test_a_file_of_version_1_is_whole(tmp_path):
     assert Path(copy).read_bytes() == SAMPLE.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_file_that_quotes_two_series_on_the_day_of_a_roll(run, tmp_path):
     """High yield, in prices: every P&L is a difference of quotes."""
     rows = [(43, 26, 41, 106.2), (43, 27, 41.4, 106.1), (44, 27, 45, 105.5), (44, 28, 46.2, 105.1)]

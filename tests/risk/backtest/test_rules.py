@@ -30,6 +30,7 @@ def test_the_model_hedges_its_own_quotes():
     np.testing.assert_allclose([each.delta["model"][-1] for each in result], truth, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["adjusted", "regression"])
 def test_the_other_rules_find_a_correlation_that_moves_with_the_index(rule):
     result, (spreads, rhos) = backtested(*MOVING), path(*MOVING)
@@ -66,6 +67,7 @@ def test_the_statistics_against_scipy_and_a_plain_jackknife():
     assert error == pytest.approx(shares.std() * np.sqrt(39))
 
 
+@pytest.mark.slow
 def test_later_quotes_change_no_earlier_hedge():
     first, other = market(*MOVING).quotes, market().quotes
     changed = dc.Market([*first[: 4 * 15], *other[4 * 15 : 4 * 18]])
@@ -76,6 +78,7 @@ def test_later_quotes_change_no_earlier_hedge():
             assert delta[15] != before.delta[rule][15]
 
 
+@pytest.mark.slow
 def test_later_dates_and_a_coupon_date_compile_nothing(compilations):
     pools = {day: dc.Pool.flat(0.01 + at / 1e4) for at, day in enumerate(DATES)}
     short, long = within(market(), DATES[:2]), within(market(), [*DATES[:2], *DATES[-8:]])
@@ -84,6 +87,7 @@ def test_later_dates_and_a_coupon_date_compile_nothing(compilations):
     assert dc.backtest("base-correlation", long, pool=pools).has_fits and not compilations
 
 
+@pytest.mark.slow
 def test_an_index_that_stands_still_teaches_nothing():
     days = within(market(0, 0.002), DATES[:13])
     still = dc.Market([dataclasses.replace(quote, index_spread=0.006) for quote in days.quotes])
@@ -91,6 +95,7 @@ def test_an_index_that_stands_still_teaches_nothing():
     assert np.isfinite(list(ratio.values())).tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 def test_models_side_by_side_and_one_that_never_fits():
     class Broken(dc.models.AbstractScenarioModel):
         def scenarios(self, request):
@@ -106,6 +111,7 @@ def test_models_side_by_side_and_one_that_never_fits():
         dc.backtest(["gaussian", GAUSSIAN], market())
 
 
+@pytest.mark.slow
 def test_a_senior_quote_out_of_reach_leaves_the_junior_hedges_as_they_were():
     days = [quote for quote in within(market(), DATES[:3]).quotes if quote.detach < 1]
     days[5] = dataclasses.replace(days[5], upfront=0.3)
@@ -115,6 +121,7 @@ def test_a_senior_quote_out_of_reach_leaves_the_junior_hedges_as_they_were():
         np.testing.assert_allclose(found.delta["model"], flat.delta["model"][:2], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_crisis_of_2008(wild):
     result = dc.backtest("base-correlation", dc.read_market(wild / "itraxx-s8-history.csv"))
     assert "too far apart for daily figures" in result.warnings[0] and not result.daily

@@ -46,6 +46,7 @@ def test_in_monthly_quotes_only_a_lone_one_is_a_spike(away, found):
     assert [finding.kind for finding in check_quotes(monthly)].count("spike") == found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("attach", "finding"), [(0.03, "jumps by"), (0.15, "do not add up")])
 def test_the_finding_is_repeated_and_its_date_can_be_left_out(attach, finding):
     wrong = planted([DATES[6]], attach, 0.03)

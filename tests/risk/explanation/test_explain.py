@@ -21,6 +21,7 @@ def explained(size, pool=POOL, **options):
     return dc.explain(GAUSSIAN, POOL, TRANCHES, RATES, **keywords, **options), new
 
 
+@pytest.mark.slow
 def test_explanation_leaves_a_residual_of_third_order():
     (large, new), (small, _) = explained(1), explained(0.5)
     np.testing.assert_allclose(large.total, CASE.upfront(**new) - CASE.upfront(), atol=1e-14)
@@ -39,6 +40,7 @@ def test_explanation_leaves_a_residual_of_third_order():
     np.testing.assert_allclose(explained(0, days=1)[0].terms["time"], risk.theta, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_explanation_counts_defaults():
     result, _ = explained(0.5, POOL.after_default(4))
     np.testing.assert_allclose(result.terms["defaults"], CASE.gain_on_default(4), atol=1e-14)
@@ -66,6 +68,7 @@ def test_the_roll_is_not_time():
     assert terms["time"] + terms["roll"] == pytest.approx(change)
 
 
+@pytest.mark.slow
 def test_theta_jumps_when_cash_settlement_crosses_a_weekend():
     def theta(date):
         later = dc.Tranches(
@@ -98,6 +101,7 @@ def between(first, last, book=BOOK, shuffled=False):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_a_books_pnl_is_its_marks_and_cash_and_its_parts_add_up():
     found = between(16, 23)
@@ -115,6 +119,7 @@ def test_a_books_pnl_is_its_marks_and_cash_and_its_parts_add_up():
     np.testing.assert_allclose(found.cash["default payments"], [*paid, 0, 0, 0, 1.8e6], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_daily_pnls_add_up_across_a_coupon_date_a_default_a_trade_and_a_maturity():
     entered = dataclasses.replace(
@@ -131,6 +136,7 @@ def test_daily_pnls_add_up_across_a_coupon_date_a_default_a_trade_and_a_maturity
     assert whole.values["end"][9] == daily[-1].pnl[9] == 0
 
 
+@pytest.mark.slow
 def test_a_full_set_of_tranches_against_the_index_has_no_pnl():
     def as_share(tranche):
         size = {"notional": 1e8 * (tranche.detach - tranche.attach), "side": "buy"}
@@ -143,6 +149,7 @@ def test_a_full_set_of_tranches_against_the_index_has_no_pnl():
         assert abs(figure.sum()) < 1e-3, part
 
 
+@pytest.mark.slow
 def test_names_are_matched_by_name():
     found, expected = between(16, 23, shuffled=True), between(16, 23)
     for part, figure in expected.parts.items():

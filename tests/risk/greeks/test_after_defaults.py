@@ -5,6 +5,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 RATES, MODEL, END = dc.DiscountCurve.flat(0.03), dc.models.Gaussian(0.3), "2026-06-20"
 NAMES = [f"Firm {at}" for at in range(75)]
 SPREADS = np.geomspace(0.004, 0.08, 75)[:, None]

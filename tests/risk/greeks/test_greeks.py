@@ -7,6 +7,7 @@ from diffcdo.engines._leave_one_out import _conditional_means
 from diffcdo.risk._greeks._result import FIGURES
 from tests.risk.markets import GAUSSIAN, POOL, RATES, SPREADS, TENORS, TRANCHES, flat_case
 from tests.risk.revalued import BP, Revalued, bend, relative_error, slope
+from tests.tiers import quick_only
 
 MODELS = {
     "gaussian": (GAUSSIAN, "all"),
@@ -22,7 +23,7 @@ def assert_agrees(errors):
         assert error < (1e-4 if "gamma" in figure else 1e-5), figure
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", quick_only(["gaussian"], MODELS))
 def test_every_greek_agrees_with_revaluation(name):
     model, include = MODELS[name]
     risk = dc.greeks(model, POOL, TRANCHES, RATES, include=include)
@@ -30,6 +31,7 @@ def test_every_greek_agrees_with_revaluation(name):
         assert_agrees(Revalued(model, POOL, TRANCHES, RATES).errors(risk, position))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Past defaults have used up")
 def test_unequal_notionals_and_recoveries():
     recovery, notional = np.resize([0.25, 0.4, 0.4], 21), np.resize([1, 2], 21)
@@ -89,12 +91,14 @@ def test_deltas_of_a_capital_structure_add_up_to_the_index():
     assert widths @ np.asarray(risk.index_delta) / widths.sum() == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_equity_seller_is_long_correlation_and_the_top_seller_short():
     model, pool, tranches, rates = flat_case()
     to_buyer = dc.greeks(model, pool, tranches, rates).parameter_sensitivity["rho"]
     assert to_buyer[0] < 0 < to_buyer[-1]
 
 
+@pytest.mark.slow
 def test_equal_names_of_a_pool_of_hazards():
     model, pool, tranches, rates = flat_case()
     risk = dc.greeks(model, pool, tranches, rates)
@@ -122,6 +126,7 @@ def test_a_bootstrapped_pool_keeps_its_quotes():
         assert relative_error(getattr(found, figure), getattr(expected, figure)) < 1e-7
 
 
+@pytest.mark.slow
 def test_tied_names_share_the_parallel_move():
     model, pool = (
         MODELS["three-state"][0],
@@ -134,6 +139,7 @@ def test_tied_names_share_the_parallel_move():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "three-state", "base-correlation"])
 def test_riskless_and_doomed_names_have_finite_greeks(name):
     spreads = np.array(POOL.spreads)
@@ -185,6 +191,7 @@ def test_new_numbers_compile_nothing(compilations):
     assert not compilations
 
 
+@pytest.mark.slow
 def test_works_under_jit():
     model, pool, tranches, rates = flat_case()
     traced = jax.jit(lambda *inputs: dc.greeks(*inputs, include=["index_delta", "carry"]))

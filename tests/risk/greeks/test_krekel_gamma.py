@@ -1,6 +1,9 @@
 import numpy as np
+import pytest
 
 import diffcdo as dc
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_names_gamma_under_krekel_recovery_is_the_second_difference():

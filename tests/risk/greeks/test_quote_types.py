@@ -1,9 +1,12 @@
 """Risk on points and prices moves the conventional spreads that they stand for."""
 
 import numpy as np
+import pytest
 
 import diffcdo as dc
 from diffcdo.market._requote import as_spreads
+
+pytestmark = pytest.mark.slow
 
 
 def test_cs01_of_prices_is_per_conventional_spread():

@@ -7,6 +7,7 @@ import diffcdo as dc
 from diffcdo.models import BaseCorrelation
 from tests.risk.revalued import Revalued
 
+pytestmark = pytest.mark.slow
 RATES, STRIKES = dc.DiscountCurve.flat(0.03), [0.06, 0.15]
 SPREADS = np.geomspace(0.004, 0.04, 20)[:, None] * np.array([[0.8, 1.0]])
 POOL = dc.Pool.from_spreads(SPREADS, ["1Y", "2Y"], np.where(np.arange(20) == 3, 0.25, 0.4))

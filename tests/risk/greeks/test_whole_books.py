@@ -11,6 +11,7 @@ from tests.risk.books import BOOK, DATE, END, INDEX, NAMED, OF_TRANCHES, SINGLES
 from tests.risk.markets import GAUSSIAN, RATES, TRANCHES
 from tests.risk.revalued import BP, bend, relative_error, slope
 
+pytestmark = pytest.mark.slow
 INPUTS = (GAUSSIAN, NAMED, BOOK, RATES)
 
 

@@ -56,6 +56,7 @@ def amounts(result, **where):
     return [rows[rows.TradeID == position.label].Amount.sum() for position in BOOK.positions]
 
 
+@pytest.mark.slow
 def test_each_amount_is_a_bump_and_reprice(result):
     qualifiers = ["Acme/SNRFOR", "Bolt, Inc./SNRFOR", "=Crux/SUBLT2", "Dune/SNRFOR"]
     for name, qualifier in zip(np.eye(4), qualifiers, strict=True):
@@ -70,6 +71,7 @@ def test_each_amount_is_a_bump_and_reprice(result):
     np.testing.assert_allclose(found, 50 * (up - down), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_file(result, tmp_path):
     dc.write_table(tmp_path / "crif.csv", result)
     lines = (tmp_path / "crif.csv").read_text().splitlines()
@@ -89,6 +91,7 @@ def test_the_file(result, tmp_path):
     assert all(float(row["Amount"]) == float(row["AmountUSD"]) != 0 for row in rows)
 
 
+@pytest.mark.slow
 def test_maturity_dates_count_as_their_tenors(result):
     ends = ["2026-06-20", "2028-12-20", "2032-12-20", "2035-12-20"]
     dated = dataclasses.replace(POOL, tenors=dc.Pool.from_spreads([0.01] * 4, ends).tenors)
@@ -97,6 +100,7 @@ def test_maturity_dates_count_as_their_tenors(result):
         np.testing.assert_allclose(*(amounts(r, Label1=label) for r in (found, result)), 1e-3, 1e-6)
 
 
+@pytest.mark.slow
 def test_another_currency_is_converted_only_at_a_given_rate():
     terms = TERMS | {"index": "iTraxx Europe S44"}
     rows = dc.crif(MODEL, POOL, BOOK, RATES, **terms).to_frame()
@@ -133,6 +137,7 @@ def test_buckets_follow_their_names():
     assert read_pool(record).issuers == POOL.issuers
 
 
+@pytest.mark.slow
 def test_the_command(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "names.csv").write_text(NAMES)
@@ -153,6 +158,7 @@ def test_the_command(run, tmp_path, monkeypatch):
     assert run(line + "names.csv").status == 2 and (tmp_path / "names.csv").read_text() == NAMES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "names"),
     [
@@ -167,6 +173,7 @@ def test_base_correlation_risk_has_one_qualifier_for_any_family(family, names):
         assert set(rows[rows.RiskType == "Risk_BaseCorr"].Qualifier) == {family}
 
 
+@pytest.mark.slow
 def test_a_row_stays_on_one_line(tmp_path):
     book = dc.Book([dataclasses.replace(p, label=f"{p.label}\nmore") for p in BOOK.positions])
     rows = dc.crif(MODEL, POOL, book, RATES, **TERMS)

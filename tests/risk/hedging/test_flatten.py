@@ -26,6 +26,7 @@ def test_the_index_flattens_its_move(move):
     assert abs(exposure(found.hedged, move) / exposure(BOOK, move)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("using", ["names", "both"])
 def test_single_names_flatten_each_name(using, tmp_path):
     found = dc.hedge(*INPUTS, using=using, maturities=END, date=DATE)
@@ -36,6 +37,7 @@ def test_single_names_flatten_each_name(using, tmp_path):
     assert dc.read_book(tmp_path / "trades.csv").positions == found.trades
 
 
+@pytest.mark.slow
 def test_a_quote_moves_with_its_delta():
     index = dc.CDS(END, 0.01, date=DATE, index=True)
     terms = {"reference": 1.063, "level": 1.061, "quote_type": "price"}

@@ -8,6 +8,7 @@ import diffcdo as dc
 
 from .test_market_risk import assert_close, bumped
 
+pytestmark = pytest.mark.slow
 MARKET = dc.example("itraxx-s42")
 QUOTE = MARKET.quotes[0]
 BESPOKE = dc.Tranches([0, 0.02, 0.05, 0.1], [0.02, 0.05, 0.1, 0.2], QUOTE.maturity, date=QUOTE.date)

@@ -5,6 +5,7 @@ import pytest
 
 import diffcdo as dc
 from diffcdo.calibration._fit._objectives import Objective
+from tests.tiers import quick_only
 
 MARKET = dc.example("itraxx-s9-5y")
 QUOTE = MARKET.quotes[0]
@@ -66,7 +67,11 @@ def assert_close(found, expected, tolerance):
 
 
 @pytest.mark.parametrize(
-    "options", [{"objective": "rmse"}, {"objective": "relative"}, {}, {"match_equity": True}]
+    "options",
+    quick_only(
+        [{"objective": "rmse"}],
+        [{"objective": "rmse"}, {"objective": "relative"}, {}, {"match_equity": True}],
+    ),
 )
 def test_agrees_with_refitting(options):
     fit = dc.calibrate(dc.models.Gaussian(), MARKET, **options)
@@ -74,12 +79,14 @@ def test_agrees_with_refitting(options):
     assert_close(risk.sensitivity, by_refitting(fit.model, 1e-5, **options), 1e-3)
 
 
+@pytest.mark.slow
 def test_base_correlation_agrees_with_refitting_and_hedges_itself():
     fit = dc.calibrate(dc.models.BaseCorrelation(), MARKET)
     assert_close(dc.market_risk(fit, BESPOKE).sensitivity, by_refitting(fit.model), 1e-5)
     np.testing.assert_allclose(dc.market_risk(fit, fit.tranches).hedge, np.eye(5, 6), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_index_hedges_itself():
     fit = dc.calibrate(dc.models.Gaussian(), MARKET)
     index = dc.Tranches([0] * 5, [1] * 5, QUOTE.maturity, 0.05, date=QUOTE.date)
@@ -99,12 +106,14 @@ def repriced(rho, rows):
     )
 
 
+@pytest.mark.slow
 def test_a_kink_is_reported():
     fit = dc.calibrate(dc.models.Gaussian(), repriced(0.4, range(4)))
     with pytest.raises(dc.NoSolutionError, match=r"kink.*rmse"):
         dc.market_risk(fit, BESPOKE)
 
 
+@pytest.mark.slow
 def test_a_perfect_mae_fit_takes_the_smooth_objective():
     market = repriced(0.4, range(5))
     with pytest.warns(dc.DiffcdoWarning, match="rmse"):
@@ -119,6 +128,7 @@ def test_an_unconverged_fit_is_refused():
         dc.market_risk(fit, BESPOKE)
 
 
+@pytest.mark.slow
 def test_a_book_has_its_index_and_single_names():
     fit, end = dc.calibrate(dc.models.BaseCorrelation(), MARKET), QUOTE.maturity
     named = dataclasses.replace(fit.pool, names=tuple(map(str, range(125))))
@@ -134,6 +144,7 @@ def test_a_book_has_its_index_and_single_names():
     np.testing.assert_allclose(risk.hedge[5:], np.outer([4e6, -2e6], np.eye(6)[5]), atol=1e-2)
 
 
+@pytest.mark.slow
 def test_flat_base_correlations_are_a_kink_between_strikes():
     market = repriced(0.4, range(5))
     fit = dc.calibrate(dc.models.BaseCorrelation(), market)

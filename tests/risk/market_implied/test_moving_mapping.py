@@ -2,6 +2,7 @@ import pytest
 
 import diffcdo as dc
 
+pytestmark = pytest.mark.slow
 MODEL = dc.models.BaseCorrelation([0.2, 0.45], [0.05, 0.2])
 INDEX, RATES = dc.Pool.flat(0.015), dc.DiscountCurve.flat(0.03)
 TRANCHES = dc.Tranches([0.04], [0.12], 1.0)

@@ -21,6 +21,7 @@ def test_a_grid_equals_a_loop_and_is_labelled():
     assert "par spread (bp)" in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quoted", [True, False])
 def test_spreads_are_bootstrapped_at_each_recovery(quoted):
     pool = dc.Pool.from_spreads([0.02], [1.0]) if quoted else POOL
@@ -30,6 +31,7 @@ def test_spreads_are_bootstrapped_at_each_recovery(quoted):
     np.testing.assert_allclose(found.upfront[1, 0], value.upfront, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_points_beyond_a_joint_limit_are_nan_and_counted():
     class Capped(dc.models.AbstractScenarioModel):
         cap: float = dc.models.parameter(0.5, dc.models.Domain(0.0, 1.0))

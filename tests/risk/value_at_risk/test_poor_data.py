@@ -25,6 +25,7 @@ def test_weekends_give_no_move_and_take_no_place_in_the_window():
     np.testing.assert_array_equal(found.gains, risk().gains)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", [{}, {"quote_type": "conventional", "coupon": 0.01}])
 def test_quotes_that_are_refreshed_every_fourth_day(terms):
     """The rates move daily, and with them the par spreads of conventional quotes."""
@@ -85,6 +86,7 @@ def refitted(change, at=2):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", range(4))
 def test_a_tranche_without_a_quote_costs_no_move(missing):
     today = history()[-1].fit
@@ -98,6 +100,7 @@ def test_a_tranche_without_a_quote_costs_no_move(missing):
     np.testing.assert_allclose(found.gains[:, above], whole.gains[:, above], rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", range(2))
 def test_a_junior_tranche_without_a_quote_today(missing):
     today = history()[-1].fit
@@ -109,6 +112,7 @@ def test_a_junior_tranche_without_a_quote_today(missing):
     np.testing.assert_allclose(found.gains[:, :3][:, held], whole.gains[:, :3][:, held], rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_date_that_check_finds_inconsistent_is_named(run):
     wrong = refitted(lambda q: dataclasses.replace(q, upfront=0.05) if q.detach == 1 else q)
     date, tranches = wrong[2].date, wrong[-1].fit.tranches
@@ -121,6 +125,7 @@ def test_a_date_that_check_finds_inconsistent_is_named(run):
     assert data["value_at_risk"] == pytest.approx(found.value_at_risk, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_book_on_another_index_is_refused():
     equity = dc.Position("a", 0, 0.05, "2030-06-20", 0.01, 1, "buy", index_name="iTraxx S43")
     with pytest.raises(dc.InputError, match=r"'iTraxx S43'.*'Simulated index'"):

@@ -132,6 +132,7 @@ def history():
     return dc.history(dc.models.BaseCorrelation(), dc.Market(quotes), pool=names)
 
 
+@pytest.mark.slow
 def test_a_history_moves_names_index_rates_and_correlations():
     fits = history().fits
     today, (end,) = fits[-1], fits[-1].index_spreads
@@ -150,6 +151,7 @@ def test_a_history_moves_names_index_rates_and_correlations():
         np.testing.assert_allclose(gains, moved - today.model_upfront, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_stale_or_failed_date_is_stepped_over():
     days = list(history())
     days[1] = dataclasses.replace(days[1], stale=True)
@@ -162,6 +164,7 @@ def test_a_stale_or_failed_date_is_stepped_over():
         dc.value_at_risk(broken, BOOK, date=days[3].date)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_figures(run, tmp_path):
     last = history()[-1].date
     line = f"value-at-risk simulated-quotes --pool simulated-names --date {last}"
