@@ -1,5 +1,6 @@
 import gc
 import json
+import math
 import os
 import shlex
 from pathlib import Path
@@ -28,7 +29,7 @@ if jax.__version_info__ < (0, 11):
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 # With a test process for each core, XLA's threads would only take turns with the other processes.
-# The library has counted the cores by now, so it still compiles programs together as for a user.
+# The library has counted the cores by now, so it still runs tasks side by side as for a user.
 if hasattr(os, "sched_setaffinity") and os.environ.get("PYTEST_XDIST_WORKER_COUNT") == str(CORES):
     _worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
     os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[_worker % CORES]})
@@ -93,8 +94,13 @@ def share_compilations(pytestconfig):
 
 @pytest.fixture(autouse=True)
 def room_to_compile():
-    """Many tests compile without passing through a function that makes room."""
-    make_room()
+    """The library frees only its own programs near Linux's limit, and tests compile others."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("diffcdo._core.programs.forget_programs", jax.clear_caches)
+        patch.setattr("diffcdo._core.programs._looked_at", -math.inf)
+        patch.setattr("diffcdo._core.programs._left_by_clearing", 0)
+        patch.setattr("diffcdo._core.programs._CROWDED", 0.55)
+        make_room()
 
 
 @pytest.fixture(scope="session")

@@ -228,29 +228,27 @@ def _flows(
 ) -> Float[Array, "2 rank date"]:
     """The rate at which each rank is reached in each period, and the rate of its losses.
 
-    Given the scenario, name i is nth at its own rate of default times the chance that n - 1
-    others have gone, and that chance is the slope of P(n or more) in its probability.
+    Given the scenario, name i is nth at its own rate of default times the probability that n - 1
+    others have gone, which is the derivative of P(n or more) in name i's default probability.
     """
     assert request.pool is not None
     fixed = (1 - request.pool.recovery).reshape(1, 1, -1)
-    factor = model.is_factor
-    if factor:
+
+    def ends(values: Array) -> list[Array]:
+        """The values before and after each step. Paths keep their place from date to date."""
+        return jnp.split(values, 2, axis=2) if model.date_by_date else [_delayed(values), values]
+
+    if model.date_by_date:
         scenarios = model.scenarios(_around_midpoints(request))
-    chance, lost = scenarios.probability, scenarios.loss_given_default
-    if factor:
-        before, after = jnp.split(chance, 2, axis=2)
-        losses = None if lost is None else jnp.split(chance * lost, 2, axis=2)
-    else:  # these scenarios are paths, which keep their place from date to date
-        before, after = _delayed(chance), chance
-        losses = None if lost is None else (_delayed(chance * lost), chance * lost)
+    (before, after), lost = ends(scenarios.probability), scenarios.loss_given_default
+    losses = None if lost is None else ends(scenarios.probability * lost)
     rate = after - before
     loss_rate = fixed * rate if losses is None else losses[1] - losses[0]
 
     def flow(direction: Array) -> Array:
         middle = jnp.clip((before + after) / 2, 1e-25, 1 - 1e-15)
-        return jax.jvp(lambda p: _reached(scenarios.weights, p, request), (middle,), (direction,))[
-            1
-        ]
+        reached = functools.partial(_reached, scenarios.weights, request=request)
+        return jax.jvp(reached, (middle,), (direction,))[1]
 
     return jax.vmap(flow)(jnp.stack([rate, loss_rate]))
 

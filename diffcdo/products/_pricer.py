@@ -174,7 +174,7 @@ class Pricer(Module):
     def for_name_risk(self) -> "Pricer":
         """The pricer with the engine that is the quickest to differentiate in each name."""
         engine = self.engine.for_name_risk()
-        return self if engine is self.engine else changed(self, engine=engine, reach=None)
+        return changed(self, engine=engine, reach=self.reach if engine.stops_at_reach else None)
 
     def batch_size(self, model: AbstractModel, pool: Pool, numbers: int) -> int:
         """How many prices under one `vmap` hold about that many conditional probabilities."""

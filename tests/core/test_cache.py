@@ -2,9 +2,12 @@
 
 import concurrent.futures
 import os
+import re
 import stat
 import subprocess
 import sys
+import types
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -156,3 +159,23 @@ def test_a_url_is_left_to_jax(tmp_path, monkeypatch):
     assert dc.enable_cache() == url == jax.config.jax_compilation_cache_dir
     assert not cache.is_enabled() and not any(tmp_path.iterdir())
     assert dc.enable_cache((tmp_path / "a b").as_uri()) == tmp_path / "a b"
+
+
+@pytest.mark.parametrize("gone", ["_cache", "_cache_initialized", None])
+def test_without_jaxs_private_names_its_own_store_serves_and_is_bounded(
+    gone, tmp_path, monkeypatch
+):
+    name = "jax._src.compilation_cache"
+    left = {key: None for key in ("_cache", "_cache_initialized") if key != gone}
+    monkeypatch.setitem(sys.modules, name, gone and types.SimpleNamespace(**left))
+    dc.enable_cache(tmp_path)
+    assert [served(11), served(11)] == [False, True]
+    assert any(file.name.endswith("-cache") for file in tmp_path.iterdir())
+    dc.enable_cache(tmp_path, max_bytes=1)
+    assert not served(11)
+
+
+def test_the_cache_holds_the_only_private_name_of_jax_or_equinox():
+    files = Path(dc.__file__).parent.rglob("*.py")
+    private = re.compile(r"jax\.?(lib)?\._|\b_src\b|(equinox|eqx)\.(_|internal)")
+    assert [file.name for file in files if private.search(file.read_text())] == ["cache.py"]

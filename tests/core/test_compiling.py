@@ -1,60 +1,68 @@
-import gc
+"""What compiling leaves alone, and programs that compile side by side."""
 
+import gc
+import threading
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from diffcdo._core import compiling
+from diffcdo._core import executor
+from diffcdo._core.compiling import program
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr(compiling, "CORES", 2)
+    monkeypatch.setattr(executor, "CORES", 2)
 
 
 @pytest.mark.parametrize("start", [2.0, np.float64(2)], ids=["weak", "strong"])
-def test_rehearsed_programs_compile_once_and_give_the_real_result(start, compilations):
-    @compiling.program("the first")
+def test_programs_compile_once_and_at_the_same_time(start, compilations):
+    both = threading.Barrier(2, timeout=60)
+
+    @program("the first")
     def first(x):
+        both.wait()
         return x * x
 
-    @compiling.program("the second")
+    @program("the second")
     def second(x):
+        both.wait()
         return x + 1
 
-    assert compiling.compiled_together("both", lambda: second(first(start))) == 5
+    for _ in range(2):
+        assert executor.side_by_side([lambda: first(start), lambda: second(start)]) == [4, 3]
     names = [event["fun_name"] for event in compilations]
     assert (names.count("jit(first)"), names.count("jit(second)")) == (1, 1)
 
 
-@pytest.mark.parametrize("together", [False, True])
-@pytest.mark.parametrize("collects", [False, True])
-def test_the_garbage_collector_is_left_as_it_was_even_by_an_error(together, collects):
-    @compiling.program("a fault")
-    def faulty(x):
-        assert not gc.isenabled()
-        raise KeyError
+def test_tasks_stay_in_the_callers_thread_under_its_trace_or_its_settings():
+    def threads(x=1.0):
+        assert executor.side_by_side([threading.get_ident] * 2) == [threading.get_ident()] * 2
+        return x
 
-    def work():
-        return faulty(jnp.ones(2))
+    jax.grad(threads)(1.0)
+    with jax.debug_nans():
+        threads()
+
+
+def test_a_tasks_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        executor.side_by_side([lambda: 1, lambda: 1 / 0])
+
+
+@pytest.mark.parametrize("collects", [False, True])
+def test_the_garbage_collector_is_never_touched(collects):
+    @program("a fault")
+    def faulty(x):
+        assert gc.isenabled() == collects
+        raise KeyError
 
     (gc.enable if collects else gc.disable)()
     try:
         with pytest.raises(KeyError):
-            compiling.compiled_together("a fault", work) if together else work()
+            faulty(jnp.ones(2))
         assert gc.isenabled() == collects
     finally:
         gc.enable()
-
-
-def test_a_program_that_is_called_twice_is_sent_to_the_compiler_once():
-    twice = compiling.program("it")(lambda x: 3 * x)
-    sent = []
-
-    def work():
-        result = twice(twice(np.ones(2)))
-        sent.append(len(compiling._state.rehearsal or ()))
-        return result
-
-    assert compiling.compiled_together("it", work).tolist() == [9, 9]
-    assert sent == [1, 0]

@@ -13,12 +13,12 @@ import diffcdo as dc
 from diffcdo._core import normal
 from diffcdo._core.live_code import ForeignCode, LiveCode
 from diffcdo.models._copulas import _factor, _gaussian
-from diffcdo.products import _stages
+from diffcdo.products import _running
 
 
 def digest():
     try:
-        code = LiveCode((_stages._scenarios, dc.models.Gaussian))
+        code = LiveCode((_running._price, dc.models.Gaussian))
     except ForeignCode:
         return None
     return code.text, code.parts

@@ -2,9 +2,11 @@ import math
 import subprocess
 import sys
 
+import jax
 import pytest
 
 from diffcdo._core import programs
+from diffcdo._core.compiling import forget_programs, program
 
 
 @pytest.fixture
@@ -19,7 +21,9 @@ def process(tmp_path, monkeypatch):
         calls = []
         maps.write_text("map\n" * held)
         monkeypatch.setattr(programs, "_looked_at", -math.inf)
-        monkeypatch.setattr("jax.clear_caches", lambda: calls.append(maps.write_text("\n" * left)))
+        monkeypatch.setattr(
+            programs, "forget_programs", lambda: calls.append(maps.write_text("\n" * left))
+        )
         programs.make_room()
         return bool(calls)
 
@@ -39,6 +43,16 @@ def test_a_system_without_the_limit_is_left_alone(process):
     assert not process(99, left=5)
 
 
+def test_only_our_own_programs_are_dropped(compilations):
+    ours, theirs = program("it")(lambda x: x + 1), jax.jit(lambda x: x + 2)
+    assert (ours(1.0), theirs(1.0)) == (2, 3)
+    forget_programs()
+    compilations.clear()
+    assert theirs(1.0) == 3 and not compilations
+    assert ours(1.0) == 2 and len(compilations) == 1
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the limit")
 def test_room_is_made_safely_in_the_middle_of_a_trace():
     script = """
@@ -51,7 +65,7 @@ before = upfront(0.3)
 held = programs._maps_held()
 programs._CROWDED, programs._looked_at = 0, -math.inf
 assert abs(jax.jit(upfront)(0.3) - before) < 1e-14
-assert 0 < programs._left_by_clearing < held
+assert 0 < programs._left_by_clearing < held - 50
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

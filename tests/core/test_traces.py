@@ -1,14 +1,13 @@
-"""Traced programs on disk, and programs that compile together."""
+"""Traced programs on disk."""
 
 import sys
 
 import jax
-import numpy as np
 import pytest
 
 import diffcdo as dc
-from diffcdo._core import compiling, traces
-from diffcdo._core.compiling import compiled_together, program
+from diffcdo._core import traces
+from diffcdo._core.compiling import program
 
 from .test_cache import folder  # noqa: F401
 
@@ -59,17 +58,3 @@ def test_an_edited_model_is_traced_again(kind, monkeypatch):
     in_a_new_process(kind(0.3))
     monkeypatch.setattr(kind, "default_starts", property(lambda self: 12))
     assert in_a_new_process(kind(0.3)) == (0.06, True)
-
-
-def test_programs_compile_together_once_and_then_run_once(compilations, monkeypatch):
-    monkeypatch.setattr(compiling, "CORES", 2)
-    first, second, seen = program("a")(lambda x: x + 2), program("b")(lambda x: 3 * x), []
-
-    def work():
-        seen.append(float(found := second(first(np.array(5.0)))))
-        return found
-
-    compiling.compiler_options()
-    compilations.clear()
-    assert [float(compiled_together("both", work)) for _ in range(2)] == [21, 21]
-    assert seen == [1, 21, 21] and len(compilations) == 2

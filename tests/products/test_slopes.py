@@ -8,7 +8,7 @@ import diffcdo as dc
 
 from .test_stages import RATES, tranches
 
-pytestmark = pytest.mark.xdist_group("test_stages")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("test_stages")]
 POOL = dc.Pool.flat(np.geomspace(0.002, 0.2, 12))
 STEP = 1e-5
 

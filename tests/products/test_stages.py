@@ -1,4 +1,4 @@
-"""Stages and rounded shapes give the price of the plain program, and spare compilations."""
+"""Rounded shapes and the quick rule's first try give the plain price, and spare compilations."""
 
 import jax
 import numpy as np
@@ -7,6 +7,7 @@ import pytest
 import diffcdo as dc
 from diffcdo.products import PricingContext
 
+pytestmark = pytest.mark.slow
 RATES = dc.DiscountCurve.flat(0.03)
 POINTS = [0, 0.03, 0.07, 0.15, 0.6, 1]
 
@@ -34,7 +35,7 @@ THREE_POINT = dc.models.BaseCorrelation(rule="three-point", rho=(0.3, 0.5), deta
     ("model", "recovery"),
     [
         (dc.models.Gaussian(0.3), 0.4),
-        (dc.models.Gaussian(0.97), 0.4),  # the quick rule fails
+        (dc.models.Gaussian(0.97), 0.4),
         (dc.models.ThreeState(), MIXED),
         (THREE_POINT, MIXED),
     ],
@@ -76,7 +77,7 @@ def test_an_ageing_trade_on_a_shrinking_pool_compiles_nothing(compilations):
     assert all(abs(each[0] - first[0]) > 1e-3 for each in later)
 
 
-def test_a_second_model_compiles_its_scenarios_alone(compilations):
+def test_a_second_model_compiles_one_program(compilations):
     pool = dc.Pool.flat(0.013, size=17)
     dc.price(dc.models.Gaussian(), pool, tranches(), RATES)
     compilations.clear()
@@ -85,7 +86,6 @@ def test_a_second_model_compiles_its_scenarios_alone(compilations):
 
 
 def test_a_first_price_still_refuses_a_quote_that_has_no_hazard():
-    """The shape is new, so the bootstrap is rehearsed before it is run."""
     pool = dc.Pool.from_spreads([[0.05, 0.001, 0.01]] * 3, ["1Y", "2Y", "3Y"])
     with pytest.raises(dc.NoSolutionError, match="2Y spread of 10bp is so far below"):
         dc.price(dc.models.Gaussian(), pool, tranches(), RATES)

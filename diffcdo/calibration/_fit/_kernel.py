@@ -62,10 +62,8 @@ class Kernel(Module):
         """`times` pads the schedule to that many dates, so that shorter ones compile nothing."""
         pricer = context.pricer(model, problem.pool, problem.tranches).moving(model, free)
         pillars = problem.pillars if problem.blank else None
-        # A simulated walk is observed on every date, so more dates would change it.
-        if times is not None and not model.simulated:
-            pricer = pricer.padded(times)
-            pillars = pillars and pillars.padded(times)
+        if times is not None:
+            pricer, pillars = pricer.padded(times), pillars and pillars.padded(times)
         pool = problem.index_pool if problem.blank else problem.pool
         return cls(model, pricer, pool.unlabelled(), problem.rates, pillars, free, problem.blank)
 

@@ -104,7 +104,7 @@ def greeks(
 
 
 def book_figures(book: BookCase, pool: Pool, coupon: Array, wanted: set[str]) -> dict[str, Any]:
-    """The figures of each row, in money for a book. "per_factor" is per unit on all hazards."""
+    """Each row's figures, in money for a book. "per_factor" is the risk to a factor on hazards."""
 
     def of_case(case: Case, rows: np.ndarray) -> dict[str, Any]:
         if isinstance(case, SwapCase):
@@ -125,7 +125,7 @@ def book_figures(book: BookCase, pool: Pool, coupon: Array, wanted: set[str]) ->
 
 
 def _tenors(*cases: Case) -> tuple[str, ...]:
-    """Matching to the index adds its maturities, which the names' own quotes do not have."""
+    """All cases' tenors. They differ if matching to the index added its maturities to a pool."""
     each = [c.given.tenors or () if c.given.spreads is not None else None for c in cases]
     labels = (["maturity"] if own is None else map(maturity_label, own) for own in each)
     return tuple(dict.fromkeys(label for own in labels for label in own))
@@ -234,25 +234,25 @@ def _of_group(
 
 
 def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) -> Any:
-    """At a recovery that is higher by `step`."""
+    """`rec01` at a recovery that is higher by `step`."""
     pool = dataclasses.replace(case.pool, recovery=numbers(case.pool.recovery) + step)
-    if pricer.engine.general() is not pricer.engine:  # its lattices depend on the recovery
-        engine = case.context.pricer(case.model, pool, case.tranches).engine
-        pricer = dataclasses.replace(pricer, engine=engine)
-    inputs = pricer.for_name_risk(), case.model, pool, case.rates, ByName(moves)
-    return numbers(run(deltas, *inputs, full=True)["rec01"])
+    # The engine is planned again, as its lattices depend on the recovery.
+    engine = case.context.pricer(case.model, pool, case.tranches).engine
+    pricer = dataclasses.replace(pricer, engine=engine).for_name_risk()
+    found = run(deltas, pricer, case.model, pool, case.rates, ByName(moves), full=True)
+    return numbers(found["rec01"])
 
 
 def _step_off_kink(case: Case) -> float:
-    """How far to either side to take the slope in recovery, or 0 if the price is smooth there.
+    """How far to either side to take the derivative in recovery; 0 if the price is smooth there.
 
-    It has a kink where a whole number of defaults just reaches a strike, as 25 of 125 do 12%.
+    The price has a kink where a whole number of defaults just reaches a strike, as 25 of 125 do 12%.
     """
     pool, model, points = case.pool, case.model, [case.tranches.attach, case.tranches.detach]
     step = 1e-8
     between = model.by_strike and not case.pricer.aligned
     if between:
-        # It reads the loss's slope next to its own strikes, which jumps as a loss crosses them.
+        # Base correlation reads the loss's slope at its strikes, and that jumps at each count.
         step, points = 2e-4, [*points, model.own_strikes]
     inputs = (pool.recovery, pool.realised_loss, pool.realised_recovery, *points)
     known: list[Any] = [concrete(value) for value in inputs]

@@ -1,4 +1,4 @@
-"""A fit's stages against one program, and what a further model has to compile."""
+"""A fit's Jacobian, and what a further model has to compile."""
 
 import jax
 import numpy as np
@@ -6,9 +6,11 @@ import pytest
 
 import diffcdo as dc
 from diffcdo.calibration import Kernel, Problem
-from diffcdo.calibration._fit import choose_free
+from diffcdo.calibration._fit import _kernel, choose_free
 from diffcdo.products import PricingContext
 from tests.calibration.markets import MARKET, changed
+
+pytestmark = pytest.mark.slow
 
 
 def kernel_and_start(name, market):
@@ -21,14 +23,14 @@ def kernel_and_start(name, market):
 @pytest.mark.parametrize("name", ["gaussian", "shifted-ig"])
 def test_the_jacobian_with_a_blank_index_spread_is_that_of_differences(name):
     kernel, start = kernel_and_start(name, changed(MARKET, index_spread=[None] * 5))
-    assert kernel.in_stages
     moves = [kernel(start + h).legs - kernel(start - h).legs for h in 1e-5 * np.eye(start.size)]
     np.testing.assert_allclose(kernel(start).leg_jacobian, np.stack(moves, -1) / 2e-5, atol=2e-7)
 
 
-def test_stages_give_what_one_program_gives():
-    kernel, start = kernel_and_start("gaussian", MARKET)
-    whole = jax.jit(lambda x: kernel(x))(start)
+@pytest.mark.parametrize("name", ["gaussian", "shifted-ig"])
+def test_a_step_gives_what_one_program_gives(name):
+    kernel, start = kernel_and_start(name, MARKET)
+    whole = jax.jit(lambda x: _kernel._point(kernel, x))(start)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-13), kernel(start), whole)
 
 
