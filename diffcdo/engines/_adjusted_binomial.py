@@ -59,21 +59,21 @@ class AdjustedBinomial(AbstractScenarioEngine):
 
 def _moments(scenarios: Scenarios, request: Request) -> Float[Array, "date 3 amount scenario"]:
     """Sums over names of each amount's mean, mean square and squared mean."""
-    pool, chance = pool_of(request), scenarios.probability
+    pool, p = pool_of(request), scenarios.probability
     lost = scenarios.loss_given_default
     lost = (1 - pool.recovery).reshape(1, 1, -1) if lost is None else lost
     each = jnp.stack([lost, 1 - lost])
-    squares = chance[None] * each**2
+    squares = p[None] * each**2
     if isinstance(scenarios, LevelScenarios):
         levels = jnp.stack([scenarios.level_loss, 1 - scenarios.level_loss])
         squares = jnp.einsum(
             "dskc,ack->adsc", scenarios.level_or_worse, jnp.diff(levels**2, prepend=0.0)
         )
-    shares = pool.curve_weights**2 * chance.shape[2] / pool.size
+    shares = pool.curve_weights**2 * p.shape[2] / pool.size
     sums = [
         conditional_means(scenarios, request),
         squares @ shares,
-        (chance[None] * each) ** 2 @ shares,
+        (p[None] * each) ** 2 @ shares,
     ]
     return jnp.moveaxis(jnp.stack(sums), 2, 0)
 
@@ -81,20 +81,25 @@ def _moments(scenarios: Scenarios, request: Request) -> Float[Array, "date 3 amo
 def _adjusted(
     moments: Float[Array, "3 amount scenario"], size: int
 ) -> tuple[Float[Array, "amount scenario count"], Float[Array, "amount scenario count"]]:
-    """The binomial law, mixed with the two counts around its mean until the variance is right."""
+    """The amounts and masses of a law with the pool's conditional mean and variance (O'Kane 2007).
+
+    With X_i a name's amount, the step is sum E[X_i^2] / sum E[X_i]. The binomial law with the
+    pool's mean is mixed with the two-point law on the counts around that mean, which gets the share
+    (binomial variance - pool's variance) / (binomial variance - two-point variance).
+    """
     mean, square, squared_mean = moments[..., None]
     present = mean > 1e-40
     step = jnp.where(present, square / jnp.where(present, mean, 1.0), 1 / size)
     expected, count = mean / step, np.arange(size + 1.0)[None, None, :]
-    chance = jnp.clip(expected / size, 1e-60, 1 - 2.0**-53)
-    logs = count * jnp.log(chance) + (size - count) * jnp.log1p(-chance)
+    p = jnp.clip(expected / size, 1e-60, 1 - 2.0**-53)
+    logs = count * jnp.log(p) + (size - count) * jnp.log1p(-p)
     binomial = jnp.exp(log_choose(size)[None, None, :] + logs)
 
     below = jnp.floor(expected)
     part = expected - below
     nearest = jnp.where(count == below, 1 - part, jnp.where(count == below + 1, part, 0.0))
-    shortfall = squared_mean / step**2 - expected**2 / size  # of the variance, from the binomial's
+    excess = squared_mean / step**2 - expected**2 / size  # binomial less pool's variance
     room = expected**2 * (1 - 1 / size) - below * (2 * expected - below - 1)
     roomy = room > 1e-30
-    share = jnp.where(roomy, jnp.minimum(shortfall / jnp.where(roomy, room, 1.0), 1.0), 0.0)
+    share = jnp.where(roomy, jnp.minimum(excess / jnp.where(roomy, room, 1.0), 1.0), 0.0)
     return step * count, (1 - share) * binomial + share * nearest

@@ -1,4 +1,12 @@
-"""The exact binomial engine for homogeneous pools."""
+"""The exact binomial engine for homogeneous pools (Vasicek 1987).
+
+Given a scenario with default probability p, a payoff f of the number of defaults has the mean
+
+    B(p) = sum over k of C(n, k) p^k (1 - p)^(n - k) f(k)
+
+Under fixed recovery B is the same polynomial in every scenario, so it is tabulated once and read by
+quintic Hermite interpolation.
+"""
 
 import functools
 import math
@@ -66,7 +74,7 @@ class Binomial(AbstractScenarioEngine):
 class _AmongFillers(AbstractScenarioEngine):
     """The binomial engine for a pool whose size counts fillers, which default but lose nothing.
 
-    `real` has the law of the number of real names among each number of defaults.
+    `real[k, j]` is the probability that j of k defaults are of real names.
     """
 
     name: ClassVar[str] = "binomial"
@@ -81,7 +89,7 @@ class _AmongFillers(AbstractScenarioEngine):
 
 @functools.lru_cache(maxsize=32)
 def _real_defaults(size: int, filled: int) -> Any:
-    """Hypergeometric laws, by row."""
+    """`_AmongFillers.real` for `size` real names among `filled`: each row is hypergeometric."""
     real, fillers = np.ogrid[: size + 1, : filled - size + 1]
     ways = np.zeros((filled + 1, filled + 1))
     ways[real + fillers, real] = np.exp(log_choose(size)[real] + log_choose(filled - size)[fillers])
@@ -100,9 +108,9 @@ def _expected_layers(
         return means.T.reshape(*layers.lower.shape, -1)
 
     def one_date(date: tuple[Array, Array, Array]) -> Array:
-        weights, chance, lost = date
+        weights, p, lost = date
         each = jnp.stack([lost, 1 - lost])[:rows, :, None]
-        mass = weights[:, None] * _pmf(pool.size, chance)
+        mass = weights[:, None] * _pmf(pool.size, p)
         payoffs = in_layers(each * (counts / counted_names(pool))[None, None, :], layers)
         return jnp.einsum("alsk,sk->al", payoffs, mass if real is None else mass @ real)
 
@@ -112,13 +120,13 @@ def _expected_layers(
 
 def _pmf(size: int, probability: Any, xp: Any = jnp) -> Float[Array, "node count"]:
     count = np.arange(size + 1.0)[None, :]
-    chance = xp.clip(probability, 1e-30, 1 - 2.0**-53)[:, None]
-    logs = count * xp.log(chance) + (size - count) * xp.log1p(-chance)
+    p = xp.clip(probability, 1e-30, 1 - 2.0**-53)[:, None]
+    logs = count * xp.log(p) + (size - count) * xp.log1p(-p)
     return xp.exp(log_choose(size)[None, :] + logs)
 
 
 def _knot(place: Any, pieces: int, xp: Any = jnp) -> Any:
-    """Knots evenly spaced in sqrt(p) - sqrt(1 - p), which is nearly the binomial's own scale."""
+    """The p of knot `place`. Even steps in sqrt(p) - sqrt(1 - p) nearly stabilise the variance."""
     gap = place * (2 / pieces) - 1
     return (1 + gap * xp.sqrt(2 - gap * gap)) / 2
 
@@ -128,18 +136,18 @@ def _binomial_means(
     weights: Float[Array, "date scenario"],
     probability: Float[Array, "date scenario"],
 ) -> Float[Array, "date payoff"]:
-    """Each payoff's binomial mean is tabulated once, so that a scenario costs one lookup."""
+    """Each payoff's mean over scenarios, interpolated from B, B' and B'' at the knots."""
     size = payoffs.shape[1] - 1
     pieces = math.ceil(_PIECES * math.sqrt(max(size, 125) / 125))
     knots = _knot(np.arange(pieces + 1), pieces, np)
-    slopes = _bernstein_derivative(payoffs)
-    curves = jnp.concatenate([payoffs, slopes, _bernstein_derivative(slopes)])
+    derivative = _bernstein_derivative(payoffs)
+    curves = jnp.concatenate([payoffs, derivative, _bernstein_derivative(derivative)])
     # A small table is cheaper as a constant; a large one would bloat the program.
     table = _pmf(size, knots, np if size <= _LARGEST_CONSTANT else jnp) @ curves.T
 
     probability = stored(probability)
-    chance = jnp.clip(lax.stop_gradient(probability), 0, 1)
-    position = (jnp.sqrt(chance) - jnp.sqrt(1 - chance) + 1) * (pieces / 2)
+    p = jnp.clip(lax.stop_gradient(probability), 0, 1)
+    position = (jnp.sqrt(p) - jnp.sqrt(1 - p) + 1) * (pieces / 2)
     piece = jnp.minimum(position.astype(jnp.int32), pieces - 1)
     start = _knot(piece, pieces)
     width = _knot(piece + 1, pieces) - start
@@ -152,7 +160,7 @@ def _binomial_means(
 
 
 def _hermite_basis(t: Float[Array, "*n"], width: Float[Array, "*n"]) -> Float[Array, "*n 6"]:
-    """The weights of the value, slope and second derivative at the left knot, then the right."""
+    """The weights of the value and two derivatives at the left knot, then at the right."""
     basis = []
     for near, far, step in ((t, 1 - t, width), (1 - t, t, -width)):
         shapes = (1 + near * (3 + 6 * near), step * near * (1 + 3 * near), (step * near) ** 2 / 2)
@@ -161,7 +169,10 @@ def _hermite_basis(t: Float[Array, "*n"], width: Float[Array, "*n"]) -> Float[Ar
 
 
 def _bernstein_derivative(payoffs: Float[Array, "payoff count"]) -> Float[Array, "payoff count"]:
-    """The payoff whose binomial mean is the derivative, in p, of this one's."""
+    """The payoff g whose binomial mean is the derivative in p of the binomial mean of f.
+
+    g(k) = k (f(k) - f(k - 1)) + (n - k) (f(k + 1) - f(k))
+    """
     count = np.arange(payoffs.shape[1])[None, :]
     steps = jnp.pad(jnp.diff(payoffs, axis=1), ((0, 0), (1, 1)))
     return steps[:, :-1] * count + steps[:, 1:] * count[:, ::-1]

@@ -27,7 +27,7 @@ def choose_engine(
 ) -> AbstractEngine:
     """The engine asked for, if it suits the pool; by default the fastest exact one.
 
-    `strikes[amount, point]` are the ends of the layers that it will be asked about, if known.
+    `strikes[amount, point]` are the ends of the layers to be priced, if known.
     """
     if (simulation := as_simulation(engine, model)) is None:
         return _suited(named_engine(engine), model, pool).plan(model, pool, strikes, settings)
@@ -42,7 +42,7 @@ def as_simulation(engine: AbstractEngine | str | None, model: AbstractModel) -> 
 
 
 def simulating(engine: AbstractEngine | str | None) -> MonteCarlo:
-    """The engine if it simulates, and otherwise a simulation that uses it given the factors."""
+    """`engine` if it simulates; otherwise a `MonteCarlo` with it as the conditional engine."""
     chosen: Any = named_engine(engine)
     return chosen if chosen and chosen.simulates else MonteCarlo(conditional=chosen)
 

@@ -1,7 +1,11 @@
-"""The law of a sum of independent whole numbers, and its derivative in every term's chances.
+"""The law of a sum of independent integers, and its derivative in each term's probabilities.
 
-Name `i` adds `shifts[t, i]` lattice points with the chance `taps[t, i]`. Its first tap is
-survival, which adds nothing. Scenarios lie along the last axis, which the processor vectorises.
+Name `i` adds `shifts[t, i]` lattice points with probability `taps[t, i]`. Its first tap is
+survival, which adds nothing. Names are added one at a time (Andersen, Sidenius and Basu 2003):
+
+    P_i(k) = sum over t of taps[t, i] P_(i-1)(k - shifts[t, i])
+
+Scenarios lie along the last axis, which the processor vectorises.
 """
 
 import functools
@@ -29,7 +33,7 @@ def convolve(taps: Taps, shifts: Shifts, points: int) -> Law:
 
 @convolve.defjvp
 def _convolve_jvp(points: int, primals: Any, tangents: Any) -> tuple[Law, Law]:
-    return convolve(*primals, points), _slope(*primals, tangents[0], points=points)
+    return convolve(*primals, points), _linearised(*primals, tangents[0], points=points)
 
 
 def power(
@@ -37,7 +41,8 @@ def power(
 ) -> Array:
     """The Fourier transform `[frequency, scenario]` of the sum over `size` equal names.
 
-    The sum wraps around, so `points` must be above the largest.
+    That is one name's transform to the power `size`. The convolution is circular, so `points` must
+    exceed the largest sum.
     """
     roots = jnp.asarray(np.exp(-2j * np.pi / points * np.arange(points)))
     waves = roots[np.arange(points // 2 + 1)[None, :, None] * shifts[1:, None, :] % points]
@@ -51,7 +56,7 @@ def _forward(taps: Taps, shifts: Shifts, points: int) -> Law:
     def add(source: Array, target: Array, name: _Name) -> tuple[Array, None]:
         return _added(source, target, name, points), None
 
-    return _in_turn(add, _nothing_yet(taps, points), _halves(taps, points - shifts))[0][points:]
+    return _scan_names(add, _initial_law(taps, points), _halves(taps, points - shifts))[0][points:]
 
 
 def _tangent(taps: Taps, shifts: Shifts, change: Taps, *, points: int) -> Law:
@@ -59,10 +64,11 @@ def _tangent(taps: Taps, shifts: Shifts, change: Taps, *, points: int) -> Law:
 
 
 def _adjoint(taps: Taps, shifts: Shifts, payoff: Law, *, points: int) -> Taps:
-    """The derivative of the payoff's mean in every tap, at the cost of a few convolutions.
+    """The gradient of the payoff's mean in every tap, at the cost of a few convolutions.
 
-    It is the inner product of the law before the name, and the payoff's mean over the names
-    after it, shifted by the tap. That needs no division, so it holds for any chances.
+    With V_i(k) the payoff's mean given a sum of k after name i, the derivative in taps[t, i] is
+    sum over k of P_(i-1)(k) V_i(k + shifts[t, i]). No name is divided out, so this is stable at
+    any probabilities.
     """
 
     def add(source: Array, target: Array, name: _Name) -> tuple[Array, Array]:
@@ -70,23 +76,23 @@ def _adjoint(taps: Taps, shifts: Shifts, payoff: Law, *, points: int) -> Taps:
 
     def carry_back(source: Array, target: Array, name: _Name) -> tuple[Array, Any]:
         rows = _rows(source, 0, name.starts, points)
-        slopes = lax.reduce(
+        gradient = lax.reduce(
             [name.before * row for row in rows],
             [0.0] * len(rows),
             lambda a, b: list(map(jnp.add, a, b)),
             (0,),
         )
-        return lax.dynamic_update_slice_in_dim(target, _mixed(name.chances, rows), 0, 0), slopes
+        return lax.dynamic_update_slice_in_dim(target, _mixed(name.taps, rows), 0, 0), gradient
 
-    start = _nothing_yet(taps, points)
-    laws = _in_turn(add, start, _halves(taps, points - shifts))[1]
+    start = _initial_law(taps, points)
+    laws = _scan_names(add, start, _halves(taps, points - shifts))[1]
     names = [h._replace(before=law) for h, law in zip(_halves(taps, shifts), laws, strict=True)]
     start = lax.dynamic_update_slice_in_dim(jnp.zeros_like(start), payoff, 0, 0)
-    slopes = _in_turn(carry_back, start, names, backward=True)[1]
-    return jnp.concatenate(list(map(jnp.stack, slopes)), axis=1)[:, : taps.shape[1]]
+    gradient = _scan_names(carry_back, start, names, backward=True)[1]
+    return jnp.concatenate(list(map(jnp.stack, gradient)), axis=1)[:, : taps.shape[1]]
 
 
-_slope = linear_in_last(
+_linearised = linear_in_last(
     "convolution_slope",
     _tangent,
     _adjoint,
@@ -95,34 +101,37 @@ _slope = linear_in_last(
 
 
 class _Name(NamedTuple):
-    """One array for each tap: XLA does not vectorise a step that slices them out of one."""
+    """A name's taps, the buffer row where each default tap reads, and the law before the name.
 
-    chances: list[Array]
+    Each tap is its own array: XLA does not vectorise a step that slices them out of one.
+    """
+
+    taps: list[Array]
     starts: list[Array]
     before: Any = None
 
 
 def _halves(taps: Taps, starts: Shifts) -> list[_Name]:
-    """The names in two runs of one length, with one that always survives if need be."""
+    """The names in two halves of equal length, padded with a name that always survives."""
     if taps.shape[1] % 2:
         survivor = jnp.zeros_like(taps[:, :1]).at[0].set(1)
         taps, starts = jnp.hstack([taps, survivor]), jnp.hstack([starts, starts[:, :1]])
     halves = zip(jnp.split(taps, 2, axis=1), jnp.split(starts, 2, axis=1), strict=True)
-    return [_Name(list(chances), list(moves[1:])) for chances, moves in halves]
+    return [_Name(list(half), list(moves[1:])) for half, moves in halves]
 
 
-def _nothing_yet(taps: Taps, points: int) -> Array:
-    """A law with all its mass at 0, after as many zero rows for the shifted reads."""
+def _initial_law(taps: Taps, points: int) -> Array:
+    """A buffer of `points` zero rows for shifted reads, then a law with all its mass at 0."""
     return jnp.zeros((2 * points, taps.shape[2])).at[points].set(1)
 
 
 def _added(source: Array, target: Array, name: _Name, points: int) -> Array:
-    law = _mixed(name.chances, _rows(source, points, name.starts, points))
+    law = _mixed(name.taps, _rows(source, points, name.starts, points))
     return lax.dynamic_update_slice_in_dim(target, law, points, 0)
 
 
 def _rows(buffer: Array, origin: int, starts: list[Array], points: int) -> list[Array]:
-    """The law at `origin` of a buffer whose other half is zero, as each tap reads it."""
+    """The law at row `origin` of a half-zero buffer, then its shift by each default tap."""
     moved = (
         lax.dynamic_slice_in_dim(buffer, start, points, allow_negative_indices=False)
         for start in starts
@@ -130,21 +139,21 @@ def _rows(buffer: Array, origin: int, starts: list[Array], points: int) -> list[
     return [buffer[origin : origin + points], *moved]
 
 
-def _mixed(chances: list[Array], rows: list[Array]) -> Array:
-    terms = (chance[None, :] * row for chance, row in zip(chances, rows, strict=True))
+def _mixed(taps: list[Array], rows: list[Array]) -> Array:
+    terms = (tap[None, :] * row for tap, row in zip(taps, rows, strict=True))
     return functools.reduce(jnp.add, terms)
 
 
-def _in_turn(
+def _scan_names(
     step: Callable[[Array, Array, _Name], tuple[Array, Any]],
     start: Array,
     halves: list[_Name],
     *,
     backward: bool = False,
 ) -> tuple[Array, list[Any]]:
-    """A scan over the names of both halves, with what the steps of each keep.
+    """Scan `step` over the names of both halves. Returns the last buffer and each half's outputs.
 
-    Two buffers take turns: XLA then updates in place and vectorises, which it does not if a step
+    Two buffers alternate: XLA then updates in place and vectorises, which it does not if a step
     reads and writes one buffer, or pads inside the loop.
     """
 

@@ -12,7 +12,7 @@ from ..market import Pool
 from ..models import Layers, Request
 from ._base import in_layers, pool_of
 
-# Rounding the reach up lets nearby recoveries and strikes share a compilation.
+# `count_reach` rounds up to a multiple of this, so nearby recoveries and strikes compile once.
 _REACH_STEP = 16
 
 
@@ -21,7 +21,7 @@ def has_equal_losses(pool: Pool) -> bool:
 
 
 def counted_names(pool: Pool) -> Any:
-    """The number of names, without the fillers that have no notional."""
+    """The number of names, without fillers: names of zero notional that pad the pool's size."""
     return jnp.count_nonzero(pool.notional) if pool.notional.ndim else pool.size
 
 
@@ -37,17 +37,17 @@ def count_payoffs(layers: Layers, request: Request) -> Float[Array, "amount laye
 
 
 def count_reach(size: int, recovery: float, points: Float[np.ndarray, "amount point"]) -> int:
-    """A number of defaults from which every payoff with these kinks is linear."""
+    """A number of defaults beyond which every payoff with kinks at `points` is linear."""
     most = np.array([[1 - recovery], [recovery]])[: len(points)]
     shares = np.where(points < most * (1 - 1e-12), points / np.maximum(most, 1e-300), 0.0)
     return _REACH_STEP * max(math.ceil(shares.max() * size / _REACH_STEP), 1)
 
 
-def group_law(chances: Sequence[Array]) -> list[Array]:
+def group_law(probabilities: Sequence[Array]) -> list[Array]:
     """The probabilities of 0, 1, ... defaults among a few independent names."""
-    law = [1 - chances[0], chances[0]]
-    for chance in chances[1:]:
-        survives, defaults = [mass * (1 - chance) for mass in law], [mass * chance for mass in law]
+    law = [1 - probabilities[0], probabilities[0]]
+    for p in probabilities[1:]:
+        survives, defaults = [mass * (1 - p) for mass in law], [mass * p for mass in law]
         law = [survives[0], *map(jnp.add, survives[1:], defaults), defaults[-1]]
     return law
 

@@ -1,4 +1,9 @@
-"""The convolution engine, for names that lose unequal or random amounts."""
+"""The convolution engine, for names that lose unequal or random amounts.
+
+The law of the loss L on a lattice is the convolution of the names' laws (Andersen, Sidenius and
+Basu 2003). A layer is a difference of two values of E[min(L, K)] = K - E[max(K - L, 0)], which
+needs that law only below the strike K.
+"""
 
 import dataclasses
 from typing import Any, ClassVar, Self, final
@@ -24,7 +29,7 @@ _FAR, _FAR_POINTS = 0.85, 64
 
 
 def _plan(given: Any) -> Any:
-    """A flag in place of lattices, as saved fits hold, asks for nothing."""
+    """Converts `planned`. A saved fit may hold a flag in place of lattices: that means no plan."""
     return given if isinstance(given, tuple) else None
 
 
@@ -75,7 +80,8 @@ class FFT(AbstractScenarioEngine):
             for amounts, row in zip((levels, 1 - levels), rows, strict=False)
         )
         if len(planned) > 1 and levels.shape[1] > 1 and curves > 1 and strikes is not None:
-            # Only if nearly all names default with their highest recovery do premiums feel it.
+            # A coarse lattice will do for recoveries if they reach a strike only when nearly all
+            # names default at their highest recovery.
             most = (shares * (1 - levels)).max(axis=1).sum()
             if np.min(strikes[1], where=strikes[1] > 0, initial=1.0) > _FAR * most:
                 planned = (planned[0], (Lattice("split", settings.count(_FAR_POINTS)),))
@@ -132,13 +138,14 @@ class FFT(AbstractScenarioEngine):
         (curves, levels), varying = amounts.shape[-2:], amounts.ndim > 2
         points = split_points(pool_of(request).size, curves, levels, request.settings)
         if varying and curves > 1:
-            # Each scenario's law lies elsewhere, which smooths it. Recoveries move only premiums.
+            # Fewer points will do: amounts that vary by scenario smooth the average law, and the
+            # recovered amount (row 1) affects only the premium leg.
             points = 2 * points // 3 // (4 if row else 1)
         return (Lattice("split", points),)
 
 
 def law_points(size: int, curves: int, request: Request) -> int:
-    """The lattice for a whole loss distribution, where losses have no common unit."""
+    """The lattice size for a whole loss distribution, where losses have no common unit."""
     if curves == 1:
         return 4 * split_points(size, 1, 1, request.settings)
     usual = 4096 if size <= 32 else 1024 if size <= 256 else max(2048, 3 * size // 2)
@@ -146,13 +153,13 @@ def law_points(size: int, curves: int, request: Request) -> int:
 
 
 def _outcomes(scenarios: Scenarios, request: Request) -> tuple[Outcomes, tuple[Array, Array]]:
-    """The chances, and the loss and recovered amount that one name then adds."""
+    """The default probabilities by level, and the loss and recovered amount of each default."""
     pool = pool_of(request)
     curves = scenarios.probability.shape[2]
     share = (pool.curve_weights * curves / pool.size)[:, None]
-    chance = scenarios.probability[:, :, None]
+    probability = scenarios.probability[:, :, None]
     if isinstance(scenarios, LevelScenarios):
-        chance, lost = scenarios.level_or_worse, scenarios.level_loss
+        probability, lost = scenarios.level_or_worse, scenarios.level_loss
     elif scenarios.loss_given_default is None:
         lost = jnp.broadcast_to(1 - pool.recovery, curves)[:, None]
     else:
@@ -160,14 +167,14 @@ def _outcomes(scenarios: Scenarios, request: Request) -> tuple[Outcomes, tuple[A
         lost = jnp.broadcast_to(scenarios.loss_given_default, scenarios.probability.shape)[
             ..., None
         ]
-    outcomes = Outcomes(scenarios.weights, chance)
+    outcomes = Outcomes(scenarios.weights, probability)
     return outcomes, (share * lost, share * (1 - lost))
 
 
 def _shortfall(
     law: LatticeLaw, strikes: Float[Array, " strike"], lattices: tuple[Lattice, ...]
 ) -> Float[Array, "strike date"]:
-    """The mean of what the sum lacks of each strike."""
+    """The put E[max(K - L, 0)] on the sum L, at each strike K."""
     kinds = {lattice.kind for lattice in lattices}
     room = strikes[:, None] - law.amounts[None, :]
     if "near" in kinds:
@@ -181,7 +188,7 @@ def _shortfall(
 
 def _put(room: Array, blur: Float[Array, " point"] | None) -> tuple[Array, Array]:
     """The positive part of `room`, and its slope."""
-    # Where a strike is a lattice point, the derivative is the mean of the two sides'.
+    # Where a strike is a lattice point, take the mean of the two one-sided derivatives.
     below = jnp.where(jnp.abs(room) < 1e-12, 0.5, jnp.where(room > 0, 1.0, 0.0))
     if blur is None:
         return below * room, below

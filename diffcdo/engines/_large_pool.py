@@ -1,4 +1,8 @@
-"""The large-pool limit."""
+"""The large-pool limit (Vasicek 1987).
+
+By the law of large numbers, the loss in scenario s is L(s) = sum over i of exposure_i p_i(s), with
+p_i the conditional default probability. A layer's mean is the weighted sum of its part of L(s).
+"""
 
 import dataclasses
 from typing import ClassVar, final
@@ -25,7 +29,7 @@ class LargePool(AbstractScenarioEngine):
     def adapt(self, request: Request, layers: Layers) -> Request:
         kinks = jnp.concatenate([layers.lower, layers.upper], axis=1)
         if kinks.shape[0] > 1:
-            # The loss at which recoveries reach a layer: exact where all recoveries are equal.
+            # Convert the recovery layers' ends to pool losses: exact if all recoveries are equal.
             lost = request.exposure.sum()
             recovered = jnp.maximum(1 - lost, 1e-12)
             kinks = kinks * jnp.array([[1.0], [lost / recovered]])
@@ -67,7 +71,7 @@ class LargePool(AbstractScenarioEngine):
             )
             held = mass > 1e-100
             offset, square = (each / jnp.where(held, mass, 1.0) for each in (moment, square))
-            # The even spread with the cell's own variance, which leaves an atom an atom.
+            # A uniform law with the cell's variance: half width sqrt(3 variance), 0 for an atom.
             variance = square - offset**2
             spread = variance > 1e-8 * (high - low) ** 2 + 1e-40
             half = jnp.where(spread, jnp.sqrt(3 * jnp.where(spread, variance, 1.0)), 0.0)

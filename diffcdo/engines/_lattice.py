@@ -1,7 +1,7 @@
 """Lattices that hold the names' amounts, chosen outside `jit` where the amounts are known.
 
-Real pools have one common recovery and a few exceptions. The many then run on their own coarse
-unit and the rest on another, and the two laws are joined in each scenario.
+Real pools have one common recovery and a few exceptions. The majority then get a lattice with a
+coarse unit and the exceptions another, and the two laws are joined in each scenario.
 """
 
 import functools
@@ -32,7 +32,7 @@ class Lattice(Module):
     The amounts are "exact" multiples of `unit`, or "near" them, and then each point carries the
     mean of its remainders. Otherwise they are "split" over three points, which keeps their mean
     and variance, or over two if "linear", which keeps the mean and every probability positive.
-    Those two find their unit as they run, and are exact too if the amounts turn out to have one.
+    These last two kinds choose their unit under `jit`, and are exact if the amounts have one.
     """
 
     kind: Literal["exact", "near", "split", "linear"] = eqx.field(static=True)
@@ -49,7 +49,7 @@ def common_unit(amounts: Any, xp: Any) -> Any:
 
 
 def split_points(size: int, curves: int, levels: int, settings: Settings) -> int:
-    """The lattice for amounts without a common unit: finer where few names make it lumpy."""
+    """The lattice size without a common unit: larger for the lumpy law of few names."""
     if curves == 1:
         return 2 ** math.ceil(math.log2(max(settings.count(max(16 * size, 2048)), 4 * size)))
     if size <= 32:
@@ -136,12 +136,12 @@ def _fitting(amounts: np.ndarray, top: float, members: np.ndarray | None) -> Lat
 
 
 def _remainders(shares: Any, xp: Any) -> Any:
-    """For 1, 2, ... units in the largest amount, the furthest that any is from a multiple."""
+    """For 1, 2, ... units in the largest amount: the largest distance to a multiple, in units."""
     multiples = np.arange(1.0, _MOST_UNITS + 1)[:, None] * shares[None, :]
     return xp.abs(multiples - xp.round(multiples)).max(axis=1)
 
 
 def _rounded_up(points: float) -> int:
-    """To one of a few sizes, so that similar pools share a compilation."""
+    """`points` rounded up to one of a few sizes, so that similar pools share a compilation."""
     step = max(2 ** (math.ceil(points).bit_length() - 3), 8)
     return step * math.ceil(points / step)

@@ -16,13 +16,11 @@ from .._core.errors import InputError
 from ._convolution import convolve, power
 from ._lattice import SPARE_POINTS, Lattice, common_unit
 
-# Scenarios at a time. On a CPU the law then stays in the cache, and a row fills the registers.
-
 Amounts = Float[Array, "*date_and_scenario curve level"]
 
 
 class Outcomes(NamedTuple):
-    """What can happen to each name: it survives and adds nothing, or takes one of a few levels."""
+    """Scenario weights, and each name's probability of default at each loss level or worse."""
 
     weights: Float[Array, "date scenario"]
     level_or_worse: Float[Array, "date scenario level curve"]
@@ -31,8 +29,9 @@ class Outcomes(NamedTuple):
 class LatticeLaw(NamedTuple):
     """The `mass` at each of `amounts`. `moved` is that mass times its mean remainder.
 
-    Remainders are zero unless a lattice is "near", but they carry the derivative in the amounts.
-    `blur` is the unit over which a point's mass was split, or 0.
+    A remainder is a name's amount less its lattice point. Remainders are zero unless a lattice is
+    "near", but they carry the derivative in the amounts. `blur` is the unit over which a point's
+    mass was split, or 0.
     """
 
     amounts: Float[Array, " point"]
@@ -61,7 +60,7 @@ def lattice_law(
     *,
     planned: bool,
 ) -> LatticeLaw:
-    """The law of the sum up to `top`, or all of it. NaN if the lattices were for other amounts."""
+    """The law of the sum up to `top`, or all of it. NaN if planned for other amounts."""
     placed = [_placed(lattice, amounts, size, top) for lattice in lattices]
     steps, remainders = [each.steps for each in placed], [each.remainders for each in placed]
     shapes = tuple((lattice.kind, lattice.points) for lattice in lattices)
@@ -79,7 +78,7 @@ def lattice_law(
     for lattice, each in zip(lattices, placed, strict=True):
         own = each.unit * np.arange(lattice.points)
         points = (points[:, None] + own[None, :]).ravel()
-        # The mass of no default at all is an atom, and was not split.
+        # The mass at 0, where no name defaults, is a true atom and was not split.
         split = (lattice.kind == "split") * ~each.exact * (own > 0) * each.unit
         blur = (blur[:, None] + split[None, :]).ravel()
     return LatticeLaw(points, mass, moved, blur)
@@ -92,7 +91,7 @@ def _of(members: Any, values: Array, axis: int) -> Array:
 
 
 def _placed(lattice: Lattice, amounts: Amounts, size: int, top: Array | None) -> _Placed:
-    """The unit, and each amount as steps of it and a remainder."""
+    """The lattice's unit, and each amount as a number of units plus a remainder."""
     size = size if lattice.members is None else np.size(lattice.members)
     amounts = _of(lattice.members, amounts, -2)
     frozen = lax.stop_gradient(amounts)
@@ -132,10 +131,11 @@ def _mass(
     members: list[Any],
     steps: list[Amounts],
 ) -> Float[Array, "date point"]:
-    """The law over all scenarios, with each default's chance times its entry of `scales`."""
+    """The law averaged over scenarios, with each default probability multiplied by `scales`."""
     varying, (_, nodes, _, curves) = steps[0].ndim > 2, outcomes.level_or_worse.shape
     one_curve = curves == 1
-    # Amounts that vary by scenario shift each one's law differently.
+    # Scenarios in a chunk: on a CPU the law then stays in the cache, and a row fills the registers.
+    # A chunk shares its shifts in `convolve`, so amounts that vary by scenario need chunks of one.
     width = 1 if varying and not one_curve else min(widths().lattice_scenarios, nodes)
 
     def in_chunks(values: Array) -> Array:
@@ -149,11 +149,11 @@ def _mass(
 
         def one_chunk(chunk: tuple[Array, Any]) -> Array:
             rows = [*_of(members[group], chunk[0], 1), 0.0]
-            chances = [level - worse for level, worse in itertools.pairwise(rows)]
+            probs = [level - worse for level, worse in itertools.pairwise(rows)]
             if scales is not None:
-                chances = [c * s[:, None] for c, s in zip(chances, scales[group].T, strict=True)]
+                probs = [p * s[:, None] for p, s in zip(probs, scales[group].T, strict=True)]
             moves = chunk[1] if varying else own.T[..., None]
-            taps, shifts = _taps(kind, points, 1 - rows[0], jnp.stack(chances), moves)
+            taps, shifts = _taps(kind, points, 1 - rows[0], jnp.stack(probs), moves)
             if one_curve:
                 return power(taps[:, 0], shifts[:, 0], size, points)
             return convolve(taps, shifts[..., 0], points)
@@ -179,34 +179,42 @@ def _taps(
     kind: str,
     points: int,
     survival: Float[Array, "name scenario"],
-    chance: Float[Array, "level name scenario"],
+    p: Float[Array, "level name scenario"],
     steps: Float[Array, "level name #scenario"],
 ) -> tuple[Array, Array]:
-    """Each name's chances, survival first, and the whole number of points that each adds."""
-    chances, shifts = [chance], [steps]
+    """Each name's outcome probabilities, survival first, and the lattice points that each adds.
+
+    An amount between points is spread by Lagrange interpolation weights: linear ones keep its mean,
+    and quadratic ones ("split") also its variance, though one of the three may be negative.
+    """
+    probs, shifts = [p], [steps]
     if kind == "linear":
         below = jnp.floor(steps)
         part = steps - below
-        chances, shifts = [chance * (1 - part), chance * part], [below, below + 1]
+        probs, shifts = [p * (1 - part), p * part], [below, below + 1]
     elif kind == "split":
         nearest = jnp.maximum(jnp.round(steps), 1)
         part = steps - nearest
         lagrange = (part * (part - 1) / 2, 1 - part**2, part * (part + 1) / 2)
-        chances, shifts = [chance * each for each in lagrange], [nearest + k for k in (-1, 0, 1)]
+        probs, shifts = [p * w for w in lagrange], [nearest + k for k in (-1, 0, 1)]
     moves = jnp.concatenate([0 * steps[:1], *shifts])
-    taps = jnp.concatenate([survival[None], *chances])
+    taps = jnp.concatenate([survival[None], *probs])
     return taps, jnp.clip(moves, 0, points).astype(jnp.int32)
 
 
 def _with_moment(law: Any, remainders: list[Array], inputs: Any) -> tuple[Array, Array]:
-    """The mass, and that times the mean sum of the defaulted names' remainders."""
+    """The mass at each point, and that mass times the mean sum of the defaulted names' remainders.
+
+    The law is linear in each name's default probability, so the second is its derivative in
+    `scales` along the remainders.
+    """
     ones = [jnp.ones_like(each) for each in remainders]
     return jax.jvp(lambda scales: law(scales, *inputs), (ones,), (remainders,))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _moved(law: Any, planned: bool, remainders: list[Array], inputs: Any) -> Array:
-    """The moment of remainders that are zero, which costs nothing unless it is differentiated."""
+    """`LatticeLaw.moved` for remainders of zero: zeros, with a derivative in the remainders."""
     return jnp.zeros_like(jax.eval_shape(law, None, *inputs))
 
 
@@ -216,10 +224,10 @@ def _is_zero(tangent: Any) -> bool:
 
 @functools.partial(_moved.defjvp, symbolic_zeros=True)
 def _moved_jvp(law: Any, planned: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    still = all(_is_zero(each) for each in tangents[0])
+    constant = all(_is_zero(each) for each in tangents[0])
     tangents = jax.tree.map(lambda t: np.zeros(t.shape, t.dtype) if _is_zero(t) else t, tangents)
     if not planned:
         return jax.jvp(lambda *both: _with_moment(law, *both)[1], primals, tangents)
     # Planned amounts are known numbers, so no second derivative involves them.
     zeros = _moved(law, planned, *primals)
-    return zeros, zeros if still else _with_moment(law, tangents[0], primals[1])[1]
+    return zeros, zeros if constant else _with_moment(law, tangents[0], primals[1])[1]

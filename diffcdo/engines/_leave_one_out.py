@@ -1,8 +1,13 @@
 """The recursion's results, with every name's derivative for every layer in one pass.
 
-Given the scenario, a payoff is linear in each name's default probability, and its slope is the
-payoff's expected step under the law of the other names' defaults. That law comes from dividing
-the name out of the pool's characteristic function. Dividing out a few names at a time turns the
+Given the scenario, the mean of a payoff f of the number of defaults N is linear in each name's
+default probability p_i. With N_i the defaults of the other names (Andersen, Sidenius and Basu
+2003),
+
+    d E[f(N)] / d p_i = E[f(N_i + 1) - f(N_i)]
+
+The law of N_i comes from dividing name i out of the characteristic function of N, which is the
+product over names of 1 - p_j + p_j z, for |z| = 1. Dividing out a few names at a time turns the
 inversion into one matrix product that all scenarios share.
 """
 
@@ -46,14 +51,14 @@ class LeaveOneOut(AbstractScenarioEngine):
 def _conditional_means(
     payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
 ) -> Float[Array, "payoff node"]:
-    return _means(payoffs, _transform_and_slopes(payoffs, probability)[0])
+    return _means(payoffs, _transform_and_gradients(payoffs, probability)[0])
 
 
 @_conditional_means.defjvp
 def _conditional_means_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    transform, slopes = _transform_and_slopes(*primals)
+    transform, grads = _transform_and_gradients(*primals)
     # One sum over all payoffs would, in reverse mode, hold an array for each pair of them.
-    moved = jnp.stack([jnp.sum(each * tangents[1], axis=1) for each in slopes])
+    moved = jnp.stack([jnp.sum(each * tangents[1], axis=1) for each in grads])
     return _means(primals[0], transform), _means(tangents[0], transform) + moved
 
 
@@ -65,16 +70,19 @@ def _means(
 
 
 def _waves(size: int) -> tuple[Float[np.ndarray, "angle count"], Float[np.ndarray, "angle count"]]:
-    """Cosines and sines. Odd multiples of pi / period pair up as conjugates: half are enough."""
+    """The cosines and sines of the Fourier inversion.
+
+    The angles are odd multiples of pi / period, which pair up as conjugates: half are enough.
+    """
     period = 2 * (size // 2 + 1)
     angles = np.pi * np.arange(1, period, 2)[:, None] * np.arange(size + 1)[None, :] / period
     return np.cos(angles), np.sin(angles)
 
 
-def _transform_and_slopes(
+def _transform_and_gradients(
     payoffs: Float[Array, "payoff count"], probability: Float[Array, "node name"]
 ) -> tuple[Float[Array, "node wave"], list[Float[Array, "node name"]]]:
-    """The transform of the number of defaults, and each payoff's slope in each probability."""
+    """The characteristic function of N, and each payoff's gradient in the probabilities."""
     nodes, size = probability.shape
     groups = math.ceil(size / _GROUP)
     cos, sin = _waves(size)
@@ -87,8 +95,8 @@ def _transform_and_slopes(
     waves = [np.pad(part, ((0, 0), (0, _GROUP)))[:, : _GROUP + 1] for part in (cos, sin)]
 
     def one_chunk(names: Float[Array, "node name"]) -> tuple[Array, list[Array]]:
-        chance = jnp.pad(names.T, ((0, groups * _GROUP - size), (0, 0))).reshape(_GROUP, groups, -1)
-        law = jnp.stack(group_law(list(chance)))
+        p = jnp.pad(names.T, ((0, groups * _GROUP - size), (0, 0))).reshape(_GROUP, groups, -1)
+        law = jnp.stack(group_law(list(p)))
         real, imaginary = (jnp.tensordot(wave, law, 1) for wave in waves)
         real += 1e-100  # an exact zero could not be divided out again
         whole = _product(real, imaginary)
@@ -97,17 +105,17 @@ def _transform_and_slopes(
         others = (a * real + b * imaginary) * scale, (b * real - a * imaginary) * scale
         halves = jnp.split(reading, 2, axis=1)
         step = sum(jnp.tensordot(x, y, 1) for x, y in zip(halves, others, strict=True))
-        step = jnp.reshape(step, (_GROUP, -1, *chance.shape[1:]))
-        mates = group_law([jnp.roll(chance, k, axis=0) for k in range(1, _GROUP)])
-        slopes = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
-        # Rearranged while they are in the cache. Storing them keeps the sum above vectorised.
-        slopes = stored(jnp.reshape(slopes, (len(payoffs), groups * _GROUP, -1)))
-        return jnp.concatenate(whole).T, [each[:size].T for each in slopes]
+        step = jnp.reshape(step, (_GROUP, -1, *p.shape[1:]))
+        mates = group_law([jnp.roll(p, k, axis=0) for k in range(1, _GROUP)])
+        grads = sum(row[:, None] * mass[None] for row, mass in zip(step, mates, strict=True))
+        # Reshape the gradients while they are in the cache. `stored` keeps their sum vectorised.
+        grads = stored(jnp.reshape(grads, (len(payoffs), groups * _GROUP, -1)))
+        return jnp.concatenate(whole).T, [each[:size].T for each in grads]
 
     chunk = min(max(widths().leave_one_out_numbers // (groups * period), 1), nodes)
     padded = jnp.pad(probability, ((0, -nodes % chunk), (0, 0)))
-    whole, slopes = lax.map(one_chunk, padded.reshape(-1, chunk, size))
-    return whole.reshape(-1, period)[:nodes], [each.reshape(-1, size)[:nodes] for each in slopes]
+    whole, grads = lax.map(one_chunk, padded.reshape(-1, chunk, size))
+    return whole.reshape(-1, period)[:nodes], [each.reshape(-1, size)[:nodes] for each in grads]
 
 
 def _product(real: Array, imaginary: Array) -> tuple[Array, Array]:

@@ -1,4 +1,8 @@
-"""Randomised quasi-Monte Carlo over the common factors, with an exact engine given them."""
+"""Randomised quasi-Monte Carlo over the common factors, with an exact engine given them.
+
+This is conditional Monte Carlo (Glasserman 2004) on scrambled Sobol points (Owen 1995). With paths
+Y_j and likelihood ratios w_j, E[f(L)] is estimated by sum of w_j E[f(L) | Y_j] over sum of w_j.
+"""
 
 import dataclasses
 import functools
@@ -114,16 +118,16 @@ class MonteCarlo(AbstractEngine):
         if model.simulated:
             return self.simulate(model, layers, request)
         # A factor model's paths can jump with its inputs, as under a shared uniform or a mixture,
-        # and their derivative would miss that. Its quadrature has the right one.
+        # and a pathwise derivative would miss the jumps. Use the quadrature's derivative.
         found = self.simulate(*lax.stop_gradient((model, layers, request)))
-        slope = _exact_slope(self._given, model, layers, request)
+        tangent = _exact_tangent(self._given, model, layers, request)
         assert found.batches is not None
-        return LayerMeans(found.means + slope, found.defect, found.batches + slope[None])
+        return LayerMeans(found.means + tangent, found.defect, found.batches + tangent[None])
 
     def simulate(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
-        """`layer_means` with the derivative of the paths themselves.
+        """`layer_means` with pathwise derivatives.
 
         Args:
             model, layers, request: As in `layer_means`.
@@ -144,7 +148,7 @@ class MonteCarlo(AbstractEngine):
     def weighted_sums(
         self, measure: Callable[[Scenarios], PyTree], model: AbstractScenarioModel, request: Request
     ) -> tuple[PyTree, Float[Array, "batch date"]]:
-        """Each batch's `measure` of the model's paths, linear in their weights, and its weight."""
+        """For each batch, `measure` (linear in the paths' weights) and the mean weight."""
         sampler = model.sampler(request)
 
         def on_chunk(uniforms: Array, _: PRNGKeyArray) -> tuple[PyTree, Array]:
@@ -174,8 +178,8 @@ class MonteCarlo(AbstractEngine):
     def batches(self, measure: Measure, dimension: int, width: int, paths: int) -> PyTree:
         """Independent estimates, along a new first axis, of the mean of `measure`.
 
-        It gets a chunk of uniforms and a key for any further draws, and returns means over that
-        chunk. `dimension`, `width` and the default `paths` are as in a `Sampler`.
+        `measure` takes a chunk of uniforms and a key for any further draws, and returns means over
+        that chunk. `dimension`, `width` and the default `paths` are as in a `Sampler`.
         """
         paths = self.paths or paths
         size = min(1 << (paths // _FEWEST_BATCHES).bit_length() - 1, LARGEST_SET)
@@ -227,7 +231,11 @@ class MonteCarlo(AbstractEngine):
 def per_unit_weight(
     sums: Float[Array, "batch *figure date"], weight: Float[Array, "batch #date"]
 ) -> Float[Array, "batch *figure date"]:
-    """Batches whose mean is total `sums` over total `weight`, and whose spread is that ratio's."""
+    """Batch estimates of the ratio r = mean(sums) / mean(weight), by the delta method.
+
+    Each is r + (sums - r weight) / mean(weight): their mean is r, and their scatter gives its
+    error.
+    """
     weight = weight.reshape(len(weight), *[1] * (sums.ndim - 2), -1)
     mean = weight.mean(axis=0, keepdims=True)
     ratio = sums.mean(axis=0, keepdims=True) / mean
@@ -235,14 +243,14 @@ def per_unit_weight(
 
 
 @jax.custom_jvp
-def _exact_slope(
+def _exact_tangent(
     engine: AbstractScenarioEngine, model: AbstractScenarioModel, layers: Layers, request: Request
 ) -> Float[Array, "amount layer date"]:
     """Zero, with the derivatives of `engine`'s result. A plain price never computes them."""
     return jnp.zeros((*layers.lower.shape, request.times.size))
 
 
-@_exact_slope.defjvp
-def _exact_slope_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    means, slope = jax.jvp(lambda engine, *rest: engine.layer_means(*rest).means, primals, tangents)
-    return means - lax.stop_gradient(means), slope
+@_exact_tangent.defjvp
+def _exact_tangent_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    means, dmeans = jax.jvp(lambda given, *rest: given.layer_means(*rest).means, primals, tangents)
+    return means - lax.stop_gradient(means), dmeans

@@ -1,4 +1,10 @@
-"""The exact recursion for names with different default probabilities and equal losses."""
+"""The exact recursion for names with different default probabilities and equal losses.
+
+Given the scenario, the law of the number of defaults among the first i names is (Andersen,
+Sidenius and Basu 2003)
+
+    P_i(k) = (1 - p_i) P_(i-1)(k) + p_i P_(i-1)(k - 1)
+"""
 
 from typing import ClassVar, Self, final
 
@@ -100,7 +106,7 @@ def count_law(probability: Float[Array, "name node"], states: int) -> Float[Arra
         added = sum(mass[None, :] * rows for mass, rows in zip(law, shifted, strict=True))
         return lax.dynamic_update_slice(target, added, (_GROUP, 0))
 
-    # Two buffers with leading zero rows take turns: XLA then updates in place and vectorises,
+    # Two buffers with leading zero rows alternate: XLA then updates in place and vectorises,
     # which it does not with padding inside the loop.
     def add_two(
         buffers: tuple[Array, Array], laws: list[Array]

@@ -1,4 +1,4 @@
-"""A calculation repeated on independent shares of a simulation's paths."""
+"""Standard errors of any figure, by repeating it on independent subsets of the paths."""
 
 import warnings
 from collections.abc import Callable
@@ -24,13 +24,13 @@ TOO_NOISY = (
 
 @final
 class _Share(MonteCarlo):
-    """Fewer batches of the same size: smaller Sobol sets would be noisier than their share."""
+    """One replicate: fewer batches of the full size, since smaller Sobol sets converge worse."""
 
     def simulate(
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         found = super().simulate(model, layers, request)
-        # Two batches cannot tell a defect from noise. The whole simulation is checked.
+        # So few batches cannot tell a defect from noise. Only the whole simulation is checked.
         return LayerMeans(found.means, jnp.zeros(()), found.batches)
 
     def _shared_out(self, estimate: Callable[[Array], PyTree], count: int) -> PyTree:
@@ -40,7 +40,7 @@ class _Share(MonteCarlo):
 def replicate_engine(
     engine: AbstractEngine | str | None, model: AbstractModel, number: Any
 ) -> AbstractEngine | str | None:
-    """The engine of that replicate; `engine` itself if it prices `model` without simulating."""
+    """The engine of replicate `number`; `engine` itself if it does not simulate `model`."""
     if (whole := as_simulation(engine, model)) is None:
         return engine
     return _Share(
@@ -54,11 +54,11 @@ def replicated(
     *models: AbstractModel,
     traced: bool = False,
 ) -> tuple[Result, ...]:
-    """`result_of` each replicate's number; nothing if none of the `models` is simulated."""
+    """`result_of(number)` for each replicate; empty if none of the `models` is simulated."""
     if all(as_simulation(engine, model) is None for model in models):
         return ()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiffcdoWarning)  # the whole simulation has given them
+        warnings.simplefilter("ignore", DiffcdoWarning)  # the whole simulation has already warned
         if not traced:
             return tuple(map(result_of, range(_REPLICATES)))
         found = lax.map(result_of, jnp.arange(_REPLICATES))
