@@ -16,7 +16,7 @@ def seniority_warnings(value: Valuation) -> list[str]:
         return []
     fields = (value.attach, value.detach, value.years, value.expected_loss)
     attach, detach, years, loss = map(np.asarray, fields)
-    # The usual case, told at a third of the cost: losses that fall from each tranche to the next.
+    # A shortcut, at a third of the cost, for the usual case: losses fall with each attachment.
     rows = list(zip(attach.tolist(), loss.tolist(), strict=True))
     falling = all(a[0] < b[0] and a[1] >= b[1] for a, b in itertools.pairwise(rows))
     if falling and rows[-1][1] >= 0:

@@ -16,7 +16,7 @@ from ._tranches import Tranches
 @final
 @dataclasses.dataclass(frozen=True)
 class PricingContext:
-    """A public function makes one from its keywords, and hands it to all that it calls.
+    """The pricing keywords of a public function, which it passes to everything that it calls.
 
     `date` and `convention` are those of the tranches that the calculation makes for itself.
     """
@@ -42,5 +42,5 @@ class PricingContext:
         return pool.bootstrap(rates, date=self.date, convention=self.convention)
 
     def pricer(self, model: AbstractModel, pool: Pool, tranches: Tranches) -> Pricer:
-        """The plan for these tranches on a pool of hazards."""
+        """The `Pricer` of these tranches. `pool` must hold hazards."""
         return Pricer.plan(model, pool, tranches, engine=self.engine, settings=self.settings)

@@ -35,9 +35,9 @@ class LossDistribution(Tabular, Module):
     Attributes:
         times: When the loss is measured, in years.
         losses: The possible losses, rising.
-        probabilities: The chance of each.
-        half_widths: The large pool's law is continuous: each of its losses stands for an even
-            spread over this much on either side.
+        probabilities: The probability of each.
+        half_widths: The large pool's law is continuous: each of its losses stands for a
+            uniform law over this much on either side.
         cdf_error: From a simulation, the standard error of the cdf at each of `losses`.
     """
 
@@ -53,7 +53,7 @@ class LossDistribution(Tabular, Module):
         return jnp.sum(self.losses * self.probabilities, axis=-1)
 
     def cdf(self, loss: ArrayLike) -> Float[Array, "..."]:
-        """The chance that the loss is at most `loss`.
+        """The probability that the loss is at most `loss`.
 
         Args:
             loss: A share of the pool's original notional.
@@ -86,7 +86,7 @@ class LossDistribution(Tabular, Module):
         return _each(_shortfall, self, _checked_level(level))
 
     def hit_probability(self, attach: ArrayLike) -> Float[Array, "..."]:
-        """The chance that a tranche which attaches here loses anything.
+        """The probability that a tranche which attaches here loses anything.
 
         Args:
             attach: A share of the pool's original notional.
@@ -97,7 +97,7 @@ class LossDistribution(Tabular, Module):
         return _each(_exceeds, self, _checked_point(attach) + _TIE)
 
     def wipeout_probability(self, detach: ArrayLike) -> Float[Array, "..."]:
-        """The chance that a tranche which detaches here loses everything.
+        """The probability that a tranche which detaches here loses everything.
 
         Args:
             detach: A share of the pool's original notional.
@@ -223,6 +223,7 @@ def _each(figure: Any, law: LossDistribution, arguments: Array) -> Array:
 
 
 def _share_above(law: tuple[Array, ...], point: Array) -> Array:
+    """The share of each loss's probability that lies above `point`."""
     losses, _, half = law
     spread = 0.5 + (losses - point) / jnp.where(half > 0, 2 * half, 1.0)
     return jnp.where(half > 0, jnp.clip(spread, 0, 1), losses > point)
@@ -241,6 +242,7 @@ def _quantile(law: tuple[Array, ...], level: Array) -> Array:
 
 
 def _shortfall(law: tuple[Array, ...], level: Array) -> Array:
+    """ES = VaR + E[max(L - VaR, 0)] / (1 - level) (Rockafellar and Uryasev 2002)."""
     losses, mass, half = law
     start = _quantile(law, level)
     share = _share_above(law, start)

@@ -99,7 +99,7 @@ def with_start(tranches: Tranches, start: Any) -> Tranches:
 def forward_valuation(
     pricer: Pricer, request: Request, defect: Float[Array, ""], means: Array
 ) -> Valuation:
-    """What the tranches of `with_start` are worth beyond their twins."""
+    """Forward values: each tranche of `with_start` less its copy that matures at the start."""
     both, count = pricer.valuation(means, request, defect), pricer.attach.size // 2
     protection, annuity, loss = (
         leg[:count] - leg[count:] for leg in (both.protection, both.annuity, both.expected_loss)
@@ -122,7 +122,7 @@ def forward_valuation(
 
 @final
 class _AfterStart(AbstractSimulatedModel):
-    """The defaults of `model`, asked `original`, that come after the date `start`."""
+    """The defaults after date index `start`, in paths of `model` for request `original`."""
 
     model: AbstractScenarioModel
     original: Request
@@ -151,8 +151,8 @@ def _forward(
         original, start = request, pricer.schedule.maturity_index[-1]
         if not model.simulated:
             reason = f"Under {model.name} a tranche that resets has no reliable derivative."
-            model, chance = without_derivative((model, request.default_probability), reason)
-            original = dataclasses.replace(request, default_probability=chance)
+            model, marginal = without_derivative((model, request.default_probability), reason)
+            original = dataclasses.replace(request, default_probability=marginal)
         model = _AfterStart(model, original, start)
         later = _since(request.default_probability, start)
         request = dataclasses.replace(request, default_probability=later)

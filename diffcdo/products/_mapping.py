@@ -1,4 +1,10 @@
-"""An index's base correlations, carried over to a bespoke pool."""
+"""An index's base correlations, mapped to a bespoke pool (Baheti and Morgan 2007).
+
+The correlation rho at index strike K moves to the bespoke strike K' at which, with losses L and L',
+
+    "ratio" (at the money):            K' / E[L'] = K / E[L]
+    "share" (tranche loss proportion): E[min(L', K')] / E[L'] = E[min(L, K)] / E[L], both at rho
+"""
 
 import dataclasses
 from typing import Any, Literal, Self, cast, final
@@ -126,20 +132,21 @@ def _mapped(
     def same_share(knot: tuple[Array, Array, Array]) -> Array:
         rho, time, strike = knot
         copula = model.copula.replace(rho=rho)
-        asked = [make_request(Gaussian(), pool, time[None], None, settings) for pool in pools]
-        target = _shares(engines[0], copula, asked[0], strike[None])[0]
-        engine, still, request, wanted, most = lax.stop_gradient(
-            (engines[1], copula, asked[1], target, model.greatest_loss(bespoke))
+        on_date = [make_request(Gaussian(), pool, time[None], None, settings) for pool in pools]
+        target = _shares(engines[0], copula, on_date[0], strike[None])[0]
+        engine, frozen, request, wanted, most = lax.stop_gradient(
+            (engines[1], copula, on_date[1], target, model.greatest_loss(bespoke))
         )
 
         def narrow(_: int, bracket: Array) -> Array:
             points = bracket[0] + (bracket[1] - bracket[0]) * np.linspace(0, 1, _CUTS + 1)
-            found = _shares(engine, still, request, points)
+            found = _shares(engine, frozen, request, points)
             return points[jnp.sum(found[1:-1] < wanted - 1e-13) + np.arange(2)]
 
         ends = lax.fori_loop(0, _ROUNDS, narrow, jnp.stack([0.0, most]))
-        # The share is linear between the pool's possible losses, so this has every derivative.
-        first, last = _shares(engines[1], copula, asked[1], ends)
+        # The share is linear in the strike between the pool's possible losses, so interpolating
+        # in the last bracket gives the root its derivatives of every order.
+        first, last = _shares(engines[1], copula, on_date[1], ends)
         # Where the share no longer grows, the first strike that reaches it will do.
         grows = last - first > 1e-14
         part = jnp.where(grows, (target - first) / jnp.where(grows, last - first, 1.0), 0.0)
@@ -150,6 +157,7 @@ def _mapped(
         mapped = lax.map(same_share, tuple(each.ravel() for each in knots)).reshape(surface.shape)
 
     # Strikes beyond every loss no longer matter; they only have to stay in order below 1.
+    # The term 0 * (ratio + 1 / ratio) is NaN if either pool has no expected loss.
     gaps = 1e-12 * np.arange(1, strikes.size + 1)[None, :]
     mapped = jnp.minimum(bespoke.realised_loss + mapped * _live(bespoke), 1 - 1e-9)
     mapped = lax.cummax(mapped, axis=1) + gaps + 0 * (ratio + 1 / ratio)[:, None]

@@ -25,7 +25,8 @@ from ._simulate import require_structural
 from ._tranches import Tranches
 from ._valuation import Valuation
 
-# Where the regression may bend: logs of the pool's expected loss, given the state, over today's.
+# Knots of the piecewise-linear regression, in the log of a ratio: the pool's expected loss to
+# maturity given the state at expiry, over the same as seen today.
 _KNOTS = np.array([-4.0, -2.0, -1.0, -0.4, 0.0, 0.4, 0.8, 1.3, 2.0, 3.0, 4.5])
 _RIDGE = 1e-7
 
@@ -102,6 +103,11 @@ def price_option(
 def _options(
     pricer: Pricer, model: AbstractStructuralModel, pool: Pool, rates: DiscountCurve
 ) -> OptionValuation:
+    """Least-squares Monte Carlo with one exercise date (Longstaff and Schwartz 2001).
+
+    Pilot paths regress the forward tranche's realised value V on features x of the state at expiry.
+    With those coefficients b, the payer is the mean of V 1(x b > 0) over fresh paths.
+    """
     reason = "An option on a tranche counts defaults, and has no derivative."
     pricer, model, pool, rates = without_derivative((pricer, model, pool, rates), reason)
     request = pricer.request(model, pool, rates)
@@ -115,7 +121,7 @@ def _options(
     usual = exact_means(request)[0, -1] + 1e-12
 
     def outcomes(uniforms: Array, key: Array) -> tuple[Array, Array, Array]:
-        """What each path's forward tranches pay, what is known at expiry, and the weights."""
+        """Each path's forward tranche values, regression features at expiry, and weight."""
         common, weights = walk.common_paths(uniforms)
         levels, gone = walk.names(common, key, pool.size)
         means = in_layers(jnp.einsum("dpn,an->apd", gone, amounts), layers)
@@ -146,7 +152,7 @@ def _options(
     taken, left = jnp.unstack(per_unit_weight(sums, weight), axis=1)
     share = squares[:, 0].sum(axis=0) / (squares.sum(axis=(0, 1)) + 1e-300)
 
-    # The smooth estimate of the forward is a control variate, which also makes parity exact.
+    # The forward from conditional Monte Carlo is a control variate, and makes parity exact.
     def valued(means: Array) -> Valuation:
         return forward_valuation(pricer, request, found.defect, means)
 

@@ -16,7 +16,7 @@ GONE = 1e-12  # a tranche thinner than this has been wiped out or paid down
 
 
 class Shortcuts(NamedTuple):
-    """`strikes` are all the points at which each law is read. See `Layers` for the rest."""
+    """`strikes` are where the loss and recovery laws are read. See `Layers` for the rest."""
 
     needs_recovery_law: bool
     reach: int | None = None
@@ -67,7 +67,8 @@ def _shortcuts(
     if own is None:
         return Shortcuts(needs_recovery_law)
     aligned = bool(own) and bool(np.isin([attach, detach], [0.0, 1.0, *own]).all())
-    # Between its strikes a model reads the law next to them too, and `rec01` steps over them.
+    # To interpolate, base correlation also reads the law just beside its own strikes, and the
+    # recovery bump of `rec01` can move across them.
     inner = np.maximum(np.array(own) - lost, 0) / (1 - lost - recovered)
     inner = np.outer([1, 0], inner if aligned else np.outer(inner, [0.9999, 1, 1.001]))
     strikes = np.hstack([lower, upper, inner])[: 1 + needs_recovery_law]

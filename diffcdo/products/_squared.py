@@ -144,9 +144,13 @@ def _payoff(amounts: Array, inner: InnerTranches, layers: Layers) -> Array:
 
 
 @jax.custom_jvp
-def _flips(chance: Array, frozen: tuple[Any, ...]) -> Float[Array, "amount layer date path"]:
-    """Zero, with the slope of the payoff's mean in each name's default probability."""
-    return jnp.zeros((*frozen[-1].lower.shape, *chance.shape[:2]))
+def _flips(probability: Array, frozen: tuple[Any, ...]) -> Float[Array, "amount layer date path"]:
+    """Zero, with the derivative of the payoff's mean in each name's default probability.
+
+    Given the factors, that is E[payoff if the name defaults - payoff if it survives], which each
+    path estimates by flipping that one name.
+    """
+    return jnp.zeros((*frozen[-1].lower.shape, *probability.shape[:2]))
 
 
 @_flips.defjvp
@@ -178,11 +182,11 @@ def _squared(
         drawn = sampler.draw(uniforms[:, : sampler.dimension])
         gone = 1.0 * (uniforms[None, :, sampler.dimension :] < drawn.probability)
         lost = 1 - pool.recovery if drawn.loss_given_default is None else drawn.loss_given_default
-        chance, lost = (jnp.broadcast_to(x, gone.shape) for x in (drawn.probability, lost))
+        p, lost = (jnp.broadcast_to(x, gone.shape) for x in (drawn.probability, lost))
         each = jnp.stack([lost, 1 - lost])[: len(layers.lower)]
         amounts = (each * gone[None]) @ shares
         frozen = lax.stop_gradient((gone, each, shares, amounts, inner, layers))
-        payoff = _payoff(amounts, inner, layers) + _flips(chance, frozen)
+        payoff = _payoff(amounts, inner, layers) + _flips(p, frozen)
         return jnp.mean(payoff * drawn.weights[None, None], axis=-1), drawn.weights.mean(axis=1)
 
     dimension, width = sampler.dimension + pool.size, request.times.size * pool.size

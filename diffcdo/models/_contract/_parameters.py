@@ -13,8 +13,9 @@ from ..._core.checks import as_float
 
 # A fit comes this close to the ends of a bounded domain, as a share of its width.
 _MARGIN = 1e-6
-# A fit's unknown is the logit of a position. On a half-line the log of the distance is linear in
-# it, but for about this share at each end, so that a power-law ridge is a straight line.
+# A fit's unknown is the logit of a position in [0, 1]. On a half-line, the log of the distance from
+# the finite end is linear in that unknown, except within about this share of each end. A power law
+# between two parameters is then a straight valley for the optimiser.
 _EASED = 0.02
 _EASED_LOGIT = math.log((1 - _EASED) / _EASED)
 
@@ -91,6 +92,7 @@ class Domain:
 
 
 def _straightened(position: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The logit of `position`, kept finite at the ends and rescaled to [0, 1]."""
     share = _EASED + (1 - 2 * _EASED) * position
     return (1 + jnp.log(share / (1 - share)) / _EASED_LOGIT) / 2
 

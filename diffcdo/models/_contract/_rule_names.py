@@ -16,14 +16,14 @@ def rule_name(model: AbstractModel) -> str:
 
 
 def rule_keys(model: AbstractModel) -> dict[str, Any]:
-    """The rule in JSON. Those of its values that a fit can move are among the parameters."""
+    """The rule's JSON entries. Values that a fit can move are with the parameters instead."""
     options = {} if model.recovery_rule is None else model.recovery_rule.options
     settings = {name: np.asarray(value).tolist() for name, value in options.items()}
     return {"recovery_model": rule_name(model), "recovery_settings": settings}
 
 
 def recovery_words(model: AbstractModel) -> str:
-    """Such as "fixed recovery", with all that defines the rule in brackets."""
+    """The rule in words, such as "fixed recovery", with any values of its own in brackets."""
     words = f"{rule_name(model)} recovery"
     if (rule := model.recovery_rule) is None:
         return words

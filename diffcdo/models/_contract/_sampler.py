@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from ._scenarios import Scenarios
 
 DEFAULT_PATHS = 16_384
-_EVEN_SHARE = 0.25  # of resampled paths, which ignore the scenarios' weights
+_EVEN_SHARE = 0.25  # the share of draws that pick a scenario uniformly, whatever its weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Sampler:
 
 
 def node_sampler(scenarios: Scenarios) -> Sampler:
-    """Picks among given scenarios. The likelihood ratios carry their weights' derivatives."""
+    """Importance sampling of given scenarios. Likelihood ratios carry the weights' derivatives."""
     size = lax.stop_gradient(jnp.abs(scenarios.weights))
-    chance = (1 - _EVEN_SHARE) * size / size.sum(axis=1, keepdims=True)
-    chance = chance + _EVEN_SHARE / size.shape[1]
-    ends = jnp.cumsum(chance, axis=1)[:, :-1]
+    proposal = (1 - _EVEN_SHARE) * size / size.sum(axis=1, keepdims=True)
+    proposal = proposal + _EVEN_SHARE / size.shape[1]
+    ends = jnp.cumsum(proposal, axis=1)[:, :-1]
     given = Scenarios(
-        scenarios.weights / chance, scenarios.probability, scenarios.loss_given_default
+        scenarios.weights / proposal, scenarios.probability, scenarios.loss_given_default
     )
 
     def draw(uniforms: Array) -> Scenarios:

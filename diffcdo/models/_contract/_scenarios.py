@@ -23,10 +23,10 @@ class Scenarios(Module):
 
     Attributes:
         weights: Each scenario's probability. They add up to 1 on each date.
-        probability: The chance of default by each date, given the scenario.
-        loss_given_default: Its mean given the scenario, as a share of a name's notional, or None
-            where the pool's fixed recoveries apply.
-        resolved: Set only by a quick rule: whether that rule was accurate enough this time.
+        probability: The probability of default by each date, given the scenario.
+        loss_given_default: The mean loss of a default given the scenario, as a share of a name's
+            notional, or None where the pool's fixed recoveries apply.
+        resolved: Set only by a quick factor rule: whether it was accurate enough for this request.
     """
 
     weights: Float[Array, "date scenario"]
@@ -51,14 +51,14 @@ class Request(Module):
 
     Attributes:
         times: The dates, in years.
-        default_probability: Each credit curve's chance of default by each date.
+        default_probability: Each credit curve's probability of default by each date.
         exposure: The pool's loss if all names on a curve default, as a share of its notional.
         pool, rates: The pool of hazards and the discount curve, for a model that needs them.
         kinks: Pool losses at which the payoff is not smooth. The large-pool engine sets them.
         size: The number of names, which sets the scale on which the payoff is smooth in the
             conditional probabilities.
         settings: The numerical resolution.
-        quick: Allows a rule that may fail, and says so in `Scenarios.resolved`.
+        quick: Allows a quick factor rule, which may fail and reports that in `Scenarios.resolved`.
     """
 
     times: Float[Array, " date"]

@@ -13,7 +13,7 @@ from ._base import AbstractModel
 
 Result = TypeVar("Result")
 
-_TERMS = {"attach", "detach", "coupon", "years", "times"}  # these only say what was priced
+_TERMS = {"attach", "detach", "coupon", "years", "times"}  # contract terms, which stay finite
 
 
 @jax.jit

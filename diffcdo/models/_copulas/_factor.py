@@ -60,7 +60,7 @@ class AbstractFactorModel(AbstractScenarioModel):
         return Scenarios(nodes.weights, nodes.probability, resolved=resolved)
 
     def sampler(self, request: Request) -> Sampler:
-        """The same normal scores at every date."""
+        """Paths on which the factors have the same normal scores at every date."""
 
         def on_date(time: Array, probability: Array) -> Any:
             sample = self.conditional(time, probability, request.settings).sample

@@ -30,7 +30,7 @@ class StudentT(AbstractFactorModel):
     """
 
     name: ClassVar[str] = "student-t"
-    allows_fillers: ClassVar[bool] = False  # the clock's rule follows the mean name
+    allows_fillers: ClassVar[bool] = False  # the clock's nodes follow a mean over all names
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation(0.25)
     nu: Scalar = parameter(8.0, _FREEDOM, typical=(3.0, 50.0))
@@ -72,7 +72,7 @@ class NTSShared(AbstractTemperedStable, AbstractFactorModel):
     """
 
     name: ClassVar[str] = "nts-shared"
-    allows_fillers: ClassVar[bool] = False  # the clock's rule follows the mean name
+    allows_fillers: ClassVar[bool] = False  # the clock's nodes follow a mean over all names
     _smooth_paths: ClassVar[bool] = True
     rho: Scalar = correlation(0.25)
     alpha: Scalar = parameter(1.2, STABILITY, typical=(0.5, 1.8))

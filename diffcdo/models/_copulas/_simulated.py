@@ -35,7 +35,7 @@ def between_scores(quantiles: Float[Array, " quantile"], score: Array) -> Array:
 class AbstractSimulatedModel(AbstractScenarioModel):
     """A model that only the Monte Carlo engine prices. Subclasses define `sampler`."""
 
-    #: A price is dear, so a fit has this many starts unless it is given more.
+    #: Pricing is slow, so a fit has this many starts unless it is given more.
     default_starts: ClassVar[int] = 1
     simulated: ClassVar[bool] = True
 
@@ -68,16 +68,20 @@ def _tilted(
     probability: Float[Array, "date path curve"],
     target: Float[Array, "date curve"],
 ) -> Float[Array, "date path curve"]:
-    """Newton steps on one odds ratio for each date and curve, which remove the sampling error."""
+    """Exponential tilting, so that each curve's mean over the paths is `target`.
+
+    Each p becomes p e^a / (1 - p + p e^a), with one a for each date and curve, from Newton steps on
+    the log of the mean.
+    """
 
     def mean(values: Array) -> Array:
         return jnp.einsum("dp,dpc->dc", weights, values)
 
-    def tilt(_: int, chance: Array) -> Array:
-        miss = jnp.log((target + 1e-30) / (mean(chance) + 1e-30))
-        slope = (mean(chance * (1 - chance)) + 1e-30) / (mean(chance) + 1e-30)
-        raised = chance * jnp.exp(jnp.clip(miss / slope, -2, 2))[:, None, :]
-        return raised / (1 - chance + raised)
+    def tilt(_: int, p: Array) -> Array:
+        miss = jnp.log((target + 1e-30) / (mean(p) + 1e-30))
+        slope = (mean(p * (1 - p)) + 1e-30) / (mean(p) + 1e-30)
+        raised = p * jnp.exp(jnp.clip(miss / slope, -2, 2))[:, None, :]
+        return raised / (1 - p + raised)
 
     return lax.fori_loop(0, _TILTS, tilt, probability)
 
@@ -114,7 +118,7 @@ def _refuse_again(reason: str, primals: Any, tangents: Any) -> tuple[Array, Arra
 
 @jax.custom_jvp
 def with_derivative_if(smooth: Bool[Array, ""], value: Array) -> Array:
-    """`value` unchanged. Unless `smooth`, which is traced and cannot raise, its slope is NaN."""
+    """`value` unchanged, with a NaN derivative unless `smooth`. A traced flag cannot raise."""
     return value
 
 

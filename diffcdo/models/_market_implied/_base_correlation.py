@@ -1,4 +1,4 @@
-"""Base correlation, the market's quoting model."""
+"""Base correlation, the market's quoting model (McGinty and others 2004)."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def _as_rule(rule: AbstractRecoveryModel | str | None) -> AbstractRecoveryModel 
     if not isinstance(rule, AbstractRecoveryModel):
         raise InputError(f'rule is {rule!r}. Give a recovery rule, such as "three-point".')
     if isinstance(rule.model, Gaussian) and not rule.model.differs_by_name:
-        return rule  # whose correlation is idle: each strike brings its own
+        return rule  # its correlation is unused: each strike has its own
     return dataclasses.replace(rule, model=Gaussian())
 
 
@@ -67,8 +67,8 @@ class BaseCorrelation(AbstractModel):
 
     `rho[strike]` belongs to the points `detach`, which are shares of the original notional. With
     `rho[maturity, strike]` it is linear in time between `years`, and flat outside. Between strikes
-    the expected loss is interpolated, never the correlation: it bends as the upper strike's
-    Gaussian does, scaled down as far as is needed to stay concave. So the interpolation adds no
+    the expected loss is interpolated, never the correlation: it has the curvature of the upper
+    strike's Gaussian, scaled down as far as is needed to stay concave. So the interpolation adds no
     arbitrage across strikes. `diffcdo.calibrate` bootstraps it from quotes.
 
     Args:
@@ -221,6 +221,7 @@ class BaseCorrelation(AbstractModel):
         return LayerMeans(means, found.defect.max(), batches)
 
     def _between(self, ends: Array, layers: Layers, evaluate: Evaluate) -> LayerMeans:
+        """Layers with any ends: interpolates the expected loss between strikes. See `_joined`."""
         most = ends[-1]
         low, high = ends[:-1, None], ends[1:, None]
         sliver = _SLIVER * (high - low)
@@ -228,7 +229,8 @@ class BaseCorrelation(AbstractModel):
         def within(points: Array) -> Array:
             return jnp.where(points <= low, low, jnp.where(points >= high, high, points))
 
-        # For each interval: its equity tranche, itself, its two ends, and its part of each layer.
+        # The layers priced for each interval between strikes: the equity tranche to its top, the
+        # interval itself, a sliver at each end for the slopes, and its part of each given layer.
         # The slope is taken as 0 at the greatest loss, so that no engine need resolve that.
         near_end = jnp.where(high < most, high - sliver, high)
         lower = jnp.hstack([0 * low, low, low, near_end, within(layers.lower[:1])])
@@ -258,7 +260,14 @@ class BaseCorrelation(AbstractModel):
 def _joined(
     means: Float[Array, "interval layer date"], widths: Float[Array, "interval layer"]
 ) -> Float[Array, "layer date"]:
-    """Expected losses: on each interval a chord, plus as much of a Gaussian's bulge as fits."""
+    """Each layer's expected loss, by a concave interpolation of B(K) = E[min(L, K)].
+
+    Between two strikes, with G the same function under the upper strike's correlation,
+
+        B(K) = chord of B + share * (G(K) - chord of G)
+
+    The bracket is G's bulge. `share` is 1, or less where the slope of B would rise at a strike.
+    """
     present = widths[:, 1:2] > _EMPTY
     per_unit = (
         means[:, 1:4] / jnp.where(present & (widths[:, 1:4] > 0), widths[:, 1:4], 1.0)[..., None]
@@ -274,8 +283,8 @@ def _joined(
     needed = fall + jnp.pad(rise[1:], ((0, 1), (0, 0)))
     tight = (room < needed - 1e-10) & (needed > 1e-10)
     share = jnp.where(tight, jnp.maximum(room, 0) / jnp.where(tight, needed, 1.0), 1.0)
-    # Between equal correlations the room just suffices, so the share has a kink at 1. Rounding
-    # would pick one side's slope: take the mean of the two.
+    # Between equal correlations room == needed, where the share has a kink at 1. Rounding would
+    # pick either one-sided derivative, so take the mean of the two.
     tied = (jnp.abs(room - needed) < _TIED) & (needed > 10 * _TIED)
     excess = jnp.where(tied, (room - needed) / jnp.where(tied, needed, 1.0), 0.0)
     share = jnp.where(tied, lax.stop_gradient(share), share)

@@ -1,8 +1,10 @@
-"""The general factor rule: Gauss panels whose edges follow the conditional probability.
+"""The general factor rule: composite Gauss-Legendre quadrature in the factor's normal score z.
 
-Edges come from a fixed grid of normal scores, which resolves the factor's law whatever its
-tails, and from the scores at which names cross graded levels of conditional probability, which
-resolve the payoff however steep it is. The edges move with the inputs and are differentiated too.
+    E[f] = integral of f(z) phi(z) dz = sum over panels and nodes of w_j phi(z_j) f(z_j)
+
+Panel edges come from a fixed grid of scores, which resolves the factor's law whatever its tails,
+and from the scores at which names cross graded levels of conditional probability, which resolve the
+payoff however steep it is. The edges move with the inputs and are differentiated too.
 """
 
 import math
@@ -68,18 +70,18 @@ def gauss_nodes(edges: Float[Array, " edge"], order: int) -> Rule:
 
 
 def growth(request: Request) -> float:
-    """A payoff on n names bends on a scale of 1/sqrt(n)."""
+    """The factor on node counts above 125 names: a payoff's curvature has the scale 1/sqrt(n)."""
     return math.sqrt(max(request.size, 125) / 125)
 
 
 def _score_grid(per_side: int) -> Float[np.ndarray, " edge"]:
-    """Symmetric, so that odd moments vanish exactly, and wider where there is little mass."""
+    """Fixed edges: symmetric, so that odd moments vanish, and wider where there is little mass."""
     share = np.linspace(-1, 1, 2 * per_side + 1)
     return SCORE_LIMIT * (0.65 * share + 0.35 * share**5)
 
 
 def _levels(steps: int, tail: int) -> Float[np.ndarray, " level"]:
-    """Equal steps in the binomial's standard deviations, then geometric ones toward 0 and 1."""
+    """Probabilities in equal steps of the binomial's deviation, then geometric toward 0 and 1."""
     body = np.sin(np.pi / 2 * np.arange(1, steps) / steps) ** 2
     low = body[0] * (1e-7 / body[0]) ** ((np.arange(1, tail + 1) / tail) ** 1.6)
     return np.concatenate([low, body, 1 - low])
