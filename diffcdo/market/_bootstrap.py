@@ -20,7 +20,7 @@ from .._core.module import Module
 from ._arrays import as_index
 from ._discount import DiscountCurve
 from ._legs import LegGrid, LegTerms
-from ._levels import NEGATIVE, SOLVED, Chain, Quotes, chain_residuals, solve_in_turn
+from ._levels import NEGATIVE, SOLVED, BootstrapChain, Quotes, chain_residuals, solve_in_turn
 from ._rounding import curve_by_curve
 from ._schedule import Schedule
 from .dates import (
@@ -41,7 +41,7 @@ from .dates import (
 class Pillars(Module):
     """The quoted contracts of a hazard curve, as arrays: the NumPy half of a bootstrap.
 
-    `schedule` has them in the order given, `order` sorts them, and `knots` are sorted.
+    `schedule` has the contracts as given, `order` sorts them by maturity, and `knots` are sorted.
     """
 
     schedule: Schedule
@@ -86,7 +86,7 @@ def _pillars(
 def merge_quotes(
     own: Pillars, tenors: Any, quoted: Any, index: Pillars, maturities: Any, date: DateLike | None
 ) -> tuple[tuple[Maturity, ...], Any]:
-    """The tenors and flags of curves that have gained a knot at each of the index's maturities."""
+    """The tenors and `quoted` flags of curves that gain a knot at each index maturity."""
     ours, theirs = (np.asarray(p.knots)[np.argsort(np.asarray(p.order))] for p in (own, index))
     date = None if date is None else as_date(date)
     new = [m for m, knot in zip(maturities, theirs, strict=True) if knot not in ours]
@@ -110,15 +110,18 @@ def solve_hazards(
     return curve_by_curve(_solve_hazards, pillars, (quotes, recovery), rates)
 
 
-def _name_chain(pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve) -> Chain:
+def _name_chain(
+    pillars: Pillars, quotes: Quotes, recovery: Array, rates: DiscountCurve
+) -> BootstrapChain:
     grid, terms = LegGrid.build(pillars.schedule, pillars.knots, rates)
     quotes, knots = jax.tree.map(lambda t: t.T[pillars.order], quotes), pillars.knots[:, None]
     spreads, upfronts = quotes
     if upfronts is not None:
         spreads = jnp.maximum(spreads + upfronts / terms.riskless[pillars.order, None], 0.0)
     forward = jnp.diff(spreads * knots, axis=0, prepend=0.0) / jnp.diff(knots, axis=0, prepend=0.0)
+    # The credit triangle, hazard = spread / (1 - recovery), on forward spreads where plausible.
     guesses = jnp.where(forward > 0.1 * spreads, forward, spreads) / (1 - recovery).reshape(1, -1)
-    return Chain.build((grid, recovery), terms, pillars.order, quotes, guesses)
+    return BootstrapChain.build((grid, recovery), terms, pillars.order, quotes, guesses)
 
 
 @program("the bootstrap")
@@ -141,10 +144,10 @@ def hazard_jacobian(
     def residuals(roots: Array, moves: Array) -> Array:
         return chain_residuals(_name_value, roots, _name_chain(pillars, *inputs(moves)))
 
-    slopes, curvature = chain_jacobian(residuals, hazards.T, count, along)
+    jacobian, curvature = chain_jacobian(residuals, hazards.T, count, along)
     levels = _name_chain(pillars, *inputs(jnp.zeros(count))).levels
-    slopes = jax.vmap(levels, 2, 2)(slopes).swapaxes(0, 1)
-    return slopes, None if curvature is None else levels(curvature).T
+    jacobian = jax.vmap(levels, 2, 2)(jacobian).swapaxes(0, 1)
+    return jacobian, None if curvature is None else levels(curvature).T
 
 
 def _index_value(factors: Array, contract: LegTerms, spread: Array, data: Any) -> Array:
@@ -154,7 +157,7 @@ def _index_value(factors: Array, contract: LegTerms, spread: Array, data: Any) -
 
 
 def _intervals(ends: Array, knots: Array) -> Float[Array, "end knot"]:
-    """1 where the interval that ends at a knot, the last of them unbounded, holds an end."""
+    """1 where an end lies in the interval that stops at a knot. The last interval is unbounded."""
     return jax.nn.one_hot(jnp.sum(knots[None, :-1] < ends[:, None], axis=1), knots.size)
 
 
@@ -169,7 +172,11 @@ def scale_to_index(
     quotes: Quotes,
     rates: DiscountCurve,
 ) -> tuple[Float[Array, "curve knot"], Int[Array, "1 tenor"]]:
-    """The curves on `knots` (theirs and the pillars'), scaled to make the index quotes fair."""
+    """The hazards that match the index quotes. `knots` joins `own_knots` and the pillars' knots.
+
+    Between two index maturities one factor multiplies every name's hazard. The factors are
+    bootstrapped so that the names' weighted CDS values add up to each index upfront.
+    """
     grid, terms = LegGrid.build(pillars.schedule, knots, rates)
     hazards = _intervals(knots, own_knots) @ own_hazards.T
     interval = _intervals(knots, pillars.knots)
@@ -177,9 +184,9 @@ def scale_to_index(
     data = (grid, recovery, weights, hazards, interval)
     ones = jnp.ones_like(quotes[0])
     factors, status = solve_in_turn(
-        _index_value, Chain.build(data, terms, pillars.order, quotes, ones)
+        _index_value, BootstrapChain.build(data, terms, pillars.order, quotes, ones)
     )
-    factors += 0 * quotes[0]  # an index has no gaps: NaN in, NaN out
+    factors += 0 * quotes[0]  # a NaN index quote gives NaN, and is not skipped as a gap
     return (hazards * (interval @ factors)).T, status.T
 
 

@@ -39,10 +39,10 @@ _Value = Callable[[Array, LegTerms, Array, Any], Array]
 Quotes = tuple[Array, Array | None]
 
 
-class Chain(NamedTuple):
+class BootstrapChain(NamedTuple):
     """The contracts of a bootstrap, in order of maturity, with one unknown root for each.
 
-    `links` has each one's terms, coupon, upfront, first guess, and 1 if it is quoted.
+    `links` has each contract's terms, coupon, upfront, first guess, and 1 if it is quoted.
     """
 
     source: Float[Array, "knot root curve"]  # 1 where a knot's level is that root
@@ -76,13 +76,13 @@ def _residual(value: _Value, root: Array, levels: Array, data: Any, link: Any) -
     return live * (price if upfront is None else price - upfront) + _REGULARISATION * (root - guess)
 
 
-def chain_residuals(value: _Value, roots: Array, chain: Chain) -> Array:
+def chain_residuals(value: _Value, roots: Array, chain: BootstrapChain) -> Array:
     each = jax.vmap(functools.partial(_residual, value), (0, None, None, 0))
     return each(roots, chain.levels(roots), chain.data, chain.links)
 
 
 def solve_in_turn(
-    value: _Value, chain: Chain
+    value: _Value, chain: BootstrapChain
 ) -> tuple[Float[Array, "knot curve"], Int[Array, "knot curve"]]:
     """The piecewise-flat levels at which each contract is fair, and each solve's status.
 

@@ -40,9 +40,10 @@ from .dates import (
 class Schedule(Module):
     """The premium periods of several trades, in years from the valuation date.
 
-    Losses are needed at `times`. `steps` are the times at which some trade reads its notional
-    for a coupon: there it is owed `coupons` (0 if none), and the step lies in its period that
-    accrues from `starts` and pays at `payments`. Values are as of the time `settlement`.
+    Losses are needed at `times`. `steps` are the ends of all trades' periods, where a coupon's
+    notional is read. For each trade and step, `coupons` is the year fraction due (0 if none), and
+    `starts` and `payments` are the accrual start and payment time of the period that holds the
+    step. Values are as of the time `settlement`.
     """
 
     times: Float[Array, " date"] = eqx.field(converter=as_float)
@@ -167,7 +168,7 @@ def _periods(
 
 
 def _step_count(times: int, trades: int, convention: Convention) -> int:
-    """Room for every step, fixed by the other shapes so that the dates cannot change it."""
+    """A bound on the number of steps from shapes alone, so new dates need no compilation."""
     return times + min(trades, times) if leg_rule(convention) == "isda" else times
 
 

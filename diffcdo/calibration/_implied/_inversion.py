@@ -1,4 +1,9 @@
-"""Solving quotes for a model's rho, on one scan of its equity tranches."""
+"""Compound and base correlations (McGinty and others 2004), from one scan over rho.
+
+A tranche's legs are those of the equity tranche to its detachment less those to its attachment. A
+compound correlation matches the quote with one rho in both. A base correlation holds the lower one
+at the rho already solved for that strike, and solves for the upper.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -17,10 +22,10 @@ from .._fit import QuotedTerms
 from .._optimisers import FLAT, all_roots
 from ._result import ImpliedCorrelations
 
-# Prices move with sqrt(rho) and sqrt(1 - rho), so the scan is even in the angle between them.
+# Prices move with sqrt(rho) and sqrt(1 - rho), so the scan is even in the angle asin(sqrt(rho)).
 _ANGLES = np.pi / 2 * np.concatenate([[0, 0.005], np.linspace(0, 1, 21)[1:-1], [0.995, 1]])
 _FEW_ANGLES = np.pi / 2 * np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.82, 1])
-_UNSOUND = 1e-4  # an error in the pool's expected loss
+_UNSOUND = 1e-4  # a price is dropped if it misses the pool's expected loss by this much
 
 
 def _equity_legs(value: Valuation) -> Float[np.ndarray, "3 tranche"]:
@@ -30,7 +35,7 @@ def _equity_legs(value: Valuation) -> Float[np.ndarray, "3 tranche"]:
 
 
 class _Scan(NamedTuple):
-    """`legs(angle)[leg, end, tranche]` are those of the equity tranches to each tranche's ends."""
+    """`legs(angle)[leg, end, tranche]` are the `_equity_legs` up to each end of each tranche."""
 
     legs: Callable[[float], np.ndarray]
     rho: Callable[[float], float]
@@ -60,7 +65,7 @@ def _scan(
     def sound(angles: np.ndarray) -> list[float]:
         return [angle for angle in angles.tolist() if priced(angle)[1]]
 
-    # A Gaussian price turns at most once, so it needs few points.
+    # A Gaussian price has at most one extremum in rho, so it needs few points.
     few = model.is_gaussian and len(sound(_FEW_ANGLES)) == _FEW_ANGLES.size
     angles = sound(_FEW_ANGLES if few else _ANGLES)
     if len(angles) < 3:
@@ -101,7 +106,7 @@ def invert_quotes(
             continue
 
         def level(lower: float | None, upper: float, row: int = row) -> float:
-            """The quote with the upper end at one angle, and the lower at another or the same."""
+            """The model's quote with each end at its angle. `lower=None` uses `upper` for both."""
             junior = scan.legs(upper if lower is None else lower)[:, 0, row]
             legs = scan.legs(upper)[:, 1, row] - junior
             return quotes[row].level(*legs[:2] / legs[2])
