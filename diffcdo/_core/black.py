@@ -1,4 +1,8 @@
-"""The volatility that an option's price implies in Black's formula."""
+"""The volatility that an option's price implies in Black's (1976) formula, by bisection.
+
+With s = volatility sqrt(years), and a and b the smaller and larger of forward and strike, the time
+value is a Phi(d) - b Phi(d - s), where d = log(a / b) / s + s / 2.
+"""
 
 import numpy as np
 from jaxtyping import ArrayLike, Float

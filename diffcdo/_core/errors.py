@@ -32,7 +32,7 @@ class DiffcdoWarning(UserWarning):
 
 
 class Grave(str):
-    """The text of a warning that a result is probably wrong. These are told first."""
+    """The text of a warning that a result is probably wrong. These are shown first."""
 
 
 class _Named(str):
@@ -46,7 +46,7 @@ class _GraveNamed(_Named, Grave):
 
 
 def warning_text(message: str, name: str = "", *, grave: bool = False) -> str:
-    """A warning that folds with those that differ from it in `name`."""
+    """A warning's text, marked so that `fold` groups it with those that differ in `name`."""
     if not name:
         return Grave(message) if grave else message
     text = (_GraveNamed if grave else _Named)(message)
@@ -94,7 +94,7 @@ def _folded(repeats: list[str]) -> Folded:
     usual = _PARTICULARS.findall(_marked(first))
 
     def differences(message: str) -> str:
-        """Its own particulars, each with the word that says what it is, as in `row 7`."""
+        """Where `message` differs from the first, with any noun before it, as in `row 7`."""
         found = []
         for match, same in zip(_PARTICULARS.finditer(message), usual, strict=False):
             if match[0] != same:

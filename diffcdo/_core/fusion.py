@@ -20,7 +20,7 @@ def stored(values: Shaped[Array, "row *rest"]) -> Shaped[Array, "row *rest"]:
 @jax.custom_jvp
 @jax.jit
 def cos_and_sin(angle: Float[Array, "*shape"]) -> Float[Array, "2 *shape"]:
-    """Both, computed once, from series in the half angle.
+    """The cosine and sine, computed once, from Taylor series in the half angle.
 
     XLA's own are not vectorised, yet it takes them for cheap and repeats them for every derivative.
     """

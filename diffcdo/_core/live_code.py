@@ -1,8 +1,8 @@
 """A digest of the library's code as it stands in memory, which need not be what its files say.
 
 A script may have replaced a function, a method or a constant, and a notebook may have reloaded a
-module. So the digest is taken from the objects: every module and class of ours that a value leads
-to, with all that they hold and the functions of JAX and NumPy that they name.
+module. So the digest is taken from the objects: every diffcdo module and class reachable from a
+value, with their members and the functions of JAX and NumPy that they name.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 LIBRARIES = ("equinox", "jax", "jaxlib", "jaxtyping", "numpy", "scipy")
-_TRUSTED = {*LIBRARIES, *sys.stdlib_module_names} - {"unittest"}  # whose mocks stand for anything
+_TRUSTED = {*LIBRARIES, *sys.stdlib_module_names} - {"unittest"}  # a mock can be anything
 # These run programs and hold state, and no trace depends on them.
 _RUNNERS = re.compile(r"diffcdo\._core\.(cache|compiling|executor|programs|progress|traces)")
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, slice, range, type(...)}
@@ -32,12 +32,12 @@ class ForeignCode(Exception):
 
 
 class LiveCode:
-    """What `value` consists of, with the code that it leads to.
+    """A description of `value`, and digests of the code reachable from it.
 
     Attributes:
         text: Describes `value`, and names the modules and classes of ours that it holds.
-        parts: A digest of each of those by name, and of each that they lead to.
-        memos: Their functions that remember results, as `functools.cache` does.
+        parts: By name, a digest of each of those, and of each one reachable from them.
+        memos: Their memoised functions, such as those under `functools.cache`.
     """
 
     def __init__(self, value: Any) -> None:
@@ -53,7 +53,7 @@ class LiveCode:
             self.parts[name] = hashlib.sha256(self._text(content).encode()).digest()
 
     def _text(self, value: Any) -> str:
-        """Equal in two processes only if the values behave alike."""
+        """A description that is equal in two processes only if the values behave alike."""
         if type(value) in _PLAIN:
             return repr(value)
         if id(value) not in self._texts:
@@ -109,7 +109,7 @@ class LiveCode:
         return module + _digest(function.__code__) + self._texts_of([*held, *called])
 
     def _from_libraries(self, namespace: dict[str, Any], names: list[str]) -> list[Any]:
-        """What the names can stand for after a library's, as in `jax.random.fold_in`."""
+        """The library attributes that `names` can refer to, such as `jax.random.fold_in`."""
         modules = [x for x in map(namespace.get, names) if isinstance(x, types.ModuleType)]
         found = []
         for module in modules:
@@ -128,7 +128,7 @@ class LiveCode:
         return self._part(name, namespace) if _is_ours(name) else name
 
     def _part(self, name: str, owner: type | dict[str, Any]) -> str:
-        """A module or a class of ours stands as its name, and is described once."""
+        """The name of a diffcdo module or class, whose content is queued to be digested once."""
         if name not in self._found:
             self._found[name] = owner
             is_class = isinstance(owner, type)
@@ -140,7 +140,7 @@ class LiveCode:
 
 
 def _is_ours(module: str) -> bool:
-    """False for a library that we trust; for any other it raises."""
+    """True for diffcdo, except `_RUNNERS`; False for a trusted library. Others raise."""
     package = module.partition(".")[0]
     if package != "diffcdo" and package not in _TRUSTED and not package.startswith("_cython_"):
         raise ForeignCode(module)
@@ -158,7 +158,7 @@ def _names_in(code: types.CodeType) -> list[str]:
 
 
 def _members(namespace: Mapping[str, Any]) -> dict[str, Any]:
-    """Without what Python notes there as it goes, such as the warnings that it has shown."""
+    """A namespace without Python's own bookkeeping, such as `__warningregistry__`."""
     return {
         name: value
         for name, value in list(namespace.items())

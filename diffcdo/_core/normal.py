@@ -77,8 +77,8 @@ def normal_logit(score: Values) -> Values:
 def _normal_logit_jvp(primals: tuple[Values], tangents: tuple[Values]) -> tuple[Values, Values]:
     (score,), logit = primals, normal_logit(*primals)
     fall = score * score * -0.5
-    slope = jnp.exp(fall + logit) + 2 * jnp.exp(fall) + jnp.exp(fall - logit)
-    return logit, slope / _ROOT_TWO_PI * tangents[0]
+    derivative = jnp.exp(fall + logit) + 2 * jnp.exp(fall) + jnp.exp(fall - logit)
+    return logit, derivative / _ROOT_TWO_PI * tangents[0]
 
 
 def normal_score(probability: Values) -> Values:

@@ -1,4 +1,4 @@
-"""Signs of life during a wait: on a terminal or in a notebook, and never in a pipe or a log."""
+"""Progress bars and compilation notices: for a terminal or notebook, never in a pipe or log."""
 
 import contextlib
 import math
@@ -11,13 +11,13 @@ from typing import Any, Protocol
 
 from .tables import printable
 
-_PATIENCE = 2.0  # seconds of waiting before it is explained
-_BREAK = 0.5  # seconds between two compilations that make them two waits
+_PATIENCE = 2.0  # seconds of compiling before the notice shows
+_BREAK = 0.5  # a longer gap between compilations, in seconds, restarts that clock
 
 
 class Advance(Protocol):
     def __call__(self, line: str = "") -> None:
-        """Count one step, and show `line` for good."""
+        """Count one step, and print `line` so that it stays on the screen."""
 
 
 def _on_terminal() -> bool:
@@ -113,7 +113,7 @@ def compiling(subject: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress(label: str, total: int, done: int = 0) -> Iterator[Advance]:
-    """Gives a function to call after each of `total` steps. A notebook shows its lines alone."""
+    """Gives a function to call after each of `total` steps. A notebook shows lines, no bar."""
     if total - done < 2 or not _on_terminal() or _notice.on_bar is not None:
         shown = total - done > 1 and _in_notebook()
         yield lambda line="": print(printable(line), flush=True) if line and shown else None

@@ -21,7 +21,7 @@ SUFFIX = "_error"
 
 
 def standard_error(estimates: Any) -> Any:
-    """That of the mean of an array along its first axis, or of a sequence. It has no derivative."""
+    """The standard error of the mean along the first axis. It has no derivative."""
     known = concrete(estimates)
     stacked = jax.lax.stop_gradient(jnp.asarray(estimates)) if known is None else known
     return stacked.std(axis=0, ddof=1) / math.sqrt(len(stacked))
@@ -40,9 +40,9 @@ def errors_in(replicates: Sequence[Any], *figures: str) -> SimpleNamespace | Non
 
 
 def error_tables(replicates: Sequence[Any], table_of: Callable[[Any], Table]) -> list[Table]:
-    """That table with each figure's standard error in its place, if there are replicates.
+    """`table_of` with each figure replaced by its standard error; empty without replicates.
 
-    Taking it cell by cell gives a total its own error, which is not the sum of its terms' errors.
+    Errors are taken cell by cell, because a total's error is not the sum of its terms' errors.
     """
     if not replicates:
         return []

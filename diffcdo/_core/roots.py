@@ -16,9 +16,10 @@ Residual = Callable[[Float[Array, "..."], Any], Float[Array, "..."]]
 def implicit_root(residual: Residual, root: Float[Array, "*n"], args: PyTree) -> Float[Array, "*n"]:
     """Give a root of `residual(x, args)`, found without gradients, its derivative in `args`.
 
-    Entry i of the residual may depend on entry i of x only. Every traced value must come
-    through `args`, not a closure. Where the residual is flat, the derivative is 0.
-    Call it outside `lax.scan` and `lax.map`: there JAX drops the rule from second derivatives.
+    By the implicit function theorem, dx = -(dr/dargs) dargs / (dr/dx); 0 where r is flat in x.
+    Entry i of the residual r may depend on entry i of x only. Every traced value must come
+    through `args`, not a closure. Call it outside `lax.scan` and `lax.map`: there JAX drops the
+    rule from second derivatives.
     """
     return root
 
@@ -44,7 +45,9 @@ def increasing_root(
 ) -> Float[Array, "*n"]:
     """The root of an increasing `residual(x, args)`, by Newton steps kept inside a bracket.
 
-    With no root in the bracket the result is its nearer end: the caller checks the residual.
+    The step x - r / r' gives way to bisection if it leaves the bracket or shrinks too slowly
+    (safeguarded Newton; Press and others 2007). With no root in the bracket the result is its
+    nearer end: the caller checks the residual.
     """
     frozen, lower, upper = lax.stop_gradient((args, lower, upper))
     start = (lower + upper) / 2 if guess is None else lax.stop_gradient(guess)

@@ -1,8 +1,8 @@
-"""Keeping traced programs in the cache, which JAX's own does not: tracing is most of a warm start.
+"""A disk cache of traced programs, which JAX lacks: tracing is most of a warm start.
 
-A trace is filed under all that it can depend on: the code in memory, the libraries' versions, JAX's
-settings, and the arguments without their numbers. Where that cannot be told, as with a user's
-model, nothing is read or written. The program is traced again, and JAX's cache goes by the result.
+A trace's key covers all that it can depend on: the code in memory, the libraries' versions, JAX's
+settings, and the arguments' structure and shapes. Where no such key can be made, as for a user's
+model, nothing is read or written: the program is traced again, and JAX's compilation cache applies.
 """
 
 import functools
@@ -66,7 +66,7 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
             shape.append(kind.unflatten(range(len(results))))
             return results
 
-        # JAX's inner traces and our remembered tables may be from code that has since changed.
+        # JAX's inner traces and our memoised tables may be from code that has since changed.
         for memo in code.memos:
             memo.cache_clear()
         export = jax.export.export(jax.jit(flat), platforms=["cpu"])
@@ -75,7 +75,7 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
                 exported = export(*map(jax.typeof, tracers))
             entry = pickle.dumps((bytes(exported.serialize()), shape[0]))
         except (pickle.PicklingError, AttributeError, ValueError, NotImplementedError):
-            return function(*args, **kwargs)  # which raises again if the fault was its own
+            return function(*args, **kwargs)  # raises again if export was not the cause
         cache.put(key, entry)
     # The first run calls the stored form too, so that later ones find what it compiled.
     serialised, positions = pickle.loads(entry)
@@ -84,7 +84,10 @@ def stored_trace(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
 
 
 def _may_store() -> bool:
-    """A stored trace runs on one platform, and beside a GPU the inputs may be on either."""
+    """Whether the cache is on, the only device is a CPU, and no source file changed since import.
+
+    A stored trace runs on one platform, and beside a GPU the inputs may be on either.
+    """
     if not cache.is_enabled() or platform() != "cpu" or jax.device_count("cpu") > 1:
         return False
     try:

@@ -1,4 +1,4 @@
-"""Which diffcdo this is. Its number alone does not tell two commits apart."""
+"""The version, and a digest of the source: a version number does not tell two commits apart."""
 
 import functools
 import hashlib
@@ -20,6 +20,6 @@ def source_files() -> tuple[Path, ...]:
 
 @functools.cache
 def source_digest() -> str:
-    """The same for the same code on any machine, whatever its line endings."""
+    """A hash of the package's source, equal on any machine whatever its line endings."""
     texts = (file.read_text(encoding="utf-8") for file in source_files())
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]

@@ -122,7 +122,10 @@ def explain(
 
 @dataclasses.dataclass(frozen=True)
 class _Period:
-    """Each leg is traded on its day `first`, or None if before the period, and ends on `last`."""
+    """The legs over the explained period, with days counted from its start.
+
+    `first` is each leg's trade day, or None if it is held from the start. `last` is its maturity.
+    """
 
     legs: list[Position]
     first: list[int | None]
@@ -220,7 +223,7 @@ def _explained(
     own: tuple[Pool, Pool],
     defaults: Defaults,
 ) -> Explanation:
-    """Works per unit of original notional, and scales last."""
+    """The explanation on one engine, computed per unit of original notional and scaled last."""
     (old, new), legs, days = markets, period.legs, period.days
     figures: dict[str, np.ndarray] = collections.defaultdict(lambda: np.zeros(len(legs)))
     held = [i for i, day in enumerate(period.first) if day is None and period.last[i] > 0]
@@ -291,7 +294,7 @@ def _explained(
 def _of_case(
     old: Case, market: Snapshot, pool: Pool, days: int, unchanged: bool
 ) -> dict[str, np.ndarray]:
-    """The values and the terms of one kind of trade, without the cash that it pays."""
+    """The start and end values and the P&L terms of one kind of trade, without its cash flows."""
 
     def worth(value: Valuation, figure: str = "upfront") -> np.ndarray:
         return np.asarray(getattr(value, figure)) * np.asarray(value.outstanding)
@@ -322,7 +325,8 @@ def _of_case(
     if jax.tree.map(np.shape, new.model.parameters) != jax.tree.map(
         np.shape, rolled.model.parameters
     ):
-        # Such as base correlations at other strikes: no path joins them, so they are repriced.
+        # Parameters that change shape, such as base correlations at other strikes, have no Taylor
+        # expansion, so they are repriced.
         new = new.rebuilt(rolled.model, new.given, later, new.rates)
         moved["model"] = worth(value) - worth(new.value)
     outstanding = np.asarray(rolled.value.outstanding)

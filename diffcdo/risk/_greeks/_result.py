@@ -100,7 +100,7 @@ class Greeks(Tabular, Module):
 
     @property
     def standard_error(self) -> SimpleNamespace | None:
-        """That of each figure, under its name, from a simulation's `replicates`; else None."""
+        """Each figure's standard error, by name, from a simulation's `replicates`; else None."""
         return errors_in(self.replicates, *FIGURES)
 
     @property
@@ -127,7 +127,7 @@ class Greeks(Tabular, Module):
         return frame
 
     def for_file(self, by: By = "tranche") -> Table:
-        """That table for `write_table`.
+        """The table of `to_frame`, for `write_table`.
 
         Args:
             by: As for `to_frame`.
@@ -183,13 +183,13 @@ class Greeks(Tabular, Module):
         if by == "tenor":
             return {"name": self.names, "tenor": self.tenors}, present("cs01_by_tenor")
         if by == "parameter":
-            slopes = {k: np.asarray(v) for k, v in (self.parameter_sensitivity or {}).items()}
+            gradient = {k: np.asarray(v) for k, v in (self.parameter_sensitivity or {}).items()}
             labels = [
                 f"{name}{list(index) or ''}"
-                for name, slope in slopes.items()
-                for index in np.ndindex(slope.shape[1:])
+                for name, values in gradient.items()
+                for index in np.ndindex(values.shape[1:])
             ]
-            flat = [slope.reshape(len(slope), -1) for slope in slopes.values()]
+            flat = [values.reshape(len(values), -1) for values in gradient.values()]
             return {"parameter": labels}, {"parameter_sensitivity": np.hstack(flat)} if flat else {}
         value = np.asarray(self.trades.sized(self.value.upfront, self.value.outstanding))
         summed = {key: figure.sum(axis=1) for key, figure in present("cs01").items()}
@@ -214,8 +214,8 @@ class Greeks(Tabular, Module):
         tables = [dataclasses.replace(self._table("tranche", shown=True), notes=notes)]
         tables += error_tables(self.replicates, lambda greeks: greeks._table("tranche"))
         axes, figures = self._figures("parameter")
-        for slopes in figures.values():
-            tables.append(self._largest("Per +1 in a parameter", "parameter", axes, slopes))
+        for gradient in figures.values():
+            tables.append(self._largest("Per +1 in a parameter", "parameter", axes, gradient))
         axes, figures = self._figures("name")
         if "jump_to_default" in figures:
             tables.append(
@@ -230,7 +230,7 @@ class Greeks(Tabular, Module):
         return tables[:first] + [self.trades.brief(table) for table in tables[first:]]
 
     def _largest(self, title: str, key: str, axes: dict, gains: np.ndarray) -> Table:
-        """A column for each trade, and of many rows only the largest."""
+        """A table with a column for each trade, cut to its largest rows if there are many."""
         labels = np.array(axes[key])
         if key == "name" and len(labels) > 1 and (gains == gains[:, :1]).all():
             return self.trades.table(title, key, ["each"], gains[:, :1])

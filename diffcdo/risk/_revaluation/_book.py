@@ -1,4 +1,4 @@
-"""A whole book: its tranches, its index swaps and its single names, each valued in their way."""
+"""A whole book: its tranches, index swaps and single names, each kind with its own pricer."""
 
 import dataclasses
 import functools
@@ -25,7 +25,7 @@ _BY_ROW = ("attach", "detach", "coupon", "years", "accrued", "outstanding", *FIG
 
 
 class Part(NamedTuple):
-    """The distinct contracts of one kind, and for single names whose they are."""
+    """The distinct contracts of one kind, their rows in the book, and the name of each CDS."""
 
     kind: str
     contracts: Tranches
@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
 
 def split(contracts: Tranches, trades: Trades, *, merge: bool = True) -> tuple[list[Part], Any]:
-    """The parts of a book, and where each of its rows stands among all their contracts.
+    """The parts of a book, and each row's index among the parts' concatenated contracts.
 
     A blotter holds many trades in one contract, which `merge` prices once.
     """
@@ -90,7 +90,7 @@ class BookPricer(Module):
         return cls(trades, pricers.get("tranche"), pricers.get("index"), pricers.get("cds"), order)
 
     def moving(self, model: AbstractModel, inputs: Iterable[str]) -> Self:
-        """A pricer that holds while these parameters of the model, or "recovery", move."""
+        """A pricer that stays valid while these model parameters, or "recovery", move."""
         return dataclasses.replace(
             self, tranches=self.tranches and self.tranches.moving(model, inputs)
         )
@@ -175,7 +175,7 @@ class BookCase:
 
     @functools.cached_property
     def value(self) -> Valuation:
-        """That of each row, per unit. Losses through time are on the first part's dates."""
+        """Each row's valuation, per unit notional. Loss curves are on the first part's dates."""
         first, *others = self.cases
         if not self.trades.is_book:
             return first.value

@@ -30,7 +30,7 @@ from ._derivatives import ratio, taylor
 
 
 class HazardDerivatives(NamedTuple):
-    """Derivatives of the hazards. `curvature` is the second, as all of a name's spreads rise."""
+    """The hazards' Jacobians. `curvature` is the second derivative in a parallel spread move."""
 
     by_tenor: Float[Array, "curve knot tenor"]
     curvature: Float[Array, "curve knot"] | None = None
@@ -46,7 +46,7 @@ class HazardDerivatives(NamedTuple):
 
 
 def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool:
-    """A pool that was bootstrapped under these terms, as its spreads again; any other as it is.
+    """The pool as its quoted spreads, if it was bootstrapped under `context`; else unchanged.
 
     Points and prices become conventional spreads.
     """
@@ -67,13 +67,13 @@ def as_quoted(pool: Pool, rates: DiscountCurve, context: PricingContext) -> Pool
 def spread_jacobian(
     pillars: Pillars, quoted: Pool, pool: Pool, rates: DiscountCurve, *, full: bool
 ) -> HazardDerivatives:
-    """For a pool of spreads, whose hazards are those of `pool`."""
+    """The derivatives of `pool`'s hazards in the spreads of `quoted`; with `full`, all fields."""
     tables = quoted.unlabelled(), pool.curves()[1]
     return curve_by_curve(_spread_jacobian, pillars, tables, rates, full=full)
 
 
 def flat_spread_jacobian(schedule: Schedule, pool: Pool, rates: DiscountCurve) -> HazardDerivatives:
-    """For a pool of hazards: the parallel shift that lifts the par spread to the first maturity."""
+    """For a pool of hazards: the parallel shift per unit of par spread to the first maturity."""
     return curve_by_curve(_flat_spread_jacobian, schedule, (pool,), rates)
 
 
@@ -81,7 +81,7 @@ def flat_spread_jacobian(schedule: Schedule, pool: Pool, rates: DiscountCurve) -
 def _spread_jacobian(
     pillars: Pillars, pool: Pool, hazards: Array, rates: DiscountCurve, *, full: bool
 ) -> HazardDerivatives:
-    """Names are independent, so one tangent a tenor serves all."""
+    """Each name's hazards depend on its own quotes only, so one tangent a tenor serves all."""
     tenors = pillars.order.size
 
     def inputs(rise: Array) -> tuple[Any, Array, DiscountCurve]:
@@ -94,8 +94,8 @@ def _spread_jacobian(
     if not full:
         return HazardDerivatives(*hazard_jacobian(pillars, inputs, hazards, tenors, None))
     parallel = 1.0 * (np.arange(tenors + 2) < tenors)
-    slopes, curvature = hazard_jacobian(pillars, inputs, hazards, tenors + 2, parallel)
-    return HazardDerivatives(slopes[..., :tenors], curvature, slopes[..., -2], slopes[..., -1])
+    jac, curvature = hazard_jacobian(pillars, inputs, hazards, tenors + 2, parallel)
+    return HazardDerivatives(jac[..., :tenors], curvature, jac[..., -2], jac[..., -1])
 
 
 @program("the curves' derivatives")

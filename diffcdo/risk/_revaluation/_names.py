@@ -14,12 +14,12 @@ from ...models import AbstractModel
 
 
 def name_key(name: str) -> str:
-    """A file that we write spells control characters out, and they match in either form."""
+    """A name without case or extra spaces, and with control characters escaped as in our files."""
     return printable(" ".join(name.casefold().split()))
 
 
 def position_of(name: str, pool: Pool) -> int:
-    """Where a live name stands, or -1 if it has defaulted."""
+    """The index of a live name in the pool, or -1 if it has defaulted."""
     if pool.names is None:
         raise InputError(
             f"The book has a CDS on '{printable(name)}', but the pool's names are not known. "
@@ -41,12 +41,12 @@ def position_of(name: str, pool: Pool) -> int:
 
 
 def recovery_paid(name: str, pool: Pool) -> float | None:
-    """What a name that has defaulted recovered, if the pool knows."""
+    """The realised recovery of a defaulted name, if the pool records it."""
     return next((paid for gone, paid in pool.auctions if name_key(gone) == name_key(name)), None)
 
 
 def matched_by_name(pool: Pool, names: Sequence[str] | None) -> Pool:
-    """The pool with its names spelt and ordered as `names` are. Without names, places match."""
+    """The pool with its names spelt and ordered as `names` are. Unnamed pools match by place."""
     if names is None or pool.names is None or pool.names == tuple(names):
         return pool
     spelling = {name_key(name): name for name in names}
@@ -71,7 +71,7 @@ def own_curves(constituents: Pool | None, pool: Pool) -> Pool:
 def for_names(
     model: AbstractModel, own: Sequence[str] | None, names: Sequence[str] | None
 ) -> AbstractModel:
-    """A model whose parameters follow the names `own`, for some of those names in any order."""
+    """`model`, whose per-name parameters are in the order `own`, reindexed to `names`."""
     if not model.differs_by_name or own is None or names is None or tuple(own) == tuple(names):
         return model
     keys = list(map(name_key, own))

@@ -39,7 +39,7 @@ _MOST_NAMES_SHOWN = 3
 
 @final
 class Trades(Module):
-    """What a risk result is about. A book has `positions`, and `notional` bought less sold.
+    """The rows of a risk result. A book has `positions`, and `notional` (negative if sold).
 
     Each row's kind is "tranche", "index" or "cds", and only a CDS has one of `names`. `entry`
     is the clean upfront of each trade, or NaN where it is not known.
@@ -64,7 +64,7 @@ class Trades(Module):
 
     @property
     def unit(self) -> str:
-        """Whose gain a figure is, and in what."""
+        """The side and the unit of the figures, in words."""
         return "holder's gain in money" if self.is_book else "buyer's gain per unit notional"
 
     @property
@@ -98,7 +98,7 @@ class Trades(Module):
         return Table(f"{title}: {self.unit}", [Column(key, list(rows)), *figures], notes)
 
     def brief(self, table: Table) -> Table:
-        """That table for a screen: the columns of many single names become one."""
+        """`table` for a screen: the columns of many single names are summed into one."""
         rows = [1 + at for at, kind in enumerate(self.kinds) if kind == "cds"]
         if len(rows) <= _MOST_NAMES_SHOWN:
             return table
@@ -124,7 +124,7 @@ def dated_legs(book: Book, date: datetime.date | None) -> list[Position]:
 
 
 def held_legs(book: Book, date: DateLike | None) -> list[Position]:
-    """The legs that have been traded and have not matured. It warns of the others."""
+    """The legs that have been traded and have not matured. Warns of the others."""
     date = None if date is None else as_date(date)
     legs = dated_legs(book, date)
     if date is None:
@@ -192,7 +192,7 @@ def as_trades(
 
 
 def days_later(tranches: Tranches, days: int) -> tuple[Tranches | None, Bool[np.ndarray, " t"]]:
-    """The same contracts `days` on, and which still run. The longest stands in for the rest."""
+    """The contracts `days` later, and which still run. Matured ones take the longest maturity."""
     date = tranches.date and tranches.date + days * DAY
     ends: list[Any] = [resolve(m, tranches.date, tranches.convention) for m in tranches.maturity]  # type: ignore
     ends = [end - days / DAYS_A_YEAR if isinstance(end, float) else end for end in ends]

@@ -36,7 +36,6 @@ _MARKET_INPUTS = {
     "rate": (-0.2, 0.5),
     "rate_shift": (-0.5, 0.5),
 }
-# Conditional probabilities in flight, roughly. On a CPU, more need fresh pages for every chunk.
 _CHUNKS_PER_TASK = 32
 _ROWS_SHOWN = 40
 
@@ -145,6 +144,7 @@ def grid(
     shape = tuple(len(values) for values in axes.values())
     points = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
     if chunk is None:
+        # On a CPU, larger chunks would each need fresh memory pages.
         chunk = min(surface.pricer.batch_size(model, hazards, widths().grid_numbers), len(points))
     elif not (isinstance(chunk, int) and chunk > 0):
         raise InputError(f"chunk is {chunk!r}. Give a positive number of points, or leave it out.")
