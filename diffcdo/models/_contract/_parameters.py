@@ -108,7 +108,6 @@ def _is_infinite(bound: Any) -> bool:
 
 UNIT = Domain(0.0, 1.0, "[]")
 POSITIVE = Domain(0.0)
-REAL = Domain()
 
 
 def _as_parameter(value: Any) -> Any:
