@@ -102,9 +102,8 @@ def _folded(repeats: list[str]) -> Folded:
                 found.append((noun[0] if noun else "") + match[0].rstrip("."))
         return ", ".join(found[:_EXAMPLES])
 
-    examples = "; ".join(differences(_marked(other)) for other in others[:_EXAMPLES]) + "; ..." * (
-        len(others) > _EXAMPLES
-    )
+    examples = "; ".join(differences(_marked(other)) for other in others[:_EXAMPLES])
+    examples += "; ..." * (len(others) > _EXAMPLES)
     line = Folded(f"{first} ({len(repeats)} like this; also {examples})")
     line.repeats = tuple(repeats)
     return line

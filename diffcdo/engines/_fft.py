@@ -164,11 +164,9 @@ def _outcomes(scenarios: Scenarios, request: Request) -> tuple[Outcomes, tuple[A
         lost = jnp.broadcast_to(1 - pool.recovery, curves)[:, None]
     else:
         share = share[None, None]
-        lost = jnp.broadcast_to(scenarios.loss_given_default, scenarios.probability.shape)[
-            ..., None
-        ]
-    outcomes = Outcomes(scenarios.weights, probability)
-    return outcomes, (share * lost, share * (1 - lost))
+        shape = scenarios.probability.shape
+        lost = jnp.broadcast_to(scenarios.loss_given_default, shape)[..., None]
+    return Outcomes(scenarios.weights, probability), (share * lost, share * (1 - lost))
 
 
 def _shortfall(

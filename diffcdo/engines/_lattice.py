@@ -113,10 +113,8 @@ def _fitting(amounts: np.ndarray, top: float, members: np.ndarray | None) -> Lat
     if len(amounts) > 1 or members is not None:
         top = min(top, amounts.max(axis=1).sum())
     units = np.arange(1, _MOST_UNITS + 1)
-    points, remainders = (
-        np.floor(top / largest * units + 1e-6) + 1,
-        _remainders(distinct / largest, np),
-    )
+    points = np.floor(top / largest * units + 1e-6) + 1
+    remainders = _remainders(distinct / largest, np)
     affordable = points <= min(MOST_POINTS, MOST_WORK / len(amounts))
     if (exact := affordable & (remainders < _WHOLE)).any():
         best = exact.argmax()
@@ -130,9 +128,8 @@ def _fitting(amounts: np.ndarray, top: float, members: np.ndarray | None) -> Lat
     # Amounts that were rounded up reach a strike from points beyond it.
     steps = distinct[distinct > 0] / largest * units[best]
     stretch = max((np.round(steps) / steps).max(), 1.0)
-    return Lattice(
-        "near", _rounded_up((points[best] + 1) * stretch), largest / units[best], members
-    )
+    count = _rounded_up((points[best] + 1) * stretch)
+    return Lattice("near", count, largest / units[best], members)
 
 
 def _remainders(shares: Any, xp: Any) -> Any:

@@ -182,10 +182,8 @@ def scale_to_index(
     interval = _intervals(knots, pillars.knots)
     quotes = jax.tree.map(lambda row: row[pillars.order, None], quotes)
     data = (grid, recovery, weights, hazards, interval)
-    ones = jnp.ones_like(quotes[0])
-    factors, status = solve_in_turn(
-        _index_value, BootstrapChain.build(data, terms, pillars.order, quotes, ones)
-    )
+    chain = BootstrapChain.build(data, terms, pillars.order, quotes, jnp.ones_like(quotes[0]))
+    factors, status = solve_in_turn(_index_value, chain)
     factors += 0 * quotes[0]  # a NaN index quote gives NaN, and is not skipped as a gap
     return (hazards * (interval @ factors)).T, status.T
 

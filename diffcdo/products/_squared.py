@@ -65,11 +65,9 @@ class InnerTranches(Module):
         if (members := concrete(self.members)) is not None and not members.any(axis=1).all():
             raise InputError("An inner tranche has no members. Give each at least one name.")
         low, high = concrete(self.attach), concrete(self.detach)
-        if (
-            low is not None
-            and high is not None
-            and not ((low >= 0) & (low < high) & (high <= 1)).all()
-        ):
+        if low is None or high is None:
+            return
+        if not ((low >= 0) & (low < high) & (high <= 1)).all():
             raise InputError("Inner tranches need 0 <= attach < detach <= 1: 3% is 0.03.")
 
     def passed_on(

@@ -252,9 +252,7 @@ class BaseCorrelation(AbstractModel):
             return jnp.concatenate([_joined(means[:, 0], upper - lower)[None], means[-1, 1:, 4:]])
 
         batches = None if found.batches is None else jax.vmap(joined, 1)(found.batches)
-        return dataclasses.replace(
-            found, means=joined(found.means), defect=found.defect.max(), batches=batches
-        )
+        return LayerMeans(joined(found.means), found.defect.max(), batches)
 
 
 def _joined(
@@ -269,9 +267,8 @@ def _joined(
     The bracket is G's bulge. `share` is 1, or less where the slope of B would rise at a strike.
     """
     present = widths[:, 1:2] > _EMPTY
-    per_unit = (
-        means[:, 1:4] / jnp.where(present & (widths[:, 1:4] > 0), widths[:, 1:4], 1.0)[..., None]
-    )
+    divisors = jnp.where(present & (widths[:, 1:4] > 0), widths[:, 1:4], 1.0)
+    per_unit = means[:, 1:4] / divisors[..., None]
     gaussian, left, right = per_unit[:, 0], per_unit[:, 1], per_unit[:, 2]
     chord = jnp.diff(means[:, 0], axis=0, prepend=0.0) / jnp.where(present, widths[:, 1:2], 1.0)
     # An empty interval lies below all losses or above them: its slope is 1 or 0.

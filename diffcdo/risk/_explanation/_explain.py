@@ -17,14 +17,7 @@ from ..._core.errors import DiffcdoError, InputError, NoSolutionError
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine, replicate_engine, replicated
 from ...market import Book, DiscountCurve, Pool, Position
-from ...market.dates import (
-    DAY,
-    DAYS_A_YEAR,
-    DateLike,
-    as_date,
-    as_maturity,
-    resolve,
-)
+from ...market.dates import DAY, DAYS_A_YEAR, DateLike, as_date, as_maturity, resolve
 from ...models import AbstractModel, recovery_words
 from ...products import PricingContext, Tranches, Valuation
 from .._revaluation import (
@@ -322,9 +315,8 @@ def _of_case(
         # A tranche that the period's defaults use up has a P&L, whatever its price is now.
         warnings.filterwarnings("ignore", "Past defaults have used up")
         value, moved = new.checked().value, {}
-    if jax.tree.map(np.shape, new.model.parameters) != jax.tree.map(
-        np.shape, rolled.model.parameters
-    ):
+    shapes = [jax.tree.map(np.shape, case.model.parameters) for case in (new, rolled)]
+    if shapes[0] != shapes[1]:
         # Parameters that change shape, such as base correlations at other strikes, have no Taylor
         # expansion, so they are repriced.
         new = new.rebuilt(rolled.model, new.given, later, new.rates)

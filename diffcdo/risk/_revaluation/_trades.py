@@ -165,19 +165,9 @@ def as_trades(
     """The contracts to price, and how to show results about them."""
     if isinstance(trades, Book):
         legs = held_legs(trades, date)
-        terms = (
-            "attach",
-            "detach",
-            "maturity",
-            "coupon",
-            "signed_notional",
-            "label",
-            "kind",
-            "name",
-        )
-        *contracts, signed, labels, kinds, names = (
-            tuple(getattr(p, k) for p in legs) for k in terms
-        )
+        terms = "attach", "detach", "maturity", "coupon", "signed_notional", "label", "kind", "name"
+        columns = (tuple(getattr(leg, term) for leg in legs) for term in terms)
+        *contracts, signed, labels, kinds, names = columns
         trades = Tranches(*map(list, contracts), date=date, convention=convention)
         notional, positions = as_float(list(signed)), tuple(map(str, labels))
     else:

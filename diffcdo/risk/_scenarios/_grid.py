@@ -78,9 +78,8 @@ class Grid(ShownAsTable):
             Column(name, values[place], format=".6g", heading=name)
             for (name, values), place in zip(self.axes.items(), places, strict=True)
         ]
-        columns.append(
-            Column("tranche", np.array(tranche_labels(self.attach, self.detach))[tranche])
-        )
+        labels = np.array(tranche_labels(self.attach, self.detach))
+        columns.append(Column("tranche", labels[tranche]))
         for name, unit in zip(FIGURES, ("%", "bp", "%", "", "%"), strict=True):
             columns.append(Column(name, getattr(self, name).ravel()[:rows], unit, ".3f"))
         if self.standard_error is not None:
@@ -188,9 +187,8 @@ class _Surface(Module):
         pool = _at_recovery(self.pool, at["recovery"]) if "recovery" in at else self.pool
         for name, leaf in (("hazard", "hazards"), ("spread", "spreads")):
             if name in at:
-                pool = dataclasses.replace(
-                    pool, **{leaf: jnp.full_like(getattr(pool, leaf), at[name])}
-                )
+                flat = jnp.full_like(getattr(pool, leaf), at[name])
+                pool = dataclasses.replace(pool, **{leaf: flat})
         pool = pool.scaled(at["spread_multiple"]) if "spread_multiple" in at else pool
         pool = pool if self.pillars is None else pool.bootstrap_on(self.pillars, rates)
         value = self.pricer(model, pool, rates)
