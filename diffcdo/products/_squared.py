@@ -65,11 +65,9 @@ class InnerTranches(Module):
         if (members := concrete(self.members)) is not None and not members.any(axis=1).all():
             raise InputError("An inner tranche has no members. Give each at least one name.")
         low, high = concrete(self.attach), concrete(self.detach)
-        if (
-            low is not None
-            and high is not None
-            and not ((low >= 0) & (low < high) & (high <= 1)).all()
-        ):
+        if low is None or high is None:
+            return
+        if not ((low >= 0) & (low < high) & (high <= 1)).all():
             raise InputError("Inner tranches need 0 <= attach < detach <= 1: 3% is 0.03.")
 
     def passed_on(
@@ -144,9 +142,13 @@ def _payoff(amounts: Array, inner: InnerTranches, layers: Layers) -> Array:
 
 
 @jax.custom_jvp
-def _flips(chance: Array, frozen: tuple[Any, ...]) -> Float[Array, "amount layer date path"]:
-    """Zero, with the slope of the payoff's mean in each name's default probability."""
-    return jnp.zeros((*frozen[-1].lower.shape, *chance.shape[:2]))
+def _flips(probability: Array, frozen: tuple[Any, ...]) -> Float[Array, "amount layer date path"]:
+    """Zero, with the derivative of the payoff's mean in each name's default probability.
+
+    Given the factors, that is E[payoff if the name defaults - payoff if it survives], which each
+    path estimates by flipping that one name.
+    """
+    return jnp.zeros((*frozen[-1].lower.shape, *probability.shape[:2]))
 
 
 @_flips.defjvp
@@ -178,11 +180,11 @@ def _squared(
         drawn = sampler.draw(uniforms[:, : sampler.dimension])
         gone = 1.0 * (uniforms[None, :, sampler.dimension :] < drawn.probability)
         lost = 1 - pool.recovery if drawn.loss_given_default is None else drawn.loss_given_default
-        chance, lost = (jnp.broadcast_to(x, gone.shape) for x in (drawn.probability, lost))
+        p, lost = (jnp.broadcast_to(x, gone.shape) for x in (drawn.probability, lost))
         each = jnp.stack([lost, 1 - lost])[: len(layers.lower)]
         amounts = (each * gone[None]) @ shares
         frozen = lax.stop_gradient((gone, each, shares, amounts, inner, layers))
-        payoff = _payoff(amounts, inner, layers) + _flips(chance, frozen)
+        payoff = _payoff(amounts, inner, layers) + _flips(p, frozen)
         return jnp.mean(payoff * drawn.weights[None, None], axis=-1), drawn.weights.mean(axis=1)
 
     dimension, width = sampler.dimension + pool.size, request.times.size * pool.size

@@ -17,14 +17,7 @@ from ..._core.errors import DiffcdoError, InputError, NoSolutionError
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...engines import AbstractEngine, replicate_engine, replicated
 from ...market import Book, DiscountCurve, Pool, Position
-from ...market.dates import (
-    DAY,
-    DAYS_A_YEAR,
-    DateLike,
-    as_date,
-    as_maturity,
-    resolve,
-)
+from ...market.dates import DAY, DAYS_A_YEAR, DateLike, as_date, as_maturity, resolve
 from ...models import AbstractModel, recovery_words
 from ...products import PricingContext, Tranches, Valuation
 from .._revaluation import (
@@ -122,7 +115,10 @@ def explain(
 
 @dataclasses.dataclass(frozen=True)
 class _Period:
-    """Each leg is traded on its day `first`, or None if before the period, and ends on `last`."""
+    """The legs over the explained period, with days counted from its start.
+
+    `first` is each leg's trade day, or None if it is held from the start. `last` is its maturity.
+    """
 
     legs: list[Position]
     first: list[int | None]
@@ -220,7 +216,7 @@ def _explained(
     own: tuple[Pool, Pool],
     defaults: Defaults,
 ) -> Explanation:
-    """Works per unit of original notional, and scales last."""
+    """The explanation on one engine, computed per unit of original notional and scaled last."""
     (old, new), legs, days = markets, period.legs, period.days
     figures: dict[str, np.ndarray] = collections.defaultdict(lambda: np.zeros(len(legs)))
     held = [i for i, day in enumerate(period.first) if day is None and period.last[i] > 0]
@@ -291,7 +287,7 @@ def _explained(
 def _of_case(
     old: Case, market: Snapshot, pool: Pool, days: int, unchanged: bool
 ) -> dict[str, np.ndarray]:
-    """The values and the terms of one kind of trade, without the cash that it pays."""
+    """The start and end values and the P&L terms of one kind of trade, without its cash flows."""
 
     def worth(value: Valuation, figure: str = "upfront") -> np.ndarray:
         return np.asarray(getattr(value, figure)) * np.asarray(value.outstanding)
@@ -319,10 +315,10 @@ def _of_case(
         # A tranche that the period's defaults use up has a P&L, whatever its price is now.
         warnings.filterwarnings("ignore", "Past defaults have used up")
         value, moved = new.checked().value, {}
-    if jax.tree.map(np.shape, new.model.parameters) != jax.tree.map(
-        np.shape, rolled.model.parameters
-    ):
-        # Such as base correlations at other strikes: no path joins them, so they are repriced.
+    shapes = [jax.tree.map(np.shape, case.model.parameters) for case in (new, rolled)]
+    if shapes[0] != shapes[1]:
+        # Parameters that change shape, such as base correlations at other strikes, have no Taylor
+        # expansion, so they are repriced.
         new = new.rebuilt(rolled.model, new.given, later, new.rates)
         moved["model"] = worth(value) - worth(new.value)
     outstanding = np.asarray(rolled.value.outstanding)

@@ -36,7 +36,6 @@ _MARKET_INPUTS = {
     "rate": (-0.2, 0.5),
     "rate_shift": (-0.5, 0.5),
 }
-# Conditional probabilities in flight, roughly. On a CPU, more need fresh pages for every chunk.
 _CHUNKS_PER_TASK = 32
 _ROWS_SHOWN = 40
 
@@ -79,9 +78,8 @@ class Grid(ShownAsTable):
             Column(name, values[place], format=".6g", heading=name)
             for (name, values), place in zip(self.axes.items(), places, strict=True)
         ]
-        columns.append(
-            Column("tranche", np.array(tranche_labels(self.attach, self.detach))[tranche])
-        )
+        labels = np.array(tranche_labels(self.attach, self.detach))
+        columns.append(Column("tranche", labels[tranche]))
         for name, unit in zip(FIGURES, ("%", "bp", "%", "", "%"), strict=True):
             columns.append(Column(name, getattr(self, name).ravel()[:rows], unit, ".3f"))
         if self.standard_error is not None:
@@ -145,6 +143,7 @@ def grid(
     shape = tuple(len(values) for values in axes.values())
     points = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
     if chunk is None:
+        # On a CPU, larger chunks would each need fresh memory pages.
         chunk = min(surface.pricer.batch_size(model, hazards, widths().grid_numbers), len(points))
     elif not (isinstance(chunk, int) and chunk > 0):
         raise InputError(f"chunk is {chunk!r}. Give a positive number of points, or leave it out.")
@@ -188,9 +187,8 @@ class _Surface(Module):
         pool = _at_recovery(self.pool, at["recovery"]) if "recovery" in at else self.pool
         for name, leaf in (("hazard", "hazards"), ("spread", "spreads")):
             if name in at:
-                pool = dataclasses.replace(
-                    pool, **{leaf: jnp.full_like(getattr(pool, leaf), at[name])}
-                )
+                flat = jnp.full_like(getattr(pool, leaf), at[name])
+                pool = dataclasses.replace(pool, **{leaf: flat})
         pool = pool.scaled(at["spread_multiple"]) if "spread_multiple" in at else pool
         pool = pool if self.pillars is None else pool.bootstrap_on(self.pillars, rates)
         value = self.pricer(model, pool, rates)
