@@ -16,6 +16,7 @@ from .._fit import (
     Fit,
     Options,
     Problem,
+    cut_to,
     fit_across_gaps,
     lacks_equity,
     quoted,
@@ -156,16 +157,9 @@ class DayWork:
             fit = timed_fit(start, self.padded, options)
         except Exception as error:
             return reason(error)
-        count = len(self.problem.market)
-        return dataclasses.replace(
-            fit,
-            market=self.problem.market,
-            pool=fit.pool if self.problem.blank else self.problem.pool,
-            protection=fit.protection[:count],
-            annuity=fit.annuity[:count],
-            standard_error=None if fit.standard_error is None else fit.standard_error[:count],
-            warnings=tuple(dict.fromkeys(fit.warnings)),
-        )
+        fit = cut_to(fit, self.problem.market, slice(len(self.problem.market)))
+        pool = fit.pool if self.problem.blank else self.problem.pool
+        return dataclasses.replace(fit, pool=pool, warnings=tuple(dict.fromkeys(fit.warnings)))
 
     def _is_quiet(self, before: Start, warm: Fit) -> bool:
         """Whether the warm start fits as well as yesterday did, and yesterday's model nearly so."""

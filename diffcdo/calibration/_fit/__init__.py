@@ -8,4 +8,4 @@ from ._implied_copula import PenalisedSearch
 from ._kernel import Kernel
 from ._objectives import Objective, bid_ask_widths
 from ._problem import Problem, quoted, tranches_of
-from ._result import Fit, load_fit, read_fit
+from ._result import Fit, cut_to, load_fit, read_fit

@@ -14,7 +14,7 @@ from ...models import AbstractModel
 from ...products import PricingContext, run_pricer
 from ._calibrate import Options, timed_fit
 from ._problem import Problem, tranches_of
-from ._result import Fit
+from ._result import Fit, cut_to
 
 _BLANK = dict.fromkeys(("upfront_bid", "upfront_ask", "running_bid", "running_ask"))
 
@@ -52,14 +52,7 @@ def fit_across_gaps(model: AbstractModel, problem: Problem, options: Options) ->
     fit = timed_fit(model, dataclasses.replace(problem, market=market, tranches=tranches), options)
     own = np.array([quote in problem.market.quotes for quote in fit.market.quotes])
     note = "A junior tranche has no quote, so it is priced at the previous date's correlations."
-    return dataclasses.replace(
-        fit,
-        market=problem.market,
-        protection=fit.protection[own],
-        annuity=fit.annuity[own],
-        standard_error=None if fit.standard_error is None else fit.standard_error[own],
-        warnings=(*fit.warnings, note),
-    )
+    return dataclasses.replace(cut_to(fit, problem.market, own), warnings=(*fit.warnings, note))
 
 
 def _by_maturity(market: Market) -> list[list[Quote]]:

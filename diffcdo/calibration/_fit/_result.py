@@ -232,6 +232,15 @@ class Fit(ShownAsTable):
         return Table("Parameters", columns, [*rule_note(self.model), *self.warnings])
 
 
+def cut_to(fit: Fit, market: Market, rows: slice | np.ndarray) -> Fit:
+    """The fit on `market`, which holds these rows of its quotes."""
+    noise = None if fit.standard_error is None else fit.standard_error[rows]
+    protection, annuity = fit.protection[rows], fit.annuity[rows]
+    return dataclasses.replace(
+        fit, market=market, protection=protection, annuity=annuity, standard_error=noise
+    )
+
+
 def load_fit(path: PathLike) -> Fit:
     """Read a fit that `Fit.save` wrote, in this or any earlier release.
 
