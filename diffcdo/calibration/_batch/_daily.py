@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -51,8 +50,8 @@ class FittedDay(NamedTuple):
     @property
     def pool(self) -> Pool:
         """The hazards that match the index, in the shape that all dates share."""
-        found = self.fit is not None and self.problem.blank
-        return (self.fit.pool if self.fit and found else self.work.padded.pool).unlabelled()
+        pool = self.fit.pool if self.fit and self.problem.blank else self.work.padded.pool
+        return pool.unlabelled()
 
     @property
     def schedule(self) -> Schedule:
@@ -188,11 +187,11 @@ def _fitted(work: DayWork, before: Start | None) -> tuple[Fit | str, tuple[str, 
     """
     fit = first = work.fit(before)
     padded, note = work.padded, ()
+    quotes = padded.market.quotes
     strikes = sorted(set(quoted(padded.market, "detach")))[1:] if work.model.by_strike else []
     while isinstance(fit, str) and strikes:
         top = strikes.pop()
-        left_out = functools.partial(dataclasses.replace, weight=0.0)
-        quotes = [left_out(q) if q.detach >= top else q for q in padded.market.quotes]
+        quotes = [dataclasses.replace(q, weight=0.0) if q.detach >= top else q for q in quotes]
         market = dataclasses.replace(padded.market, quotes=quotes)
         fit = dataclasses.replace(work, padded=dataclasses.replace(padded, market=market)).fit()
         note = (

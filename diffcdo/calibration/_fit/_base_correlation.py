@@ -231,8 +231,8 @@ def _bootstrap(
 
 def _solve_jointly(
     valued: Callable[[list[float]], Valuation], rows: list[int], quotes: list[Quote], start: Any
-) -> list[float] | None:
-    """The correlations of adjoining tranches, all at once; None if they do not converge.
+) -> bool:
+    """Solve adjoining tranches all at once, and say whether their correlations converged.
 
     An equity tranche's legs depend on its own correlation alone. So one price gives a new point of
     those legs at every strike, and the next correlations are bootstrapped on polynomials through
@@ -246,7 +246,7 @@ def _solve_jointly(
     for done in range(_JOINT_ROUNDS):
         value = valued(rhos)
         if np.abs(np.asarray(value.upfront)[rows] - upfront).max() < 2e-11:
-            return rhos
+            return True
         size = (np.asarray(value.outstanding) * np.subtract(value.detach, value.attach))[rows]
         legs = np.column_stack([value.protection, value.annuity])[rows] * size[:, None]
         below = np.zeros(2)
@@ -264,7 +264,7 @@ def _solve_jointly(
             far = float(np.clip(rho + np.copysign(0.25, excess(rho)), 0, 1))
             bracketed = excess(far) * excess(rho) <= 0
             if not bracketed and far in known[at]:
-                return None
+                return False
             rhos[at] = float(brentq(excess, rho, far, xtol=1e-14)) if bracketed else far  # type: ignore[arg-type]
             below = curve(rhos[at])
-    return None
+    return False

@@ -30,7 +30,6 @@ from .._optimisers import (
 from ._calibrate import Options, fit_model, make_fit
 from ._diagnostics import index_label
 from ._kernel import Kernel
-from ._objectives import Objective
 from ._problem import Problem
 from ._result import Fit
 
@@ -45,10 +44,9 @@ _UNKNOWNS = ("weights", "paths", "recovery_fall")
 
 @fit_model.register
 def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options) -> Fit:
-    objective = options.objective_on(problem.market)
     movable = {"knots", "paths"} <= set(options.free)
     knots = _knots(problem) if movable else np.asarray(model.knots).ravel()
-    search = PenalisedSearch(_on_knots(model, knots), problem, options, objective)
+    search = PenalisedSearch(_on_knots(model, knots), problem, options)
     end = search.run([_on_knots(start, knots) for start in (model, *options.also)])  # type: ignore
     if not np.isfinite(end.loss):
         raise NoSolutionError(
@@ -56,8 +54,8 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
         )
     _, _, (fitted, pool, index, value) = search.point(end.unknowns)
     problem = problem.with_fitted_index(index, pool)
-    errors = objective.errors(np.asarray(value.protection), np.asarray(value.annuity))
-    matched = np.all(np.abs(errors[objective.exact]) < _EXACT)
+    errors = search.objective.errors(np.asarray(value.protection), np.asarray(value.annuity))
+    matched = np.all(np.abs(errors[search.objective.exact]) < _EXACT)
     unidentified = [name for name in _UNKNOWNS if name in options.free]
     unidentified += [index_label(problem.market.maturities[i]) for i in problem.blank]
     details = {"converged": end.converged and matched, "evaluations": search.evaluations}
@@ -138,9 +136,8 @@ class PenalisedSearch:
     The unknowns are log weights, log paths, then the logits of whatever else is fitted.
     """
 
-    def __init__(
-        self, model: ImpliedCopula, problem: Problem, options: Options, objective: Objective
-    ) -> None:
+    def __init__(self, model: ImpliedCopula, problem: Problem, options: Options) -> None:
+        self.objective = objective = options.objective_on(problem.market)
         self.options, self.evaluations = options, 0
         self.free = tuple(name for name in _UNKNOWNS if name in options.free)
         plain = model.replace(smoothness=1.0)  # static, so each other value would recompile
@@ -177,7 +174,7 @@ class PenalisedSearch:
         """The search that made `fit`, on this problem."""
         terms: dict[str, Any] = {"objective": fit.objective, "match_equity": fit.match_equity}
         options = Options(**terms, free=fit.free, context=PricingContext(fit.engine, fit.settings))
-        return cls(fit.model, problem, options, options.objective_on(problem.market))  # type: ignore
+        return cls(fit.model, problem, options)  # type: ignore
 
     def unknowns_of(self, fit: Fit) -> Unknowns:
         """The unknowns at which `fit` ended.

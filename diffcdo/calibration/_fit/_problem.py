@@ -24,8 +24,6 @@ from ...market.dates import as_convention
 from ...market.indices import series_key
 from ...products import Tranches
 
-_PAST = ("factor", "realised_loss")
-
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
@@ -158,7 +156,8 @@ def _index_pool(market: Market, spreads: Float[np.ndarray, " maturity"]) -> Pool
 
 def _seasoned(market: Market, pool: Pool) -> Pool:
     """The pool after the past defaults that the quotes record."""
-    index, factor, loss = (market.quotes[0].index, *(_shared(market, k) for k in _PAST))
+    index = market.quotes[0].index
+    factor, loss = _shared(market, "factor"), _shared(market, "realised_loss")
     check_size(pool, index, _shared(market, "size"), factor, market.dates[0])
     return seasoned(pool, index, factor, loss)
 
