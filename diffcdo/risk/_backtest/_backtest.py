@@ -15,6 +15,7 @@ from jaxtyping import ArrayLike
 from ..._core.checks import require_type, require_x64
 from ..._core.errors import InputError, NoSolutionError
 from ..._core.files import PathLike
+from ..._core.plain import grouped
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...calibration import Measured, measure_daily, named_model
 from ...engines import AbstractEngine
@@ -194,10 +195,8 @@ def _by_series(days: Sequence[DatedMarket]) -> list[list[DatedMarket]]:
     """The dates of each index series. Around a roll a date has two, which are fitted apart."""
     series: dict[Hashable, list[DatedMarket]] = {}
     for day in days:
-        quotes: dict[Hashable, list] = {}
-        for quote in day.market.quotes:
-            named = [quote] if quote.index else day.market.quotes
-            quotes.setdefault(series_of(named), []).append(quote)
+        listed = day.market.quotes
+        quotes = grouped(listed, key=lambda quote: series_of([quote] if quote.index else listed))
         notes = day.notes
         if len(quotes) > 1 and day.pool is not None:
             notes += (f"{day.date}: one pool stands for {len(quotes)} series of the index.",)

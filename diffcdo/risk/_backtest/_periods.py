@@ -33,10 +33,6 @@ class ContractKey(NamedTuple):
     attach: float
     detach: float
 
-    @classmethod
-    def of(cls, quote: Quote, series: Hashable) -> "Contract":
-        return cls(series, quote.maturity, quote.attach, quote.detach)
-
 
 class Marked(NamedTuple):
     """One series on one date. `rows` has the position of each contract's first quote."""
@@ -49,7 +45,7 @@ class Marked(NamedTuple):
     def of(cls, market: Market, mark: Mark | None) -> "Marked":
         series, rows = series_of(market.quotes), {}
         for row, quote in enumerate(market.quotes):
-            rows.setdefault(ContractKey.of(quote, series), row)
+            rows.setdefault(ContractKey(series, quote.maturity, quote.attach, quote.detach), row)
         return cls(market, mark, rows)
 
 

@@ -1,8 +1,7 @@
 """The result of a backtest, and several side by side."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, final
 
 import numpy as np
@@ -120,15 +119,21 @@ class Backtest(ShownAsTable):
         def of_each(field: str) -> list[float]:
             return [getattr(each, field) for each in self]
 
+        def with_error(field: str, rule: str, *style: Any) -> list[Column]:
+            errors = by_rule(f"{field}_standard_error", rule)
+            return [
+                Column(rule, by_rule(field, rule), *style),
+                Column(f"{rule}_error", errors, *style, heading="±"),
+            ]
+
         labels = _labels(self.tranches)
         risk = [Column("days", [int(each.counted.sum()) for each in self])]
         risk.append(Column("unhedged_sd", of_each("unhedged_sd"), "bp", ".2f", "unhedged"))
         shares, ratios = [], []
         for rule in RULES:
             risk.append(Column(f"{rule}_sd", by_rule("hedged_sd", rule), "bp", ".2f", rule))
-            removed = functools.partial(by_rule, rule=rule)
-            shares += _with_error(rule, removed, "variance_removed", "%", ".1f")
-            ratios += _with_error(rule, removed, "ratio", "", ".3f")[: 1 if rule == "model" else 2]
+            shares += with_error("variance_removed", rule, "%", ".1f")
+            ratios += with_error("ratio", rule, "", ".3f")[: 1 if rule == "model" else 2]
         ratios.append(Column("hindsight", of_each("hindsight_ratio"), format=".3f"))
         ratios.append(
             Column("hindsight_error", of_each("hindsight_standard_error"), "", ".3f", "±")
@@ -214,14 +219,10 @@ class BacktestComparison(ShownAsTable):
             column("standard_error", "%", ".1f", "±"),
         ]
         notes = [_UNITS, "A rule is judged on the days on which every model had a hedge under it."]
-        return [
-            Table(f"Hedges of {first.subject}", columns, [*notes, *_notes(self.warnings)]),
-            *(
-                table
-                for label, each in self.backtests.items()
-                for table in _left_out(each.tranches, label)
-            ),
-        ]
+        tables = [Table(f"Hedges of {first.subject}", columns, [*notes, *_notes(self.warnings)])]
+        for label, each in self.backtests.items():
+            tables += _left_out(each.tranches, label)
+        return tables
 
 
 def _rows(by_model: Mapping[str, HedgedTranche]) -> Iterator[dict[str, Any]]:
@@ -271,16 +272,6 @@ def _left_out(tranches: Sequence[HedgedTranche], model: str = "") -> list[Table]
 def _labels(tranches: Sequence[HedgedTranche]) -> list[Column]:
     maturities = [str(each.maturity) for each in tranches]
     return [Column("tranche", [each.label for each in tranches]), Column("maturity", maturities)]
-
-
-def _with_error(
-    rule: str, values: Callable[[str], list], field: str, unit: Any, form: str
-) -> list[Column]:
-    errors = values(f"{field}_standard_error")
-    return [
-        Column(rule, values(field), unit, form),
-        Column(f"{rule}_error", errors, unit, form, "±"),
-    ]
 
 
 def _notes(warnings: Sequence[str]) -> list[str]:
