@@ -53,7 +53,8 @@ def survivors(old: Pool, new: Pool) -> Pool:
     )
     if not same:
         odd = sorted(set(new.names or ()) - set(old.names or ())) if named else []
-        odd = odd or [old.names[at] for at in gone if old.names and not _auction(old, new, at)]
+        if not odd and old.names:
+            odd = [old.names[at] for at in gone if recovery_paid(old.names[at], new) is None]
         example = f", such as '{printable(odd[0])}'" if odd else ""
         raise InputError(
             f"The two pools have different names or notionals{example}. Give both the names of one "
@@ -69,11 +70,6 @@ def _gone(old: Pool, new: Pool) -> list[int]:
     if old.names and new.names:
         return [at for at, name in enumerate(old.names) if name not in new.names]
     return [at for at, position in enumerate(old.positions) if position in new.defaulted]
-
-
-def _auction(old: Pool, new: Pool, at: int) -> list[float]:
-    paid = recovery_paid(old.names[at], new) if old.names else None
-    return [] if paid is None else [paid]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,7 +93,8 @@ class Defaults:
         )
         live = 1 - float(old.realised_loss + old.realised_recovery)
         shares = live * np.asarray(old.weights)[gone]
-        recovery = np.array([[*_auction(old, new, at), np.nan][0] for at in gone])
+        auctions = [recovery_paid(old.names[at], new) if old.names else None for at in gone]
+        recovery = np.array(auctions, dtype=float)  # None becomes NaN
         if (unknown := np.isnan(recovery)).any():  # they share the recovered amount that is left
             rest = recovered - np.nansum(shares * recovery)
             recovery[unknown] = np.clip(rest / shares[unknown].sum(), 0, 1)

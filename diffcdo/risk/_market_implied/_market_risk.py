@@ -152,11 +152,8 @@ def _risk(
 
     quotes, point = fit.market.quotes, optimum.point
     ends = [end for end in fit.index_spreads if end not in fit.fitted_index]
-    at = [
-        at
-        for at, end in enumerate(fit.index_spreads, point.size - len(fit.index_spreads))
-        if end in ends
-    ]
+    rows = np.flatnonzero([end in ends for end in fit.index_spreads])
+    at = point.size - len(fit.index_spreads) + rows  # a point ends with the index spreads
     # Steps across a kink: half a basis point of upfront in a quote, and 0.02% of an index level.
     steps = np.append(np.zeros(point.size), 5e-5 * fitted.conditions.per_upfront)
     steps[at] = 2e-4
@@ -169,7 +166,7 @@ def _risk(
         spreads = np.array(list(fit.index_spreads.values()))
         coupon = spreads if index_coupon is None else np.full_like(spreads, index_coupon)
         index_risk = np.asarray(index_jacobian(fit_map, point, coupon)) @ optimum.response
-        index_risk = index_risk[[end in ends for end in fit.index_spreads]]
+        index_risk = index_risk[rows]
         index_hedge = np.linalg.solve(index_risk[:, at].T, to_index.T).T
         # Off par, an index contract also depends on the quotes, through a shorter fitted spread.
         residual_risk = to_quotes - index_hedge @ index_risk[:, point.size :]

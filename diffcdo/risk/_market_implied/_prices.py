@@ -48,10 +48,8 @@ def prices_of(
     if isinstance(tranches, Book) and pool is None:
         require_traded_on(tranches.positions, fit.market.quotes[0].index)
     terms = (fit.date, fit.convention) if isinstance(tranches, Book) else (None, None)
-    context, priced = (
-        PricingContext(engine, fit.settings, *terms),
-        fit.pool if pool is None else pool,
-    )
+    context = PricingContext(engine, fit.settings, *terms)
+    priced = fit.pool if pool is None else pool
     book = BookCase.build(fit.model, priced, tranches, fit.rates, context)
     kinds, notes = [part.kind for part in book.parts], []
     if pool is not None and "index" in kinds:

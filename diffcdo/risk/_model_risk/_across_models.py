@@ -139,7 +139,7 @@ def model_risk(
     (lowest, highest), widening = np.full((2, len(tranches)), np.nan), 0.0
     if pool is None:
         lowest, highest, widening = allowed_range(with_equal_names(best), tranches, tolerance)
-        notes += _range_notes(best, tolerance, widening)
+        notes += _range_notes(tolerance, widening)
     shape, names = (len(good), len(tranches)), tuple(fit.model.name for fit in good)
     errors = zip(names, (value.standard_error for value in values), strict=True)
     return ModelRisk(
@@ -173,7 +173,7 @@ def _of_one_market(given: Iterable[Fit] | Fit) -> list[Fit]:
     return sorted(fits, key=lambda fit: fit.mae)
 
 
-def _range_notes(fit: Fit, tolerance: float, widening: float) -> list[str]:
+def _range_notes(tolerance: float, widening: float) -> list[str]:
     notes = [
         "The allowed range covers all mixtures of scenarios, with equal names and fixed recovery, "
         f"that put each quote inside its bid-ask or, without one, within {100 * tolerance:g} "

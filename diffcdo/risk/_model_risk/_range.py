@@ -27,7 +27,7 @@ from ..._core.progress import progress
 from ...calibration import Fit, bid_ask_widths, quoted
 from ...market import DiscountCurve, Pool
 from ...models import Gaussian
-from ...products import Pricer, PricingContext, Tranches, make_request
+from ...products import Pricer, PricingContext, Tranches
 
 _LEVELS = 96
 _INFEASIBLE = 2
@@ -82,10 +82,8 @@ def allowed_range(fit: Fit, tranches: Tranches, tolerance: float) -> Range:
     }
     if not fit.fitted_index:
         curve = sparse.kron(sparse.eye_array(dates), np.diff(levels)[None, :] / means.max())
-        rows |= {
-            "A_eq": sparse.hstack([curve, np.zeros((dates, 1))]),
-            "b_eq": means / means.max(),
-        }
+        rows["A_eq"] = sparse.hstack([curve, np.zeros((dates, 1))])
+        rows["b_eq"] = means / means.max()
 
     def extremes(widening: float) -> Range:
         ends = []
@@ -142,7 +140,7 @@ def _linear_upfronts(
 
 @program("the legs")
 def _legs(pricer: Pricer, pool: Pool, rates: DiscountCurve) -> tuple[Array, Array, tuple, Array]:
-    request = make_request(Gaussian(), pool, pricer.schedule.times, rates, pricer.settings)
+    request = pricer.request(Gaussian(), pool, rates)
     layers = pricer.layers(pool)
     constant, pull_back = jax.vjp(
         lambda means: pricer.valuation(means, request, jnp.zeros(())).upfront,
