@@ -1,4 +1,4 @@
-"""A few numbers measured on each date's fit. The fits are not kept, so memory does not grow."""
+"""Fit each date and keep a few numbers from it. The fits are dropped, to save memory."""
 
 import contextlib
 import dataclasses
@@ -31,13 +31,13 @@ from ._journal import curve_digests, run_inputs
 from ._lines import LineFile, digest
 from ._outcomes import checked_options
 
-# Of a backtest's file. Raise it when a line's fields or its numbers change their meaning.
+# The version of a backtest's file. Raise it when a field changes its meaning.
 FORMAT_VERSION = 1
 Upfronts = Callable[[AbstractModel, Pool], np.ndarray]
 
 
 class FittedDay(NamedTuple):
-    """What there is to measure: a date's `fit` if it has one, and the `previous` date's model."""
+    """What `measure` receives: the date's `fit` and the `previous` date's model, if any."""
 
     work: DayWork
     fit: Fit | None
@@ -49,18 +49,18 @@ class FittedDay(NamedTuple):
 
     @property
     def pool(self) -> Pool:
-        """The hazards that match the index, in the shape that all dates share."""
+        """The hazards that match the index, padded to the shape that all dates share."""
         pool = self.fit.pool if self.fit and self.problem.blank else self.work.padded.pool
         return pool.unlabelled()
 
     @property
     def schedule(self) -> Schedule:
-        """That of the quotes, followed by any padding."""
+        """The quotes' schedule, padded to the length that all dates share."""
         schedule, times = self.work.padded.tranches.schedule, self.work.options.times
         return schedule if times is None else schedule.padded(times)
 
     def pricing(self, model: AbstractModel, moving: Iterable[str] = ()) -> Upfronts:
-        """The quotes' upfronts, under `model` with other values of `moving` and other hazards."""
+        """A function that prices the quotes. The hazards and the `moving` parameters may vary."""
         pricer = self.work.options.pricer(model, self.pool, self.work.padded.tranches)
         pricer, problem = pricer.moving(model, moving), self.problem
 
@@ -72,7 +72,7 @@ class FittedDay(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """A date's `numbers`, None if it has no index curve, and its `fit`, None with an `error`."""
+    """One date's result. `numbers` is None without an index curve, and `fit` after an `error`."""
 
     numbers: dict[str, np.ndarray] | None
     fit: Start | None
@@ -102,9 +102,9 @@ def measure_daily(
     client: Any,
     **choices: Any,
 ) -> list[list[list[Measured]]]:
-    """By model, series and date, what `measure` finds. `choices` are fields of `Options`.
+    """The results of `measure`, by model, series and date. `choices` are fields of `Options`.
 
-    A fit starts from earlier dates alone, and the same ones on a cluster as here.
+    A fit starts only from earlier dates, and a cluster gives the same results.
     """
     days = [day for each in series for day in each]
     times = longest_schedule(days, context.convention)
@@ -119,7 +119,7 @@ def measure_daily(
     tasks, after = [], {}
     for plan, dates in itertools.product(plans, series):
         for at, day in enumerate(dates):
-            # Where a run of dates starts afresh, it first fits the date before, to compare with.
+            # A restart waits for no task, so it fits the date before for itself.
             restarts = at % RESTART_EVERY == 0
             after[len(tasks)] = [] if restarts else [len(tasks) - 1]
             tasks.append((plan, day, dates[at - 1] if at and restarts else None))
@@ -137,7 +137,7 @@ def measure_daily(
 
 
 def _of_each_kind(days: Sequence[DatedMarket], convention: str | None, times: int) -> list[Problem]:
-    """A date of each shape, resolved here so that bad input and its warnings come at once."""
+    """One problem for each kind of date, so that errors and warnings come before any fit."""
     found: dict[tuple, Problem] = {}
     why: Any = None
     for day in days:
@@ -182,8 +182,8 @@ def _work(plan: _Plan, day: DatedMarket) -> DayWork | str:
 def _fitted(work: DayWork, before: Start | None) -> tuple[Fit | str, tuple[str, ...]]:
     """The fit and its warnings.
 
-    A model that is solved strike by strike still fits the tranches below one that it cannot
-    reach, as happened to the senior ones in 2008.
+    If base correlation cannot reach a tranche, as with the senior ones in 2008, it fits those
+    below.
     """
     fit = first = work.fit(before)
     padded, note = work.padded, ()
@@ -202,7 +202,7 @@ def _fitted(work: DayWork, before: Start | None) -> tuple[Fit | str, tuple[str, 
 
 
 class _File:
-    """Results by position. A line's digest covers its series' inputs up to its date."""
+    """A backtest's saved results. Each line has a digest of its series' inputs up to its date."""
 
     def __init__(
         self,

@@ -75,7 +75,7 @@ def history(
     model, names = choose_free(model, fixed, free)
     days = dated_markets(market, pool=pool, rates=rates, carry_forward=carry_forward)
     warn_all(note for day in days for note in day.notes)
-    # A simulated walk is observed on every date of its schedule, so padding would change it.
+    # Extra dates would change a simulated model's paths, so its schedule is not padded.
     times = None if model.simulated else longest_schedule(days, convention)
     found = [resolved(day, convention, times) for day in days]
     problems = [problem for problem in found if isinstance(problem, Problem)]
@@ -116,7 +116,7 @@ def load_history(path: PathLike) -> History:
 
 
 def unfitted_day(market: Market) -> Day:
-    """A date that a history is to list, though it was not fitted."""
+    """A `Day` for quotes that were not fitted."""
     return _assembled("", [market], {})[0]
 
 
@@ -137,7 +137,7 @@ def _assembled(name: str, days: Sequence[Market], results: Mapping[int, Any]) ->
 def _run(
     days: Sequence[DatedMarket], work: Sequence[DayWork | str], journal: Journal | None, client: Any
 ) -> dict[int, Result]:
-    """Each date's fit and review, at the positions that `Journal` gives them."""
+    """The results by position: 2 i is the fit of date i, and 2 i + 1 is its review."""
     results = {} if journal is None else journal.resume()
     tasks, after = [], {}
     for i, (day, plan) in enumerate(zip(days, work, strict=True)):

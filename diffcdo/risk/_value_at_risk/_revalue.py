@@ -23,9 +23,10 @@ _LARGEST_CHUNK = 32
 
 @final
 class Today(Module):
-    """`names` holds the hazards of today's names, and `quoted` their par spreads if they have any.
+    """Today's book and market, ready to be moved.
 
-    `pool` is those hazards scaled to the index's par `spreads`, with the index's past defaults.
+    `names` holds the names' hazards, and `quoted` their par spreads if they have any. `pool` is
+    `names` scaled to the index's par `spreads`, with the index's past defaults.
     """
 
     pricer: BookPricer
@@ -82,7 +83,7 @@ def revalued(
     today: Today, close: Close, moves: Sequence[Move], chunk: int | None
 ) -> tuple[Float[np.ndarray, " position"], Float[np.ndarray, "move position"], int]:
     """Today's values, the gains under each move, and how often a name's spreads fit no curve."""
-    # Today is priced by the same program, so that the numerics' own error cancels in each gain.
+    # Price today as a zero move, so that numerical error cancels in each gain.
     first = moves[0]
     names = None if first.names is None else np.ones_like(first.names)
     moves = [Move(names, np.ones_like(first.spreads), 0 * first.forwards, close.model), *moves]
