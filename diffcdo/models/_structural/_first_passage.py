@@ -26,8 +26,13 @@ class AbstractFirstPassage(AbstractStructuralModel):
     optional: ClassVar[tuple[str, ...]] = ("rho_bad",)
     rho: eqx.AbstractVar[Scalar]
     rho_bad: eqx.AbstractVar[Scalar | None]
+    law: eqx.AbstractVar[AbstractLaw | None]
 
-    def _scaled(self, periods: Float[Array, " date"], unit: Array) -> tuple[Steps, Steps]:
+    def steps(
+        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
+    ) -> tuple[Steps, Steps]:
+        law = self.law
+        unit = scores if law is None else law.tabulate(settings).quantile_at_score(scores)
         common, own = loadings(self.rho)
         if self.rho_bad is not None:
             bad, rest = loadings(self.rho_bad)
@@ -72,13 +77,6 @@ class FirstPassage(AbstractFirstPassage):
     def has_heavy_tails(self) -> bool:
         return self.law is not None or self.rho_bad is not None
 
-    def steps(
-        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
-    ) -> tuple[Steps, Steps]:
-        if self.law is None:
-            return self._scaled(periods, scores)
-        return self._scaled(periods, self.law.tabulate(settings).quantile_at_score(scores))
-
 
 @register
 @final
@@ -103,8 +101,3 @@ class FirstPassageSTS(AbstractTruncatedStable, AbstractFirstPassage):
     beta: Scalar = parameter(0.0, Domain(-1.0, 1.0), typical=(-0.3, 0.3))
     sigma: Scalar = parameter(0.5873, Domain(0.0), typical=(0.25, 0.6))
     rho_bad: Scalar | None = _falling_correlation()
-
-    def steps(
-        self, periods: Float[Array, " date"], scores: Float[Array, " score"], settings: Settings
-    ) -> tuple[Steps, Steps]:
-        return self._scaled(periods, self.law.tabulate(settings).quantile_at_score(scores))
