@@ -142,8 +142,29 @@ class MultiFactorCopula(AbstractManyFactorCopula):
         return self.loadings, 1 + 2 * ROUNDING - jnp.sum(self.loadings**2, axis=1)
 
 
+class AbstractMatrixCopula(AbstractManyFactorCopula):
+    """A copula whose factors come from the names' `correlation` matrix."""
+
+    correlation: eqx.AbstractVar[Float[Array, "name name"]]
+
+    def check(self) -> None:
+        super().check()
+        if (known := concrete(self.correlation)) is not None:
+            check_correlation(known)
+
+    def _is_defined(self) -> Array:
+        return super()._is_defined() & is_correlation(self.correlation)
+
+    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
+        identity = jnp.eye(len(self.correlation))
+        matrix = (self.correlation + self.correlation.T) / 2
+        matrix = jnp.where(identity > 0, 1 + 10 * ROUNDING, matrix)
+        own = 0.98 * _eigenvalue_floor(matrix)
+        return jnp.linalg.cholesky(matrix - own * identity), jnp.full(len(matrix), own)
+
+
 @final
-class MatrixCopula(AbstractManyFactorCopula):
+class MatrixCopula(AbstractMatrixCopula):
     """The Gaussian copula with any `correlation` matrix of the names; with `nu`, the t copula.
 
     Each name keeps nearly the matrix's smallest eigenvalue as variance of its own, which is
@@ -166,21 +187,6 @@ class MatrixCopula(AbstractManyFactorCopula):
         known = concrete(self.correlation)
         if known is not None and np.isfinite(known).all():
             self.counts_defaults = bool(np.linalg.eigvalsh(known)[0] < 1.2 * _LEAST_OWN)
-
-    def check(self) -> None:
-        super().check()
-        if (known := concrete(self.correlation)) is not None:
-            check_correlation(known)
-
-    def _is_defined(self) -> Array:
-        return super()._is_defined() & is_correlation(self.correlation)
-
-    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
-        identity = jnp.eye(len(self.correlation))
-        matrix = (self.correlation + self.correlation.T) / 2
-        matrix = jnp.where(identity > 0, 1 + 10 * ROUNDING, matrix)
-        own = 0.98 * _eigenvalue_floor(matrix)
-        return jnp.linalg.cholesky(matrix - own * identity), jnp.full(len(matrix), own)
 
 
 def _common(loadings: np.ndarray) -> np.ndarray:

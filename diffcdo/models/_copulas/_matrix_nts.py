@@ -10,15 +10,14 @@ from jaxtyping import Array, Float
 
 from ... import laws
 from ..._core.errors import InputError
-from ..._core.matrices import is_correlation
 from ..._core.settings import Settings
 from .._contract import Curves, Scalar, parameter
-from ._many_factors import CORRELATIONS, AbstractManyFactorCopula, MatrixCopula
+from ._many_factors import CORRELATIONS, AbstractMatrixCopula, MatrixCopula
 from ._tempered import SKEW, STABILITY, TEMPERING, AbstractTemperedStable
 
 
 @final
-class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
+class MatrixNTS(AbstractTemperedStable, AbstractMatrixCopula):
     """The copula of `laws.MultivariateNTS.standard`: a correlation matrix under one random clock.
 
     Choose it for heavy, skewed joint tails when correlations differ by pair. With one correlation
@@ -44,16 +43,6 @@ class MatrixNTS(AbstractTemperedStable, AbstractManyFactorCopula):
         self.counts_defaults, size = normal.counts_defaults, len(normal.correlation)
         if (shape := np.shape(self.beta)) not in ((), (size,)):
             raise InputError(f"beta has shape {shape}. Give one number, or {size}: one a name.")
-
-    def check(self) -> None:
-        super().check()
-        MatrixCopula(self.correlation).check()
-
-    def _is_defined(self) -> Array:
-        return super()._is_defined() & is_correlation(self.correlation)
-
-    def factors(self) -> tuple[Float[Array, "name factor"], Float[Array, " name"]]:
-        return MatrixCopula(self.correlation).factors()
 
     def on_clock(
         self, probability: Float[Array, "date curve"], scores: np.ndarray, settings: Settings
