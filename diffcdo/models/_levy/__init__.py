@@ -3,5 +3,3 @@
 from . import _presets
 from ._base import AbstractLevyModel
 from ._nts import NTS
-
-__all__ = ["NTS", "AbstractLevyModel"]

@@ -4,5 +4,3 @@ from ._base import AbstractStructuralModel
 from ._first_passage import FirstPassage, FirstPassageSTS
 from ._kou import Kou
 from ._kou_formulas import kou_option
-
-__all__ = ["AbstractStructuralModel", "FirstPassage", "FirstPassageSTS", "Kou", "kou_option"]
