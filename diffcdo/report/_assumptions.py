@@ -103,12 +103,8 @@ def pool_table(pool: Pool, title: str = "Pool") -> Table:
     curves = _hazard_columns(pool) if pool.hazards is not None else _quote_columns(pool)
     recovery, notional = np.asarray(pool.recovery), np.asarray(pool.notional)
     names: Any = pool.names or [str(position + 1) for position in pool.positions]
-    if (
-        pool.names is None
-        and len(curves[0].values) == 1
-        and not recovery.ndim
-        and not notional.ndim
-    ):
+    alike = len(curves[0].values) == 1 and not recovery.ndim and not notional.ndim
+    if pool.names is None and alike:
         names = [f"each of {pool.size}"]
     columns = [
         Column("name", list(names)),

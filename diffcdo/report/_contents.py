@@ -141,11 +141,9 @@ def of_greeks(
     results.append(
         Picture("Expected loss through time.", partial(plot.expected_loss, greeks.value))
     )
-    trades = (
-        tables(tranches) if isinstance(tranches, Book) else [assumptions.tranche_table(tranches)]
-    )
     inputs = [
-        *map(assumptions.folded_if_long, [*trades, assumptions.pool_table(pool)]),
+        *trade_blocks(tranches),
+        assumptions.folded_if_long(assumptions.pool_table(pool)),
         assumptions.rates_block(rates),
         assumptions.parameter_table(model),
         assumptions.describe_model(model),
@@ -183,6 +181,11 @@ def _fit_warnings(fit: Fit) -> list[str]:
 def quote_blocks(market: Market) -> list[Block]:
     notes = [Folded("How the quotes were read", [list(market.notes)])] * bool(market.notes)
     return [*map(assumptions.folded_if_long, tables(market)), *notes]
+
+
+def trade_blocks(traded: Tranches | Book) -> list[Block]:
+    listed = tables(traded) if isinstance(traded, Book) else [assumptions.tranche_table(traded)]
+    return list(map(assumptions.folded_if_long, listed))
 
 
 def _constituents(fit: Fit) -> list[Block]:

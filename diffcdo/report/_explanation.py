@@ -6,7 +6,7 @@ from ..market import Book
 from ..risk import Explanation
 from . import _assumptions as assumptions
 from . import plot
-from ._contents import Contents, tables
+from ._contents import Contents, trade_blocks
 from ._page import Block, Folded, Picture
 
 _PARTS = {
@@ -29,10 +29,8 @@ def of_explanation(result: Explanation) -> Contents:
     results: list[Block] = [*result.tables("part")]
     results.insert(1, Picture("The P&L by cause.", partial(plot.explanation, result)))
     results.append(Folded("Each position and term", [result.for_file("term")]))
-    traded, inputs = result.traded, []
-    if traded is not None:
-        listed = tables(traded) if isinstance(traded, Book) else [assumptions.tranche_table(traded)]
-        inputs += map(assumptions.folded_if_long, listed)
+    traded = result.traded
+    inputs = [] if traded is None else trade_blocks(traded)
     for which, (date, model, pool, rates) in zip(("start", "end"), result.markets, strict=False):
         market = [assumptions.parameter_table(model), assumptions.pool_table(pool)]
         title = f"The market at the {which}" + f", {date}" * bool(date)

@@ -60,7 +60,13 @@ def write_report(
     """
     priced = (model, pool, tranches, rates)
     if isinstance(result, Greeks):
-        found = _of_greeks(result, priced, date, convention, engine, settings)
+        kinds = (AbstractModel, Pool, Tranches | Book, DiscountCurve)
+        if not all(map(isinstance, priced, kinds)):
+            raise InputError(
+                "A report of Greeks shows their inputs. Call write_report(path, greeks, model, "
+                "pool, tranches, rates)."
+            )
+        found = _of_greeks(result, priced, PricingContext(engine, settings, date, convention))
     elif any(given is not None for given in (*priced, date, convention, engine)):
         raise InputError("Only Greeks take a model, pool, tranches and rates. Leave them out.")
     else:
@@ -118,21 +124,9 @@ def _of_fits(result: Any) -> contents.Contents:
 
 
 def _of_greeks(
-    greeks: Greeks,
-    priced: tuple[Any, ...],
-    date: DateLike | None,
-    convention: str | None,
-    engine: AbstractEngine | str | None,
-    settings: Settings,
+    greeks: Greeks, priced: tuple[Any, ...], context: PricingContext
 ) -> contents.Contents:
     model, pool, traded, rates = priced
-    kinds = (AbstractModel, Pool, Tranches | Book, DiscountCurve)
-    if not all(map(isinstance, priced, kinds)):
-        raise InputError(
-            "A report of Greeks shows their inputs. Call write_report(path, greeks, model, pool, "
-            "tranches, rates)."
-        )
-    context = PricingContext(engine, settings, date, convention)
     with catch_warnings(action="ignore", category=DiffcdoWarning):  # `greeks` already warned
         book = BookCase.build(model, pool, traded, rates, context)
     tranches, trades, case = book.contracts, book.trades, book.cases[0]
@@ -145,7 +139,8 @@ def _of_greeks(
             "These inputs do not give the prices that the Greeks hold. Repeat the arguments of "
             "greeks, with its date, convention, engine and settings."
         )
-    numerics = assumptions.numerics(model, case.pool, engine, settings)  # needs a pool of hazards
+    # Choosing the engine needs a pool of hazards.
+    numerics = assumptions.numerics(model, case.pool, context.engine, context.settings)
     found = contents.of_greeks(greeks, *priced, convention=tranches.convention, numerics=numerics)
     dated = f" on {tranches.date}" if tranches.date else ""
     return found._replace(title=found.title + dated, warnings=valuation_warnings(case.value, model))
