@@ -1,12 +1,12 @@
 """Implied correlations as smiles and surfaces."""
 
-import collections
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.checks import require_type
+from ..._core.plain import grouped
 from ..._core.tables import tranche_labels
 from ...calibration import History, ImpliedCorrelations, ImpliedRow, history_rows, implied_rows
 from ...models import rule_name
@@ -59,9 +59,7 @@ def correlation_smile(
     columns = sorted({(p.detach, p.attach) for _, each in named for p in _points(each, kind)})
     models = list(dict.fromkeys(_under(each) for _, each in named))
     for i, (label, each) in enumerate(named):
-        rows = collections.defaultdict(list)
-        for point in _points(each, kind):
-            rows[point.row].append(point)
+        rows = grouped(_points(each, kind), lambda point: point.row)
         for row, points in rows.items():
             points.sort(key=lambda point: (point.detach, point.attach))
             places = [

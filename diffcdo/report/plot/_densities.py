@@ -13,7 +13,7 @@ from ..._core.errors import InputError, NoSolutionError
 from ..._core.module import Module
 from ...products import LossDistribution
 from ._axes import Axes, Several, finish, labelled, new_axes, plain
-from ._losses import _LEAST_SHOWN, _LOSS, _by_date, _tabulated
+from ._losses import _LEAST_SHOWN, _LOSS, _by_date, _points_within, _tabulated
 
 _POINTS = 801
 _LEAST_ATOM = 1e-4  # less probability than this on single losses is numerical error
@@ -56,9 +56,7 @@ def density(
         reach = 12 * (high - low) / 2.563
         ends = np.maximum(least, middle - reach).min(), np.minimum(most, middle + reach).max()
         limits = (float(ends[0]), float(ends[1]))
-    if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
-        raise InputError(f"limits is {limits!r}. Give the least and the largest x, as (-8, 8).")
-    x = np.linspace(*limits, _POINTS)
+    x = _points_within(limits, _POINTS)
     curves = [
         (label or plain(_name(source)), _pdf(table, x))
         for (label, source), table in zip(named, tables, strict=True)

@@ -127,9 +127,7 @@ def tails(
         low, middle, high = np.transpose([quartiles for _, quartiles in tables])
         reach = 8 * (high - low) / 1.349
         limits = (float(np.min(middle - reach)), float(np.max(middle + reach)))
-    if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
-        raise InputError(f"limits is {limits!r}. Give the least and the largest x, as (-8, 8).")
-    ax, x = new_axes(ax), np.linspace(*limits, _POINTS)
+    x, ax = _points_within(limits, _POINTS), new_axes(ax)
     for (label, law), (table, _) in zip(named, tables, strict=True):
         ax.plot(x, _nearer_tail(table, x), label=label or plain(type(law).__name__))
     _log_probability_axis(ax)
@@ -145,6 +143,12 @@ def _tabulated(law: AbstractLaw) -> tuple[AbstractLaw, Array]:
 @announced("the plot", eqx.filter_jit)
 def _nearer_tail(table: AbstractLaw, x: np.ndarray) -> Array:
     return jnp.minimum(table.cdf(x), table.survival(x))
+
+
+def _points_within(limits: tuple[float, float], count: int) -> np.ndarray:
+    if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
+        raise InputError(f"limits is {limits!r}. Give the least and the largest x, as (-8, 8).")
+    return np.linspace(*limits, count)
 
 
 def _log_probability_axis(ax: Axes) -> None:
