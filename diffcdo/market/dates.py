@@ -202,6 +202,13 @@ def standard_maturity(date: DateLike, tenor: str | Tenor, *, index: bool = True)
     return maturity
 
 
+def _require_after(maturity: dt.date, date: dt.date, label: str) -> None:
+    if maturity <= date:
+        raise InputError(
+            f"The maturity {label} is not after the valuation date {date}. Check both dates."
+        )
+
+
 def coupon_dates(
     date: DateLike, maturity: DateLike, calendar: Calendar = WEEKENDS
 ) -> list[dt.date]:
@@ -211,10 +218,7 @@ def coupon_dates(
     the maturity, which is not moved to a business day and which itself accrues.
     """
     date, maturity = as_date(date), as_date(maturity)
-    if maturity <= date:
-        raise InputError(
-            f"The maturity {maturity} is not after the valuation date {date}. Check both dates."
-        )
+    _require_after(maturity, date, str(maturity))
     moved = map(calendar.following, imm_dates(add_months(date, -3), maturity))
     bounds = [bound for bound in moved if bound < maturity]
     first = max(i for i, bound in enumerate(bounds) if bound <= date + DAY)
@@ -249,10 +253,7 @@ def resolve(
     if isinstance(maturity, dt.date):
         if date is None:
             raise InputError(f"The maturity {label} is a date. Give the valuation date too.")
-        if maturity <= date:
-            raise InputError(
-                f"The maturity {label} is not after the valuation date {date}. Check both dates."
-            )
+        _require_after(maturity, date, label)
         if years_between(date, maturity) > LONGEST_MATURITY + 0.3:  # 50Y may run a quarter over
             raise InputError(f"The maturity {label} is over 50 years after {date}. Check both.")
         return maturity
