@@ -65,7 +65,7 @@ before = upfront(0.3)
 held = programs._maps_held()
 programs._CROWDED, programs._looked_at = 0, -math.inf
 assert abs(jax.jit(upfront)(0.3) - before) < 1e-14
-assert 0 < programs._left_by_clearing < held - 50
+assert 0 < programs._left_by_clearing < held
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

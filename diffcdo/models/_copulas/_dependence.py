@@ -268,8 +268,8 @@ def _pair_covariance(
 ) -> Values:
     model, time = _checked(model, time)
     found = _by_chunks(lambda part: _covariances(model, time, part, settings), pairs)
-    margin_error = concrete(found[..., 1])
-    if margin_error is not None and not (margin_error < _MARGIN_TOLERANCE).all():
+    miss = concrete(found[..., 1])
+    if miss is not None and not (miss < _MARGIN_TOLERANCE).all():
         warn(
             f"The numerics of {model} miss a name's probability by {miss.max():.1%} of its tail, "
             "so this measure may be as far off. Raise the resolution, or use a less remote level."
