@@ -4,6 +4,7 @@ import dataclasses
 import re
 from typing import Any
 
+from .._core.files import check_writable
 from ..io import KINDS
 from ..market.dates import as_maturity
 from ._options import Common, QuoteOptions
@@ -57,3 +58,9 @@ def input_files(*groups: Any) -> list[str]:
         for name in ("fit", "pool", "curve", "index_curve", "correlation")
     )
     return [path for path in (*groups, *named) if isinstance(path, str)]
+
+
+def check_output(path: str | None, *inputs: Any) -> None:
+    """Refuse an output, if one is given, that is among the `input_files` or cannot be written."""
+    if path is not None:
+        check_writable(path, inputs=input_files(*inputs))

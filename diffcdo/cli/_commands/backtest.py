@@ -58,12 +58,10 @@ def backtest(
     import diffcdo as dc
 
     from ..._core.errors import InputError
-    from ..._core.files import check_writable
-    from .._files import input_files
+    from .._files import check_output
     from .._inputs import build_engine, build_market, build_model, load_fit
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
+    check_output(save, file, model, quotes, common)
     if models and (model.model or model.fit):
         raise InputError("--models takes the place of --model and --fit. Keep one.")
     if models or "," in (model.model or ""):

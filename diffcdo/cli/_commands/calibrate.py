@@ -39,8 +39,7 @@ def calibrate(
     import diffcdo as dc
 
     from ..._core.errors import warn
-    from ..._core.files import check_writable
-    from .._files import input_files
+    from .._files import check_output
     from .._inputs import (
         build_engine,
         build_market,
@@ -50,8 +49,7 @@ def calibrate(
         on_date_of,
     )
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
+    check_output(save, file, model, quotes, common)
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
     keywords = fit_keywords(fitting, quotes, on_date_of(market, common))

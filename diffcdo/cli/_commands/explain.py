@@ -67,17 +67,15 @@ def explain(
     """
     import diffcdo as dc
 
-    from ..._core.files import check_writable
     from .._book import in_series, traded_on
-    from .._files import file_options, input_files
+    from .._files import check_output, file_options, input_files
     from .._parsing import parse_pairs
     from .._two_dates import fitted_dates, saved_dates
 
     if common.date is not None:
         raise InputError("explain has two dates. Give --from and --to in place of --date.")
     read = input_files(file, period.book, period.new_fit, model, quotes, common)
-    if period.csv is not None:
-        check_writable(period.csv, inputs=read)
+    check_output(period.csv, *read)
     book = (
         None if period.book is None else dc.read_book(period.book, **file_options(common, "book"))
     )

@@ -42,12 +42,10 @@ def history(
     """
     import diffcdo as dc
 
-    from ..._core.files import check_writable
-    from .._files import input_files
+    from .._files import check_output
     from .._inputs import build_engine, build_market, build_model, load_fit
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
+    check_output(save, file, model, quotes, common)
     start = build_model(model, load_fit(model))
     market = build_market(file, quotes, common)
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates, reuse_first=True)

@@ -72,19 +72,17 @@ def value_at_risk(
     """
     import diffcdo as dc
 
-    from ..._core.files import check_writable
     from ...calibration import unfitted_day
     from ...market.dates import as_date
     from ...risk import require_enough_dates
     from .._book import traded_on
-    from .._files import input_files
+    from .._files import check_output, input_files
     from .._inputs import build_engine, build_market, build_model, load_fit, pricing_keywords
     from .._pools import has_names_of, warn_of_basis
 
     read = input_files(file, options.book, model, quotes, common)
-    for path, others in ((save, read), (options.csv, [*read, *filter(None, [save])])):
-        if path is not None:
-            check_writable(path, inputs=others)
+    check_output(save, *read)
+    check_output(options.csv, *read, save)
     date, undated = common.date and as_date(common.date), dataclasses.replace(common, date=None)
     tail: dict[str, Any] = {"level": options.level, "window": options.window, "date": date}
     tail["leave_out"], fit = listed_dates(leave_out), load_fit(model)
