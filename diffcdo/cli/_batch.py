@@ -55,9 +55,7 @@ def compared(
 
     if fitting.fix or fitting.free:
         raise InputError("--fix and --free name one model's parameters. Use them with calibrate.")
-    keywords = fit_keywords(
-        fitting, quotes, dataclasses.replace(common, date=str(market.dates[-1]))
-    )
+    keywords = fit_keywords(fitting, quotes, common.on(market.dates[-1]))
     del keywords["fixed"], keywords["free"]
     keywords |= {"engine": build_engine(engine), "client": scheduler}
     return dc.compare(market, _models(catalogue), simulated=catalogue.simulated, **keywords)

@@ -2,12 +2,13 @@
 
 import dataclasses
 import datetime
+import functools
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ._options import Common, FitOptions, PoolOptions, QuoteOptions
+from ._options import Common, FitOptions, QuoteOptions
 
 CarryForward = Annotated[
     bool, Parameter(help="Where --pool or --curve lacks a date, use the latest one before it.")
@@ -24,40 +25,42 @@ def listed_dates(texts: Sequence[str]) -> list[datetime.date]:
     return [as_date(part.strip()) for text in texts for part in text.split(",") if part.strip()]
 
 
+def by_date(reader: Callable[[Common], Any], common: Common) -> Any:
+    """What `reader` finds on each date, or None if its file has no dates."""
+    from ..io import UndatedError
+
+    try:
+        return reader(common.on("all"))
+    except UndatedError:
+        return None
+
+
 def dated_inputs(
-    options: PoolOptions | QuoteOptions,
+    quotes: QuoteOptions,
     common: Common,
     dates: Sequence[datetime.date],
-    coupon: float | None = None,
     *,
     reuse_first: bool = False,
 ) -> dict[str, Any]:
     """The `pool` and `rates` of --pool and --curve: by date, if the file has a date column.
 
-    `coupon` is the tranches'. With `reuse_first`, a file with only the first date serves all dates.
+    With `reuse_first`, a file with only the first date serves all dates.
     """
     from .._core.errors import warn
-    from ..io import UndatedError
-    from ._inputs import given_rates
-    from ._pools import read_names
+    from ._inputs import constituents, given_rates
 
     def read(flag: str, reader: Callable[[Common], Any]) -> Any:
-        try:
-            found = reader(dataclasses.replace(common, date="all"))
-        except UndatedError:
-            found = None
+        found = by_date(reader, common)
         if found is not None and not (reuse_first and list(found) == [dates[0]]):
             return found
         if len(dates) > 1:
             warn(f"{flag} is read as of {dates[0]}, and its values by tenor stand for every date.")
-        return reader(dataclasses.replace(common, date=str(dates[0])))
+        return reader(common.on(dates[0]))
 
-    def names(on_date: Common) -> Any:
-        return read_names(options, on_date, coupon)
-
+    names = functools.partial(constituents, quotes)
     return {
         "rates": None if common.curve is None else read("--curve", given_rates),
-        "pool": None if options.pool is None else read("--pool", names),
+        "pool": None if quotes.pool is None else read("--pool", names),
     }
 
 
@@ -73,6 +76,5 @@ def dated_fit_keywords(
     from ._inputs import fit_keywords
 
     bare = dataclasses.replace(quotes, pool=None), dataclasses.replace(common, curve=None)
-    return fit_keywords(fitting, *bare) | dated_inputs(
-        quotes, common, dates, quotes.coupon, reuse_first=reuse_first
-    )
+    keywords = fit_keywords(fitting, *bare)
+    return keywords | dated_inputs(quotes, common, dates, reuse_first=reuse_first)

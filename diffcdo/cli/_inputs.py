@@ -235,7 +235,7 @@ def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
 
 
 def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
-    """The quotes, with --rate applied. `given_rates` reads --curve, and `constituents` --pool."""
+    """The quotes, with --rate applied. `market_inputs` reads --curve and --pool."""
     market = read_market(path, **file_options(common, "quotes", options))
     if common.curve is None and any(quote.rate is None for quote in market.quotes):
         raise InputError(
@@ -248,12 +248,18 @@ def constituents(options: QuoteOptions, common: Common) -> dc.Pool | None:
     return None if options.pool is None else read_names(options, common, options.coupon)
 
 
+def market_inputs(quotes: QuoteOptions, common: Common) -> dict[str, Any]:
+    """The `rates` and `pool` of --curve and --pool, on one date."""
+    rates = None if common.curve is None else given_rates(common)
+    return {"rates": rates, "pool": constituents(quotes, common)}
+
+
 def on_date_of(market: Market, common: Common) -> Common:
     """The options with the market's date, at which its curve and pool are then read."""
     if len(market.dates) > 1:
         dates = f"{len(market.dates)} dates, from {market.dates[0]} to {market.dates[-1]}"
         raise InputError(f"{market.source} has {dates}. Choose one with --date, or run history.")
-    return dataclasses.replace(common, date=str(market.quotes[0].date))
+    return common.on(market.quotes[0].date)
 
 
 def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> dict[str, Any]:
@@ -262,8 +268,7 @@ def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> d
     fixed = {name: parse_value(text, f"--fix {name}") if text else None for name, text in held}
     steps = {} if options.max_steps is None else {"max_steps": options.max_steps}
     return steps | {
-        "rates": None if common.curve is None else given_rates(common),
-        "pool": constituents(quotes, common),
+        **market_inputs(quotes, common),
         "convention": common.convention,
         "objective": options.objective,
         "match_equity": options.match_equity,

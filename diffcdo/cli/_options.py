@@ -1,6 +1,7 @@
 """The groups of options that commands share. `_inputs` turns them into the library's objects."""
 
 import dataclasses
+import datetime
 from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
@@ -218,6 +219,10 @@ class Common:
             from ..market.dates import with_calendar
 
             object.__setattr__(self, "convention", with_calendar(self.convention, self.calendar))
+
+    def on(self, date: datetime.date | str | None) -> "Common":
+        """These options with another --date."""
+        return dataclasses.replace(self, date=None if date is None else str(date))
 
 
 # Each group with nothing given: the default of a command's argument.

@@ -1,4 +1,3 @@
-import dataclasses
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -47,9 +46,8 @@ def implied(
     from .._inputs import (
         build_market,
         build_model,
-        constituents,
-        given_rates,
         load_fit,
+        market_inputs,
         on_date_of,
         pricing_keywords,
     )
@@ -57,14 +55,12 @@ def implied(
     inverted = build_model(model, load_fit(model), default="gaussian")
     market = build_market(file, quotes, common)
     if smile_of is None:
-        first = dataclasses.replace(common, date=str(market.dates[0]))
-        keywords = pricing_keywords(model, engine, first)
+        keywords = pricing_keywords(model, engine, common)
         keywords["convention"] = common.convention
         if len(market.dates) > 1 or carry_forward:
-            keywords |= dated_inputs(quotes, common, market.dates, quotes.coupon)
+            keywords |= dated_inputs(quotes, common, market.dates)
         else:
-            keywords["rates"] = None if common.curve is None else given_rates(first)
-            keywords["pool"] = constituents(quotes, first)
+            keywords |= market_inputs(quotes, on_date_of(market, common))
         found = dc.implied_correlations(
             market, model=inverted, carry_forward=carry_forward, **keywords
         )
@@ -75,11 +71,7 @@ def implied(
 
     common = on_date_of(market, common)
     numerics = pricing_keywords(model, engine, common)
-    inputs = {
-        "rates": None if common.curve is None else given_rates(common),
-        "pool": constituents(quotes, common),
-        "convention": common.convention,
-    }
+    inputs = market_inputs(quotes, common) | {"convention": common.convention}
     if os.path.exists(smile_of) or smile_of.endswith(".json"):
         fit = dc.load_fit(smile_of)
         if fit.date == market.dates[0]:  # the fit's own date: its inputs are the defaults

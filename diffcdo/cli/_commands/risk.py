@@ -162,12 +162,8 @@ def risk(
         keywords |= {"date": inputs.tranches.date, "convention": inputs.tranches.convention}
     traded, names = inputs.tranches if book is None else book, None
     if book is not None and (hedged or any(leg.kind == "cds" for leg in book.legs)):
-        dated = dataclasses.replace(common, date=inputs.tranches.date and str(inputs.tranches.date))
-        names = (
-            fit.constituents
-            if file and fit
-            else own_quotes(pool, dated, load_fit(model), trade.coupon)
-        )
+        dated = common.on(inputs.tranches.date)
+        names = fit.constituents if file and fit else own_quotes(pool, dated, saved, trade.coupon)
     own_keywords: dict[str, Any] = keywords | {"constituents": names}
     priced_with = moving_mapping(inputs, model, pool) if options.move_mapping else inputs.model
     arguments = (priced_with, inputs.pool, traded, inputs.rates)
@@ -227,7 +223,7 @@ def _hedge(arguments: Any, options: RiskOptions, index: Any, keywords: Any) -> "
     from .._files import parse_maturity
     from .._pools import series_maturity
 
-    dated = Common(date=keywords["date"] and str(keywords["date"]))
+    dated = COMMON.on(keywords["date"])
     ends = [str(series_maturity(end, index, dated)) for end in options.hedge_maturity]
     return dc.hedge(
         *arguments,

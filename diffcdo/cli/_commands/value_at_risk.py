@@ -1,12 +1,13 @@
 import dataclasses
 import datetime
+import functools
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from ..._core.errors import InputError
 from .._batch import Resumable, Scheduler
-from .._dated import CarryForward, LeaveOut, dated_fit_keywords, dated_inputs, listed_dates
+from .._dated import CarryForward, LeaveOut, by_date, dated_fit_keywords, dated_inputs, listed_dates
 from .._options import (
     COMMON,
     ENGINE,
@@ -83,7 +84,7 @@ def value_at_risk(
     read = input_files(file, options.book, model, quotes, common)
     check_output(save, *read)
     check_output(options.csv, *read, save)
-    date, undated = common.date and as_date(common.date), dataclasses.replace(common, date=None)
+    date, undated = common.date and as_date(common.date), common.on(None)
     tail: dict[str, Any] = {"level": options.level, "window": options.window, "date": date}
     tail["leave_out"], fit = listed_dates(leave_out), load_fit(model)
     start = build_model(model, fit, default=file and "base-correlation")
@@ -124,16 +125,9 @@ def value_at_risk(
 
 def _markets(quotes: QuoteOptions, common: Common) -> dict[str, Any]:
     """The `pool` of each date, and `rates`."""
-    from ...io import UndatedError
-    from .._inputs import build_rates
-    from .._pools import read_names
+    from .._inputs import build_rates, constituents
 
-    try:
-        pools: Any = quotes.pool and read_names(
-            quotes, dataclasses.replace(common, date="all"), quotes.coupon
-        )
-    except UndatedError:
-        pools = None
+    pools = quotes.pool and by_date(functools.partial(constituents, quotes), common)
     if not pools:
         raise InputError(
             "Without quotes the moves are the names'. Give a --pool with a date column."
@@ -149,6 +143,5 @@ def _book(path: str, index: str | None, date: datetime.date, common: Common) -> 
     from .._book import in_series, traded_on
     from .._files import file_options
 
-    dated = dataclasses.replace(common, date=str(date))
-    book = traded_on(dc.read_book(path, **file_options(dated, "book")), index, common)
-    return in_series(book, index, date)
+    book = dc.read_book(path, **file_options(common.on(date), "book"))
+    return in_series(traded_on(book, index, common), index, date)
