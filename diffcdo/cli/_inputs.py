@@ -120,6 +120,11 @@ def moving_mapping(
     return dc.map_base_correlation(build_model(model, fit), *pools, rule=rule, moving=True)
 
 
+def given_only(**keywords: Any) -> dict[str, Any]:
+    """The keywords that are not None, so that the others keep their defaults."""
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
 def load_fit(options: ModelOptions) -> Any:
     return None if options.fit is None else dc.load_fit(options.fit)
 
@@ -145,8 +150,7 @@ def pricing_keywords(
     fit = load_fit(model)
     saved = named_engine(fit and fit.engine)
     if saved is not None and saved.simulates and engine.engine is None:
-        given = {"key": engine.seed, "paths": engine.paths}
-        chosen = dataclasses.replace(saved, **{k: v for k, v in given.items() if v is not None})
+        chosen = dataclasses.replace(saved, **given_only(key=engine.seed, paths=engine.paths))
     else:
         chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
     settings = fit.settings if fit and common.resolution is None else build_settings(common)
@@ -266,8 +270,7 @@ def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> d
     """The keywords of `dc.calibrate`, except `engine`."""
     held = parse_pairs(options.fix, "--fix", bare=True).items()
     fixed = {name: parse_value(text, f"--fix {name}") if text else None for name, text in held}
-    steps = {} if options.max_steps is None else {"max_steps": options.max_steps}
-    return steps | {
+    return given_only(max_steps=options.max_steps) | {
         **market_inputs(quotes, common),
         "convention": common.convention,
         "objective": options.objective,

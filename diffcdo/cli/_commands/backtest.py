@@ -59,7 +59,7 @@ def backtest(
 
     from ..._core.errors import InputError
     from .._files import check_output
-    from .._inputs import build_engine, build_market, build_model, load_fit
+    from .._inputs import build_engine, build_market, build_model, given_only, load_fit
 
     check_output(save, file, model, quotes, common)
     if models and (model.model or model.fit):
@@ -75,7 +75,7 @@ def backtest(
     keywords |= {"engine": build_engine(engine, simulated), "client": scheduler, "path": save}
     keywords |= {"carry_forward": carry_forward, "keep_stale": keep_stale}
     keywords["leave_out"] = listed_dates(leave_out)
-    result = dc.backtest(chosen, market, **keywords, **{} if window is None else {"window": window})
+    result = dc.backtest(chosen, market, **keywords, **given_only(window=window))
     each = list(result) if isinstance(result, dc.BacktestComparison) else [result]
     failure = None if any(one.has_fits for one in each) else "No date has a fit."
     return Output(result, result.to_dict(), failure)

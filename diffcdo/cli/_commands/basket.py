@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -25,15 +25,13 @@ def basket(
     import diffcdo as dc
 
     from ...products import FIGURES
-    from .._inputs import build_settings, load_fit, pricing_inputs
+    from .._inputs import build_settings, given_only, load_fit, pricing_inputs
     from .._options import TradeOptions
     from .._results import describe
 
     inputs = pricing_inputs(model, pool, TradeOptions(tranches="0-100", maturity=maturity), common)
     trade = inputs.tranches
-    given: dict[str, Any] = {
-        k: v for k, v in {"key": seed, "paths": paths}.items() if v is not None
-    }
+    given = given_only(key=seed, paths=paths)
     saved = getattr(load_fit(model), "engine", None)
     if inputs.model.simulated and isinstance(saved, dc.engines.MonteCarlo):
         given = {"key": saved.key, "paths": saved.paths} | given

@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -56,7 +56,7 @@ def model_risk(
     import diffcdo as dc
 
     from ..._core.errors import InputError, NoSolutionError, warn
-    from .._inputs import build_market, build_tranches, on_date_of
+    from .._inputs import build_market, build_tranches, given_only, on_date_of
     from .._pools import series_maturity
 
     market = build_market(file, quotes, common)
@@ -74,6 +74,5 @@ def model_risk(
         warn(f"{name} has no fit: {why}")
     if not fits.fits:
         raise NoSolutionError("No model could be fitted to the quotes.")
-    limits: dict[str, Any] = {"max_error": max_error, "tolerance": tolerance}
-    result = dc.model_risk(fits, trade, **{k: v for k, v in limits.items() if v is not None})
+    result = dc.model_risk(fits, trade, **given_only(max_error=max_error, tolerance=tolerance))
     return Output(result, result.to_dict())
