@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..market import Position, distinct_indices, find_index
 from ..market.indices import is_index_name
-from ._book_underlying import currency_columns, row_currency, row_index
+from ._book_underlying import currency_columns, row_currency, row_index, row_texts
 from ._cells import folded, is_missing, parse_heading, parse_instrument, shown
 from ._tables import Column, Entry, Sheet, row_tranches, tranche_column
 
@@ -66,26 +66,22 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
     tranche = tranche_column(sheet)
     if tranche and tranche.heading.role != "tranche" and not _holds_points(sheet, tranche):
         tranche = None
-    points = [*sheet.having("attach", "detach"), *[tranche] * bool(tranche)]
+    points = [*sheet.having("attach", "detach"), tranche]
     label = None if label == stated else label
     of_companies = [column for column in entities if column.heading.words == ("entity",)]
 
     found = []
     for row in sheet.rows:
-
-        def cells(*columns: Column | None, row: Any = row) -> list[str]:
-            each = (Entry(row, column).cell for column in columns if column)
-            return [shown(cell) for cell in each if not is_missing(cell)]
-
-        on, written = cells(*entities), cells(*points)
-        kind = next(filter(None, map(_kind_of, cells(stated))), None)
-        if stated and cells(stated) and not kind:
+        on, written = row_texts(row, entities), row_texts(row, points)
+        said = row_texts(row, [stated])
+        kind = _kind_of(said[0]) if said else None
+        if stated and said and not kind:
             raise sheet.error(
-                f"'{cells(stated)[0][:40]}' is not a kind of position that diffcdo prices. Write "
+                f"'{said[0][:40]}' is not a kind of position that diffcdo prices. Write "
                 "tranche, index or cds, or take the row out.",
                 Entry(row, stated),
             )
-        companies = cells(*of_companies) if kind == "cds" else []
+        companies = row_texts(row, of_companies) if kind == "cds" else []
         # Desks book tranches and indices as "CDS" too, so the other cells can overrule that word.
         if kind in (None, "cds") and (label_kind := _word_in(row, tranche)):
             kind = label_kind
@@ -98,12 +94,12 @@ def row_kinds(sheet: Sheet) -> list[Traded]:
         kind = kind or ("cds" if on else "tranche")
         name = None
         if kind == "cds":
-            names = [t for t in on if not _means_index(t, companies)] or cells(*named)
+            names = [t for t in on if not _means_index(t, companies)] or row_texts(row, named)
             if not names:
                 raise sheet.error("the CDS has no name. Add a column named entity.", row)
             terms = parse_instrument(names[0])
             name = terms.name if terms else names[0]
-        own_label = "".join(cells(label))
+        own_label = "".join(row_texts(row, [label]))
         index = None if name else row_index(sheet, row, [*on, *written], own_label)
         found.append(Traded(kind, (0.0, 1.0), name, index, row_currency(sheet, row, on), own_label))
 

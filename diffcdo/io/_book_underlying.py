@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..market import find_index
 from ..market.indices import is_index_name, name_parts
-from ._cells import Cell, code, folded, is_missing, parse_instrument, shown, tranche_match
+from ._cells import code, folded, is_missing, parse_instrument, shown, tranche_match
 from ._tables import Column, Entry, Row, Sheet, series_in
 
 _SENIORITY = re.compile(r"\b(equity|mezz(anine)?|junior|super.?senior|senior$)\b", re.IGNORECASE)
@@ -20,13 +20,17 @@ _SPELLINGS |= {"us dollar": "USD", "sterling": "GBP", "yen": "JPY"}
 
 def row_index(sheet: Sheet, row: Row, texts: Sequence[str], label: str) -> str | None:
     """The index of a tranche or an index swap, from the `texts` that say what it is on."""
-    stated = [text for text in _cells(row, sheet.having("index")) if re.search(r"[^\W\d_]", text)]
-    described = _cells(row, [c for c in sheet.columns if _DESCRIPTIONS & set(c.heading.words)])
+    stated = [
+        text for text in row_texts(row, sheet.having("index")) if re.search(r"[^\W\d_]", text)
+    ]
+    described = row_texts(row, [c for c in sheet.columns if _DESCRIPTIONS & set(c.heading.words)])
     found = [*map(_index_in, [*stated, *texts]), *filter(find_index, map(_index_in, described))]
     found += map(_family_in, [*described, label])
     found += (text for text in stated if name_parts(text)[0])
     name = next(filter(None, found), None)
-    series = next(filter(None, map(_SERIES.fullmatch, _cells(row, sheet.having("series")))), None)
+    series = next(
+        filter(None, map(_SERIES.fullmatch, row_texts(row, sheet.having("series")))), None
+    )
     if series and not name_parts(name or "")[1]:
         return f"{name} S{series[1]}" if name else f"Series {series[1]}"
     return name
@@ -43,21 +47,22 @@ def currency_columns(sheet: Sheet) -> list[Column]:
 
 def row_currency(sheet: Sheet, row: Row, texts: Sequence[str]) -> str | None:
     """A row's currency: from its column, or else the notional's cell or heading, or a ticker."""
-    for text in _cells(row, currency_columns(sheet)):
+    for text in row_texts(row, currency_columns(sheet)):
         if (stated := _currency(text)) is None:
             message = f"'{text[:40]}' is no currency, so it is not checked. Write one such as USD."
             sheet.warn(message, row)
         return stated
     # With several notional columns, some are converted to another currency, so none is used.
     notionals = sheet.having("notional") if len(sheet.having("notional")) == 1 else []
-    amounts = [*_cells(row, notionals), *(column.cell for column in notionals)]
+    amounts = [*row_texts(row, notionals), *(column.cell for column in notionals)]
     found = [_currency(m[0]) for m in map(_IN_AN_AMOUNT.search, map(folded, amounts)) if m]
     found += [terms.currency for terms in map(parse_instrument, texts) if terms]
     return next(filter(None, found), None)
 
 
-def _cells(row: Row, columns: Sequence[Column]) -> list[str]:
-    cells: list[Cell] = [Entry(row, column).cell for column in columns]
+def row_texts(row: Row, columns: Sequence[Column | None]) -> list[str]:
+    """A row's cells under `columns`, less those that are missing."""
+    cells = (Entry(row, column).cell for column in columns if column)
     return [shown(cell) for cell in cells if not is_missing(cell)]
 
 
