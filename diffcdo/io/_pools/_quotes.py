@@ -5,6 +5,7 @@ import dataclasses
 import datetime
 from collections.abc import Hashable
 
+from ..._core.plain import grouped
 from .._cells import is_missing, parse_tenor, shown, tenor_years
 from .._tables import Column, Entry, Row, Sheet
 from ._columns import (
@@ -23,7 +24,7 @@ _COUPON_OPTION = "--pool-coupon (in Python, coupon)"
 _QUANTITIES = {"par": "spread", "conventional": "spread", "upfront": "upfront", "price": "price"}
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Curve:
     """One name: its rows of the sheet, and its quotes as decimals."""
 
@@ -44,10 +45,8 @@ def read_curves(sheet: Sheet, contracts: Contracts) -> list[Curve]:
     by_heading = bool(groups[0].columns[0].heading.tenor)
     tenors = None if by_heading else sheet.find("tenor", "maturity")
     by_row = not by_heading and bool(tenors or any(terms.tenor for terms in contracts.terms))
-    members = collections.defaultdict(list)
-    for i, key in enumerate(_name_keys(sheet, contracts, tenors, by_row)):
-        members[key].append(i)
-    curves = [Curve(rows) for rows in members.values()]
+    keys = _name_keys(sheet, contracts, tenors, by_row)
+    curves = [Curve(rows) for rows in grouped(range(len(keys)), lambda i: keys[i]).values()]
     for group in groups:
         pending = [curve for curve in curves if not curve.quotes]
         pending = [curve for curve in pending if _has_quote(sheet, curve.rows, group)]
@@ -91,9 +90,9 @@ def _read_group(
 ) -> None:
     kind, quantity = group.quote_type, _QUANTITIES[group.quote_type]
     chosen = _best_columns(sheet, group)
-    rows = {id(curve): [i for i in curve.rows if _has_quote(sheet, [i], group)] for curve in curves}
+    rows = {curve: [i for i in curve.rows if _has_quote(sheet, [i], group)] for curve in curves}
     _settle_coupons(sheet, contracts, group, curves, rows)
-    places = [(c, i, column) for column in chosen for c in curves for i in rows[id(c)]]
+    places = [(c, i, column) for column in chosen for c in curves for i in rows[c]]
     units = {column: _unit(column, kind) for column in chosen}
     entries = [Entry(sheet.rows[i], column, units[column]) for _, i, column in places]
     sides = collections.defaultdict(dict)
@@ -103,16 +102,15 @@ def _read_group(
         if value is None:
             continue
         tenor = column.heading.tenor or _tenor(sheet, contracts, i, tenors, quantity)
-        if sides[id(curve), tenor].setdefault(column.heading.side, value) != value:
+        if sides[curve, tenor].setdefault(column.heading.side, value) != value:
             name = contracts.terms[curve.rows[0]].name or "the name"
             raise sheet.error(f"gives {name} a second {tenor} {quantity}. Keep one.", entry)
-    by_id = {id(curve): curve for curve in curves}
-    for (key, tenor), values in sorted(sides.items(), key=lambda item: tenor_years(item[0][1])):
+    for (curve, tenor), values in sorted(sides.items(), key=lambda item: tenor_years(item[0][1])):
         if len(values) == 1 and "" not in values:
             sheet.warn(
                 f"some {tenor} {quantity}s have a bid or an ask alone, which is used as it is."
             )
-        by_id[key].quote_type, by_id[key].quotes[tenor] = kind, sum(values.values()) / len(values)
+        curve.quote_type, curve.quotes[tenor] = kind, sum(values.values()) / len(values)
     found = {tenor for _, tenor in sides}
     for column in chosen:
         empty = all(map(is_missing, sheet.cells(column)))
@@ -138,9 +136,8 @@ def _unit(column: Column, kind: str) -> str | None:
 
 
 def _best_columns(sheet: Sheet, group: Quotes) -> list[Column]:
-    claims, chosen = collections.defaultdict(list), []
-    for column in group.columns:
-        claims[column.heading.tenor, column.heading.side].append(column)
+    claims = grouped(group.columns, lambda column: (column.heading.tenor, column.heading.side))
+    chosen = []
     what = {"par": "spread", "conventional": "conventional spread"}.get(group.quote_type)
     for (tenor, side), columns in claims.items():
         # A heading that says "spread" beats one that is a tenor alone.
@@ -159,7 +156,7 @@ def _settle_coupons(
     contracts: Contracts,
     group: Quotes,
     curves: list[Curve],
-    rows: dict[int, list[int]],
+    rows: dict[Curve, list[int]],
 ) -> None:
     """Give each curve its coupon. Where a name has several, keep the rows of the one chosen."""
     column, given, kind = coupon_column(sheet), sheet.options.coupon, group.quote_type
@@ -174,11 +171,11 @@ def _settle_coupons(
         for i, value in zip(list(coupons), sheet.numbers(entries, "coupon"), strict=True):
             coupons[i] = coupons[i] if value is None else value
     for curve in curves:
-        own, first = rows[id(curve)], curve.rows[0]
+        own, first = rows[curve], curve.rows[0]
         name, row = contracts.terms[first].name or "the name", sheet.rows[first]
         found = sorted({coupon for i in own if (coupon := coupons[i]) is not None})
         if len(found) > 1 and given in found:
-            rows[id(curve)], found = [i for i in own if coupons[i] == given], [given]
+            rows[curve], found = [i for i in own if coupons[i] == given], [given]
         if kind == "par":
             continue
         if len(found) > 1:

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import datetime
+import itertools
 
 from ...market import find_index
 from ...market.indices import has_todays_terms
@@ -21,13 +22,9 @@ class Contracts:
     is_named: bool
     instruments: Column | None
 
-    def keep(self, sheet: Sheet, wanted: list[bool]) -> None:
-        sheet.keep(wanted)
-        self.only(wanted)
-
-    def only(self, wanted: list[bool]) -> None:
-        self.terms = [terms for terms, kept in zip(self.terms, wanted, strict=True) if kept]
-        self.labels = [label for label, kept in zip(self.labels, wanted, strict=True) if kept]
+    def keep(self, wanted: list[bool]) -> None:
+        self.terms = list(itertools.compress(self.terms, wanted))
+        self.labels = list(itertools.compress(self.labels, wanted))
 
 
 def _instrument_column(sheet: Sheet) -> Column | None:
@@ -84,20 +81,22 @@ def choose_rows(sheet: Sheet, contracts: Contracts) -> None:
         if is_wanted(terms):
             sizes[date].add(terms.name or (0 if sheet.having("tenor", "maturity") else i))
     if dates:
-        contracts.only([date == sheet.day for date in dates])
+        contracts.keep([date == sheet.day for date in dates])
     everyone = contracts.terms
     for choice in given:
         # Where there are buckets, the currency may be meant for CRIF, which needs one.
         for_crif = choice == "currency" and simm_column(sheet, "bucket")
         if not (for_crif or any(getattr(terms, choice) for terms in everyone)):
             sheet.warn(f"gives no {choice}, so --{choice} chooses nothing.")
-    if not any(map(is_wanted, everyone)):
+    wanted = list(map(is_wanted, everyone))
+    if not any(wanted):
         found = dict.fromkeys(" ".join(getattr(t, c) or "-" for c in given) for t in everyone)
         raise sheet.error(
             f"no row is {' '.join(given.values())}; there are {', '.join(list(found)[:10])}. "
             f"Choose among them with {' and '.join(f'--{choice}' for choice in given)}."
         )
-    contracts.keep(sheet, list(map(is_wanted, everyone)))
+    sheet.keep(wanted)
+    contracts.keep(wanted)
     if len(contracts.terms) < len(everyone):
         chosen = " ".join(given.values())
         sheet.notes.append(
