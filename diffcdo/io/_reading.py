@@ -132,7 +132,7 @@ def _sheet(grid: CellGrid, kind: str | None, options: Options) -> Sheet:
 def _kind(sheet: Sheet) -> str | None:
     if sheet.having("side") and sheet.having("notional") and sheet.having("maturity", "tenor"):
         return "book"
-    if sheet.is_wide or has_tranche_rows(sheet) or sheet.having("attach", "detach"):
+    if sheet.is_wide or has_tranche_rows(sheet):
         sized = any(column.heading.words != ("size",) for column in sheet.having("notional"))
         quoted = sheet.having("upfront", "quote", "index_spread") or sheet.is_wide
         return "book" if sheet.having("side") or (sized and not quoted) else "quotes"

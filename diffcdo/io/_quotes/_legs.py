@@ -65,10 +65,7 @@ def read_values(sheet: Sheet, slots: dict[Contract, Slot]) -> dict[Contract, Val
     groups = collections.defaultdict(list)
     for contract, slot in slots.items():
         for key, entry in slot.cells.items():
-            field = key[0]
-            if contract.tranche is None and field in ("quote", "spread", "par_spread"):
-                field = "index_spread"
-            groups[field].append((contract, key, entry))
+            groups[key[0]].append((contract, key, entry))
     values: dict[Contract, Values] = {contract: {} for contract in slots}
     for field in (*_SPREADS, *INDEX_FIELDS, "upfront", "price"):
         quantity = "running" if field in _SPREADS else field

@@ -69,7 +69,7 @@ class _Source(NamedTuple):
 def gather(sheet: Sheet) -> dict[Contract, Slot]:
     count = len(sheet.rows)
     by_rows = not sheet.is_wide
-    if by_rows and not has_tranche_rows(sheet) and not sheet.having("attach", "detach"):
+    if by_rows and not has_tranche_rows(sheet):
         raise sheet.missing("the tranches", "tranche", "attach=HEADING and detach=HEADING")
     labels = tranche_column(sheet) if by_rows else None
     dates = sheet.dates()

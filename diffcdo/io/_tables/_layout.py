@@ -81,7 +81,7 @@ def is_stray_number(cell: Cell) -> bool:
     """Whether a cell is a number that no heading would be."""
     heading = parse_heading(cell)
     bare = is_number(cell) and not _is_tenor(cell)
-    return bare and not (heading.dated or heading.tranche or _is_usual(cell))
+    return bare and not (heading.dated or heading.tranche or parse_tenor(cell) in _USUAL_TENORS)
 
 
 def find_layout(grid: CellGrid, options: Options) -> Layout:
@@ -126,10 +126,6 @@ def find_layout(grid: CellGrid, options: Options) -> Layout:
                 "heading should. Add a row of headings, and write tenors as 6M or 5Y."
             )
     return Layout(columns, body, notes, warnings)
-
-
-def _is_usual(years: Cell) -> bool:
-    return parse_tenor(years) in _USUAL_TENORS
 
 
 def _score(row: Row, named: set[str]) -> float:

@@ -185,16 +185,16 @@ class Sheet:
         return values
 
     def _unit(self, group: list[tuple[Entry, float]], quantity: str, prefer: str | None) -> str:
-        first = group[0][0]
-        plausible = QUANTITIES[quantity].plausible([value for _, value in group])
-        usual, what = QUANTITIES[quantity].usual, _quantity_name(quantity)
+        kind, values = QUANTITIES[quantity], [value for _, value in group]
+        plausible = kind.plausible(values)
+        usual, what = kind.usual, _quantity_name(quantity)
         sample = max(group, key=lambda pair: abs(pair[1]))[0]
         synonym = {"running": "spread", "spread": "running", "coupon": "running"}.get(quantity, "")
-        unit = self.options.units.get(quantity) or first.unit
+        unit = self.options.units.get(quantity) or group[0][0].unit
         unit = unit or self.options.units.get(synonym)
         if unit:
-            implausible = plausible and unit not in plausible and any(value for _, value in group)
-            if implausible and QUANTITIES[quantity].windows and quantity not in self.options.units:
+            implausible = plausible and unit not in plausible and any(values)
+            if implausible and kind.windows and quantity not in self.options.units:
                 self.warn(
                     f"the {what} is read in {_UNIT_NAMES.get(unit, unit)}, as stated, but "
                     f"values like {shown(sample.cell)} look like {_UNIT_NAMES[plausible[0]]}. "
@@ -212,13 +212,13 @@ class Sheet:
         else:
             unit = prefer if prefer and prefer in plausible else (plausible or [usual])[0]
             message = f"no unit is given for the {what}; its size shows {_UNIT_NAMES[unit]}."
-            if self.is_history and any(value for _, value in group):
+            if self.is_history and any(values):
                 self._keep_unit(quantity, unit, sample)
             if unit != usual:
                 self.warn(f"{message} If not, give --units {quantity}={usual}.")
-            elif QUANTITIES[quantity].windows and any(value for _, value in group):
+            elif kind.windows and any(values):
                 self.notes.append(message.capitalize())
-        if any(value for _, value in group):
+        if any(values):
             self.units[quantity] = unit
         return unit
 

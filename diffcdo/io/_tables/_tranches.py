@@ -30,7 +30,7 @@ def tranche_column(sheet: Sheet) -> Column | None:
 
 
 def has_tranche_rows(sheet: Sheet) -> bool:
-    return bool(sheet.having("attach") and sheet.having("detach")) or bool(tranche_column(sheet))
+    return bool(sheet.having("attach", "detach") or tranche_column(sheet))
 
 
 def row_tranches(
