@@ -129,6 +129,11 @@ def load_fit(options: ModelOptions) -> Any:
     return None if options.fit is None else dc.load_fit(options.fit)
 
 
+def load_model(options: ModelOptions, default: str | None = None) -> dc.models.AbstractModel:
+    """The model of --model or --fit, where nothing else of the fit is needed."""
+    return build_model(options, load_fit(options), default)
+
+
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
     """The options, with a fit's date and convention if its pool is used or a date is needed."""
     dated = maturity is not None and isinstance(parse_maturity(maturity), datetime.date)

@@ -62,7 +62,13 @@ def fit_to_quotes(
     """
     import diffcdo as dc
 
-    from ._inputs import build_engine, build_market, build_model, fit_keywords, load_fit, on_date_of
+    from ._inputs import (
+        build_engine,
+        build_market,
+        fit_keywords,
+        load_model,
+        on_date_of,
+    )
 
     for name in ("hazard", "correlation", "mapping", "index_basis"):
         if getattr(pool, name) is not getattr(POOL, name):
@@ -88,7 +94,7 @@ def fit_to_quotes(
         **{name: getattr(pool, name) for name in IndexOptions.__annotations__},
         **given,
     )
-    start = build_model(model, load_fit(model), default="base-correlation")
+    start = load_model(model, default="base-correlation")
     try:
         market = build_market(path, quotes, common)
     except InputError as error:

@@ -14,7 +14,7 @@ from ..market.indices import series_key
 from ..products import PricingContext
 from ..risk import dated_legs, entry_upfront, name_key
 from ._dated import dated_fit_keywords
-from ._inputs import build_engine, build_market, build_model, load_fit
+from ._inputs import build_engine, build_market, load_model
 from ._options import Common, EngineOptions, FitOptions, ModelOptions, QuoteOptions
 
 
@@ -89,7 +89,7 @@ def fitted_dates(
     keywords = dated_fit_keywords(fitting, quotes, common, dates)
     pools, rates = keywords.pop("pool"), keywords.pop("rates")
     # Both fits start from the same model, so that a date's marks do not depend on the period.
-    first, fits = build_model(model, load_fit(model), default="base-correlation"), []
+    first, fits = load_model(model, default="base-correlation"), []
     for day in on_dates(dates, pool=pools, rates=rates, carry_forward=carry_forward):
         warn_all(day.notes)
         inputs = {"pool": day.pool, "rates": day.rates, "engine": build_engine(engine, first)}

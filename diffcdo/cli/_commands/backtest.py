@@ -59,7 +59,7 @@ def backtest(
 
     from ..._core.errors import InputError
     from .._files import check_output
-    from .._inputs import build_engine, build_market, build_model, given_only, load_fit
+    from .._inputs import build_engine, build_market, build_model, given_only, load_model
 
     check_output(save, file, model, quotes, common)
     if models and (model.model or model.fit):
@@ -69,7 +69,7 @@ def backtest(
         starts = [build_model(dataclasses.replace(model, model=name)) for name in names]
         chosen, simulated = starts, next((each for each in starts if each.simulated), None)
     else:
-        chosen = simulated = build_model(model, load_fit(model))
+        chosen = simulated = load_model(model)
     market = build_market(file, quotes, common)
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates)
     keywords |= {"engine": build_engine(engine, simulated), "client": scheduler, "path": save}

@@ -43,14 +43,13 @@ def calibrate(
     from .._inputs import (
         build_engine,
         build_market,
-        build_model,
         fit_keywords,
-        load_fit,
+        load_model,
         on_date_of,
     )
 
     check_output(save, file, model, quotes, common)
-    start = build_model(model, load_fit(model))
+    start = load_model(model)
     market = build_market(file, quotes, common)
     keywords = fit_keywords(fitting, quotes, on_date_of(market, common))
     fit = dc.calibrate(start, market, engine=build_engine(engine, start), **keywords)

@@ -43,10 +43,10 @@ def history(
     import diffcdo as dc
 
     from .._files import check_output
-    from .._inputs import build_engine, build_market, build_model, load_fit
+    from .._inputs import build_engine, build_market, load_model
 
     check_output(save, file, model, quotes, common)
-    start = build_model(model, load_fit(model))
+    start = load_model(model)
     market = build_market(file, quotes, common)
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates, reuse_first=True)
     keywords |= {"engine": build_engine(engine, start), "client": scheduler}

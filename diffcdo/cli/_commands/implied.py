@@ -45,14 +45,13 @@ def implied(
     from ...calibration import Problem, named_model
     from .._inputs import (
         build_market,
-        build_model,
-        load_fit,
+        load_model,
         market_inputs,
         on_date_of,
         pricing_keywords,
     )
 
-    inverted = build_model(model, load_fit(model), default="gaussian")
+    inverted = load_model(model, default="gaussian")
     market = build_market(file, quotes, common)
     if smile_of is None:
         keywords = pricing_keywords(model, engine, common)
