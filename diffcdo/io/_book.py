@@ -8,7 +8,7 @@ from ..market import Position, find_index
 from ..market.indices import index_maturity
 from ._book_columns import entry_terms, row_kinds, warn_of_mixtures
 from ._cells import folded
-from ._tables import Entry, Reading, Sheet
+from ._tables import Column, Entry, Reading, Sheet
 
 Side = Literal["buy", "sell"]
 _BUY = {"buy", "b", "buyer", "bought", "pay", "payer"}
@@ -27,7 +27,7 @@ def read_positions(sheet: Sheet) -> Reading:
     maturities, sides = sheet.find("maturity", "tenor"), sheet.find("side")
     if sides is None:
         sides = next(
-            (c for c in sheet.having("name", "type", None) if _holds_sides(sheet.entries(c))), None
+            (c for c in sheet.having("name", "type", None) if _holds_sides(sheet, c)), None
         )
     if sides is None and options.long is None:
         raise sheet.missing(
@@ -68,9 +68,9 @@ def read_positions(sheet: Sheet) -> Reading:
     return sheet.reading("book", positions)
 
 
-def _holds_sides(entries: list[Entry]) -> bool:
+def _holds_sides(sheet: Sheet, column: Column) -> bool:
     words = {"buy", "sell", "long", "short", "bought", "sold"}
-    return all(folded(entry.cell).partition(" ")[0] in words for entry in entries)
+    return all(folded(cell).partition(" ")[0] in words for cell in sheet.cells(column))
 
 
 def _side(sheet: Sheet, entry: Entry) -> Side:

@@ -160,7 +160,7 @@ def _holds_points(sheet: Sheet, column: Column) -> bool:
 
 
 def _holds_kinds(sheet: Sheet, column: Column) -> bool:
-    cells = [shown(entry.cell) for entry in sheet.entries(column) if not is_missing(entry.cell)]
+    cells = [shown(cell) for cell in sheet.cells(column) if not is_missing(cell)]
     known = [_kind_of(cell) or re.search(_OTHERS, folded(cell)) for cell in cells]
     return 2 * sum(map(bool, known)) >= len(cells) > 0
 
@@ -225,7 +225,7 @@ def entry_terms(sheet: Sheet, kinds: Sequence[str], coupon: Column | None) -> li
 
 
 def _is_text(sheet: Sheet, column: Column) -> bool:
-    filled = any(not is_missing(entry.cell) for entry in sheet.entries(column))
+    filled = not all(map(is_missing, sheet.cells(column)))
     return filled and not sheet.is_numeric(column)
 
 

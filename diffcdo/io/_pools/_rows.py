@@ -8,7 +8,7 @@ import itertools
 from ...market import find_index
 from ...market.indices import has_todays_terms
 from .._cells import InstrumentTerms, code, is_missing, parse_instrument, shown
-from .._tables import Column, Entry, Sheet
+from .._tables import Column, Sheet
 
 _CHOICES = ("tier", "currency", "clause")
 
@@ -40,11 +40,11 @@ def _instrument_column(sheet: Sheet) -> Column | None:
 def find_contracts(sheet: Sheet) -> Contracts:
     """Each row's name and terms. A term's own column overrides the instrument's name."""
     instruments, named = _instrument_column(sheet), sheet.name_column("name", "id")
-    if named and instruments and all(entry.cell == "" for entry in sheet.entries(named)):
+    if named and instruments and all(cell == "" for cell in sheet.cells(named)):
         named = None
     named = named or instruments
     blank = [""] * len(sheet.rows)
-    labels = [shown(e.cell) for e in sheet.entries(sheet.use(named, "name"))] if named else blank
+    labels = list(map(shown, sheet.cells(sheet.use(named, "name")))) if named else blank
     terms = [InstrumentTerms(label) for label in labels]
     if instruments:
         sheet.use(instruments, "name and terms" if instruments is named else "terms")
@@ -145,7 +145,7 @@ def review_size(sheet: Sheet, size: int, live: int) -> None:
     """Compare the number of names with that of the index that the options or the file name."""
 
     def only(role: str) -> str | None:
-        cells = {Entry(row, c).cell for c in sheet.having(role)[:1] for row in sheet.rows} - {""}
+        cells = {cell for c in sheet.having(role)[:1] for cell in sheet.cells(c)} - {""}
         return shown(cells.pop()) if len(cells) == 1 else None
 
     contract = find_index(sheet.options.index or only("index"))

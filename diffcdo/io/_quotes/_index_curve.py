@@ -42,30 +42,29 @@ def is_index_curve(sheet: Sheet) -> bool:
     """Whether the rows are an index's maturities, and not the names that are in it."""
     named = [c for c in sheet.having("name", "id") if not sheet.is_numeric(c)]
     indices = [c for c in sheet.having("index") if not sheet.is_numeric(c)]
-    series = sheet.having("series")
+    series, levels = sheet.having("series"), _level_columns(sheet)
     # pandas heads a frame's labels "index", and some lists head their names "underlying".
-    cells = {shown(entry.cell) for c in sheet.having("index") for entry in sheet.entries(c)}
+    cells = {shown(cell) for c in sheet.having("index") for cell in sheet.cells(c)}
     are_names = len(cells) > 1 and not any(map(is_index_name, cells))
-    if not _level_columns(sheet) or (are_names and not sheet.having(*_OTHER_LABELS)):
+    if not levels or (are_names and not sheet.having(*_OTHER_LABELS)):
         return False
-    if not named and all(map(_heading_index, _level_columns(sheet))):
+    if not named and all(map(_heading_index, levels)):
         return True
     for column in named:
-        names = {shown(entry.cell) for entry in sheet.entries(column)} - {""}
+        names = set(map(shown, sheet.cells(column))) - {""}
         if names and all(map(is_index_name, names)):
             return True
         wordy = all(_INDEX_WORD.search(folded(name)) for name in names)
         if series and not indices and (len(names) == 1 or wordy):
             return True
-    unknown = [c for c in sheet.columns[:2] if not c.heading.known and not sheet.is_numeric(c)]
-    if named or unknown:
+    if named or sheet.name_column():
         return False
     keys = indices + series + sheet.having("version", "date", "tenor", "maturity")
     rows = set(zip(*(sheet.cells(c) for c in keys), strict=True))
     own = sheet.having("index_spread", "index_price", "index_upfront")
     # An interest rate has an index too, but its quotes are not headed as spreads or prices.
-    is_credit = set(_level_columns(sheet).values()) != {"level"}
-    is_credit |= any(is_index_name(shown(sheet.entries(c)[0].cell)) for c in indices)
+    is_credit = set(levels.values()) != {"level"}
+    is_credit |= any(is_index_name(shown(sheet.cells(c)[0])) for c in indices)
     return bool((indices and is_credit) or series or own) and len(rows) == len(sheet.rows)
 
 

@@ -130,11 +130,11 @@ def _maturities(sheet: Sheet, labels: Column | None) -> list[Maturity] | None:
     ]
     corner = sheet.columns[0]
     if not columns and not corner.heading.tranche and corner is not labels:
-        cells = [shown(entry.cell) for entry in sheet.entries(corner)]
+        cells = list(map(shown, sheet.cells(corner)))
         if all(parse_heading(cell) == Heading(tenor=parse_heading(cell).tenor) for cell in cells):
             columns = [corner] * all(cell[-1:].isalpha() for cell in cells)
     column = sheet.best(columns, "maturity")
-    if column is None or all(entry.cell == "" for entry in sheet.entries(column)):
+    if column is None or all(cell == "" for cell in sheet.cells(column)):
         return None
     return sheet.read_each(column, sheet.maturity)
 
@@ -147,7 +147,7 @@ def is_index_row(sheet: Sheet, contract: Contract) -> bool:
 def _types(sheet: Sheet, by_rows: bool) -> list[Heading] | None:
     """Each row's own word for what it quotes: upfront, spread, bid or ask."""
     for column in sheet.having("type") + ([] if by_rows else sheet.having(None, "tranche")):
-        types = [parse_heading(entry.cell) for entry in sheet.entries(column)]
+        types = list(map(parse_heading, sheet.cells(column)))
         if any(kind.role in LEGS for kind in types):
             sheet.use(column, "type")
             return types

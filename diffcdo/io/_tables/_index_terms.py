@@ -26,7 +26,7 @@ def index_column(sheet: Sheet, labels: Column | None = None) -> Column | None:
     """The column of index names. "Index" may also head index spreads, or row numbers."""
 
     def holds_indices(column: Column) -> bool:
-        cells = {shown(entry.cell) for entry in sheet.entries(column)} - {""}
+        cells = set(map(shown, sheet.cells(column))) - {""}
         return bool(cells) and all(map(is_index_name, cells))
 
     named = [c for c in sheet.having("index") if c is not labels and not sheet.is_numeric(c)]
@@ -61,7 +61,7 @@ def row_indices(sheet: Sheet, column: Column | None, labels: Column | None) -> l
     if column:
         names = [shown(entry.cell) or None for entry in sheet.filled_down(column)]
     elif labels:
-        own = [_beside_tranche(shown(entry.cell)) for entry in sheet.entries(labels)]
+        own = [_beside_tranche(shown(cell)) for cell in sheet.cells(labels)]
         found = set(own) - {None}
         names = own if len(found) != 1 else [found.pop()] * len(own)
     series = _whole_numbers(sheet, "series", skip=column)
@@ -119,7 +119,7 @@ def _whole_numbers(sheet: Sheet, role: str, skip: Column | None = None) -> list[
 
     columns = [c for c in sheet.having(role) if c is not skip]
     if role == "series":  # a column of words is not an index's series
-        columns = [c for c in columns if any(count(e.cell) for e in sheet.entries(c))]
+        columns = [c for c in columns if any(map(count, sheet.cells(c)))]
     column = sheet.best(columns, role)
     counts: list[int | None] = []
     for entry in sheet.entries(column) if column else ():

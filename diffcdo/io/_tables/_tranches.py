@@ -21,7 +21,7 @@ def tranche_column(sheet: Sheet) -> Column | None:
     """The column of labels such as 0-3, known by its heading or else by its cells."""
 
     def labelled(column: Column) -> bool:
-        return any(parse_heading(entry.cell).tranche for entry in sheet.entries(column)[:20])
+        return any(parse_heading(cell).tranche for cell in sheet.cells(column, 20))
 
     named = [column for column in sheet.having("tranche") if not column.heading.tranche]
     others = sheet.having(None, "tenor", "maturity", "name", "index")
