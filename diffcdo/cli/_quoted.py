@@ -62,13 +62,7 @@ def fit_to_quotes(
     """
     import diffcdo as dc
 
-    from ._inputs import (
-        build_engine,
-        build_market,
-        fit_keywords,
-        load_model,
-        on_date_of,
-    )
+    from ._inputs import build_engine, build_market, fit_keywords, load_model, on_date_of
 
     for name in ("hazard", "correlation", "mapping", "index_basis"):
         if getattr(pool, name) is not getattr(POOL, name):

@@ -40,13 +40,7 @@ def calibrate(
 
     from ..._core.errors import warn
     from .._files import check_output
-    from .._inputs import (
-        build_engine,
-        build_market,
-        fit_keywords,
-        load_model,
-        on_date_of,
-    )
+    from .._inputs import build_engine, build_market, fit_keywords, load_model, on_date_of
 
     check_output(save, file, model, quotes, common)
     start = load_model(model)

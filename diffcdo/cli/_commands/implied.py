@@ -43,13 +43,7 @@ def implied(
 
     from ..._core.errors import warn
     from ...calibration import Problem, named_model
-    from .._inputs import (
-        build_market,
-        load_model,
-        market_inputs,
-        on_date_of,
-        pricing_keywords,
-    )
+    from .._inputs import build_market, load_model, market_inputs, on_date_of, pricing_keywords
 
     inverted = load_model(model, default="gaussian")
     market = build_market(file, quotes, common)
