@@ -120,8 +120,18 @@ def moving_mapping(
     return dc.map_base_correlation(build_model(model, fit), *pools, rule=rule, moving=True)
 
 
+def given_only(**keywords: Any) -> dict[str, Any]:
+    """The keywords that are not None, so that the others keep their defaults."""
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
 def load_fit(options: ModelOptions) -> Any:
     return None if options.fit is None else dc.load_fit(options.fit)
+
+
+def load_model(options: ModelOptions, default: str | None = None) -> dc.models.AbstractModel:
+    """The model of --model or --fit, where nothing else of the fit is needed."""
+    return build_model(options, load_fit(options), default)
 
 
 def with_fit(common: Common, fit: Any, pool: PoolOptions, maturity: str | None) -> Common:
@@ -145,8 +155,7 @@ def pricing_keywords(
     fit = load_fit(model)
     saved = named_engine(fit and fit.engine)
     if saved is not None and saved.simulates and engine.engine is None:
-        given = {"key": engine.seed, "paths": engine.paths}
-        chosen = dataclasses.replace(saved, **{k: v for k, v in given.items() if v is not None})
+        chosen = dataclasses.replace(saved, **given_only(key=engine.seed, paths=engine.paths))
     else:
         chosen = build_engine(engine, priced or build_model(model, fit, "gaussian"))
     settings = fit.settings if fit and common.resolution is None else build_settings(common)
@@ -235,7 +244,7 @@ def build_rates(common: Common, fit: Any = None) -> dc.DiscountCurve:
 
 
 def build_market(path: str, options: QuoteOptions, common: Common) -> Market:
-    """The quotes, with --rate applied. `given_rates` reads --curve, and `constituents` --pool."""
+    """The quotes, with --rate applied. `market_inputs` reads --curve and --pool."""
     market = read_market(path, **file_options(common, "quotes", options))
     if common.curve is None and any(quote.rate is None for quote in market.quotes):
         raise InputError(
@@ -248,22 +257,26 @@ def constituents(options: QuoteOptions, common: Common) -> dc.Pool | None:
     return None if options.pool is None else read_names(options, common, options.coupon)
 
 
+def market_inputs(quotes: QuoteOptions, common: Common) -> dict[str, Any]:
+    """The `rates` and `pool` of --curve and --pool, on one date."""
+    rates = None if common.curve is None else given_rates(common)
+    return {"rates": rates, "pool": constituents(quotes, common)}
+
+
 def on_date_of(market: Market, common: Common) -> Common:
     """The options with the market's date, at which its curve and pool are then read."""
     if len(market.dates) > 1:
         dates = f"{len(market.dates)} dates, from {market.dates[0]} to {market.dates[-1]}"
         raise InputError(f"{market.source} has {dates}. Choose one with --date, or run history.")
-    return dataclasses.replace(common, date=str(market.quotes[0].date))
+    return common.on(market.quotes[0].date)
 
 
 def fit_keywords(options: FitOptions, quotes: QuoteOptions, common: Common) -> dict[str, Any]:
     """The keywords of `dc.calibrate`, except `engine`."""
     held = parse_pairs(options.fix, "--fix", bare=True).items()
     fixed = {name: parse_value(text, f"--fix {name}") if text else None for name, text in held}
-    steps = {} if options.max_steps is None else {"max_steps": options.max_steps}
-    return steps | {
-        "rates": None if common.curve is None else given_rates(common),
-        "pool": constituents(quotes, common),
+    return given_only(max_steps=options.max_steps) | {
+        **market_inputs(quotes, common),
         "convention": common.convention,
         "objective": options.objective,
         "match_equity": options.match_equity,

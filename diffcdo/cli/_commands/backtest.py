@@ -58,12 +58,10 @@ def backtest(
     import diffcdo as dc
 
     from ..._core.errors import InputError
-    from ..._core.files import check_writable
-    from .._files import input_files
-    from .._inputs import build_engine, build_market, build_model, load_fit
+    from .._files import check_output
+    from .._inputs import build_engine, build_market, build_model, given_only, load_model
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
+    check_output(save, file, model, quotes, common)
     if models and (model.model or model.fit):
         raise InputError("--models takes the place of --model and --fit. Keep one.")
     if models or "," in (model.model or ""):
@@ -71,13 +69,13 @@ def backtest(
         starts = [build_model(dataclasses.replace(model, model=name)) for name in names]
         chosen, simulated = starts, next((each for each in starts if each.simulated), None)
     else:
-        chosen = simulated = build_model(model, load_fit(model))
+        chosen = simulated = load_model(model)
     market = build_market(file, quotes, common)
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates)
     keywords |= {"engine": build_engine(engine, simulated), "client": scheduler, "path": save}
     keywords |= {"carry_forward": carry_forward, "keep_stale": keep_stale}
     keywords["leave_out"] = listed_dates(leave_out)
-    result = dc.backtest(chosen, market, **keywords, **{} if window is None else {"window": window})
+    result = dc.backtest(chosen, market, **keywords, **given_only(window=window))
     each = list(result) if isinstance(result, dc.BacktestComparison) else [result]
     failure = None if any(one.has_fits for one in each) else "No date has a fit."
     return Output(result, result.to_dict(), failure)

@@ -39,20 +39,11 @@ def calibrate(
     import diffcdo as dc
 
     from ..._core.errors import warn
-    from ..._core.files import check_writable
-    from .._files import input_files
-    from .._inputs import (
-        build_engine,
-        build_market,
-        build_model,
-        fit_keywords,
-        load_fit,
-        on_date_of,
-    )
+    from .._files import check_output
+    from .._inputs import build_engine, build_market, fit_keywords, load_model, on_date_of
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
-    start = build_model(model, load_fit(model))
+    check_output(save, file, model, quotes, common)
+    start = load_model(model)
     market = build_market(file, quotes, common)
     keywords = fit_keywords(fitting, quotes, on_date_of(market, common))
     fit = dc.calibrate(start, market, engine=build_engine(engine, start), **keywords)

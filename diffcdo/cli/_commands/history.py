@@ -42,13 +42,11 @@ def history(
     """
     import diffcdo as dc
 
-    from ..._core.files import check_writable
-    from .._files import input_files
-    from .._inputs import build_engine, build_market, build_model, load_fit
+    from .._files import check_output
+    from .._inputs import build_engine, build_market, load_model
 
-    if save is not None:
-        check_writable(save, inputs=input_files(file, model, quotes, common))
-    start = build_model(model, load_fit(model))
+    check_output(save, file, model, quotes, common)
+    start = load_model(model)
     market = build_market(file, quotes, common)
     keywords = dated_fit_keywords(fitting, quotes, common, market.dates, reuse_first=True)
     keywords |= {"engine": build_engine(engine, start), "client": scheduler}

@@ -3,11 +3,12 @@
 import collections
 import dataclasses
 import datetime
+import itertools
 
 from ...market import find_index
 from ...market.indices import has_todays_terms
 from .._cells import InstrumentTerms, code, is_missing, parse_instrument, shown
-from .._tables import Column, Entry, Sheet
+from .._tables import Column, Sheet
 
 _CHOICES = ("tier", "currency", "clause")
 
@@ -21,13 +22,9 @@ class Contracts:
     is_named: bool
     instruments: Column | None
 
-    def keep(self, sheet: Sheet, wanted: list[bool]) -> None:
-        sheet.keep(wanted)
-        self.only(wanted)
-
-    def only(self, wanted: list[bool]) -> None:
-        self.terms = [terms for terms, kept in zip(self.terms, wanted, strict=True) if kept]
-        self.labels = [label for label, kept in zip(self.labels, wanted, strict=True) if kept]
+    def keep(self, wanted: list[bool]) -> None:
+        self.terms = list(itertools.compress(self.terms, wanted))
+        self.labels = list(itertools.compress(self.labels, wanted))
 
 
 def _instrument_column(sheet: Sheet) -> Column | None:
@@ -43,11 +40,11 @@ def _instrument_column(sheet: Sheet) -> Column | None:
 def find_contracts(sheet: Sheet) -> Contracts:
     """Each row's name and terms. A term's own column overrides the instrument's name."""
     instruments, named = _instrument_column(sheet), sheet.name_column("name", "id")
-    if named and instruments and all(entry.cell == "" for entry in sheet.entries(named)):
+    if named and instruments and all(cell == "" for cell in sheet.cells(named)):
         named = None
     named = named or instruments
     blank = [""] * len(sheet.rows)
-    labels = [shown(e.cell) for e in sheet.entries(sheet.use(named, "name"))] if named else blank
+    labels = list(map(shown, sheet.cells(sheet.use(named, "name")))) if named else blank
     terms = [InstrumentTerms(label) for label in labels]
     if instruments:
         sheet.use(instruments, "name and terms" if instruments is named else "terms")
@@ -84,20 +81,22 @@ def choose_rows(sheet: Sheet, contracts: Contracts) -> None:
         if is_wanted(terms):
             sizes[date].add(terms.name or (0 if sheet.having("tenor", "maturity") else i))
     if dates:
-        contracts.only([date == sheet.day for date in dates])
+        contracts.keep([date == sheet.day for date in dates])
     everyone = contracts.terms
     for choice in given:
         # Where there are buckets, the currency may be meant for CRIF, which needs one.
         for_crif = choice == "currency" and simm_column(sheet, "bucket")
         if not (for_crif or any(getattr(terms, choice) for terms in everyone)):
             sheet.warn(f"gives no {choice}, so --{choice} chooses nothing.")
-    if not any(map(is_wanted, everyone)):
+    wanted = list(map(is_wanted, everyone))
+    if not any(wanted):
         found = dict.fromkeys(" ".join(getattr(t, c) or "-" for c in given) for t in everyone)
         raise sheet.error(
             f"no row is {' '.join(given.values())}; there are {', '.join(list(found)[:10])}. "
             f"Choose among them with {' and '.join(f'--{choice}' for choice in given)}."
         )
-    contracts.keep(sheet, list(map(is_wanted, everyone)))
+    sheet.keep(wanted)
+    contracts.keep(wanted)
     if len(contracts.terms) < len(everyone):
         chosen = " ".join(given.values())
         sheet.notes.append(
@@ -146,7 +145,7 @@ def review_size(sheet: Sheet, size: int, live: int) -> None:
     """Compare the number of names with that of the index that the options or the file name."""
 
     def only(role: str) -> str | None:
-        cells = {Entry(row, c).cell for c in sheet.having(role)[:1] for row in sheet.rows} - {""}
+        cells = {cell for c in sheet.having(role)[:1] for cell in sheet.cells(c)} - {""}
         return shown(cells.pop()) if len(cells) == 1 else None
 
     contract = find_index(sheet.options.index or only("index"))
