@@ -50,7 +50,7 @@ def forget_programs() -> None:
 def announced(
     what: str, jit: Any = jax.jit, **options: Any
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """`jit` with these `options` and JAX's own settings. A long wait names `what` is compiled."""
+    """`jit` with these `options` and JAX's own settings. A long wait says `what` is compiling."""
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         @functools.wraps(function)
@@ -87,7 +87,7 @@ def _call(compiled: Callable[..., Result], args: Any, kwargs: Any) -> Result:
 def program(
     what: str, static: str | Sequence[str] = (), *, hot: bool = False
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Like `jax.jit` with these `static` argument names. A long wait names `what` is compiled.
+    """Like `jax.jit` with these `static` argument names. A long wait says `what` is compiling.
 
     `what` may show an argument, as "{0.name}" does. The function must depend on its arguments
     alone, as the cache keeps its trace. Inside a JAX transformation it is only `announced`.

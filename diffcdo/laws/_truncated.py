@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import eval_context
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.checks import concrete, require
@@ -67,7 +68,7 @@ class STS(AbstractLaw):
         if known is None:
             return
         alpha, beta, sigma = known
-        with jax.core.eval_context():
+        with eval_context():
             low, high = np.asarray(_sigma_range(self.alpha, self.beta))
         if low <= sigma <= high:
             return

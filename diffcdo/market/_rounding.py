@@ -5,9 +5,8 @@ up on the way in, and cuts the results back on the way out, so no caller sees a 
 Under a JAX transformation shapes stay as they are.
 """
 
-import dataclasses
-import functools
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, final
 
@@ -27,6 +26,8 @@ _DATES = (1, 5, 13, 21, 29, 41)
 _NAMES = (75, 88, 100, 112, 125)
 _FEWEST_NAMES = 65  # a smaller pool's factor rule depends on its exact size
 _EQUAL = np.ones(())
+# The rounded form of each live schedule, by its id. Padding would add a third to a quick price.
+_ROUNDED: dict[int, Schedule] = {}
 
 
 class _Marked(Module):
@@ -103,29 +104,15 @@ def _rounded_names(count: int) -> int | None:
 
 
 def _with_rounded_dates(owner: Any) -> Any:
-    if isinstance(owner, Schedule):
-        return _rounded_schedule(_Identity(owner))
-    return changed(owner, schedule=_with_rounded_dates(owner.schedule))
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Identity:
-    """A schedule as the key of a cache. `Schedule.build` gives one object for equal terms."""
-
-    schedule: Schedule
-
-    def __hash__(self) -> int:
-        return id(self.schedule)
-
-    def __eq__(self, other: Any) -> bool:
-        return self.schedule is other.schedule
-
-
-@functools.lru_cache(maxsize=256)
-def _rounded_schedule(key: _Identity) -> Schedule:
-    count = key.schedule.times.size
-    beyond = 20 * math.ceil((count - 1) / 20) + 1
-    return key.schedule.padded(next((size for size in _DATES if size >= count), beyond))
+    """A schedule, or whatever holds one, on a rounded number of dates."""
+    if not isinstance(owner, Schedule):
+        return changed(owner, schedule=_with_rounded_dates(owner.schedule))
+    if id(owner) not in _ROUNDED:
+        count = owner.times.size
+        beyond = 20 * math.ceil((count - 1) / 20) + 1
+        _ROUNDED[id(owner)] = owner.padded(next((n for n in _DATES if n >= count), beyond))
+        weakref.finalize(owner, _ROUNDED.pop, id(owner), None)
+    return _ROUNDED[id(owner)]
 
 
 def _curves_in(table: Any) -> int:

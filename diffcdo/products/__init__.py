@@ -9,7 +9,7 @@ from ._forward import price_forward
 from ._mapping import map_base_correlation
 from ._option import OptionValuation, price_option
 from ._price import numerical_error, price
-from ._pricer import Pricer
+from ._pricer import Pricer, request_for
 from ._running import run, run_pricer
 from ._simulate import Paths, simulate
 from ._squared import InnerTranches, price_squared

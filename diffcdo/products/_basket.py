@@ -1,6 +1,7 @@
 """Nth-to-default swaps."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, final

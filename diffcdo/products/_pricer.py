@@ -83,10 +83,7 @@ class Pricer(Module):
     ) -> Valuation:
         """The price. A caller that transforms the second stage passes its own `engine_means`."""
         request = self.request(model, pool, rates)
-        found = self.layer_means(model, request, engine_means)
-        return with_standard_errors(
-            lambda means: self.valuation(means, request, found.defect), found
-        )
+        return self.legs(self.layer_means(model, request, engine_means), request)
 
     def request(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Request:
         """Stage 1: each name's default probability at each of the schedule's dates."""
@@ -106,10 +103,18 @@ class Pricer(Module):
         means = self.engine.quick_means if self.quick_only else self.engine.layer_means
         return means(model, layers, request)
 
+    def legs(self, found: LayerMeans, request: Request) -> Valuation:
+        """Stage 3: the `valuation` of the layers' means, with standard errors if they have any."""
+        return with_standard_errors(lambda x: self.valuation(x, request, found.defect), found)
+
     def valuation(
         self, means: Float[Array, "amount tranche date"], request: Request, defect: Float[Array, ""]
     ) -> Valuation:
-        """Stage 3: the legs, from the expected amounts in this pricer's `layers`."""
+        """Both legs and the upfront, from the expected amounts in this pricer's `layers`.
+
+        With L(t) a tranche's expected loss and A(t) its expected pay-down, per unit, protection is
+        the integral of discount(t) dL(t), and the risky annuity accrues on 1 - L(t) - A(t).
+        """
         pool, rates, schedule = request.pool, request.rates, self.schedule
         assert pool is not None and rates is not None
         lower, upper = self._points(pool)
@@ -221,7 +226,13 @@ def make_request(
 ) -> Request:
     """What to ask of `model` to price `pool`, which holds hazards, at `times`."""
     pool = model.own_curves(pool, times, rates)
-    pool = pool.expanded() if model.differs_by_name else pool
+    return request_for(pool.expanded() if model.differs_by_name else pool, times, rates, settings)
+
+
+def request_for(
+    pool: Pool, times: Array, rates: DiscountCurve | None, settings: Settings
+) -> Request:
+    """The request for exactly this pool."""
     probability = pool.default_probability(times)
     exposure = pool.curve_weights * (1 - pool.recovery)
     return Request(times, probability, exposure, pool, rates, size=pool.size, settings=settings)

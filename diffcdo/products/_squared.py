@@ -26,7 +26,7 @@ from ..models import (
 )
 from ._checks import checked, nan_if_undefined, prepare, require_scenarios
 from ._context import PricingContext
-from ._pricer import Pricer, with_standard_errors
+from ._pricer import Pricer
 from ._tranches import Tranches
 from ._valuation import Valuation
 
@@ -192,10 +192,7 @@ def _squared(
         measure, dimension, max(width, sampler.width), 4 * sampler.paths
     )
     batches = per_unit_weight(*sums)
-    found = LayerMeans(batches.mean(axis=0), jnp.zeros(()), batches)
-    value = with_standard_errors(
-        lambda means: pricer.valuation(means, request, found.defect), found
-    )
+    value = pricer.legs(LayerMeans(batches.mean(axis=0), jnp.zeros(()), batches), request)
     # Only a fall that the noise cannot explain says anything about the model.
     assert value.standard_error is not None
     noise = 4 * value.standard_error.expected_loss.max()

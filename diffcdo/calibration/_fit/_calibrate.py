@@ -34,7 +34,6 @@ class Options:
     match_equity: bool = False
     free: tuple[str, ...]
     starts: int | None = None
-    also: Sequence[AbstractModel] = ()
     optimiser: Any = None
     max_steps: int = 120
     context: PricingContext = PricingContext()
@@ -149,7 +148,7 @@ def fit_model(model: AbstractModel, problem: Problem, options: Options) -> Fit:
     kernel = Kernel.build(model, problem, options.free, options.context, options.times)
     search = Search(kernel, options.objective_on(problem.market), options.optimiser)
     starts = options.starts or model.default_starts
-    end = search.run(problem.index_spreads, starts, options.also, options.max_steps)
+    end = search.run(problem.index_spreads, starts, options.max_steps)
     if not np.isfinite(end.loss):
         raise NoSolutionError(
             f"No start gives {model.name} a sound price on these quotes. Check the fixed values, "

@@ -28,11 +28,11 @@ class Point(NamedTuple):
 
     legs: Float[Array, "2 quote"]
     leg_jacobian: Float[Array, "2 quote unknown"]
+    valuation: Valuation
     values: Float[Array, " unknown"]
     value_jacobian: Float[Array, "unknown unknown"]
     model: AbstractModel
     pool: Pool
-    valuation: Valuation
 
 
 @final
@@ -94,21 +94,20 @@ class Kernel(Module):
         if not self.model.has_canonical_form:
             return _point(self, unknowns)
         # The chain rule through the canonical form, so that its family shares the costly program.
-        point, form, tangents = _canonical(self, unknowns)
-        legs, jacobian, value = _canonical_legs(self.pricer, point.pool, self.rates, form, tangents)
-        return point._replace(legs=legs, leg_jacobian=jacobian, valuation=value)
+        (form, tangents), inputs = _canonical(self, unknowns)
+        return Point(*_family_legs(self.pricer, inputs[-1], self.rates, form, tangents), *inputs)
 
 
 @program("the fit of {0.model.name}", hot=True)
 def _point(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Point:
-    legs = functools.partial(_legs, kernel.pricer, kernel.rates)
-    point, (found, value), (jacobian, _) = _differentiated(legs, kernel, unknowns)
-    return point._replace(legs=found, leg_jacobian=jacobian, valuation=value)
+    price = functools.partial(kernel.pricer, rates=kernel.rates)
+    priced, inputs = _differentiated(price, kernel, unknowns)
+    return Point(*_legs(*priced), *inputs)
 
 
 @program("the fit of {0.model.name}")
-def _canonical(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> tuple[Point, Any, Any]:
-    """The model's canonical form, and the pool's hazards if the fit moves them."""
+def _canonical(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Any:
+    """`_differentiated` of the model's canonical form, and of the hazards if the fit moves them."""
 
     def form(model: AbstractModel, pool: Pool) -> tuple[AbstractModel, Array | None]:
         return model.canonical(kernel.pricer.settings), pool.hazards if kernel.blank else None
@@ -117,35 +116,25 @@ def _canonical(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> tuple[Poin
 
 
 @program("the fit of the {3[0].name} models", hot=True)
-def _canonical_legs(
-    pricer: Pricer, pool: Pool, rates: DiscountCurve, form: Any, tangents: Any
-) -> tuple[Array, Array, Valuation]:
-    def legs(model: AbstractModel, hazards: Array | None) -> tuple[Array, Valuation]:
-        return _legs(
-            pricer, rates, model, pool if hazards is None else changed(pool, hazards=hazards)
-        )
+def _family_legs(pricer: Pricer, pool: Pool, rates: DiscountCurve, form: Any, tangents: Any) -> Any:
+    def price(model: AbstractModel, hazards: Array | None) -> Valuation:
+        return pricer(model, pool if hazards is None else changed(pool, hazards=hazards), rates)
 
-    along = functools.partial(jax.jvp, legs, form, has_aux=True)
-    return jax.vmap(along, -1, (None, -1, None))(tangents)
+    return _legs(*jax.vmap(functools.partial(jax.jvp, price, form), -1, (None, -1))(tangents))
 
 
-def _legs(
-    pricer: Pricer, rates: DiscountCurve, model: AbstractModel, pool: Pool
-) -> tuple[Float[Array, "2 quote"], Valuation]:
-    value = pricer(model, pool, rates)
-    return jnp.stack([value.protection, value.annuity]), value
+def _legs(value: Valuation, jacobian: Valuation) -> tuple[Array, Array, Valuation]:
+    legs, of_legs = (jnp.stack([each.protection, each.annuity]) for each in (value, jacobian))
+    return legs, of_legs, value
 
 
-def _differentiated(function: Any, kernel: Kernel, unknowns: Array) -> tuple[Point, Any, Any]:
-    """A point without its prices, `function(model, pool)`, and its Jacobian along a last axis."""
+def _differentiated(function: Any, kernel: Kernel, unknowns: Array) -> tuple[Any, Any]:
+    """`function(model, pool)` with its Jacobian along a last axis, and the rest of a `Point`."""
 
     def at(unknowns: Array) -> tuple[Any, Any]:
         model, pool, values = kernel.inputs(unknowns)
-        found = function(model, pool), values
-        return found, (found, model, pool)
+        found = function(model, pool)
+        return (found, values), (found, values, model, pool)
 
-    (jacobian, value_jacobian), ((found, values), model, pool) = jax.jacfwd(at, has_aux=True)(
-        unknowns
-    )
-    unpriced: Any = None
-    return Point(unpriced, unpriced, values, value_jacobian, model, pool, unpriced), found, jacobian
+    jacobians, (found, values, model, pool) = jax.jacfwd(at, has_aux=True)(unknowns)
+    return (found, jacobians[0]), (values, jacobians[1], model, pool)

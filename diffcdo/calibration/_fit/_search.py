@@ -1,7 +1,7 @@
 """Multistart search: screen many starts, race the best for a few steps, and finish the leaders."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._core.executor import check_cancelled
-from ...models import AbstractModel
 from .._optimisers import (
     Descent,
     Errors,
@@ -46,18 +45,13 @@ class Search:
         if optimiser is not None:
             self._descend = functools.partial(minimise_with_optax, optimiser, objective.absolute)
 
-    def run(
-        self, index_spreads: np.ndarray, starts: int, also: Sequence[AbstractModel], max_steps: int
-    ) -> Descent:
-        """The best local optimum from the kernel's model, those in `also` and `starts` - 1 more."""
-        kernel = self.kernel
-        points = [kernel.unknowns(m.parameters, index_spreads) for m in (kernel.model, *also)]
-        if not points[0].size:
-            return Descent(points[0], 0.0, self._matched(points[0]))
+    def run(self, index_spreads: np.ndarray, starts: int, max_steps: int) -> Descent:
+        """The best local optimum from the kernel's model and `starts` - 1 more starts."""
+        own = self.kernel.unknowns(self.kernel.model.parameters, index_spreads)
+        if not own.size:
+            return Descent(own, 0.0, self._matched(own))
         # At the end of its domain an unknown has no gradient and would stick, so start inside too.
-        points = [np.clip(points[0], -6, 6), *points]
-        if np.array_equal(points[0], points[1]):
-            del points[0]
+        points = [np.clip(own, -6, 6), own] if np.abs(own).max() > 6 else [own]
         if starts > 1:
             drawn = self._sampled_starts(index_spreads, _SCREENED_PER_START * (starts - 1))
             drawn.sort(key=lambda point: self._race(point, 0).loss)

@@ -246,7 +246,7 @@ def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) ->
 def _step_off_kink(case: Case) -> float:
     """How far to either side to take the derivative in recovery; 0 if the price is smooth there.
 
-    The price has a kink where a whole number of defaults just reaches a strike, as 25 of 125 do 12%.
+    There is a kink where a whole number of defaults just reaches a strike, as 25 of 125 do 12%.
     """
     pool, model, points = case.pool, case.model, [case.tranches.attach, case.tranches.detach]
     step = 1e-8

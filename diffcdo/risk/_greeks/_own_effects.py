@@ -28,7 +28,7 @@ from ...models import (
     Request,
     Scenarios,
 )
-from ...products import Pricer, Valuation
+from ...products import Pricer, Valuation, request_for
 from .._revaluation import (
     HazardDerivatives,
     default_gain,
@@ -190,10 +190,5 @@ def _names_on_a_curve(pool: Pool) -> Array | int:
 
 
 def _valued(pricer: Pricer, means: Array, request: Request, pool: Pool) -> Valuation:
-    request = dataclasses.replace(
-        request,
-        pool=pool,
-        default_probability=pool.default_probability(request.times),
-        exposure=pool.curve_weights * (1 - pool.recovery),
-    )
+    request = request_for(pool, request.times, request.rates, request.settings)
     return pricer.valuation(means, request, jnp.zeros(()))

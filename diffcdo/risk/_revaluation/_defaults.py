@@ -11,7 +11,7 @@ from ..._core.compiling import program
 from ...engines import pool_of
 from ...market import DiscountCurve, Pool
 from ...models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
-from ...products import Pricer
+from ...products import Pricer, request_for
 from ._derivatives import mapped
 from ._trades import default_gain
 
@@ -38,12 +38,7 @@ def _means_of_survivors(
     """`engine_means` on the pool that the engine was planned for, with the defaulted riskless."""
     pool = pool_of(request)
     pool = dataclasses.replace(pool, notional=notional, hazards=pool.curves()[1] * alive[:, None])
-    request = dataclasses.replace(
-        request,
-        pool=pool,
-        default_probability=request.default_probability * alive[None, :],
-        exposure=pool.curve_weights * (1 - pool.recovery),
-    )
+    request = request_for(pool, request.times, request.rates, request.settings)
     share = pool.curve_weights @ alive
     # A strike that the survivors cannot reach moves to the top, where no engine need resolve it.
     most = _greatest_amounts(model, pool, alive)[: len(layers.lower), None]

@@ -18,15 +18,7 @@ from ..._core.replicates import errors_in
 from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ..._core.tables import Table
 from ...engines import AbstractEngine, replicated
-from ...market import (
-    Book,
-    ByName,
-    DiscountCurve,
-    Pool,
-    curve_by_curve,
-    on_rounded_shapes,
-    positions_of,
-)
+from ...market import Book, ByName, DiscountCurve, Pool, on_rounded_shapes, positions_of
 from ...market.dates import DateLike
 from ...models import AbstractModel
 from ...products import MEAN_TOLERANCE, Pricer, PricingContext, Tranches
@@ -198,8 +190,8 @@ def _order(case: Case, pool: Pool, order: Any) -> list[int]:
             raise InputError("order has a name twice. A name defaults only once.")
         return first
     end = np.asarray(case.value.times)[-1:]
-    probability = curve_by_curve(lambda _, own: own.default_probability(end).T, None, (case.pool,))
-    return np.argsort(-np.resize(probability, pool.size), kind="stable").tolist()
+    probability = np.asarray(case.pool.default_probability(end))[0]
+    return np.argsort(-np.broadcast_to(probability, pool.size), kind="stable").tolist()
 
 
 def _scaled(case: Case, multiple: float) -> tuple[AbstractModel, Pool]:
