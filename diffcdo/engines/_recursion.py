@@ -21,6 +21,7 @@ from ._base import AbstractScenarioEngine, curve_means, pool_of, register
 from ._counts import count_amounts, count_payoffs, counted_names, group_law, has_equal_losses
 from ._leave_one_out import LeaveOneOut
 
+_CHUNKS_A_DATE = 16  # with more, dates go one at a time, or XLA would copy all the scenarios
 _GROUP = 4  # names added in one pass over the state
 
 
@@ -53,7 +54,7 @@ class Recursion(AbstractScenarioEngine):
         size = pool_of(request).size
         states = size + 1 if layers.reach is None else min(layers.reach, size + 1)
         payoffs = count_payoffs(layers, request)
-        mass = _count_mass(scenarios, size, states)
+        mass = _count_mass(scenarios.weights, scenarios.probability, size, states)
         if states > size:
             return payoffs @ mass.T
         # Beyond the states kept each payoff is a line, whose mean follows from the mean count.
@@ -70,26 +71,31 @@ class Recursion(AbstractScenarioEngine):
         self, scenarios: Scenarios, request: Request
     ) -> tuple[Float[Array, "date point"], Float[Array, "date point"]]:
         size = pool_of(request).size
-        mass = _count_mass(scenarios, size, size + 1)
+        mass = _count_mass(scenarios.weights, scenarios.probability, size, size + 1)
         return jnp.broadcast_to(count_amounts(request)[:1], mass.shape), mass
 
 
-def _count_mass(scenarios: Scenarios, size: int, states: int) -> Float[Array, "date count"]:
+def _count_mass(
+    weights: Array, probability: Array, size: int, states: int
+) -> Float[Array, "date count"]:
     """The probability of each of the first `states` numbers of defaults."""
-    dates, nodes = scenarios.weights.shape
+    dates, nodes = weights.shape
+    if dates > 1 and nodes > _CHUNKS_A_DATE * max(widths().recursion_scenarios):
+        dated = weights, probability
+        return lax.map(lambda x: _count_mass(x[0][None], x[1][None], size, states)[0], dated)
     # Padding is slow in XLA, so look for a chunk size that needs none.
     chunk = min(widths().recursion_scenarios, key=lambda width: -(dates * nodes) % width)
     chunk = min(chunk, dates * nodes)
-    flat = scenarios.probability.reshape(dates * nodes, -1)
+    flat = probability.reshape(dates * nodes, -1)
     flat = jnp.pad(flat, ((0, -len(flat) % chunk), (0, 0)))
 
     @jax.checkpoint
-    def one_chunk(probability: Float[Array, "node curve"]) -> Float[Array, "node count"]:
-        return count_law(jnp.broadcast_to(probability.T, (size, chunk)), states).T
+    def one_chunk(rows: Float[Array, "node curve"]) -> Float[Array, "node count"]:
+        return count_law(jnp.broadcast_to(rows.T, (size, chunk)), states).T
 
     laws = lax.map(one_chunk, flat.reshape(-1, chunk, flat.shape[1]))
     laws = laws.reshape(-1, states)[: dates * nodes].reshape(dates, nodes, states)
-    return jnp.einsum("ds,dsk->dk", scenarios.weights, laws)
+    return jnp.einsum("ds,dsk->dk", weights, laws)
 
 
 def count_law(probability: Float[Array, "name node"], states: int) -> Float[Array, "count node"]:

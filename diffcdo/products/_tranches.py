@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.arrays import as_leaf
 from .._core.checks import as_float, concrete, require
 from .._core.errors import InputError
 from .._core.module import Module
@@ -55,10 +56,10 @@ class Tranches(Module):
         calendar: str | Sequence[str] | None = None,
     ) -> None:
         maturities = _as_maturities(maturity)
-        numbers = {"attach": attach, "detach": detach, "coupon": coupon}
-        numbers = {name: as_float(value, name) for name, value in numbers.items()}
-        count = _common_length({**numbers, "maturity": np.empty(len(maturities))})
-        self.attach, self.detach, self.coupon = (_filled(v, count) for v in numbers.values())
+        given = {"attach": attach, "detach": detach, "coupon": coupon}
+        terms = {name: as_leaf(value, name) for name, value in given.items()}
+        count = _common_length({**terms, "maturity": np.empty(len(maturities))})
+        self.attach, self.detach, self.coupon = (_filled(v, count) for v in terms.values())
         self.maturity = maturities * (count // len(maturities))
         self.date = None if date is None else as_date(date)
         convention = with_calendar(convention, calendar)

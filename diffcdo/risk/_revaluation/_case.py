@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import datetime
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
@@ -36,7 +36,10 @@ from ._trades import days_later, default_gain
 
 @dataclasses.dataclass(frozen=True)
 class Case:
-    """`given` is the pool as spreads if it was quoted, and `pool` its bare hazards."""
+    """`given` is the pool as spreads if it was quoted, and `pool` its bare hazards.
+
+    `names` has the reference name of each trade, if they are single-name swaps.
+    """
 
     model: AbstractModel
     given: Pool
@@ -46,6 +49,9 @@ class Case:
     pricer: Pricer
     context: PricingContext
     value: Valuation
+    names: tuple[str, ...] | None = None
+    #: Whether its programs take the model. Those that do not serve all models.
+    needs_model: ClassVar[bool] = True
 
     @classmethod
     def build(
@@ -55,14 +61,18 @@ class Case:
         tranches: Tranches,
         rates: DiscountCurve,
         context: PricingContext,
+        names: tuple[str, ...] | None = None,
     ) -> Self:
-        hazards = prepare(model, pool, tranches, rates).unlabelled()
-        pricer = context.pricer(model, hazards, tranches)
-        value = run_pricer(pricer, model, hazards, rates)
+        hazards = prepare(model, pool, tranches, rates)
         context = context.replace(date=tranches.date, convention=tranches.convention)
-        return cls(
-            model, as_quoted(pool, rates, context), hazards, tranches, rates, pricer, context, value
-        )
+        pricer, hazards = cls._plan(context, model, hazards, tranches, names), hazards.unlabelled()
+        value = run_pricer(pricer, model if cls.needs_model else None, hazards, rates)
+        given = as_quoted(pool, rates, context)
+        return cls(model, given, hazards, tranches, rates, pricer, context, value, names)
+
+    @staticmethod
+    def _plan(context: PricingContext, model: Any, pool: Pool, terms: Tranches, names: Any) -> Any:
+        return context.pricer(model, pool.unlabelled(), terms)
 
     def checked(self) -> Self:
         """Raises or warns as `price` does."""
@@ -76,11 +86,11 @@ class Case:
     def rebuilt(
         self, model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve
     ) -> Self:
-        return self.build(model, pool, tranches, rates, self.context)
+        return self.build(model, pool, tranches, rates, self.context, self.names)
 
     @property
     def priced_model(self) -> AbstractModel | None:
-        return self.model
+        return self.model if self.needs_model else None
 
     def run(self, program: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any) -> Any:
         """`program(pricer, model, pool, rates, *inputs)` on this case's market."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any, Self, final
+from typing import Any, ClassVar, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,8 @@ from ..._core.compiling import program
 from ..._core.module import Module, changed
 from ...market import ByDate, ByName, DiscountCurve, Pool, Schedule, curve_legs, on_rounded_shapes
 from ...models import AbstractModel
-from ...products import PricingContext, Tranches, Valuation, prepare, run_pricer
+from ...products import PricingContext, Tranches, Valuation
 from ._case import Case
-from ._curves import as_quoted
 from ._derivatives import ratio
 from ._names import position_of
 
@@ -111,38 +110,17 @@ class SwapCase(Case):
     """`tranches` hold the swaps' terms, as 0-100%. `names` are None for swaps on the index."""
 
     pricer: Any
-    names: tuple[str, ...] | None = None
+    needs_model: ClassVar[bool] = False
 
-    @classmethod
-    def build(
-        cls,
-        model: AbstractModel,
-        pool: Pool,
-        tranches: Tranches,
-        rates: DiscountCurve,
-        context: PricingContext,
-        names: tuple[str, ...] | None = None,
-    ) -> Self:
-        hazards = prepare(model, pool, tranches, rates).unlabelled()
-        context = context.replace(date=tranches.date, convention=tranches.convention)
-        pricer = SwapPricer.plan(pool, tranches, names)
-        given, value = as_quoted(pool, rates, context), run_pricer(pricer, None, hazards, rates)
-        return cls(model, given, hazards, tranches, rates, pricer, context, value, names)
-
-    def rebuilt(
-        self, model: AbstractModel, pool: Pool, tranches: Tranches, rates: DiscountCurve
-    ) -> Self:
-        return self.build(model, pool, tranches, rates, self.context, self.names)
+    @staticmethod
+    def _plan(context: PricingContext, model: Any, pool: Pool, terms: Tranches, names: Any) -> Any:
+        return SwapPricer.plan(pool, terms, names)
 
     def checked(self) -> Self:
         return self
 
     def replicate(self, number: Any) -> Self:
         return self
-
-    @property
-    def priced_model(self) -> None:
-        """None, so that all models share the swaps' programs."""
 
     def expected_loss(self, schedule: Schedule) -> Float[Array, "swap date"]:
         """On the dates of another trade's schedule."""
