@@ -64,7 +64,7 @@ def implied(
 
     common = on_date_of(market, common)
     numerics = pricing_keywords(model, engine, common)
-    inputs = market_inputs(quotes, common) | {"convention": common.convention}
+    inputs: dict[str, Any] = market_inputs(quotes, common) | {"convention": common.convention}
     if os.path.exists(smile_of) or smile_of.endswith(".json"):
         fit = dc.load_fit(smile_of)
         if fit.date == market.dates[0]:  # the fit's own date: its inputs are the defaults
