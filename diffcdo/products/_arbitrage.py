@@ -1,7 +1,5 @@
 """Arbitrage across strikes among priced tranches."""
 
-import itertools
-
 import numpy as np
 
 from .._core.tables import tranche_labels
@@ -16,11 +14,6 @@ def seniority_warnings(value: Valuation) -> list[str]:
         return []
     fields = (value.attach, value.detach, value.years, value.expected_loss)
     attach, detach, years, loss = map(np.asarray, fields)
-    # A shortcut, at a third of the cost, for the usual case: losses fall with each attachment.
-    rows = list(zip(attach.tolist(), loss.tolist(), strict=True))
-    falling = all(a[0] < b[0] and a[1] >= b[1] for a, b in itertools.pairwise(rows))
-    if falling and rows[-1][1] >= 0:
-        return []
     alive = np.asarray(value.outstanding) > 0
     attach, detach, years, loss = (field[alive] for field in (attach, detach, years, loss))
     senior = (attach[:, None] >= attach) & (detach[:, None] >= detach) & (years[:, None] == years)
