@@ -38,12 +38,12 @@ class _State(threading.local):
 
 
 _state = _State()
-_jitted: weakref.WeakSet[Any] = weakref.WeakSet()
+_jitted: list[weakref.ref] = []  # a list, which another thread may extend while it is read
 
 
 def forget_programs() -> None:
     """Free diffcdo's own compiled programs, and no others. They compile again on use."""
-    for function in list(_jitted):
+    for function in filter(None, (reference() for reference in _jitted)):
         function.clear_cache()
 
 
@@ -60,7 +60,7 @@ def announced(
 
         compiled = jit(traced, **options)
         if hasattr(compiled, "clear_cache"):  # Equinox's `filter_jit` has none
-            _jitted.add(compiled)
+            _jitted.append(weakref.ref(compiled))
         return functools.wraps(function)(lambda *args, **kwargs: _call(compiled, args, kwargs))
 
     return decorate
@@ -105,7 +105,8 @@ def program(
         @functools.cache
         def jitted_for(_platform: str) -> Any:
             options = {k: v for k, v in compiler_options().items() if not (hot and k == _LEVEL)}
-            _jitted.add(jitted := jax.jit(traced, static_argnames=static, compiler_options=options))
+            jitted = jax.jit(traced, static_argnames=static, compiler_options=options)
+            _jitted.append(weakref.ref(jitted))
             return jitted
 
         @functools.wraps(function)

@@ -77,6 +77,7 @@ def as_they_come(
 
 def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
     """Each task's result, from this machine's cores, so that their programs compile together."""
+    check_cancelled()
     if len(tasks) < 2 or not _threads_are_alike():
         return [task() for task in tasks]
     ready = ((position, (task,)) for position, task in enumerate(tasks))

@@ -27,7 +27,6 @@ from ._fit import (
     QuotedTerms,
     bid_ask_widths,
     calibrate,
-    fit_model,
     index_label,
     lacks_equity,
     load_fit,

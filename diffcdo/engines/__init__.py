@@ -8,7 +8,7 @@ from ._counts import count_reach, counted_names
 from ._fft import FFT
 from ._large_pool import LargePool
 from ._monte_carlo import MonteCarlo, as_key, per_unit_weight
-from ._quick_rule import quick_or_general
+from ._quick_rule import quick_only, quick_or_general
 from ._recursion import Recursion
 from ._replicates import TOO_NOISY, replicate_engine, replicated
 

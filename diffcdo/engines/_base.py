@@ -60,12 +60,6 @@ class AbstractEngine(Module):
             numerics missed the pool's own mean.
         """
 
-    def quick_means(
-        self, model: AbstractScenarioModel, layers: Layers, request: Request
-    ) -> LayerMeans:
-        """`layer_means` without the general factor rule: NaN where that rule would be needed."""
-        return self.layer_means(model, layers, request)
-
     def distribution(self, model: AbstractScenarioModel, request: Request) -> Distribution:
         raise InputError(f"The {self.name} engine has no loss distribution. Leave out `engine`.")
 
@@ -159,12 +153,6 @@ class AbstractScenarioEngine(AbstractEngine):
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         return quick_or_general(functools.partial(self._under_rule, model, layers), request)
-
-    def quick_means(
-        self, model: AbstractScenarioModel, layers: Layers, request: Request
-    ) -> LayerMeans:
-        under_rule = functools.partial(self._under_rule, model, layers)
-        return quick_or_general(under_rule, request, quick_only=True)
 
     def _under_rule(
         self, model: AbstractScenarioModel, layers: Layers, request: Request

@@ -12,7 +12,7 @@ inversion into one matrix product that all scenarios share.
 """
 
 import math
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from jaxtyping import Array, Float
 
 from .._core.devices import widths
 from .._core.fusion import stored
+from ..market import Pool
 from ..models import Layers, Request, Scenarios
 from ._base import AbstractScenarioEngine
 from ._counts import count_payoffs, group_law
@@ -34,6 +35,9 @@ class LeaveOneOut(AbstractScenarioEngine):
     """Exact for names that lose equal amounts, and several times quicker to differentiate."""
 
     name: ClassVar[str] = "leave-one-out"
+
+    def with_fillers(self, pool: Pool, size: int) -> Self | None:
+        return self if len(pool.curves()[1]) > 1 else None
 
     def expected_layers(
         self, scenarios: Scenarios, layers: Layers, request: Request

@@ -2,9 +2,10 @@
 
 Each of the two functions here calls a compiled program. It rounds the numbers of dates and names
 up on the way in, and cuts the results back on the way out, so no caller sees a rounded shape.
-Under a JAX transformation shapes stay as they are.
+Inputs that JAX is tracing keep their shapes.
 """
 
+import functools
 import math
 import weakref
 from collections.abc import Callable, Sequence
@@ -26,8 +27,6 @@ _DATES = (1, 5, 13, 21, 29, 41)
 _NAMES = (75, 88, 100, 112, 125)
 _FEWEST_NAMES = 65  # a smaller pool's factor rule depends on its exact size
 _EQUAL = np.ones(())
-# The rounded form of each live schedule, by its id. Padding would add a third to a quick price.
-_ROUNDED: dict[int, Schedule] = {}
 
 
 class _Marked(Module):
@@ -107,12 +106,18 @@ def _with_rounded_dates(owner: Any) -> Any:
     """A schedule, or whatever holds one, on a rounded number of dates."""
     if not isinstance(owner, Schedule):
         return changed(owner, schedule=_with_rounded_dates(owner.schedule))
-    if id(owner) not in _ROUNDED:
+    if id(owner) not in (rounded := _rounded_schedules()):
         count = owner.times.size
         beyond = 20 * math.ceil((count - 1) / 20) + 1
-        _ROUNDED[id(owner)] = owner.padded(next((n for n in _DATES if n >= count), beyond))
-        weakref.finalize(owner, _ROUNDED.pop, id(owner), None)
-    return _ROUNDED[id(owner)]
+        rounded[id(owner)] = owner.padded(next((n for n in _DATES if n >= count), beyond))
+        weakref.finalize(owner, rounded.pop, id(owner), None)
+    return rounded[id(owner)]
+
+
+@functools.cache  # and not a global, whose content would enter the key of each stored trace
+def _rounded_schedules() -> dict[int, Schedule]:
+    """By the id of each live schedule, as padding on every call would slow a quick price."""
+    return {}
 
 
 def _curves_in(table: Any) -> int:

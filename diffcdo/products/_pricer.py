@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from .._core.module import Module, changed, unchecked
 from .._core.replicates import standard_error
 from .._core.settings import Settings
-from ..engines import AbstractEngine, choose_engine, exact_means, pool_of
+from ..engines import AbstractEngine, choose_engine, exact_means, pool_of, quick_only
 from ..market import DiscountCurve, Pool, Schedule, leg_weights
 from ..models import AbstractModel, AbstractScenarioModel, LayerMeans, Layers, Request
 from ._shortcuts import GONE, layer_points, shortcuts_for
@@ -100,8 +100,7 @@ class Pricer(Module):
         self, model: AbstractScenarioModel, layers: Layers, request: Request
     ) -> LayerMeans:
         """One run of the engine on a model's scenarios."""
-        means = self.engine.quick_means if self.quick_only else self.engine.layer_means
-        return means(model, layers, request)
+        return self.engine.layer_means(model, layers, quick_only(request, self.quick_only))
 
     def legs(self, found: LayerMeans, request: Request) -> Valuation:
         """Stage 3: the `valuation` of the layers' means, with standard errors if they have any."""
@@ -163,7 +162,7 @@ class Pricer(Module):
         return dataclasses.replace(self, schedule=self.schedule.padded(times))
 
     def allows_extra_dates(self, model: AbstractModel) -> bool:
-        """Whether dates after the last maturity change nothing. They would change paths."""
+        """Whether dates after the last maturity change nothing. They do change simulated paths."""
         return model.date_by_date and not self.engine.simulates
 
     def with_fillers(self, model: AbstractModel, pool: Pool, size: int) -> "Pricer | None":
@@ -174,7 +173,8 @@ class Pricer(Module):
         return engine and changed(self, engine=engine)
 
     def without_fallback(self) -> "Pricer":
-        return changed(self, quick_only=True)
+        """Not for a simulation, where a NaN would be in the derivatives alone and go unseen."""
+        return changed(self, quick_only=not self.engine.simulates)
 
     def for_name_risk(self) -> "Pricer":
         """The pricer with the engine that is the quickest to differentiate in each name."""

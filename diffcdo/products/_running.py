@@ -18,10 +18,11 @@ def run(compiled: Callable[..., Any], pricer: Any, *inputs: Any, **options: Any)
 
     The general factor rule doubles the time to compile and is seldom needed. So where Python can
     see the result, the program first runs without that rule, and runs whole only if it gave NaN.
+    The first array of a program's result must therefore depend on each of its runs of the engine.
     """
-    if has_values(pricer, inputs):
+    if has_values(pricer, inputs) and not jax.debug_nans.value:
         result = on_rounded_shapes(compiled, pricer.without_fallback(), *inputs, **options)
-        if is_finite(jax.tree.leaves(result)[0]):  # such a NaN reaches every figure
+        if is_finite(jax.tree.leaves(result)[0]):
             return result
     return on_rounded_shapes(compiled, pricer, *inputs, **options)
 

@@ -1,5 +1,7 @@
 """The quick factor rule's fallback, called directly and under each of JAX's transformations."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +15,17 @@ from diffcdo.products import PricingContext, run_pricer
 HAZARDS, RATES = np.geomspace(0.002, 0.2, 6), dc.DiscountCurve.flat(0.03)
 POOL, EQUITY = dc.Pool.flat(HAZARDS), dc.Tranches(0, 0.1, 0.5)  # one default wipes it out
 HOLDS, FAILS = 0.3, 0.9995
+
+
+class Halved(dc.engines.AbstractScenarioEngine):
+    name = "halved"
+
+    def expected_layers(self, scenarios, layers, request):
+        return dc.engines.Recursion().expected_layers(scenarios, layers, request)
+
+    def layer_means(self, model, layers, request):
+        found = super().layer_means(model, layers, request)
+        return dataclasses.replace(found, means=found.means / 2)
 
 
 def first_default(rho):
@@ -70,3 +83,26 @@ def test_a_fallback_stays_a_branch_under_nested_batches():
     nested = jax.vmap(jax.vmap(root))
     assert "cond" in str(jax.make_jaxpr(nested)(jnp.ones((2, 2))))
     assert nested(jnp.array([[1.0, -4.0], [2.0, 3.0]])).tolist() == [[1, 2], [2, 3]]
+
+
+@pytest.mark.slow
+def test_the_first_try_does_not_trip_jaxs_check_for_nan():
+    with jax.debug_nans():
+        assert float(loss(FAILS)) == pytest.approx(first_default(FAILS), abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rho", [HOLDS, FAILS])
+def test_an_engines_own_layer_means_is_called_on_every_try(rho):
+    value = dc.price(dc.models.Gaussian(rho), POOL, EQUITY, RATES, engine=Halved())
+    assert float(value.expected_loss[0]) == pytest.approx(first_default(rho) / 2, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_simulations_gradient_falls_back_too():
+    def simulated(rho):
+        engine = dc.engines.MonteCarlo(paths=64)
+        value = dc.price(dc.models.Gaussian(rho), POOL, EQUITY, RATES, engine=engine)
+        return value.expected_loss[0]
+
+    assert float(jax.grad(simulated)(FAILS)) == pytest.approx(float(jax.grad(loss)(FAILS)), 1e-5)

@@ -90,3 +90,16 @@ def test_what_a_basket_cannot_use_is_said():
         dc.basket(Gaussian(), MIXED, "5y", RATES, date="2025-03-28", frequency=1)
     with pytest.warns(dc.DiffcdoWarning, match="notionals differ"):
         dc.basket(Gaussian(), dc.Pool.flat(HAZARDS, RECOVERIES, notional=[1, 2, 3, 4]), 5, RATES)
+
+
+@pytest.mark.slow
+def test_a_users_factor_model_gives_the_spreads_of_the_one_that_it_wraps():
+    class Wrapped(dc.models.AbstractScenarioModel):
+        is_factor = True
+
+        def scenarios(self, request):
+            return dc.models.Gaussian(0.5).scenarios(request)
+
+    rest = dc.Pool.flat([0.05] * 5, np.linspace(0.1, 0.7, 5)), 1.0, dc.DiscountCurve.flat(0.03)
+    ours, theirs = (dc.basket(model, *rest) for model in (Wrapped(), dc.models.Gaussian(0.5)))
+    np.testing.assert_allclose(ours.par_spread, theirs.par_spread, rtol=1e-10)

@@ -1,7 +1,7 @@
 """One model fitted to one date's quotes."""
 
 from ._base_correlation import QuotedTerms, with_index_levels
-from ._calibrate import Options, calibrate, choose_free, fit_model, timed_fit
+from ._calibrate import Options, calibrate, choose_free, timed_fit
 from ._diagnostics import fitted_index_note, index_label
 from ._gaps import fit_across_gaps, lacks_equity, with_gaps_filled
 from ._implied_copula import PenalisedSearch

@@ -28,7 +28,7 @@ from ._search import Search
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to fit. `also` are extra starting models; `times` pads the schedule (see `Kernel`)."""
+    """How to fit. `times` pads the schedule (see `Kernel`)."""
 
     objective: str = "mae"
     match_equity: bool = False

@@ -47,7 +47,7 @@ def fit_implied_copula(model: ImpliedCopula, problem: Problem, options: Options)
     movable = {"knots", "paths"} <= set(options.free)
     knots = _knots(problem) if movable else np.asarray(model.knots).ravel()
     search = PenalisedSearch(_on_knots(model, knots), problem, options)
-    end = search.run([_on_knots(start, knots) for start in (model, *options.also)])  # type: ignore
+    end = search.run(_on_knots(model, knots))
     if not np.isfinite(end.loss):
         raise NoSolutionError(
             f"{model.name} gives no sound price from these starting values. Leave them out."
@@ -213,16 +213,15 @@ class PenalisedSearch:
         errors, jacobian, _ = self.point(unknowns)
         return np.asarray(errors), np.asarray(jacobian)
 
-    def run(self, starts: list[ImpliedCopula]) -> Descent:
-        """The best optimum from `starts`, and from the default shape by continuation.
+    def run(self, start: ImpliedCopula) -> Descent:
+        """The best optimum from `start`, and from the default shape by continuation.
 
-        If `options.starts` is 1 and another start is given, the default shape is skipped.
+        If `options.starts` is 1 and `start` has another shape, the default shape is skipped.
         """
         centre, steps = self.loss.centre, self.options.max_steps
         if not centre.size:
             return Descent(centre, 0.0, True)
-        points = [self.unknowns(m) for m in starts if m.weights.size == starts[0].weights.size]
-        points = [point for point in points if not np.allclose(point, centre)]
+        points = [] if np.allclose(own := self.unknowns(start), centre) else [own]
         if not points or self.options.starts != 1:
             here = centre
             for stage in _STAGES if self.options.optimiser is None else ():

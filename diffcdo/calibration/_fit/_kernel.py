@@ -110,7 +110,7 @@ def _canonical(kernel: Kernel, unknowns: Float[Array, " unknown"]) -> Any:
     """`_differentiated` of the model's canonical form, and of the hazards if the fit moves them."""
 
     def form(model: AbstractModel, pool: Pool) -> tuple[AbstractModel, Array | None]:
-        return model.canonical(kernel.pricer.settings), pool.hazards if kernel.blank else None
+        return model.canonical(), pool.hazards if kernel.blank else None
 
     return _differentiated(form, kernel, unknowns)
 

@@ -12,7 +12,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from ..._core.checks import concrete
 from ..._core.errors import InputError, unknown_name
 from ..._core.module import Module
-from ..._core.settings import Settings
 from ._parameters import Domain
 from ._sampler import Sampler, node_sampler
 from ._scenarios import LayerMeans, Layers, Request, Scenarios
@@ -43,6 +42,8 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     name: ClassVar[str] = "custom"
     #: How many starts a fit tries unless it is told.
     default_starts: ClassVar[int] = 6
+    #: Whether its parameters are a whole law, which a fit keeps smooth by a penalty.
+    has_penalised_fit: ClassVar[bool] = False
     #: Whether prices come from simulation alone.
     simulated: ClassVar[bool] = False
     #: The command-line name of the model's recovery rule.
@@ -57,8 +58,6 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     is_factor: ClassVar[bool] = False
     #: Whether that copula is the Gaussian.
     is_gaussian: ClassVar[bool] = False
-    #: Whether the loss at a date depends on that date's default probabilities alone.
-    date_by_date: ClassVar[bool] = False
     #: Whether prices stay the same if names are added that have no notional and cannot default.
     allows_fillers: ClassVar[bool] = False
     #: Whether `canonical` gives a form of the model in which its whole family shares programs.
@@ -97,6 +96,11 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
     def copula(self) -> "AbstractModel":
         """The model that prices one equity tranche: this one, unless it is `by_strike`."""
         return self
+
+    @property
+    def date_by_date(self) -> bool:
+        """Whether the loss at a date depends on that date's default probabilities alone."""
+        return self.is_factor or self.by_strike
 
     @property
     def differs_by_name(self) -> bool:
@@ -156,7 +160,7 @@ class AbstractModel(Module, metaclass=_NamesUnknownParameters):
         """The pool as this model sees it. Only a model that cannot keep every curve changes it."""
         return pool
 
-    def canonical(self, settings: Settings) -> "AbstractModel":
+    def canonical(self) -> "AbstractModel":
         """A model with the same prices; see `has_canonical_form`."""
         return self
 

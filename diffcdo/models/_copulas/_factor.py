@@ -34,7 +34,6 @@ class AbstractFactorModel(AbstractScenarioModel):
     """A model given date by date. Subclasses define `conditional`, and get every engine."""
 
     is_factor: ClassVar[bool] = True
-    date_by_date: ClassVar[bool] = True
     allows_fillers: ClassVar[bool] = True
     #: Whether conditional probabilities are smooth in all inputs at fixed factor scores.
     _smooth_paths: ClassVar[bool] = False

@@ -12,7 +12,6 @@ from jaxtyping import Array, Float
 
 from ..._core.checks import concrete
 from ..._core.errors import InputError
-from ..._core.settings import DEFAULT_SETTINGS, Settings
 from ...laws import AbstractLaw, gamma_function
 from .._contract import UNIT, Domain, Request, Scalar, SpecialCases, correlation, get, parameter
 from .._copulas import Gaussian
@@ -70,7 +69,7 @@ class AbstractPresetModel(AbstractJumpModel):
         return jnp.asarray(next(values[name] for name in names if name in values), dtype=float)
 
     @abc.abstractmethod
-    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> AbstractSplit: ...
+    def canonical(self) -> AbstractSplit: ...
 
     def _laws(self, time: Scalar) -> Sequence[AbstractLaw]:
         return self.canonical()._laws(time)
@@ -116,7 +115,7 @@ class DampenedPowerLaw(AbstractPresetModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> DampenedSplit:
+    def canonical(self) -> DampenedSplit:
         gamma, beta = (
             jnp.stack([self._value(f"{name}_up", name), self._value(f"{name}_down", name)])
             for name in ("gamma", "beta")
@@ -146,7 +145,7 @@ class Shifted(AbstractPresetModel):
     diffusion: Scalar = _diffusion()
     diffusion_rho: Scalar | None = _diffusion_rho()
 
-    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> DampenedSplit:
+    def canonical(self) -> DampenedSplit:
         alpha, a = self._value("alpha"), self.a[None]
         if dict(self.pinned)["alpha"] == 0:
             gamma, beta = a, jnp.sqrt(a)
@@ -189,7 +188,7 @@ class Stable(AbstractPresetModel):
         sized = self.diffusion == 0 if self.gamma is None else self.alpha < 2
         return AbstractPresetModel._is_defined(self) & sized
 
-    def canonical(self, settings: Settings = DEFAULT_SETTINGS) -> StableSplit:
+    def canonical(self) -> StableSplit:
         up_and_down = jnp.ones(2)
         if self.common == "both":
             up_and_down = (1 + self._value("skew") * jnp.array([1.0, -1.0])) / 2

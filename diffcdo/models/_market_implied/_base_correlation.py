@@ -81,7 +81,6 @@ class BaseCorrelation(AbstractModel):
 
     name = _NameAndRule()  # type: ignore[assignment]
     by_strike: ClassVar[bool] = True
-    date_by_date: ClassVar[bool] = True
     allows_fillers: ClassVar[bool] = True
     axes: ClassVar[tuple[str, ...]] = ("detach", "years")
     rho: Float[Array, "*maturity strike"] = parameter(

@@ -66,6 +66,7 @@ class ImpliedCopula(AbstractScenarioModel):
     """
 
     name: ClassVar[str] = "implied-copula"
+    has_penalised_fit: ClassVar[bool] = True
     optional: ClassVar[tuple[str, ...]] = ("recovery_fall", "smoothness")
     weights: Float[Array, " scenario"] = parameter(_WEIGHTS, _NOT_NEGATIVE, array=True)  # type: ignore
     paths: Float[Array, "scenario *knot"] = parameter(_PATHS, POSITIVE, array=True)  # type: ignore

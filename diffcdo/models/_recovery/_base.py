@@ -43,7 +43,6 @@ class AbstractRecoveryModel(AbstractScenarioModel):
     default_starts = _of_inner_model("default_starts")
     differs_by_name = _of_inner_model("differs_by_name")  # type: ignore[assignment]
     is_factor = _of_inner_model("is_factor")
-    date_by_date = _of_inner_model("date_by_date")
     allows_fillers = _of_inner_model("allows_fillers")
     is_gaussian = _of_inner_model("is_gaussian")
     is_structural = _of_inner_model("is_structural")

@@ -116,7 +116,7 @@ def _derivatives(
     """The first two derivatives along `_OF_THE_CURVES`, and then along each parameter alone.
 
     The parameters also move in the direction that has all the curves' moves together. `changes`
-    are that of the recoveries, and then the `_hazard_paths`.
+    holds the change in the recoveries, followed by the `_hazard_paths`.
     """
     (recovery_change, *paths), names = changes, list(model.parameters if model else ())
     own = np.vstack([np.zeros((3, len(names))), np.ones(len(names)), np.eye(len(names))])

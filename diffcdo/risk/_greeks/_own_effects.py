@@ -17,7 +17,14 @@ from jaxtyping import Array, Float
 from ..._core.compiling import program
 from ..._core.fusion import stored
 from ..._core.module import changed
-from ...engines import AbstractScenarioEngine, counted_names, in_layers, pool_of, quick_or_general
+from ...engines import (
+    AbstractScenarioEngine,
+    counted_names,
+    in_layers,
+    pool_of,
+    quick_only,
+    quick_or_general,
+)
 from ...market import ByName, DiscountCurve, Pool
 from ...models import (
     AbstractModel,
@@ -153,7 +160,7 @@ def _own_effects(
 
         def bumped_means(inner: AbstractScenarioModel, layers: Layers, **_: Request) -> LayerMeans:
             bumped = functools.partial(under_rule, inner, layers)
-            return quick_or_general(bumped, request, quick_only=pricer.quick_only)
+            return quick_or_general(bumped, quick_only(request, pricer.quick_only))
 
         moved = request.default_probability + jnp.sum(bumps[: len(marginal)] * marginal, axis=0)
         seen = dataclasses.replace(request, default_probability=moved)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float
 from ..._core.compiling import program
 from ..._core.errors import InputError
 from ..._core.module import Module
-from ...calibration import Fit, Kernel, Objective, Problem, fit_model, index_label
+from ...calibration import Fit, Kernel, Objective, Problem, index_label
 from ...market import Pillars, Pool, curve_legs
 from ...models import AbstractModel
 from ...products import PricingContext
@@ -89,9 +89,8 @@ class Fitted:
         objective = Objective.build(fit.objective, fit.market, match_equity=fit.match_equity)
         terms: dict[str, Any] = {"date": fit.date, "convention": fit.convention}
         maturities, basis = list(fit.index_spreads), None
-        penalised = fit_model.dispatch(type(fit.model)) is not fit_model.dispatch(AbstractModel)
+        penalised = fit.model.has_penalised_fit
         if fit.model.by_strike:
-            penalised = False
             basis, unknowns, exact = _solved_correlations(fit)
             labels = [f"rho[{i}]" for i in range(unknowns.size)]
             objective = dataclasses.replace(objective, exact=exact, weights=0 * objective.weights)
