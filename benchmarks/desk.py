@@ -13,9 +13,9 @@ import diffcdo as dc
 
 from .harness import (
     DATE,
+    FIRST_RELEASE,
     MATURITY,
     RATE,
-    RELEASE,
     STRIKES,
     Row,
     against_release,
@@ -138,11 +138,11 @@ def base_correlations(tranches):
 def large_pool():
     ours, released = against_release(LARGE_POOL, calls=2)
     work = "1,250 names with unequal notionals and recoveries"
-    yield faster(work, ours.seconds, RELEASE, released.seconds, 5)
-    peak, theirs = f"{ours.gigabytes:.2f} GB", f"{RELEASE}: {released.gigabytes:.2f} GB"
+    yield faster(work, ours.seconds, FIRST_RELEASE, released.seconds, 5)
+    peak, theirs = f"{ours.gigabytes:.2f} GB", f"{FIRST_RELEASE}: {released.gigabytes:.2f} GB"
     yield Row("The same", peak, theirs, "peak memory", "<= 1 GB", ours.gigabytes <= 1)
     gap = np.abs(np.subtract(ours.values, released.values)).max()
-    yield Row("Its upfronts", "", RELEASE, f"within {100 * gap:.2g} points")
+    yield Row("Its upfronts", "", FIRST_RELEASE, f"within {100 * gap:.2g} points")
 
 
 def run():

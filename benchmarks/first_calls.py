@@ -33,10 +33,11 @@ def run():
         rounds = [(seconds("tour", folder), seconds("tour")) for _ in range(3)]
         theirs, ours = map(medians, zip(*rounds, strict=True))
         filling, cached = (seconds("cached", cache=cache)["total"] for _ in range(2))
+        _, their_cached = (seconds("cached", folder, cache)["total"] for _ in range(2))
     for step, time in ours.items():
         yield costs(f"The tour: {step}", time, RELEASE, theirs[step])
     yield costs("The tour, filling an empty cache", filling, RELEASE, theirs["total"])
-    yield costs("The tour again, from the cache", cached, RELEASE, theirs["total"])
+    yield costs("The tour again, from the cache", cached, RELEASE, their_cached)
     ageing = seconds("ageing")
     yield costs("Twelve more prices as the trade ages", ageing["later"], "first", ageing["first"])
     yield against_release("sts", "A first `sts` fit")

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "dfb990b"
+FIRST_RELEASE, RELEASE = "dfb990b", "297bd6b"
 DATE, MATURITY, RATE, RHO = "2025-03-28", "2030-03-20", 0.03, 0.3
 STRIKES = [0.0, 0.03, 0.07, 0.10, 0.15, 0.30]
 
@@ -102,7 +102,7 @@ class Run:
 
 
 def against_release(code, budget=1.0, calls=3):
-    """A `Run` of the checkout and one of the release, each in a process of its own.
+    """A `Run` of the checkout and one of the first release, each in a process of its own.
 
     `code` sees `dc`, `jax` and `np`, and defines `work()`, which returns an array of numbers.
     `budget` and `calls` are those of `warm`.
@@ -120,14 +120,14 @@ def against_release(code, budget=1.0, calls=3):
         (seconds, *values), gigabytes = measured(script, folder)
         return Run(seconds, gigabytes, values)
 
-    with released() as folder:
+    with released(FIRST_RELEASE) as folder:
         return run(ROOT), run(folder)
 
 
 @contextlib.contextmanager
-def released():
+def released(commit=RELEASE):
     """A folder that holds the released package."""
-    command = ["git", "archive", RELEASE, "diffcdo"]
+    command = ["git", "archive", commit, "diffcdo"]
     archive = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=ROOT).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")

@@ -83,7 +83,7 @@ class Pricer(Module):
     ) -> Valuation:
         """The price. A caller that transforms the second stage passes its own `engine_means`."""
         request = self.request(model, pool, rates)
-        return self.legs(self.layer_means(model, request, engine_means), request)
+        return self.value_legs(self.layer_means(model, request, engine_means), request)
 
     def request(self, model: AbstractModel, pool: Pool, rates: DiscountCurve) -> Request:
         """Stage 1: each name's default probability at each of the schedule's dates."""
@@ -102,7 +102,7 @@ class Pricer(Module):
         """One run of the engine on a model's scenarios."""
         return self.engine.layer_means(model, layers, quick_only(request, self.quick_only))
 
-    def legs(self, found: LayerMeans, request: Request) -> Valuation:
+    def value_legs(self, found: LayerMeans, request: Request) -> Valuation:
         """Stage 3: the `valuation` of the layers' means, with standard errors if they have any."""
         return with_standard_errors(lambda x: self.valuation(x, request, found.defect), found)
 
@@ -176,7 +176,7 @@ class Pricer(Module):
         """Not for a simulation, where a NaN would be in the derivatives alone and go unseen."""
         return changed(self, quick_only=not self.engine.simulates)
 
-    def for_name_risk(self) -> "Pricer":
+    def for_deltas(self) -> "Pricer":
         """The pricer with the engine that is the quickest to differentiate in each name."""
         engine = self.engine.for_name_risk()
         return changed(self, engine=engine, reach=self.reach if engine.stops_at_reach else None)

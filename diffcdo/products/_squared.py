@@ -192,7 +192,7 @@ def _squared(
         measure, dimension, max(width, sampler.width), 4 * sampler.paths
     )
     batches = per_unit_weight(*sums)
-    value = pricer.legs(LayerMeans(batches.mean(axis=0), jnp.zeros(()), batches), request)
+    value = pricer.value_legs(LayerMeans(batches.mean(axis=0), jnp.zeros(()), batches), request)
     # Only a fall that the noise cannot explain says anything about the model.
     assert value.standard_error is not None
     noise = 4 * value.standard_error.expected_loss.max()

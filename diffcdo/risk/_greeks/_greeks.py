@@ -199,7 +199,7 @@ def _of_group(
     moves: Any = quoted
     if quoted is None and wanted & (_FIRST_ORDER | _GAMMAS):
         moves = flat_spread_jacobian(pricer.schedule, case.pool, case.rates)
-    by_name, linear = pricer.for_name_risk(), _is_linear_in_each_name(case)
+    by_name, linear = pricer.for_deltas(), _is_linear_in_each_name(case)
 
     def first_order() -> dict[str, Any]:
         found = case.run(deltas, by_name, ByName(moves), full=bool(wanted & _BEYOND_SPREADS))
@@ -238,7 +238,7 @@ def _rec01(case: Case, pricer: Pricer, moves: HazardDerivatives, step: float) ->
     pool = dataclasses.replace(case.pool, recovery=numbers(case.pool.recovery) + step)
     # The engine is planned again, as its lattices depend on the recovery.
     engine = case.context.pricer(case.model, pool, case.tranches).engine
-    pricer = dataclasses.replace(pricer, engine=engine).for_name_risk()
+    pricer = dataclasses.replace(pricer, engine=engine).for_deltas()
     found = run(deltas, pricer, case.model, pool, case.rates, ByName(moves), full=True)
     return numbers(found["rec01"])
 
