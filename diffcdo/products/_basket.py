@@ -40,7 +40,7 @@ class BasketValuation(Tabular, Module):
         protection: The value of the protection leg.
         annuity: The risky annuity (RPV01): the clean premium leg per unit of coupon, in years.
         expected_loss: The undiscounted loss by maturity.
-        probability: The chance that the rank is reached by maturity.
+        probability: The probability that the rank is reached by maturity.
         coupon: The running premium, a decimal a year.
         accrued: The premium since the last coupon date.
         defaulted: The number of past defaults, which count: the first rank left is the next.
@@ -216,7 +216,7 @@ def _value(
 
 
 def _reached(weights: Array, probability: Array, request: Request) -> Float[Array, "rank date"]:
-    """The chance of at least 1, 2, ... defaults."""
+    """The probability of at least 1, 2, ... defaults."""
     assert request.pool is not None
     counted = dataclasses.replace(request, pool=dataclasses.replace(request.pool, recovery=0.0))
     engine = Binomial() if probability.shape[2] == 1 else Recursion()
