@@ -38,6 +38,8 @@ class _State(threading.local):
 
 
 _state = _State()
+# JAX can fail if two threads differentiate one `custom_jvp` at once. Compiling still overlaps.
+_tracing = threading.RLock()
 _jitted: list[weakref.ref] = []  # a list, which another thread may extend while it is read
 
 
@@ -100,7 +102,8 @@ def program(
         @functools.wraps(function)
         def traced(*args: Any, **kwargs: Any) -> Result:
             _open_notice(what, args)
-            return stored_trace(nested, args, kwargs)
+            with _tracing:
+                return stored_trace(nested, args, kwargs)
 
         @functools.cache
         def jitted_for(_platform: str) -> Any:

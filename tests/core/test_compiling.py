@@ -2,6 +2,7 @@
 
 import gc
 import threading
+import time
 
 import jax
 import jax.numpy as jnp
@@ -18,21 +19,29 @@ def two_cores(monkeypatch):
 
 
 @pytest.mark.parametrize("start", [2.0, np.float64(2)], ids=["weak", "strong"])
-def test_programs_compile_once_and_at_the_same_time(start, compilations):
-    both = threading.Barrier(2, timeout=60)
+def test_programs_compile_once_on_two_threads_and_are_traced_in_turn(start, compilations):
+    both, tracing = threading.Barrier(2, timeout=60), []
+
+    def alone(x):
+        tracing.append(x)
+        time.sleep(0.1)
+        assert len(tracing) == 1
+        return tracing.pop()
 
     @program("the first")
     def first(x):
-        both.wait()
-        return x * x
+        return alone(x) * x
 
     @program("the second")
     def second(x):
-        both.wait()
-        return x + 1
+        return alone(x) + 1
 
-    for _ in range(2):
-        assert executor.side_by_side([lambda: first(start), lambda: second(start)]) == [4, 3]
+    def task(function):
+        both.wait()
+        return function(start)
+
+    tasks = [lambda: task(first), lambda: task(second)]
+    assert [executor.side_by_side(tasks) for _ in range(2)] == [[4, 3]] * 2
     names = [event["fun_name"] for event in compilations]
     assert (names.count("jit(first)"), names.count("jit(second)")) == (1, 1)
 
